@@ -1,0 +1,27 @@
+"""Disease risk models for under-represented populations, from EHR and biobank data."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from strifle.errors import ConvergenceWarning, InputError, StrifleWarning
+
+if TYPE_CHECKING:
+    from strifle.estimators import StrifleClassifier, StrifleRegressor
+
+__version__ = "0.1.0"
+__all__ = [
+    "ConvergenceWarning",
+    "InputError",
+    "StrifleClassifier",
+    "StrifleRegressor",
+    "StrifleWarning",
+]
+
+# Imported on first use, so that the command line and workflow jobs start quickly.
+_HOMES = {"StrifleClassifier": "strifle.estimators", "StrifleRegressor": "strifle.estimators"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'strifle' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,59 @@
+"""The base of every typed group of settings, and plain words for what is wrong with them."""
+
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from strifle.errors import InputError, suggestion
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            for key in value:
+                if key not in cls.model_fields:
+                    raise ValueError(
+                        f"unknown key {key!r}. {suggestion(str(key), cls.model_fields)}"
+                    )
+        return value
+
+    @classmethod
+    def checked(cls, values: Any, origin: str, context: Any = None) -> Self:
+        """Validate, and on failure raise one InputError with a line for each mistake."""
+        try:
+            return cls.model_validate(values, context=context)
+        except ValidationError as error:
+            reasons: dict[str, list[str]] = {}
+            for detail in error.errors():
+                reasons.setdefault(_key(detail), []).append(_reason(detail))
+            lines = [
+                f"{origin}: {key}{': ' if key else ''}{_join(found)}"
+                for key, found in reasons.items()
+            ]
+            raise InputError("\n".join(lines)) from None
+
+
+def _key(detail: ErrorDetails) -> str:
+    """The dotted key, without list positions or pydantic's names for the arms of a union."""
+    parts = [part for part in detail["loc"] if isinstance(part, str) and part.isidentifier()]
+    return ".".join(part for part in parts if part not in ("str", "int", "float"))
+
+
+def _reason(detail: ErrorDetails) -> str:
+    if detail["type"] == "missing":
+        return "this key is required. Add it."
+    if detail["type"] == "value_error":
+        return str(detail["ctx"]["error"])
+    if detail["type"] == "model_type":
+        return f"found {detail['input']!r}, but it should be a section of keys and values"
+    return f"found {detail['input']!r}, but it {detail['msg'].partition(' ')[2]}"
+
+
+def _join(reasons: list[str]) -> str:
+    text = ", or ".join([reasons[0], *(r.partition(", but it ")[2] or r for r in reasons[1:])])
+    return text if text.endswith((".", "?")) else f"{text}."
