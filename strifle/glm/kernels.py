@@ -1,0 +1,98 @@
+"""Compiled coordinate descent on a Newton step's quadratic model, for several fits at once.
+
+In both kernels, row f of `coef`, `gradient` and `l1` belongs to fit f. They move `coef` in place to
+the minimum of gᵀd + dᵀHd/2 + Σ l1·|coef + d| + Σ l2·(coef + d)²/2, and stop when no update changes
+its own gradient by more than `tolerance[f]` times the column's `scale`.
+"""
+
+import numpy as np
+from numba import njit
+
+from strifle.arrays import Floats, Indices
+
+# The Newton loop checks optimality and calls again, so this bounds only the work in one call.
+_MOST_SWEEPS = 100
+# Reordered sums vectorise, and still give the same result on every run.
+_compiled = njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+
+
+@_compiled
+def _movable(coef: Floats, gradient: Floats, l1: Floats) -> Indices:
+    return np.flatnonzero((coef != 0) | (np.abs(gradient) > l1))
+
+
+@_compiled
+def _best_change(coef: float, gradient: float, curvature: float, l1: float, l2: float) -> float:
+    pull = curvature * coef - gradient
+    if abs(pull) <= l1 or curvature + l2 <= 0:
+        return -coef
+    return (pull - l1 if pull > 0 else pull + l1) / (curvature + l2) - coef
+
+
+@_compiled
+def descend_on_columns(
+    columns: Floats,
+    curvature: Floats,
+    coef: Floats,
+    gradient: Floats,
+    l1: Floats,
+    l2: Floats,
+    scale: Floats,
+    tolerance: Floats,
+) -> None:
+    """H is each fit's exact Hessian, applied through the columns and never formed."""
+    n = columns.shape[1]
+    for f in range(len(coef)):
+        movable = _movable(coef[f], gradient[f], l1[f])
+        row_curvature = curvature[f]
+        diagonal = np.zeros(len(columns))
+        for j in movable:
+            x = columns[j]
+            total = 0.0
+            for i in range(n):
+                total += row_curvature[i] * x[i] * x[i]
+            diagonal[j] = total
+        residual_change = np.zeros(n)
+        for _ in range(_MOST_SWEEPS):
+            largest = 0.0
+            for j in movable:
+                x = columns[j]
+                slope = gradient[f, j]
+                for i in range(n):
+                    slope += x[i] * residual_change[i]
+                change = _best_change(coef[f, j], slope, diagonal[j], l1[f, j], l2[j])
+                if change != 0:
+                    coef[f, j] += change
+                    for i in range(n):
+                        residual_change[i] += change * row_curvature[i] * x[i]
+                    largest = max(largest, abs(change) * (diagonal[j] + l2[j]) / scale[j])
+            if largest <= tolerance[f]:
+                break
+
+
+@_compiled
+def descend_on_gram(
+    gram: Floats,
+    coef: Floats,
+    gradient: Floats,
+    l1: Floats,
+    l2: Floats,
+    scale: Floats,
+    tolerance: Floats,
+) -> None:
+    """H is one given matrix for all the fits, so a sweep's cost does not grow with the rows."""
+    k = len(gram)
+    for f in range(len(coef)):
+        slope = gradient[f].copy()
+        for _ in range(_MOST_SWEEPS):
+            largest = 0.0
+            for j in range(k):
+                change = _best_change(coef[f, j], slope[j], gram[j, j], l1[f, j], l2[j])
+                if change != 0:
+                    coef[f, j] += change
+                    row = gram[j]
+                    for other in range(k):
+                        slope[other] += change * row[other]
+                    largest = max(largest, abs(change) * (gram[j, j] + l2[j]) / scale[j])
+            if largest <= tolerance[f]:
+                break

@@ -1,0 +1,167 @@
+"""Proximal Newton for several weightings of one problem, stepped down a λ path together."""
+
+import numpy as np
+
+from strifle.arrays import Floats, Indices
+from strifle.glm.kernels import descend_on_columns, descend_on_gram
+from strifle.glm.problem import Problem
+from strifle.glm.working_set import WorkingSet
+
+# Folds can share a Hessian when they have this many effective rows for each column.
+_ROWS_TO_SHARE = 6
+# A shared Hessian converges only linearly, so exact ones take over after this many steps.
+_MOST_SHARED_STEPS = 6
+_MOST_HALVINGS = 40
+# Fitted means at the end of their range have no curvature, which would make a step infinite.
+_LEAST_VARIANCE = 1e-9
+
+
+class Solver:
+    """Holds one fit for each row of `weights`. Each `solve` starts from the one before.
+
+    A cross-validation fold is a row with zeros for the people it holds out, so all folds share one
+    copy of X and one matrix product for their gradients.
+    """
+
+    def __init__(self, problem: Problem, weights: Floats, tol: float, max_iter: int) -> None:
+        self._problem = problem
+        self._weights = weights / weights.sum(axis=1, keepdims=True)
+        self._tol = tol
+        self._max_iter = max_iter
+        self._working = WorkingSet(problem)
+        self._previous_lambda = 0.0
+        self._pull: Floats
+
+        family, y, offset = problem.family, problem.y, problem.offset
+        self._unit = family.coefficient_unit(y - offset, problem.weights)
+        mean = self._weights @ y
+        variance = family.variance(mean)
+        # Tolerances are relative to the size of a typical residual.
+        self._residual_scale = self._unit * float(np.sqrt(variance.max() or 1.0))
+        self._least_variance = _LEAST_VARIANCE * float(variance.max() or 1.0)
+        self._move_to((family.link(mean) - self._weights @ offset)[:, None])
+        self._admit(np.flatnonzero(problem.penalty_factor == 0))
+        self._minimise(0.0)
+        self._update_pull()
+
+    @property
+    def lambda_max(self) -> float:
+        """Before any `solve`: the λ from which the first fit's penalised coefficients are 0."""
+        outside = self._working.outside
+        pull = self._pull[0, outside] / self._problem.penalty_factor[outside]
+        # Ridge has no such λ. Like glmnet, start where a trace of lasso would.
+        return float(pull.max(initial=0)) / max(self._problem.penalty.lasso_share, 1e-3)
+
+    def solve(self, lambda_: float) -> None:
+        """Minimise at this λ, and set `violation` and `converged`."""
+        # The strong rule guesses which columns will enter, and the loop catches those it missed.
+        self._admit(self._pulled_in(min(lambda_, 2 * lambda_ - self._previous_lambda)))
+        while True:
+            self._minimise(lambda_)
+            self._update_pull()
+            missed = self._pulled_in(lambda_)
+            if not len(missed):
+                break
+            self._admit(missed)
+        self._previous_lambda = lambda_
+
+    def snapshot(self) -> Floats:
+        """The first fit's present state, for `refine`."""
+        return np.array(self._coef[0])
+
+    def refine(self, snapshot: Floats, lambda_: float, tol: float) -> tuple[float, Floats]:
+        """Drop the other fits and finish the first from a snapshot, to its intercept and coef."""
+        self._weights = self._weights[:1]
+        self._tol = tol
+        self._previous_lambda = lambda_
+        self._move_to(np.pad(snapshot, (0, len(self._working.scale) - len(snapshot)))[None])
+        self._pull = np.zeros_like(self._pull[:1])
+        self.solve(lambda_)
+        coef = np.zeros(self._problem.X.shape[1])
+        coef[self._working.members] = self._coef[0, 1:]
+        return float(self._coef[0, 0] - coef @ self._problem.column_means), coef
+
+    def _move_to(self, coef: Floats) -> None:
+        problem = self._problem
+        self._coef = coef
+        eta = coef @ self._working.columns + problem.offset
+        self.losses, self._mean = problem.family.loss_and_mean(problem.y, eta)
+        self.training_loss: Floats = np.einsum("fi,fi->f", self._weights, self.losses)
+        self._residual = self._weights * (self._mean - problem.y)
+        self._gradient: Floats | None = None
+
+    def _admit(self, new: Indices) -> None:
+        if len(new):
+            self._working.add(new)
+            self._coef = np.hstack([self._coef, np.zeros((len(self._coef), len(new)))])
+            self._gradient = None
+
+    def _update_pull(self) -> None:
+        """The size of the loss's gradient in every column, while any is outside the working set."""
+        problem = self._problem
+        if self._working.outside.any():
+            centring = np.outer(self._residual.sum(axis=1), problem.column_means)
+            self._pull = np.abs(self._residual @ problem.X - centring)
+        else:
+            self._pull = np.zeros((1, problem.X.shape[1]))
+
+    def _pulled_in(self, lambda_: float) -> Indices:
+        """The columns outside the working set that break their KKT condition at this λ."""
+        problem = self._problem
+        threshold = lambda_ * problem.penalty.lasso_share * problem.penalty_factor
+        return np.flatnonzero(self._working.outside & (self._pull.max(axis=0) > threshold))
+
+    def _minimise(self, lambda_: float) -> None:
+        """Take Newton steps in the working set until its KKT conditions hold."""
+        penalty, working = self._problem.penalty, self._working
+        level = lambda_ * working.penalty_factor
+        l2 = level * (1 - penalty.lasso_share) / self._unit
+        scale = working.scale * self._residual_scale
+        for step in range(self._max_iter + 1):
+            if self._gradient is None:
+                self._gradient = self._residual @ working.columns.T
+            coef, gradient = self._coef, self._gradient
+            l1 = penalty.slope(np.abs(coef), level)
+            slack = np.abs(gradient + l2 * coef + l1 * np.sign(coef)) - l1 * (coef == 0)
+            violations = (slack / scale).max(axis=1)
+            self.violation = float(violations.max())
+            self.converged = self.violation <= self._tol
+            if self.converged or step == self._max_iter:
+                return
+            proposal = coef.copy()
+            tolerance = np.maximum(0.03 * violations, 0.3 * self._tol)
+            model = (proposal, gradient, l1, l2, scale, tolerance)
+            if step < _MOST_SHARED_STEPS and (gram := self._shared_hessian()) is not None:
+                descend_on_gram(gram, *model)
+            else:
+                descend_on_columns(working.columns, self._curvature(slice(None)), *model)
+            self._search_line(proposal - coef, level, l2)
+
+    def _curvature(self, fits: int | slice) -> Floats:
+        variance = self._problem.family.variance(self._mean[fits])
+        curvature: Floats = self._weights[fits] * np.maximum(variance, self._least_variance)
+        return curvature
+
+    def _shared_hessian(self) -> Floats | None:
+        """The first fit's Hessian, if there are enough rows for it to stand in for the others."""
+        curvature = self._curvature(0)
+        effective_rows = curvature.sum() ** 2 / (curvature @ curvature)
+        if effective_rows < _ROWS_TO_SHARE * len(self._working.scale):
+            return None
+        return self._working.gram(curvature)
+
+    def _search_line(self, direction: Floats, level: Floats, l2: Floats) -> None:
+        """Move each fit along its direction, halving the move until its objective does not rise."""
+
+        def objective() -> Floats:
+            penalty: Floats = self._problem.penalty.value(np.abs(self._coef), level).sum(axis=1)
+            return penalty + 0.5 * self._coef**2 @ l2 + self.training_loss
+
+        start, before = self._coef, objective()
+        rounding = 1e-13 * (np.abs(before) + self._residual_scale**2)
+        for _ in range(_MOST_HALVINGS):
+            self._move_to(start + direction)
+            worse = ~(objective() <= before + rounding)
+            if not worse.any():
+                return
+            direction[worse] /= 2
