@@ -1,0 +1,1 @@
+"""Out-of-sample accuracy on the target's labels."""

@@ -1,0 +1,74 @@
+"""The bounded terms that a density ratio is built from: the paper's f(z)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from strifle.arrays import Floats, Indices, Mask
+from strifle.errors import InputError
+
+Basis = Callable[[Floats], ArrayLike]
+
+_BLOCK = 512  # columns at a time, so that no matrix of all pairs is ever held
+
+
+def bounded(terms: Floats, clip: float) -> Floats:
+    """Standardise over both populations together, and cut outliers off at `clip` SDs."""
+    centred: Floats = terms - terms.mean(axis=0)
+    sd = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(centred))
+    varies = np.ptp(terms, axis=0) > 0
+    centred *= np.divide(1, sd, out=np.zeros_like(sd), where=varies)
+    return centred.clip(-clip, clip, out=centred)
+
+
+def apply_basis(basis: Basis, features: Floats) -> Floats:
+    terms = np.asarray(basis(features.copy()), dtype=np.float64)
+    if terms.ndim != 2 or len(terms) != len(features) or not terms.shape[1]:
+        raise InputError(
+            f"The basis function returned shape {terms.shape}. "
+            f"It must return a matrix with one row for each of the {len(features):,} people."
+        )
+    if not np.isfinite(terms).all():
+        raise InputError("The basis function returned missing or infinite values.")
+    return terms
+
+
+def with_products(terms: Floats, is_target: Mask, count: int, clip: float) -> Floats:
+    """Add the pairwise products whose means differ most between the populations."""
+    if count == 0 or terms.shape[1] < 2:
+        return terms
+    first, second = _most_different_pairs(terms, is_target, count)
+    return np.hstack([terms, bounded(terms[:, first] * terms[:, second], clip)])
+
+
+def _most_different_pairs(terms: Floats, is_target: Mask, count: int) -> tuple[Indices, Indices]:
+    contrast = np.where(is_target, 1 / is_target.sum(), -1 / (~is_target).sum())
+    candidates = []
+    for start in range(0, terms.shape[1], _BLOCK):
+        gap = np.abs((terms[:, start : start + _BLOCK].T * contrast) @ terms[:, start:])
+        rows, columns = np.triu_indices(len(gap), 1, gap.shape[1])
+        gaps = gap[rows, columns]
+        top = np.argsort(-gaps, kind="stable")[:count]
+        candidates.append((gaps[top], start + rows[top], start + columns[top]))
+    gaps, first, second = (np.concatenate(part) for part in zip(*candidates, strict=True))
+    top = np.argsort(-gaps, kind="stable")[:count]
+    return first[top], second[top]
+
+
+def normal_scores(terms: Floats, is_target: Mask, seed: int) -> Floats:
+    """Give every column the same normal distribution in both populations, ties broken at random.
+
+    Standardising within populations puts a 0/1/2 genotype on different points in each, and a
+    flexible classifier would tell them apart by that alone. Only the dependence is left here.
+    """
+    from scipy.special import ndtri
+
+    rng = np.random.default_rng(seed)
+    scores = np.empty_like(terms)
+    for members in (np.flatnonzero(is_target), np.flatnonzero(~is_target)):
+        quantiles = ndtri((np.arange(len(members)) + 0.5) / len(members))
+        for column in range(terms.shape[1]):
+            shuffled = rng.permutation(members)
+            scores[shuffled[np.argsort(terms[shuffled, column], kind="stable")], column] = quantiles
+    return scores

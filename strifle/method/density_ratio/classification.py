@@ -1,0 +1,45 @@
+"""The density ratio as the odds that a person belongs to the target."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import logit
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import cross_val_predict
+from sklearn.neural_network import MLPClassifier
+
+from strifle.arrays import Floats, Mask
+from strifle.errors import InputError
+from strifle.glm.folds import stratified_folds
+
+_FOLDS = 3
+_LEAST_PROBABILITY = 1e-6
+
+
+def named_classifier(name: str, people: int) -> Any:
+    if name == "logistic":
+        # A ridge of 0.025·‖ζ‖² on the mean loss: the tilting default, times the logit's curvature.
+        return LogisticRegression(C=20 / people, max_iter=1000)
+    return MLPClassifier((64, 16), alpha=1.0, early_stopping=True, n_iter_no_change=5)
+
+
+def cross_fitted_log_odds(classifier: Any, terms: Floats, is_target: Mask, seed: int) -> Floats:
+    """Each person's log odds, from a copy of the classifier that never saw them."""
+    if not hasattr(classifier, "predict_proba"):
+        raise InputError(
+            f"{type(classifier).__name__} has no predict_proba, so it cannot give a density ratio. "
+            "Wrap it in sklearn.calibration.CalibratedClassifierCV."
+        )
+    classifier = clone(classifier)
+    unseeded = [
+        name
+        for name, value in classifier.get_params().items()
+        if name.endswith("random_state") and value is None
+    ]
+    classifier.set_params(**dict.fromkeys(unseeded, seed))
+    folds = stratified_folds(is_target.astype(np.float64), _FOLDS, seed)
+    splits = [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in np.unique(folds)]
+    probability = cross_val_predict(classifier, terms, is_target, cv=splits, method="predict_proba")
+    log_odds: Floats = logit(np.clip(probability[:, 1], _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY))
+    return log_odds

@@ -1,0 +1,179 @@
+"""One way in to every form of the density ratio, with the same guards and diagnostics."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.metrics import roc_auc_score
+
+from strifle.arrays import Floats, Mask
+from strifle.errors import note
+from strifle.method.density_ratio.basis import (
+    Basis,
+    apply_basis,
+    bounded,
+    normal_scores,
+    with_products,
+)
+from strifle.method.density_ratio.classification import cross_fitted_log_odds, named_classifier
+from strifle.method.density_ratio.tilting import fit_tilt
+from strifle.method.options import DensityRatioOptions
+
+_RIDGE = 0.1
+_PRODUCTS = 50
+_MOST_SHRINKAGE = 2**20
+_POOR_OVERLAP_AUC = 0.95
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Aggregates that describe the weights.
+
+    Attributes
+    ----------
+    effective_sample_size : (Σw)² / Σw², of the `labelled_source` people.
+    separation_auc : how well the fitted ratio, before any shrinking or threshold, tells the
+        populations apart. 0.5 is full overlap. In-sample for tilting, cross-fitted otherwise.
+    shrinkage : the factor by which the penalty was raised, or a classifier's log odds divided, to
+        reach the least effective sample size.
+    strength, threshold, terms_kept : for tilting, the final penalty level, the cut-off and the
+        number of terms left.
+    flat_because : why every weight is 1, or None if they vary.
+    """
+
+    method: str
+    labelled_source: int
+    effective_sample_size: float
+    separation_auc: float | None = None
+    shrinkage: int = 1
+    terms: int | None = None
+    strength: float | None = None
+    threshold: float | None = None
+    terms_kept: int | None = None
+    flat_because: str | None = None
+
+
+@dataclass(frozen=True)
+class DensityRatio:
+    source_weights: Floats  # for the labelled source, with mean 1
+    diagnostics: Diagnostics
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    score: Floats  # ranks everyone by their likeness to the target
+    log_ratio: Floats
+    details: dict[str, Any]
+
+
+# From a shrinkage factor to the estimate at that factor.
+_Estimator = Callable[[int], _Estimate]
+
+
+def fit_density_ratio(
+    features: Floats,
+    is_target: Mask,
+    labelled: Mask,
+    options: DensityRatioOptions,
+    *,
+    per_population: bool,
+    seed: int,
+    basis: Basis | None = None,
+    classifier: Any = None,
+) -> DensityRatio:
+    """Weight the labelled source people, using everyone's features and nobody's label.
+
+    `per_population` says that the features were standardised within each population. A
+    `classifier` takes the place of `options.method`.
+    """
+    weighted = labelled & ~is_target
+    count = int(weighted.sum())
+    method = options.method if classifier is None else type(classifier).__name__
+    if method == "none" or not count:
+        reason = "no density ratio was asked for" if count else "the source has no labels"
+        return DensityRatio(np.ones(count), Diagnostics(method, count, count, flat_because=reason))
+
+    terms = bounded(apply_basis(basis, features) if basis else features, options.clip)
+    if method == "tilting":
+        automatic = _PRODUCTS if per_population and basis is None else 0
+        products = automatic if options.products == "auto" else options.products
+        terms = with_products(terms, is_target, products, options.clip)
+        estimator = _tilting(terms, is_target, options)
+    else:
+        if per_population:
+            terms = normal_scores(terms, is_target, seed)
+        if classifier is None:
+            classifier = named_classifier(method, len(terms))
+        log_odds = cross_fitted_log_odds(classifier, terms, is_target, seed)
+        estimator = _tempering(log_odds)
+
+    shrinkage, estimate = 1, estimator(1)
+    separation = float(roc_auc_score(is_target, estimate.score))
+    weights = count * softmax(estimate.log_ratio[weighted])
+    while _effective_size(weights) < options.min_ess * count and shrinkage < _MOST_SHRINKAGE:
+        shrinkage *= 2
+        estimate = estimator(shrinkage)
+        weights = count * softmax(estimate.log_ratio[weighted])
+
+    flat_because = _why_flat(shrinkage, per_population) if np.ptp(weights) == 0 else None
+    if flat_because:
+        weights = np.ones(count)
+        note(f"Every source weight is 1, because {flat_because}.")
+    if separation > _POOR_OVERLAP_AUC:
+        note(
+            f"The populations barely overlap (AUC {separation:.2f} for telling them apart), "
+            "so weighting can correct only part of the difference."
+        )
+    diagnostics = Diagnostics(
+        method,
+        count,
+        _effective_size(weights),
+        separation,
+        shrinkage,
+        terms.shape[1],
+        flat_because=flat_because,
+        **estimate.details,
+    )
+    return DensityRatio(weights, diagnostics)
+
+
+def _tilting(terms: Floats, is_target: Mask, options: DensityRatioOptions) -> _Estimator:
+    source, target_mean = terms[~is_target], terms[is_target].mean(axis=0)
+    log_terms = np.log(max(terms.shape[1], 2))
+    ridge = options.penalty == "ridge"
+    strength, threshold = options.strength, options.threshold
+    if strength == "auto":
+        noise = 1 / is_target.sum() + 1 / len(source)
+        strength = _RIDGE if ridge else float(np.sqrt(2 * log_terms * noise))
+    if threshold == "auto":
+        threshold = float(10 * np.sqrt(log_terms / len(terms))) if ridge else 0.0
+
+    def estimate(shrinkage: int) -> _Estimate:
+        level = strength * shrinkage
+        zeta = fit_tilt(source, target_mean, ridge=level * ridge, lasso=level * (not ridge))
+        kept = np.flatnonzero(np.abs(zeta) > threshold)
+        details = {"strength": level, "threshold": threshold, "terms_kept": len(kept)}
+        return _Estimate(terms @ zeta, terms[:, kept] @ zeta[kept], details)
+
+    return estimate
+
+
+def _tempering(log_odds: Floats) -> _Estimator:
+    return lambda shrinkage: _Estimate(log_odds, log_odds / shrinkage, {})
+
+
+def _effective_size(weights: Floats) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def _why_flat(shrinkage: int, per_population: bool) -> str:
+    if shrinkage > 1:
+        return "any weighting strong enough to keep left too small an effective sample"
+    if per_population:
+        return (
+            "standardising within each population removes differences in mean and variance, "
+            "and no difference in correlation was large enough to keep"
+        )
+    return "no difference between the populations was large enough to keep"
