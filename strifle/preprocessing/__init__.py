@@ -1,0 +1,1 @@
+"""From raw columns and genotypes to standardised features. No step here sees a label."""

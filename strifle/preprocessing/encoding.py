@@ -1,0 +1,121 @@
+"""Columns into numbers: indicators for categories, and log(1+x) for counts."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel
+
+from strifle.arrays import Floats
+from strifle.errors import InputError, listing, note
+from strifle.preprocessing.options import Log1p
+
+MOST_LEVELS = 100
+_ABBREVIATIONS = (
+    {"f": "female", "m": "male"},
+    {"y": "yes", "n": "no"},
+    {"t": "true", "f": "false"},
+)
+
+
+class Coding(BaseModel, frozen=True, extra="forbid"):
+    """How one column becomes features. A category's first level is the reference."""
+
+    column: str
+    levels: tuple[str, ...] | None = None
+    log1p: bool = False
+
+    @property
+    def features(self) -> list[str]:
+        if self.levels is None:
+            return [self.column]
+        return [f"{self.column}={level}" for level in self.levels[1:]]
+
+
+def learn_codings(frame: pl.DataFrame, log1p: Log1p = "none") -> list[Coding]:
+    """Decide each column's coding. Text columns are categories, and empty ones are dropped."""
+    empty = [column.name for column in frame if not column.count()]
+    if empty:
+        note(f"Columns with no values were dropped: {listing(empty, most=20)}.")
+    return [
+        Coding(column=column.name, levels=_levels(column))
+        if column.dtype == pl.String
+        else Coding(column=column.name, log1p=_takes_log1p(column, log1p))
+        for column in frame
+        if column.count()
+    ]
+
+
+def feature_names(codings: Sequence[Coding]) -> list[str]:
+    return [name for coding in codings for name in coding.features]
+
+
+def positions_of(columns: Collection[str], codings: Sequence[Coding]) -> list[int]:
+    """Where the features that come from these columns stand among all the features."""
+    owners = [coding.column for coding in codings for _ in coding.features]
+    return [position for position, owner in enumerate(owners) if owner in columns]
+
+
+def encode(frame: pl.DataFrame, codings: Sequence[Coding]) -> Floats:
+    """One column for each feature, NaN where a value is missing or its level is unknown."""
+    values = np.empty((len(frame), len(feature_names(codings))))
+    start = 0
+    for coding in codings:
+        column, width = frame[coding.column], len(coding.features)
+        if coding.levels is None:
+            values[:, start] = np.log1p(column.to_numpy()) if coding.log1p else column.to_numpy()
+        else:
+            values[:, start : start + width] = _indicators(column, coding.levels)
+        start += width
+    return values
+
+
+def _takes_log1p(column: pl.Series, log1p: Log1p) -> bool:
+    if log1p == "auto":
+        return ((column >= 0) & (column == column.round())).all()
+    wanted = log1p == "all" if isinstance(log1p, str) else column.name in log1p
+    if wanted and (column < 0).any():
+        raise InputError(
+            f"Surrogate {column.name!r} has negative values, so log(1+x) does not suit it. "
+            "Set log1p to auto, or to a list that leaves this column out."
+        )
+    return wanted
+
+
+def _levels(column: pl.Series) -> tuple[str, ...]:
+    """The levels in alphabetical order, after the commonest."""
+    text = _tidy(column).drop_nulls()
+    found = set(text.unique())
+    for words in _ABBREVIATIONS:
+        if found <= {*words, *words.values()}:
+            text = text.replace(words)
+            break
+    counts: dict[str, int] = dict(text.rename("level").value_counts().sort("level").iter_rows())
+    if len(counts) > MOST_LEVELS:
+        raise InputError(
+            f"Column {column.name!r} is text with {len(counts):,} different values, and a category "
+            f"may have {MOST_LEVELS}. Group its values, or leave it out."
+        )
+    reference = max(counts, key=lambda level: counts[level])
+    return (reference, *(level for level in counts if level != reference))
+
+
+def _indicators(column: pl.Series, levels: tuple[str, ...]) -> Floats:
+    index = {level: float(i) for i, level in enumerate(levels)}
+    for words in _ABBREVIATIONS:
+        if set(levels) <= set(words.values()):
+            index |= {short: index[word] for short, word in words.items() if word in index}
+    text = _tidy(column)
+    codes = text.replace_strict(index, default=None, return_dtype=pl.Float64)
+    unseen = text.filter(codes.is_null()).drop_nulls().unique().sort()
+    if len(unseen):
+        note(
+            f"Column {column.name!r} has levels that the model never saw: {listing(unseen)}. "
+            "They were treated as missing."
+        )
+    code = codes.to_numpy()[:, None]
+    return np.where(np.isnan(code), np.nan, code == np.arange(1, len(levels)))
+
+
+def _tidy(column: pl.Series) -> pl.Series:
+    return column.cast(pl.String).str.normalize().str.to_lowercase().str.replace_all(r"\s+", " ")

@@ -1,0 +1,23 @@
+"""The preprocessing settings. The config and the estimators both use these definitions."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from strifle.settings import Settings
+
+Standardize = Literal["per_population", "target", "none"]
+Log1p = Literal["auto", "all", "none"] | list[str]
+
+
+class Thresholds(Settings):
+    min_call_rate: float = Field(
+        0.95, ge=0, le=1, description="The share of people called, in every population."
+    )
+    min_maf: float = Field(0.08, ge=0, le=0.5, description="The least minor allele frequency.")
+    maf_in: Literal["target", "all"] = Field(
+        "target", description="The populations in which a variant must reach min_maf."
+    )
+    max_correlation: float = Field(
+        0.5, gt=0, le=1, description="No kept pair has a larger absolute r in any population."
+    )

@@ -1,0 +1,206 @@
+"""Delimited text as people save it: any common encoding and separator, gzipped or not."""
+
+import codecs
+import csv
+import gzip
+import io
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from operator import length_hint
+from pathlib import Path
+from typing import BinaryIO, cast
+
+import polars as pl
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from strifle.errors import InputError, note
+
+_SAMPLE_BYTES = 1 << 20
+_SAMPLE_ROWS = 200
+_BLOCK_BYTES = 1 << 22
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # on a tie the first wins: commas also occur in numbers
+
+
+def open_bytes(path: Path) -> BinaryIO:
+    """Open a file, unzipping it if its content, whatever its name, is gzip."""
+    with path.open("rb") as stream:
+        zipped = stream.read(2) == b"\x1f\x8b"
+    return cast(BinaryIO, gzip.open(path)) if zipped else path.open("rb")
+
+
+def encoding_of(start: bytes) -> str:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def read_text(path: Path) -> str:
+    """The whole of a small text file."""
+    with open_bytes(path) as stream:
+        content = stream.read()
+    return content.decode(encoding_of(content), errors="replace")
+
+
+def find_header(rows: Sequence[Sequence[str]]) -> int:
+    """The first row that is about as full as the rows usually are. Titles above it are not."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    least = min(max(filled), max(2, (max(filled) + 1) // 2))
+    return next(i for i, count in enumerate(filled) if count >= least)
+
+
+@dataclass(frozen=True)
+class Delimited:
+    """A text table's layout, judged from its first rows."""
+
+    path: Path
+    encoding: str
+    separator: str
+    quoted: bool
+    header: list[str]
+    header_row: int  # counted from 1, as a spreadsheet does
+    header_lines: int
+
+    @classmethod
+    def sniff(cls, path: Path, quoted: bool = True) -> "Delimited":
+        with open_bytes(path) as stream:
+            start = stream.read(_SAMPLE_BYTES)
+        encoding = encoding_of(start)
+        text = start.decode(encoding, errors="replace")
+        if not text.strip():
+            raise InputError(f"{path} is empty. Export it again.")
+        if "\0" in text:
+            raise InputError(f"{path} is not a text table. Check its name's ending, or export CSV.")
+        lines = io.StringIO(text, newline="").readlines()
+        if len(start) == _SAMPLE_BYTES and len(lines) > 1:
+            lines.pop()  # cut short
+        samples = {sep: _sample(lines, sep, quoted) for sep in _SEPARATORS}
+        separator = max(_SEPARATORS, key=lambda sep: _regularity(samples[sep][0], sep))
+        if not _regularity(samples[separator][0], separator):
+            separator = "\t"  # one column
+        rows, ends = samples[separator]
+        width = _usual_width(rows)
+        at = find_header([row if len(row) >= width - 1 else [] for row in rows])
+        # R's write.table gives the column of row names no header.
+        header = [""] * (width - len(rows[at])) + rows[at]
+        return cls(path, encoding, separator, quoted, header, at + 1, ends[at])
+
+    def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        """These columns as text, named by position, with a row for every row under the header."""
+        with open_bytes(self.path) as stream:
+            read = self._aligned_batches if self.separator == " " else self._arrow_batches
+            yield from read(stream, positions)
+
+    def _arrow_batches(self, stream: BinaryIO, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        names = [str(position) for position in positions]
+        ragged: list[InputError] = []
+
+        def on_ragged(row: arrow_csv.InvalidRow) -> str:
+            if not row.text.strip(self.separator + " \x1a"):
+                return "skip"
+            ragged.append(self._ragged(row.number, row.actual_columns))
+            return "error"
+
+        try:
+            reader = arrow_csv.open_csv(
+                stream,
+                arrow_csv.ReadOptions(
+                    use_threads=False,
+                    block_size=_BLOCK_BYTES,
+                    skip_rows=self.header_lines,
+                    column_names=[str(i) for i in range(len(self.header))],
+                    encoding=self.encoding if self.encoding[4:6] in ("16", "32") else "utf8",
+                ),
+                arrow_csv.ParseOptions(
+                    delimiter=self.separator,
+                    quote_char='"' if self.quoted else False,
+                    newlines_in_values=self.quoted,
+                    ignore_empty_lines=False,  # so that row numbers stay true
+                    invalid_row_handler=on_ragged,
+                ),
+                arrow_csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.binary()), include_columns=names
+                ),
+            )
+            for batch in reader:
+                yield pl.DataFrame({name: self._decode(batch[name]) for name in names})
+        except pa.ArrowInvalid as error:
+            if ragged:
+                raise ragged[0] from None
+            if "Empty CSV file" not in str(error) and "Could not skip" not in str(error):
+                raise
+
+    def _aligned_batches(
+        self, stream: BinaryIO, positions: Sequence[int]
+    ) -> Iterator[pl.DataFrame]:
+        """Arrow has no separator for runs of spaces."""
+        lines = io.TextIOWrapper(stream, self.encoding, newline="")
+        rows = islice(enumerate(_split(lines, " ", self.quoted), 1), self.header_row, None)
+        while chunk := list(islice(rows, 1 + _BLOCK_BYTES // 16 // len(self.header))):
+            for number, row in chunk:
+                if row and len(row) != len(self.header):
+                    raise self._ragged(number, len(row))
+            columns = {str(i): [row[i] if row else "" for _, row in chunk] for i in positions}
+            yield pl.DataFrame(columns)
+
+    def _decode(self, column: pa.Array) -> pl.Series:
+        try:
+            return pl.Series(column.cast(pa.string()))
+        except pa.ArrowInvalid:
+            note(f"{self.path.name} is not UTF-8, so it was read as Windows-1252.")
+            return pl.Series([cell.decode("cp1252", "replace") for cell in column.to_pylist()])
+
+    def _ragged(self, row: int, fields: int) -> InputError:
+        return InputError(
+            f"{self.path}, row {row}: found {fields} fields under a header of {len(self.header)}. "
+            "Look there for a stray separator or quote, or a file cut short."
+        )
+
+
+def _split(lines: Iterator[str], separator: str, quoted: bool) -> Iterator[list[str]]:
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(
+        lines,
+        delimiter=separator,
+        skipinitialspace=True,
+        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
+    )
+
+
+def _sample(lines: list[str], separator: str, quoted: bool) -> tuple[list[list[str]], list[int]]:
+    """The first rows, and the line on which each ends."""
+    rows: list[list[str]] = []
+    ends: list[int] = []
+    remaining = iter(lines)
+    try:
+        for row in islice(_split(remaining, separator, quoted), _SAMPLE_ROWS):
+            rows.append(row)
+            ends.append(len(lines) - length_hint(remaining))
+    except csv.Error:
+        pass  # a wrong separator can leave a quote open
+    return rows, ends
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    widths = Counter(len(row) for row in rows if any(row))
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def _regularity(rows: list[list[str]], separator: str) -> float:
+    """The share of rows that this separator splits alike. Spaces count only as a last resort."""
+    width = _usual_width(rows)
+    if width < 2:
+        return 0
+    share = sum(len(row) == width for row in rows) / sum(any(row) for row in rows)
+    return min(share, 1) * (0.5 if separator == " " else 1)

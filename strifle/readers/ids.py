@@ -1,0 +1,47 @@
+"""Matching people across files."""
+
+from pathlib import Path
+
+import polars as pl
+
+from strifle.errors import InputError, listing, note
+from strifle.readers.table import ROW
+
+
+def one_row_each(frame: pl.DataFrame, key: str, origin: Path) -> pl.DataFrame:
+    """Collapse rows that repeat exactly, and refuse an ID whose rows disagree."""
+    if not frame[key].is_duplicated().any():
+        return frame
+    distinct = frame.unique(frame.drop(ROW).columns, keep="first", maintain_order=True)
+    conflicts = distinct.filter(distinct[key].is_duplicated())
+    if len(conflicts):
+        first = conflicts.filter(conflicts[key] == conflicts[key][0])
+        differing = [column.name for column in first.drop(ROW) if column.n_unique() > 1]
+        raise InputError(
+            f"{origin}: ID {first[key][0]!r} has rows that differ in {listing(differing)} "
+            f"({conflicts[key].n_unique():,} IDs have such rows). Keep one row for each person."
+        )
+    note(
+        f"{origin.name} repeats some rows exactly. Copies dropped: {len(frame) - len(distinct):,}."
+    )
+    return distinct
+
+
+def no_overlap(ids: pl.Series, origin: str, other_ids: pl.Series, other_origin: str) -> InputError:
+    advice = padding_advice(ids, other_ids) or "Check that both use the same kind of ID."
+    return InputError(
+        f"No ID in {origin} ({listing(ids.head(3))}, …) is in "
+        f"{other_origin} ({listing(other_ids.head(3))}, …). {advice}"
+    )
+
+
+def padding_advice(ids: pl.Series, other_ids: pl.Series) -> str | None:
+    """Say so if IDs that do not match would, but for leading zeros or letter case."""
+
+    def loose(these: pl.Series, those: pl.Series) -> pl.Series:
+        unmatched = these.filter(~these.is_in(those.implode()))
+        return unmatched.str.strip_chars_start("0").str.to_lowercase()
+
+    if loose(ids, other_ids).is_in(loose(other_ids, ids).implode()).any():
+        return "Some IDs would match but for leading zeros or letter case. Write them alike."
+    return None

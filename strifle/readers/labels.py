@@ -1,0 +1,57 @@
+"""Reading the outcome column."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from strifle.errors import note
+from strifle.readers.columns import Cells
+
+_CASES = ("1", "yes", "y", "true", "t", "case")
+_CONTROLS = ("0", "no", "n", "false", "f", "control")
+_PLINK_MISSING = "-9"
+
+
+def read_labels(
+    cells: Cells,
+    name: str,
+    family: str,
+    cases: Sequence[str] = (),
+    controls: Sequence[str] = (),
+    missing: Sequence[str] = (),
+) -> pl.Series:
+    """The labels as numbers, null where a person was not reviewed."""
+    text = _canonical(cells.text(name))
+    unreviewed = text.is_in(_canonical(pl.Series(missing, dtype=pl.String)).to_list())
+    unreviewed = unreviewed.fill_null(True)
+    if family != "binomial":
+        blanked = cells.frame.with_columns(pl.when(~unreviewed).then(cells.frame[name]).alias(name))
+        values = Cells(blanked, cells.origin).numbers(name)
+        if family == "poisson":
+            cells.refuse(name, values < 0, "A Poisson outcome is a count, and cannot be negative.")
+        return values
+
+    text = text.set(unreviewed, None)
+    if not cases:
+        text = text.replace(_PLINK_MISSING, None)
+        cases, controls = _CASES, _CONTROLS
+        if set(text.drop_nulls()) == {"1", "2"}:
+            cases, controls = ["2"], ["1"]
+            note(
+                f"{name!r} holds 1 and 2, which were read as PLINK codes them: 2 is a case. "
+                "If 1 is a case, set outcome.cases: [1] and outcome.controls: [2]."
+            )
+    codes = _canonical(pl.Series([*cases, *controls]))
+    coding = dict(zip(codes, [1.0] * len(cases) + [0.0] * len(controls), strict=True))
+    labels = text.replace_strict(coding, default=None, return_dtype=pl.Float64)
+    cells.refuse(
+        name,
+        labels.is_null() & text.is_not_null(),
+        f"A label should be {' or '.join([cases[0], controls[0]])}, or empty if not reviewed. "
+        "For other codes, list them under outcome.cases, outcome.controls and outcome.missing.",
+    )
+    return labels
+
+
+def _canonical(text: pl.Series) -> pl.Series:
+    return text.str.strip_chars().str.to_lowercase().str.replace(r"^(-?\d+)[.,]0+$", "${1}")

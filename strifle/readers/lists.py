@@ -1,0 +1,28 @@
+"""Files that list one thing a line, such as withdrawn people."""
+
+from pathlib import Path
+
+import polars as pl
+
+from strifle.errors import InputError
+from strifle.readers.columns import Cells
+from strifle.readers.delimited import read_text
+from strifle.readers.table import ROW, readable
+
+
+def read_list(path: Path) -> pl.Series:
+    """The IDs in a file. A header does no harm, since it matches nobody."""
+    with readable(path):
+        lines = pl.Series("id", read_text(path).splitlines(), dtype=pl.String)
+    frame = lines.str.strip_chars(" \t,;\"'").to_frame().with_row_index(ROW, 1)
+    frame = frame.filter(pl.col("id") != "", ~pl.col("id").str.starts_with("#"))
+    cells = Cells(frame, str(path))
+    if lines.str.contains("\0", literal=True).any():
+        raise InputError(f"{path} is not a text file. Save it as text, with one ID a line.")
+    # The first line may be a header, and have spaces.
+    split = frame["id"].str.contains(r"[\t,;]") | (
+        frame["id"].str.contains(" ") & ((frame[ROW] > 1) | (len(frame) == 1))
+    )
+    cells.refuse("id", split, "Give one ID a line, and nothing else.")
+    ids = cells.ids("id")
+    return pl.concat([ids, ids.str.replace(r"^(-?\d+)\.0$", "${1}")]).unique(maintain_order=True)
