@@ -1,0 +1,313 @@
+"""scikit-learn estimators. They run the same steps as the workflow, on data in memory."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from strifle.arrays import Floats, Indices, Mask, Texts
+from strifle.errors import InputError, listing, suggestion
+from strifle.glm.families import get_family
+from strifle.method.catalog import MethodName, steps_for
+from strifle.method.density_ratio import fit_density_ratio
+from strifle.method.density_ratio.basis import Basis
+from strifle.method.options import (
+    DensityRatioOptions,
+    FamilyName,
+    FitSettings,
+    Folds,
+    Margin,
+    Penalties,
+    Seed,
+)
+from strifle.method.pipeline import fit_methods
+from strifle.method.study import Study, require_labels
+from strifle.preprocessing.encoding import encode, feature_names, learn_codings, positions_of
+from strifle.preprocessing.options import Log1p, Standardize
+from strifle.preprocessing.scaling import standardise
+from strifle.readers.frames import column_names, require_aligned, table_cells, vector_cells
+from strifle.readers.table import ROW
+from strifle.settings import Settings
+
+_PARAMETERS = """
+    Parameters
+    ----------
+    target : the population that the model is for, as `population` names it.
+    method : "strifle", "meta", "sas", "cs", "sup_trans", "sup" or "sup_source".
+    standardize : whose mean and SD scale each person's features: "per_population", "target" or
+        "none".
+    cv : folds of the cross-validation that chooses each λ.
+    random_state : seeds every random choice, as the config's `seed` does.
+    sources : the populations to borrow from. By default, all but the target.
+    log1p : the surrogates to take log(1+x) of: "auto" (those of non-negative whole numbers), "all",
+        "none", or their names.
+    penalty : "lasso", "ridge", "elastic_net", "scad" or "mcp"; or a dict, as in the config.
+    unpenalized : names or positions of columns of X that are never shrunk.
+    density_ratio : "tilting", "logistic", "neural_network" or "none"; a dict like the config's
+        `density_ratio`; or a scikit-learn classifier, alone or as that dict's "method".
+    basis : a function from the standardised features (X, then the surrogates) to the terms of the
+        density ratio.
+    transfer_margin : how far the source must lower the held-out loss to be used. "auto" is one
+        standard error.
+    {own}
+
+    Attributes
+    ----------
+    coef_, intercept_ : the model, on the scale of X as given.
+    coef_names_ : the feature behind each of `coef_`. A text column has one for each level but its
+        commonest.
+    standardized_coef_ : the coefficients per SD in the target.
+    transfer_ : the transfer decision and its losses, or None if the method makes none.
+    source_weights_, density_ratio_ : the labelled source's weights and their diagnostics, or None.
+    """
+
+
+class _Checked(Settings):
+    method: MethodName
+    family: FamilyName
+    standardize: Standardize
+    cv: Folds
+    random_state: Seed
+    log1p: Log1p
+    penalty: Penalties
+    density_ratio: DensityRatioOptions
+    transfer_margin: Margin
+    binarize: bool
+
+
+class _Strifle(BaseEstimator):  # type: ignore[misc]
+    """The subclasses declare the parameters."""
+
+    def fit(self, X: Any, y: Any, surrogates: Any = None, population: Any = None) -> Self:
+        """Fit to labelled and unlabelled people of every population together.
+
+        Parameters
+        ----------
+        X : the predictors. Missing values are filled, and text columns are categories.
+        y : the labels, NaN where unlabelled.
+        surrogates : columns that hint at the label. They are not needed to predict.
+        population : each person's population. Without it, everyone is in the target.
+        """
+        options, classifier = self._checked()
+        require_aligned(X=X, y=y, surrogates=surrogates, population=population)
+        groups, target, used = self._populations(population, len(X))
+        labels, is_target = self._labels(y, options.family)[used], groups == target
+        known = ~np.isnan(labels)
+        require_labels(
+            labels[known & is_target], labels[known & ~is_target], options.family, [options.method]
+        )
+
+        features, unpenalised = self._encode(X, surrogates, used, options.log1p)
+        scaling = standardise(features, groups, target, options.standardize)
+        self.source_weights_ = self.density_ratio_ = None
+        if "weights" in steps_for([options.method]):
+            ratio = fit_density_ratio(
+                features,
+                is_target,
+                known,
+                options.density_ratio,
+                per_population=options.standardize == "per_population",
+                seed=options.random_state,
+                basis=self.basis,
+                classifier=classifier,
+            )
+            self.source_weights_, self.density_ratio_ = ratio.source_weights, ratio.diagnostics
+
+        p = len(self.coef_names_)
+        study = Study.from_rows(features, labels, is_target, self.source_weights_, p, unpenalised)
+        settings = FitSettings(
+            family=options.family,
+            seed=options.random_state,
+            folds=options.cv,
+            penalty=options.penalty,
+            transfer_margin=options.transfer_margin,
+            binarize=options.binarize,
+        )
+        fits = fit_methods(study, settings, [options.method])
+        model = fits.models[options.method]
+        self.transfer_ = fits.transfer
+        self.intercept_, self.coef_ = scaling.to_raw(model.intercept, model.coef)
+        self.standardized_coef_ = self.coef_ * scaling.sd[:p]
+        self._means, self._family = scaling.mean[:p], options.family
+        return self
+
+    def _linear_predictor(self, X: Any) -> Floats:
+        check_is_fitted(self, "coef_")
+        cells = table_cells(X, "X", "x")
+        if column_names(X) is None or not hasattr(self, "feature_names_in_"):
+            if cells.frame.width - 1 != self.n_features_in_:
+                raise InputError(
+                    f"X has {cells.frame.width - 1} columns, but the model was fitted to "
+                    f"{self.n_features_in_}."
+                )
+            cells.frame.columns = [ROW, *self._columns]
+        absent = [coding.column for coding in self._codings if coding.column not in cells.frame]
+        if absent:
+            raise InputError(f"X lacks columns that the model was fitted to: {listing(absent)}.")
+        frame = pl.DataFrame(
+            [cells.text(c.column) if c.levels else cells.numbers(c.column) for c in self._codings]
+        )
+        values = encode(frame, self._codings)
+        return self.intercept_ + np.where(np.isnan(values), self._means, values) @ self.coef_
+
+    def _checked(self) -> tuple[_Checked, Any]:
+        """The validated parameters, and the density ratio's classifier if one was given."""
+        values = {"family": "binomial", "binarize": False} | self.get_params(deep=False)
+        ratio = self.density_ratio
+        ratio = dict(ratio) if isinstance(ratio, Mapping) else {"method": ratio}
+        classifier = ratio.pop("method") if hasattr(ratio.get("method"), "fit") else None
+        values = {name: values[name] for name in _Checked.model_fields} | {"density_ratio": ratio}
+        return _Checked.checked(values, type(self).__name__), classifier
+
+    def _populations(self, population: Any, people: int) -> tuple[Texts, str, Mask]:
+        """The populations of the people who are used, the target's name, and who those are."""
+        if population is None:
+            return np.full(people, "target"), "target", np.ones(people, dtype=bool)
+        groups = vector_cells(population, "population").codes("population")
+        present = groups.drop_nulls().unique().sort().to_list()
+        if self.target is None:
+            raise InputError(f"Set target to one of the populations: {listing(present)}.")
+        sources = [self.sources] if isinstance(self.sources, str) else self.sources
+        named = [self.target, *(present if sources is None else sources)]
+        wanted = [vector_cells([name], "name").codes("name").item() for name in named]
+        for name in wanted:
+            if name not in present:
+                raise InputError(f"Nobody's population is {name!r}. {suggestion(name, present)}")
+        used = groups.is_in(wanted).fill_null(False)
+        return groups.filter(used).to_numpy().astype(str), wanted[0], used.to_numpy()
+
+    def _labels(self, y: Any, family: str) -> Floats:
+        cells = vector_cells(y, "y")
+        labels = cells.numbers("y")
+        if family == "binomial":
+            cells.refuse("y", ~labels.is_in([0.0, 1.0]), "A label is 0, 1, or NaN if unknown.")
+        if family == "poisson":
+            cells.refuse("y", labels < 0, "A count cannot be negative.")
+        return labels.to_numpy()
+
+    def _encode(
+        self, X: Any, surrogates: Any, used: Mask, log1p: Log1p
+    ) -> tuple[Floats, list[int]]:
+        """The features as numbers, and the positions of those that are not penalised."""
+        predictors = _typed(X, "X", "x").filter(used)
+        self._columns, self.n_features_in_ = predictors.columns, predictors.width
+        self.__dict__.pop("feature_names_in_", None)
+        if column_names(X):
+            self.feature_names_in_ = np.array(predictors.columns, dtype=object)
+        self._codings = learn_codings(predictors)
+        self.coef_names_ = np.array(feature_names(self._codings), dtype=object)
+        blocks = [encode(predictors, self._codings)]
+        if surrogates is not None and np.shape(surrogates)[1:] != (0,):
+            hints = _typed(surrogates, "surrogates", "s").filter(used)
+            if shared := [name for name in column_names(X) or () if name in hints]:
+                raise InputError(f"{listing(shared)}: a column cannot be in both X and surrogates.")
+            for name in () if isinstance(log1p, str) else log1p:
+                _column(name, hints.columns, "log1p")
+            blocks.append(encode(hints, learn_codings(hints, log1p)))
+        free = [self.unpenalized] if isinstance(self.unpenalized, str) else self.unpenalized
+        names = [_column(name, self._columns, "unpenalized") for name in free]
+        return np.hstack(blocks), positions_of(names, self._codings)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+class StrifleClassifier(ClassifierMixin, _Strifle):  # type: ignore[misc]
+    __doc__ = "A risk model for a binary outcome in a population with few labels.\n" + (
+        _PARAMETERS.format(
+            own="binarize : impute 0 or 1, cut at the target's prevalence, and not a probability."
+        )
+    )
+
+    def __init__(
+        self,
+        target: str | int | None = None,
+        method: str = "strifle",
+        standardize: str = "per_population",
+        cv: int = 10,
+        random_state: int = 0,
+        *,
+        sources: Sequence[str | int] | None = None,
+        log1p: str | Sequence[str] = "auto",
+        penalty: str | Mapping[str, Any] = "lasso",
+        unpenalized: Sequence[str | int] = (),
+        density_ratio: Any = "tilting",
+        basis: Basis | None = None,
+        transfer_margin: str | float = "auto",
+        binarize: bool = False,
+    ) -> None:
+        _remember(self, locals())
+
+    @property
+    def classes_(self) -> Indices:
+        check_is_fitted(self, "coef_")
+        return np.arange(2)
+
+    def decision_function(self, X: Any) -> Floats:
+        """The log odds of being a case, for people of the target population."""
+        return self._linear_predictor(X)
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Two columns: the probability of being a control, and the risk."""
+        risk = get_family("binomial").mean(self._linear_predictor(X))
+        return np.column_stack([1 - risk, risk])
+
+    def predict(self, X: Any) -> Indices:
+        """1 where the risk is above a half."""
+        return (self._linear_predictor(X) > 0).astype(np.intp)
+
+
+class StrifleRegressor(RegressorMixin, _Strifle):  # type: ignore[misc]
+    __doc__ = "A model for a continuous or count outcome in a population with few labels.\n" + (
+        _PARAMETERS.format(own='family : "gaussian" or "poisson".')
+    )
+
+    def __init__(
+        self,
+        target: str | int | None = None,
+        method: str = "strifle",
+        standardize: str = "per_population",
+        cv: int = 10,
+        random_state: int = 0,
+        *,
+        family: str = "gaussian",
+        sources: Sequence[str | int] | None = None,
+        log1p: str | Sequence[str] = "auto",
+        penalty: str | Mapping[str, Any] = "lasso",
+        unpenalized: Sequence[str | int] = (),
+        density_ratio: Any = "tilting",
+        basis: Basis | None = None,
+        transfer_margin: str | float = "auto",
+    ) -> None:
+        _remember(self, locals())
+
+    def predict(self, X: Any) -> Floats:
+        """The expected outcome, for people of the target population."""
+        linear_predictor = self._linear_predictor(X)
+        return get_family(self._family).mean(linear_predictor)
+
+
+def _remember(estimator: _Strifle, arguments: dict[str, Any]) -> None:
+    """scikit-learn reads parameters from each class's signature, and wants them kept as given."""
+    for name in arguments.keys() - {"self"}:
+        setattr(estimator, name, arguments[name])
+
+
+def _typed(data: Any, origin: str, prefix: str) -> pl.DataFrame:
+    cells = table_cells(data, origin, prefix)
+    return cells.features(cells.frame.drop(ROW).columns)
+
+
+def _column(which: str | int, columns: Sequence[str], parameter: str) -> str:
+    if isinstance(which, str) and which in columns:
+        return which
+    if not isinstance(which, str) and -len(columns) <= which < len(columns):
+        return columns[which]
+    raise InputError(
+        f"{parameter}: there is no column {which!r}. {suggestion(str(which), columns)}"
+    )
