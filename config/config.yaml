@@ -1,0 +1,22 @@
+# The strifle demo: a synthetic biobank. Nobody in it is real.
+# Plain `snakemake --cores 2` makes its files, then runs it.
+output: ../demo/results
+seed: 1
+cohort:
+  path: ../demo/synthetic/cohort.csv
+  id: person_id
+  population: ancestry
+  target: AFR
+  sources: [EUR]
+outcome:
+  column: t2d
+predictors:
+  columns: [age, sex]
+surrogates:
+  columns: ["lab_*", "rx_*"]
+genotypes:
+  path: ../demo/synthetic/genotypes.bed
+evaluation:
+  repeats: 4  # the paper's protocol, and the default, is 20
+report:
+  title: synthetic demo biobank

@@ -1,0 +1,3 @@
+from strifle.cli import main
+
+main()

@@ -1,0 +1,96 @@
+"""Running Snakemake, with a progress bar in place of its log."""
+
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import typer
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from strifle.cli.display import console, show_error
+from strifle.stages.logs import errors_in
+
+_LAST_LINES = 12
+
+
+def snakemake_command(snakefile: Path, cores: int | None, profile: str | None) -> list[str]:
+    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(snakefile), "--nocolor"]
+    if profile:
+        command += ["--profile", profile]
+    if cores or not profile:
+        command += ["--cores", str(cores or _available_cores())]
+    return [*command, "--rerun-incomplete"]
+
+
+def run_snakemake(command: Sequence[str], output: Path) -> bool:
+    """Return whether any job ran. On failure, show the cause and exit."""
+    log = output / "logs" / "snakemake.log"
+    log.parent.mkdir(parents=True, exist_ok=True)
+    with (
+        log.open("a", encoding="utf-8", buffering=1) as record,
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+        ) as process,
+    ):
+        assert process.stdout is not None
+        seen = _follow(line for line in process.stdout if record.write(line))
+    if process.returncode:
+        messages = errors_in([output / path for path in seen.failed_logs])
+        for message in messages:
+            show_error(message)
+        if not messages:
+            console.print("".join(seen.lines[-_LAST_LINES:]), end="")
+            show_error(f"Snakemake stopped. Its whole log is {log}.")
+        raise typer.Exit(1)
+    return seen.finished > 0
+
+
+@dataclass
+class _Seen:
+    lines: list[str] = field(default_factory=list)
+    failed_logs: list[str] = field(default_factory=list)
+    finished: int = 0
+
+
+def _follow(lines: Iterable[str]) -> _Seen:
+    seen = _Seen()
+    running: list[str] = []
+    columns = (
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}"),
+    )
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task, rule = bar.add_task("planning", total=None), ""
+        for line in lines:
+            seen.lines.append(line)
+            if match := re.match(r"(?:local)?rule (\w+):", line):
+                running.append(match[1])
+            elif match := re.match(r"Finished jobid: \d+ \(Rule: (\w+)\)", line):
+                rule = match[1]
+                if rule in running:
+                    running.remove(rule)
+            elif match := re.match(r"(\d+) of (\d+) steps", line):
+                seen.finished = int(match[1])
+                bar.update(task, completed=seen.finished, total=int(match[2]))
+                if not console.is_terminal:
+                    console.print(f"[{match[1]}/{match[2]}] {rule}")
+            elif match := re.match(r"total +(\d+)$", line):
+                bar.update(task, total=int(match[1]))
+            elif match := re.match(r"\s+log: (.+?\.log)\b.*check log file", line):
+                seen.failed_logs.append(match[1])
+            if running:
+                bar.update(task, description=", ".join(dict.fromkeys(running)))
+    return seen
+
+
+def _available_cores() -> int:
+    """On a cluster, the cores given to this job, which may be fewer than the node's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,21 @@
+# The strifle demo: a synthetic biobank. Nobody in it is real.
+output: results
+seed: 1
+cohort:
+  path: synthetic/cohort.csv
+  id: person_id
+  population: ancestry
+  target: AFR
+  sources: [EUR]
+outcome:
+  column: t2d
+predictors:
+  columns: [age, sex]
+surrogates:
+  columns: ["lab_*", "rx_*"]
+genotypes:
+  path: synthetic/genotypes.bed
+evaluation:
+  repeats: 4  # the paper's protocol, and the default, is 20
+report:
+  title: synthetic demo biobank

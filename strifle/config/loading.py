@@ -1,0 +1,47 @@
+"""Reading the config file."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from strifle.config.sections import Config
+from strifle.errors import InputError
+
+
+def load_config(path: Path) -> Config:
+    try:
+        content = path.read_text(encoding="utf-8-sig")
+        _refuse_repeated_keys(yaml.compose(content, yaml.SafeLoader), path)
+        values = yaml.safe_load(content)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. `strifle init` writes a new config.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f"{path}, line {mark.line + 1}" if mark else str(path)
+        raise InputError(
+            f"{where}: {getattr(error, 'problem', error)}. "
+            "Indent with spaces, and put quotes round text that has *, : or #."
+        ) from None
+    return config_from(values, path)
+
+
+def config_from(values: Any, path: Path) -> Config:
+    """Validate the content of the config at `path`, from whose folder relative paths start."""
+    return Config.checked(values, path.name, context={"folder": path.absolute().parent})
+
+
+def _refuse_repeated_keys(node: yaml.Node | None, path: Path) -> None:
+    """YAML readers keep the last of a repeated key, and say nothing."""
+    if not isinstance(node, yaml.MappingNode):
+        return
+    seen = set()
+    for key, value in node.value:
+        if str(key.value) in seen:
+            raise InputError(
+                f"{path}, line {key.start_mark.line + 1}: {key.value!r} is set twice. Keep one."
+            )
+        seen.add(str(key.value))
+        _refuse_repeated_keys(value, path)

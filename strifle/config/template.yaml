@@ -1,0 +1,27 @@
+# Relative paths start at this file's folder. Check it with `strifle check config.yaml`.
+output: results
+seed: 1
+
+cohort:
+  path: cohort.csv          # a row for each person, labelled or not
+  id: person_id
+  population: ancestry      # the column that names each person's population
+  target: AFR               # the population that the model is for
+  sources: [EUR]            # the population to borrow from
+
+outcome:
+  column: t2d               # 1 or 0; an empty cell means not reviewed
+
+predictors:                 # known when a risk is predicted
+  columns: [age, sex]       # names or globs
+
+surrogates:                 # hint at the outcome; used to fit the model, never to predict
+  columns: ["lab_*", "rx_*"]
+
+genotypes:                  # leave this section out if you have none
+  path: genotypes.bed
+  min_maf: 0.08
+  max_correlation: 0.5
+
+evaluation:
+  repeats: 20               # of 10-fold cross-validation; 0 skips it

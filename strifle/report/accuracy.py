@@ -1,0 +1,38 @@
+"""Cross-validated accuracy, by method."""
+
+import polars as pl
+from matplotlib.figure import Figure
+
+from strifle.report.measures import MEASURE_NAMES, measures_in
+from strifle.report.style import COLOURS, LABELS, MARKERS, house_style, new_figure
+
+
+def plot_accuracy(metrics: pl.DataFrame, labels: int, repeats: int, data: str | None) -> Figure:
+    measures = measures_in(metrics.columns)
+    caption = (
+        f"Cross-validation on the target's {labels:,} labels; repeats: {repeats}. "
+        "Lines are 95% intervals from resampling people."
+    )
+    with house_style():
+        figure = new_figure(
+            8, 1.7 + 0.36 * len(metrics), "Accuracy on held-out people", caption, data
+        )
+        panels = figure.subplots(1, len(measures), sharey=True)
+        for axes, measure in zip(panels, measures, strict=True):
+            for y, row in enumerate(metrics.iter_rows(named=True)):
+                colour, marker = COLOURS[row["method"]], MARKERS[row["method"]]
+                axes.hlines(y, row[f"{measure}_low"], row[f"{measure}_high"], color=colour)
+                axes.plot(row[measure], y, marker, color=colour, markersize=7)
+                axes.annotate(
+                    f"{row[measure]:#.3g}",
+                    (row[measure], y),
+                    xytext=(0, 6),
+                    textcoords="offset points",
+                    ha="center",
+                    fontsize=8,
+                )
+            axes.set_xlabel("{} ({} is better)".format(*MEASURE_NAMES[measure]))
+            axes.grid(axis="x")
+        panels[0].set_yticks(range(len(metrics)), [LABELS[name] for name in metrics["method"]])
+        panels[0].set_ylim(len(metrics) - 0.5, -0.8)
+    return figure

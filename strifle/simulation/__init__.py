@@ -1,0 +1,1 @@
+"""Synthetic data: the demo biobank, and the paper's simulation study."""

@@ -1,0 +1,100 @@
+"""Finding the config's columns in the cohort tables, from their headers alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+from strifle.config import sections
+from strifle.errors import InputError, Problems, listing, note, suggestion
+from strifle.preprocessing.options import Log1p
+from strifle.readers.table import Table, folded, missing_column
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns in use. `home` gives the position of the table that each is read from."""
+
+    tables: list[Table]
+    ids: list[str]
+    predictors: list[str]
+    surrogates: list[str]
+    home: dict[str, int]
+
+    def read_from(self, table: int, names: Sequence[str] | None = None) -> list[str]:
+        return [
+            name for name in (self.home if names is None else names) if self.home[name] == table
+        ]
+
+
+def find_columns(
+    cohort: sections.Cohort, outcome: str, predictors: Sequence[str], surrogates: Sequence[str]
+) -> Columns:
+    problems, tables = Problems(), []
+    for entry in cohort.path:
+        with problems.noting():
+            tables.append(Table(entry.path))
+    problems.raise_any()
+
+    ids = [entry.id or cohort.id for entry in cohort.path]
+    for table, name in zip(tables, ids, strict=True):
+        with problems.noting():
+            table.require(name, "cohort.id")
+
+    def matches(patterns: Sequence[str], setting: str) -> list[str]:
+        found: dict[str, str] = {}
+        for pattern in patterns:
+            names = [name for table in tables for name in table.matching(pattern)]
+            if not names:
+                problems.add(str(missing_column(tables, pattern, setting)))
+            for name in names:
+                if folded(found.setdefault(folded(name), name)) != folded(pattern):
+                    _refuse_twins(tables, name)
+        return list(found.values())
+
+    for name, setting in ((cohort.population, "cohort.population"), (outcome, "outcome.column")):
+        if not any(table.has(name) for table in tables):
+            problems.add(str(missing_column(tables, name, setting)))
+    roles = {
+        "the ID": ids,
+        "the population": [cohort.population],
+        "the outcome": [outcome],
+        "a predictor": matches(predictors, "predictors.columns"),
+        "a surrogate": matches(surrogates, "surrogates.columns"),
+    }
+    first_role: dict[str, str] = {}
+    for role, names in roles.items():
+        for name in names:
+            if (earlier := first_role.setdefault(folded(name), role)) != role:
+                problems.add(f"Column {name!r} is both {earlier} and {role}. Give it one role.")
+    problems.raise_any()
+
+    home = {}
+    for name in (cohort.population, outcome, *roles["a predictor"], *roles["a surrogate"]):
+        home[name], *others = (i for i, table in enumerate(tables) if table.has(name))
+        if others:
+            note(f"{name!r} is in several tables. It was read from {tables[home[name]].path.name}.")
+    return Columns(tables, ids, roles["a predictor"], roles["a surrogate"], home)
+
+
+def among(patterns: Sequence[str], columns: Sequence[str], setting: str) -> list[str]:
+    """The chosen columns that these names or globs stand for."""
+    found: list[str] = []
+    for pattern in patterns:
+        names = [name for name in columns if folded(name) == folded(pattern)]
+        names = names or [name for name in columns if fnmatchcase(folded(name), folded(pattern))]
+        if not names:
+            hint = suggestion(pattern, columns) if columns else "It has none."
+            raise InputError(f"{setting}: {pattern!r} is not among that section's columns. {hint}")
+        found += names
+    return found
+
+
+def resolved_log1p(log1p: Log1p, surrogates: Sequence[str]) -> Log1p:
+    return among(log1p, surrogates, "surrogates.log1p") if isinstance(log1p, list) else log1p
+
+
+def _refuse_twins(tables: Sequence[Table], name: str) -> None:
+    """A glob would take one of two columns that differ only in case, and lose the other."""
+    for table in tables:
+        if len(twins := table.spellings(name)) > 1:
+            raise InputError(f"{table.path} has columns named {listing(twins)}. Rename one.")

@@ -1,0 +1,16 @@
+DEMO = (Path(str(workflow.current_basedir)).parents[1] / "demo").resolve()
+
+
+rule demo_data:
+    """Write the synthetic biobank that config/config.yaml reads."""
+    output:
+        **{name: str(DEMO / file) for name, file in plan.DEMO_FILES.items()},
+    log:
+        log_file("demo_data"),
+    conda:
+        ENVIRONMENT
+    params:
+        task=literal(plan.task("demo_data", {})),
+        command=plan.command,
+    shell:
+        RUN
