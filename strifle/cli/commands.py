@@ -1,7 +1,7 @@
 """The commands and their options. Each imports what it needs, so that --help is instant."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -17,6 +17,12 @@ app = typer.Typer(
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The study's config file.")]
 Cores = Annotated[
     int | None, typer.Option("--cores", "-c", min=1, help="Cores to use.  [default: all available]")
+]
+
+
+Profile = Annotated[str | None, typer.Option(help="A Snakemake profile.")]
+SnakemakeArgs = Annotated[
+    list[str] | None, typer.Argument(metavar="[-- SNAKEMAKE ARGS]", show_default=False)
 ]
 
 
@@ -68,9 +74,7 @@ def check(config: ConfigPath) -> None:
 @app.command()
 def run(
     config: ConfigPath,
-    snakemake_args: Annotated[
-        list[str] | None, typer.Argument(metavar="[-- SNAKEMAKE ARGS]", show_default=False)
-    ] = None,
+    snakemake_args: SnakemakeArgs = None,
     cores: Cores = None,
     until: Annotated[
         str | None, typer.Option(metavar="STAGE", help="Stop after this stage.")
@@ -78,7 +82,7 @@ def run(
     rerun: Annotated[
         str | None, typer.Option(metavar="STAGE", help="Redo this stage and what depends on it.")
     ] = None,
-    profile: Annotated[str | None, typer.Option(help="A Snakemake profile.")] = None,
+    profile: Profile = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", "-n", help="Say what would run, and run nothing.")
     ] = False,
@@ -91,3 +95,37 @@ def run(
     from strifle.cli.run import run_study
 
     run_study(config, cores, until, rerun, profile, dry_run, snakemake_args or ())
+
+
+def _listed(what: str, default: str) -> Any:
+    return typer.Option(metavar="LIST", help=f"{what}, with commas between.  [default: {default}]")
+
+
+@app.command()
+def simulate(
+    snakemake_args: SnakemakeArgs = None,
+    output: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path(
+        "simulation"
+    ),
+    designs: Annotated[str | None, _listed("Designs", "C1,C2,C3,C4,C5")] = None,
+    p: Annotated[str | None, _listed("Numbers of predictors", "150,1000")] = None,
+    nu: Annotated[str | None, _listed("Correlations between neighbours", "0,0.1")] = None,
+    source_labels: Annotated[str | None, _listed("Numbers of source labels", "150,1200")] = None,
+    methods: Annotated[str | None, _listed("Methods", "all")] = None,
+    replicates: Annotated[int, typer.Option(help="For each cell. The paper has 500.")] = 10,
+    batch: Annotated[int, typer.Option(help="Replicates in one job.")] = 10,
+    seed: Annotated[int, typer.Option(help="Seeds the replicates.")] = 1,
+    reading: Annotated[str, typer.Option(help="Of the designs: tables, or printed.")] = "tables",
+    penalty: Annotated[str, typer.Option(help="For every stage.")] = "lasso",
+    density_ratio: Annotated[str, typer.Option(help="As the config's method.")] = "tilting",
+    binarize: Annotated[bool, typer.Option("--binarize", help="Impute 0 or 1.")] = False,
+    cores: Cores = None,
+    profile: Profile = None,
+) -> None:
+    """Rerun the paper's simulation study. It resumes, and more replicates add to those done."""
+    arguments = locals()
+    from strifle.cli.simulate import run_simulation
+    from strifle.simulation.options import Simulation
+
+    options = {name: arguments[name] for name in Simulation.model_fields}
+    run_simulation(output, options, cores, profile, snakemake_args or ())

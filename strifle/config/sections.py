@@ -1,7 +1,7 @@
 """Every key of the config: the source of its validation, defaults, schema and reference."""
 
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
@@ -15,13 +15,8 @@ from strifle.method.options import (
     Seed,
 )
 from strifle.preprocessing.options import Log1p, Standardize, Thresholds
-from strifle.settings import Settings
-
-T = TypeVar("T")
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [] if value is None else [value]
+from strifle.settings import OneOrMore, Settings
+from strifle.simulation.options import Simulation
 
 
 def _from_config_folder(path: Path, info: ValidationInfo) -> Path:
@@ -34,7 +29,6 @@ def _as_code(value: Any) -> Any:
     return str(value).lower() if isinstance(value, bool) else value
 
 
-OneOrMore = Annotated[list[T], BeforeValidator(_as_list)]
 UserPath = Annotated[Path, AfterValidator(_from_config_folder)]
 Code = Annotated[str, BeforeValidator(_as_code)]
 
@@ -169,6 +163,7 @@ class Config(Settings):
     imputation: Imputation = Imputation()
     evaluation: Evaluation = Evaluation()
     report: Report = Report()
+    simulation: Simulation = Field(Simulation(), description="For the target `simulate` alone.")
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

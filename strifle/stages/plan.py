@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from strifle import __version__
 from strifle.config import Config
 from strifle.method.catalog import METHODS, steps_for
 from strifle.method.options import FitSettings
+from strifle.simulation.options import Cell, Simulation
 
 # Each stage is a target, made of these rules.
 STAGES = {
@@ -140,6 +142,18 @@ def fit_settings(config: Config) -> FitSettings:
 def task(rule: str, settings: Mapping[str, Any]) -> str:
     """One canonical string. Snakemake reruns a rule when it changes."""
     return json.dumps({"rule": rule, "settings": settings, "code": __version__}, sort_keys=True)
+
+
+def truth_task(simulation: Simulation, cell: Cell) -> str:
+    design = {"design": cell.design, "p": cell.p, "nu": cell.nu, "reading": simulation.reading}
+    return task("simulate_truth", design)
+
+
+def batch_task(simulation: Simulation, cell: Cell) -> str:
+    """Leaves out the grid and the number of replicates, so that adding to them redoes nothing."""
+    grid = {"designs", "p", "nu", "source_labels", "replicates", "batch"}
+    shared = simulation.model_dump(mode="json", exclude=grid)
+    return task("simulate_batch", {"simulation": shared, "cell": asdict(cell)})
 
 
 def command(wildcards: Any, input: Any, output: Any, threads: int) -> list[str]:

@@ -1,23 +1,10 @@
-import os
 from pathlib import Path
 
-from snakemake.exceptions import WorkflowError
-
-from strifle.config import config_from
-from strifle.errors import InputError
 from strifle.stages import plan
-
-if not config:
-    raise WorkflowError("Give a config with --configfile. `strifle init` writes one.")
-try:
-    CONFIG = config_from(
-        config, Path(workflow.configfiles[-1] if workflow.configfiles else "config")
-    )
-except InputError as error:
-    raise WorkflowError(str(error)) from None
 
 # What the jobs need. They run in the interpreter that runs Snakemake, so conda is optional.
 ENVIRONMENT = str(plan.workflow_folder().parent / "environment.yml")
+FORMATS = ["png", "pdf"]
 RUN = "{params.command:q} {params.task:q} {log:q}"
 
 

@@ -1,6 +1,3 @@
-FORMATS = ["png", "pdf"]
-
-
 rule models:
     """Save each method's model and coefficients on the raw scale."""
     input:
