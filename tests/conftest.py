@@ -1,0 +1,31 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """The tests already run on every core."""
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    folder = os.environ.get("STRIFLE_TEST_DATA")
+    if not folder:
+        pytest.skip("STRIFLE_TEST_DATA does not name the folder of public test data")
+    return Path(folder).resolve()
