@@ -34,6 +34,8 @@ class CVFit:
     lambda_ : the chosen penalty level.
     lambdas, cv_deviance : the levels tried, largest first, and their weighted mean held-out
         deviance (NaN when only one level was given).
+    out_of_fold : each row's linear predictor at `lambda_`, offset included, from the fit that held
+        it out (NaN when only one level was given).
     kkt_violation : the largest breach of the optimality conditions, over the SDs of the column
         and of the response.
     converged : whether this fit, and every fit behind the choice of λ, met its tolerance.
@@ -44,6 +46,7 @@ class CVFit:
     lambda_: float
     lambdas: Floats
     cv_deviance: Floats
+    out_of_fold: Floats
     kkt_violation: float
     converged: bool
 
@@ -93,7 +96,8 @@ def cv_fit(
     if given is not None and len(given) == 1:
         solver = Solver(problem, problem.weights[None], _PATH_TOLERANCE, max_iter)
         solver.solve(given[0])
-        path = _Path(given, np.array([np.nan]), 0, solver.snapshot(), converged=True)
+        unknown = np.full(len(problem.y), np.nan)
+        path = _Path(given, unknown[:1], 0, solver.snapshot(), unknown, converged=True)
     else:
         assignment = _assign_folds(problem, folds, random_state)
         training = assignment != np.arange(-1, assignment.max() + 1)[:, None]  # row 0 keeps all
@@ -111,7 +115,16 @@ def cv_fit(
             ConvergenceWarning,
             stacklevel=2,
         )
-    return CVFit(intercept, coef, lambda_, path.lambdas, path.deviance, solver.violation, converged)
+    return CVFit(
+        intercept,
+        coef,
+        lambda_,
+        path.lambdas,
+        path.deviance,
+        path.out_of_fold,
+        solver.violation,
+        converged,
+    )
 
 
 @dataclass(frozen=True)
@@ -120,6 +133,7 @@ class _Path:
     deviance: Floats
     best: int
     snapshot: Floats
+    out_of_fold: Floats
     converged: bool
 
 
@@ -131,7 +145,7 @@ def _descend(problem: Problem, solver: Solver, assignment: Indices, given: Float
     null_excess = solver.training_loss[0] - perfect
     losses: list[float] = []
     converged: list[bool] = []
-    best, best_rows, snapshot = 0, np.zeros(len(rows)), solver.snapshot()
+    best = 0
     for step, lambda_ in enumerate(levels):
         solver.solve(lambda_)
         held_out = solver.losses[assignment + 1, rows]
@@ -140,11 +154,13 @@ def _descend(problem: Problem, solver: Solver, assignment: Indices, given: Float
         # Without the margin, rounding error would choose among levels that select nothing.
         if step == 0 or losses[step] < losses[best] - 1e-9 * null_excess:
             best, best_rows, snapshot = step, held_out, solver.snapshot()
+            out_of_fold = solver.eta[assignment + 1, rows]
         saturated = solver.training_loss[0] - perfect <= _SATURATED * null_excess
         if given is None and (saturated or _turned_up(held_out - best_rows, weights, step - best)):
             break
     deviance = 2 * (np.array(losses) - perfect)
-    return _Path(levels[: len(losses)], deviance, best, snapshot, all(converged[: best + 2]))
+    tried = levels[: len(losses)]
+    return _Path(tried, deviance, best, snapshot, out_of_fold, all(converged[: best + 2]))
 
 
 def _turned_up(excess: Floats, weights: Floats, steps_since_best: int) -> bool:

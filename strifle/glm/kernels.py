@@ -6,22 +6,20 @@ its own gradient by more than `tolerance[f]` times the column's `scale`.
 """
 
 import numpy as np
-from numba import njit
 
-from strifle.arrays import Floats, Indices
+from strifle.arrays import Floats, Indices, Matrix
+from strifle.glm.compiled import compiled
 
 # The Newton loop checks optimality and calls again, so this bounds only the work in one call.
 _MOST_SWEEPS = 100
-# Reordered sums vectorise, and still give the same result on every run.
-_compiled = njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
-@_compiled
+@compiled
 def _movable(coef: Floats, gradient: Floats, l1: Floats) -> Indices:
     return np.flatnonzero((coef != 0) | (np.abs(gradient) > l1))
 
 
-@_compiled
+@compiled
 def _best_change(coef: float, gradient: float, curvature: float, l1: float, l2: float) -> float:
     pull = curvature * coef - gradient
     if abs(pull) <= l1 or curvature + l2 <= 0:
@@ -29,10 +27,10 @@ def _best_change(coef: float, gradient: float, curvature: float, l1: float, l2: 
     return (pull - l1 if pull > 0 else pull + l1) / (curvature + l2) - coef
 
 
-@_compiled
+@compiled
 def descend_on_columns(
-    columns: Floats,
-    curvature: Floats,
+    columns: Matrix,
+    curvature: Matrix,
     coef: Floats,
     gradient: Floats,
     l1: Floats,
@@ -41,36 +39,37 @@ def descend_on_columns(
     tolerance: Floats,
 ) -> None:
     """H is each fit's exact Hessian, applied through the columns and never formed."""
-    n = columns.shape[1]
+    n, real = columns.shape[1], columns.dtype.type
     for f in range(len(coef)):
         movable = _movable(coef[f], gradient[f], l1[f])
         row_curvature = curvature[f]
         diagonal = np.zeros(len(columns))
         for j in movable:
             x = columns[j]
-            total = 0.0
+            total = real(0)
             for i in range(n):
                 total += row_curvature[i] * x[i] * x[i]
             diagonal[j] = total
-        residual_change = np.zeros(n)
+        residual_change = np.zeros(n, dtype=columns.dtype)
         for _ in range(_MOST_SWEEPS):
             largest = 0.0
             for j in movable:
                 x = columns[j]
-                slope = gradient[f, j]
+                total = real(0)
                 for i in range(n):
-                    slope += x[i] * residual_change[i]
+                    total += x[i] * residual_change[i]
+                slope = gradient[f, j] + total
                 change = _best_change(coef[f, j], slope, diagonal[j], l1[f, j], l2[j])
                 if change != 0:
                     coef[f, j] += change
                     for i in range(n):
-                        residual_change[i] += change * row_curvature[i] * x[i]
+                        residual_change[i] += real(change) * row_curvature[i] * x[i]
                     largest = max(largest, abs(change) * (diagonal[j] + l2[j]) / scale[j])
             if largest <= tolerance[f]:
                 break
 
 
-@_compiled
+@compiled
 def descend_on_gram(
     gram: Floats,
     coef: Floats,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strifle.arrays import Floats
+from strifle.arrays import Floats, Matrix
 from strifle.errors import InputError
 from strifle.glm.families import Family
 from strifle.glm.penalties import Penalty
@@ -13,7 +13,7 @@ from strifle.glm.penalties import Penalty
 
 @dataclass(frozen=True)
 class Problem:
-    X: Floats
+    X: Matrix
     y: Floats
     weights: Floats  # sum to 1
     offset: Floats
@@ -32,7 +32,9 @@ def make_problem(
     offset: ArrayLike | None,
     penalty_factor: ArrayLike | None,
 ) -> Problem:
-    X = np.asarray(X, dtype=np.float64)
+    single = getattr(X, "dtype", None) == np.float32
+    # One layout for each precision, since the kernels are compiled for each that they meet.
+    X = np.require(X, np.float32 if single else np.float64, ["C", "W", "E"])
     if X.ndim != 2 or 0 in X.shape:
         raise InputError(f"X must be a matrix with rows and columns, but its shape is {X.shape}.")
     n, p = X.shape
@@ -46,7 +48,7 @@ def make_problem(
     weights = weights / weights.sum()
 
     with np.errstate(invalid="ignore"):
-        column_means = X.mean(axis=0)
+        column_means = X.mean(axis=0, dtype=np.float64)
     if not np.isfinite(column_means).all():
         column = np.flatnonzero(~np.isfinite(column_means))[0]
         raise InputError(f"Column {column} of X has a missing or infinite value. Fill or drop it.")

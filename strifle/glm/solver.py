@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strifle.arrays import Floats, Indices
+from strifle.arrays import Floats, Indices, Matrix
 from strifle.glm.kernels import descend_on_columns, descend_on_gram
 from strifle.glm.problem import Problem
 from strifle.glm.working_set import WorkingSet
@@ -30,7 +30,7 @@ class Solver:
         self._max_iter = max_iter
         self._working = WorkingSet(problem)
         self._previous_lambda = 0.0
-        self._pull: Floats
+        self._pull = np.zeros(problem.X.shape[1])
 
         family, y, offset = problem.family, problem.y, problem.offset
         self._unit = family.coefficient_unit(y - offset, problem.weights)
@@ -42,13 +42,13 @@ class Solver:
         self._move_to((family.link(mean) - self._weights @ offset)[:, None])
         self._admit(np.flatnonzero(problem.penalty_factor == 0))
         self._minimise(0.0)
-        self._update_pull()
+        self._first_pull = self._update_pull()
 
     @property
     def lambda_max(self) -> float:
         """Before any `solve`: the λ from which the first fit's penalised coefficients are 0."""
-        outside = self._working.outside
-        pull = self._pull[0, outside] / self._problem.penalty_factor[outside]
+        outside = self._working.outsiders
+        pull = self._first_pull / self._problem.penalty_factor[outside]
         # Ridge has no such λ. Like glmnet, start where a trace of lasso would.
         return float(pull.max(initial=0)) / max(self._problem.penalty.lasso_share, 1e-3)
 
@@ -66,26 +66,29 @@ class Solver:
         self._previous_lambda = lambda_
 
     def snapshot(self) -> Floats:
-        """The first fit's present state, for `refine`."""
-        return np.array(self._coef[0])
+        """The first fit's intercept for centred columns, then a coefficient for each of X's."""
+        state = np.zeros(1 + self._problem.X.shape[1])
+        state[0], state[1 + self._working.members] = self._coef[0, 0], self._coef[0, 1:]
+        return state
 
     def refine(self, snapshot: Floats, lambda_: float, tol: float) -> tuple[float, Floats]:
         """Drop the other fits and finish the first from a snapshot, to its intercept and coef."""
         self._weights = self._weights[:1]
         self._tol = tol
         self._previous_lambda = lambda_
-        self._move_to(np.pad(snapshot, (0, len(self._working.scale) - len(snapshot)))[None])
-        self._pull = np.zeros_like(self._pull[:1])
+        self._pull[:] = 0
+        self._working.restart()
+        self._admit(np.flatnonzero((snapshot[1:] != 0) | (self._problem.penalty_factor == 0)))
+        self._move_to(snapshot[None, np.append(0, 1 + self._working.members)])
         self.solve(lambda_)
-        coef = np.zeros(self._problem.X.shape[1])
-        coef[self._working.members] = self._coef[0, 1:]
-        return float(self._coef[0, 0] - coef @ self._problem.column_means), coef
+        state = self.snapshot()
+        return float(state[0] - state[1:] @ self._problem.column_means), state[1:]
 
     def _move_to(self, coef: Floats) -> None:
         problem = self._problem
         self._coef = coef
-        eta = coef @ self._working.columns + problem.offset
-        self.losses, self._mean = problem.family.loss_and_mean(problem.y, eta)
+        self.eta = self._working.predict(coef) + problem.offset
+        self.losses, self._mean = problem.family.loss_and_mean(problem.y, self.eta)
         self.training_loss: Floats = np.einsum("fi,fi->f", self._weights, self.losses)
         self._residual = self._weights * (self._mean - problem.y)
         self._gradient: Floats | None = None
@@ -96,20 +99,17 @@ class Solver:
             self._coef = np.hstack([self._coef, np.zeros((len(self._coef), len(new)))])
             self._gradient = None
 
-    def _update_pull(self) -> None:
-        """The size of the loss's gradient in every column, while any is outside the working set."""
-        problem = self._problem
-        if self._working.outside.any():
-            centring = np.outer(self._residual.sum(axis=1), problem.column_means)
-            self._pull = np.abs(self._residual @ problem.X - centring)
-        else:
-            self._pull = np.zeros((1, problem.X.shape[1]))
+    def _update_pull(self) -> Floats:
+        """Note each outsider's steepest gradient over the fits, and return the first fit's."""
+        pull = np.abs(self._working.outside_gradient(self._residual))
+        self._pull[self._working.outsiders] = pull.max(axis=0)
+        return np.array(pull[0])
 
     def _pulled_in(self, lambda_: float) -> Indices:
         """The columns outside the working set that break their KKT condition at this λ."""
-        problem = self._problem
-        threshold = lambda_ * problem.penalty.lasso_share * problem.penalty_factor
-        return np.flatnonzero(self._working.outside & (self._pull.max(axis=0) > threshold))
+        problem, outside = self._problem, self._working.outsiders
+        threshold = lambda_ * problem.penalty.lasso_share * problem.penalty_factor[outside]
+        return outside[self._pull[outside] > threshold]
 
     def _minimise(self, lambda_: float) -> None:
         """Take Newton steps in the working set until its KKT conditions hold."""
@@ -119,7 +119,7 @@ class Solver:
         scale = working.scale * self._residual_scale
         for step in range(self._max_iter + 1):
             if self._gradient is None:
-                self._gradient = self._residual @ working.columns.T
+                self._gradient = working.gradient(self._residual)
             coef, gradient = self._coef, self._gradient
             l1 = penalty.slope(np.abs(coef), level)
             slack = np.abs(gradient + l2 * coef + l1 * np.sign(coef)) - l1 * (coef == 0)
@@ -137,15 +137,15 @@ class Solver:
                 descend_on_columns(working.columns, self._curvature(slice(None)), *model)
             self._search_line(proposal - coef, level, l2)
 
-    def _curvature(self, fits: int | slice) -> Floats:
+    def _curvature(self, fits: int | slice) -> Matrix:
         variance = self._problem.family.variance(self._mean[fits])
         curvature: Floats = self._weights[fits] * np.maximum(variance, self._least_variance)
-        return curvature
+        return curvature.astype(self._working.columns.dtype, copy=False)
 
     def _shared_hessian(self) -> Floats | None:
         """The first fit's Hessian, if there are enough rows for it to stand in for the others."""
         curvature = self._curvature(0)
-        effective_rows = curvature.sum() ** 2 / (curvature @ curvature)
+        effective_rows = 1 / np.square(curvature / curvature.sum()).sum()
         if effective_rows < _ROWS_TO_SHARE * len(self._working.scale):
             return None
         return self._working.gram(curvature)
@@ -158,7 +158,8 @@ class Solver:
             return penalty + 0.5 * self._coef**2 @ l2 + self.training_loss
 
         start, before = self._coef, objective()
-        rounding = 1e-13 * (np.abs(before) + self._residual_scale**2)
+        precision = 4 * float(np.finfo(self._working.columns.dtype).eps) + 1e-13
+        rounding = precision * (np.abs(before) + self._residual_scale**2)
         for _ in range(_MOST_HALVINGS):
             self._move_to(start + direction)
             worse = ~(objective() <= before + rounding)
