@@ -13,7 +13,9 @@ outcome:
 predictors:
   columns: [age, sex]
 surrogates:
-  columns: ["lab_*", "rx_*"]
+  codes: ../demo/synthetic/codes.tsv
+events:
+  - {format: table, path: ../demo/synthetic/events.csv, code: code, date: date}
 genotypes:
   path: ../demo/synthetic/genotypes.bed
 evaluation:

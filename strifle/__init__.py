@@ -7,6 +7,9 @@ from strifle.errors import ConvergenceWarning, InputError, StrifleWarning
 
 if TYPE_CHECKING:
     from strifle.estimators import StrifleClassifier, StrifleRegressor
+    from strifle.model.saved import load_model
+    from strifle.model.scoring import score
+    from strifle.stages.plan import snakefile
 
 __version__ = "0.1.0"
 __all__ = [
@@ -15,10 +18,19 @@ __all__ = [
     "StrifleClassifier",
     "StrifleRegressor",
     "StrifleWarning",
+    "load_model",
+    "score",
+    "snakefile",
 ]
 
 # Imported on first use, so that the command line and workflow jobs start quickly.
-_HOMES = {"StrifleClassifier": "strifle.estimators", "StrifleRegressor": "strifle.estimators"}
+_HOMES = {
+    "StrifleClassifier": "strifle.estimators",
+    "StrifleRegressor": "strifle.estimators",
+    "load_model": "strifle.model.saved",
+    "score": "strifle.model.scoring",
+    "snakefile": "strifle.stages.plan",
+}
 
 
 def __getattr__(name: str) -> Any:

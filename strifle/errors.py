@@ -48,8 +48,7 @@ class Problems:
         self._messages: list[str] = []
 
     def add(self, message: str) -> None:
-        if message not in self._messages:
-            self._messages.append(message)
+        self._messages += [line for line in message.splitlines() if line not in self._messages]
 
     @contextmanager
     def noting(self) -> Iterator[None]:
@@ -79,3 +78,14 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {by_lower[nearest[0]]!r}?"
     return f"Choose from {listing(by_lower.values(), most=15)}."
+
+
+def people(count: int) -> str:
+    """Notes give every count of people in this form, so that small ones can be masked."""
+    return f"{count:,} {'person' if count == 1 else 'people'}"
+
+
+def missing_extra(extra: str, purpose: str) -> InputError:
+    return InputError(
+        f"{purpose} needs strifle's `{extra}` extra. In its folder, run: pip install '.[{extra}]'"
+    )

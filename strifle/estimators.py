@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import polars as pl
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
@@ -11,12 +12,12 @@ from sklearn.utils.validation import check_is_fitted
 from strifle.arrays import Floats, Indices, Mask, Texts
 from strifle.errors import InputError, listing, suggestion
 from strifle.glm.families import get_family
-from strifle.method.catalog import MethodName, steps_for
+from strifle.method.catalog import METHODS, MethodName, steps_for
 from strifle.method.density_ratio import fit_density_ratio
 from strifle.method.density_ratio.basis import Basis
+from strifle.method.intervals import fit_intervals
 from strifle.method.options import (
     DensityRatioOptions,
-    FamilyName,
     FitSettings,
     Folds,
     Margin,
@@ -24,19 +25,26 @@ from strifle.method.options import (
     Seed,
 )
 from strifle.method.pipeline import fit_methods
-from strifle.method.study import Study, require_labels
-from strifle.preprocessing.encoding import encode, feature_names, learn_codings, positions_of
+from strifle.method.requirements import note_separation, usable_sources
+from strifle.method.study import Everyone, Study
+from strifle.preprocessing.encoding import (
+    encode,
+    encode_new,
+    feature_names,
+    learn_codings,
+    positions_of,
+)
 from strifle.preprocessing.options import Log1p, Standardize
 from strifle.preprocessing.scaling import standardise
 from strifle.readers.frames import column_names, require_aligned, table_cells, vector_cells
 from strifle.readers.table import ROW
-from strifle.settings import Settings
+from strifle.settings import FamilyName, Settings
 
 _PARAMETERS = """
     Parameters
     ----------
     target : the population that the model is for, as `population` names it.
-    method : "strifle", "meta", "sas", "cs", "sup_trans", "sup" or "sup_source".
+    method : "strifle", "stack", "meta", "sas", "cs", "sup_trans", "sup" or "sup_source".
     standardize : whose mean and SD scale each person's features: "per_population", "target" or
         "none".
     cv : folds of the cross-validation that chooses each λ.
@@ -52,6 +60,7 @@ _PARAMETERS = """
         density ratio.
     transfer_margin : how far the source must lower the held-out loss to be used. "auto" is one
         standard error.
+    intervals : also fill `intervals_`. For "strifle", "stack", "meta" and "sas".
     {own}
 
     Attributes
@@ -60,8 +69,12 @@ _PARAMETERS = """
     coef_names_ : the feature behind each of `coef_`. A text column has one for each level but its
         commonest.
     standardized_coef_ : the coefficients per SD in the target.
-    transfer_ : the transfer decision and its losses, or None if the method makes none.
-    source_weights_, density_ratio_ : the labelled source's weights and their diagnostics, or None.
+    transfer_ : each source's verdict and its losses. Empty if the method makes no such decision.
+    source_weights_, density_ratio_ : by source, its labelled people's weights and their
+        diagnostics. Empty if the method uses none.
+    mixing_ : for "stack", the weight of each imputation model. Otherwise None.
+    intervals_ : with `intervals`, a pandas table of debiased coefficients on the scale of X, their
+        standard errors, 95% limits and p-values. Otherwise, or with too little data, None.
     """
 
 
@@ -94,30 +107,32 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         options, classifier = self._checked()
         require_aligned(X=X, y=y, surrogates=surrogates, population=population)
         groups, target, used = self._populations(population, len(X))
-        labels, is_target = self._labels(y, options.family)[used], groups == target
-        known = ~np.isnan(labels)
-        require_labels(
-            labels[known & is_target], labels[known & ~is_target], options.family, [options.method]
-        )
+        labels = self._labels(y, options.family)[used]
+        sources = usable_sources(labels, groups, target, options.family, [options.method])
 
-        features, unpenalised = self._encode(X, surrogates, used, options.log1p)
-        scaling = standardise(features, groups, target, options.standardize)
-        self.source_weights_ = self.density_ratio_ = None
-        if "weights" in steps_for([options.method]):
-            ratio = fit_density_ratio(
-                features,
-                is_target,
-                known,
+        values, unpenalised = self._encode(X, surrogates, used, options.log1p)
+        scaling, blocks = standardise(values.__getitem__, groups, target, options.standardize)
+        everyone = Everyone(np.vstack(list(blocks)), labels, groups, target)
+        note_separation(everyone, list(self.coef_names_))
+        ratios = {
+            name: fit_density_ratio(
+                everyone,
+                name,
                 options.density_ratio,
                 per_population=options.standardize == "per_population",
                 seed=options.random_state,
                 basis=self.basis,
                 classifier=classifier,
             )
-            self.source_weights_, self.density_ratio_ = ratio.source_weights, ratio.diagnostics
+            for name in sources
+            if "weights" in steps_for([options.method])
+        }
+        self.source_weights_ = {name: ratio.source_weights for name, ratio in ratios.items()}
+        self.density_ratio_ = {name: ratio.diagnostics for name, ratio in ratios.items()}
 
         p = len(self.coef_names_)
-        study = Study.from_rows(features, labels, is_target, self.source_weights_, p, unpenalised)
+        weights = {name: self.source_weights_.get(name) for name in sources}
+        study = Study.of(everyone, weights, p, unpenalised)
         settings = FitSettings(
             family=options.family,
             seed=options.random_state,
@@ -128,7 +143,11 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         )
         fits = fit_methods(study, settings, [options.method])
         model = fits.models[options.method]
-        self.transfer_ = fits.transfer
+        self.transfer_, self.mixing_ = fits.transfer, fits.mixing and fits.mixing.weights
+        self.intervals_ = None
+        if self.intervals and (found := fit_intervals(study, settings, fits.models, fits.transfer)):
+            columns = found[options.method].columns(scaling.multiplier[:p])
+            self.intervals_ = pd.DataFrame(columns, index=self.coef_names_)
         self.intercept_, self.coef_ = scaling.to_raw(model.intercept, model.coef)
         self.standardized_coef_ = self.coef_ * scaling.sd[:p]
         self._means, self._family = scaling.mean[:p], options.family
@@ -147,11 +166,7 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         absent = [coding.column for coding in self._codings if coding.column not in cells.frame]
         if absent:
             raise InputError(f"X lacks columns that the model was fitted to: {listing(absent)}.")
-        frame = pl.DataFrame(
-            [cells.text(c.column) if c.levels else cells.numbers(c.column) for c in self._codings]
-        )
-        values = encode(frame, self._codings)
-        return self.intercept_ + np.where(np.isnan(values), self._means, values) @ self.coef_
+        return self.intercept_ + encode_new(cells, self._codings, self._means) @ self.coef_
 
     def _checked(self) -> tuple[_Checked, Any]:
         """The validated parameters, and the density ratio's classifier if one was given."""
@@ -160,7 +175,10 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         ratio = dict(ratio) if isinstance(ratio, Mapping) else {"method": ratio}
         classifier = ratio.pop("method") if hasattr(ratio.get("method"), "fit") else None
         values = {name: values[name] for name in _Checked.model_fields} | {"density_ratio": ratio}
-        return _Checked.checked(values, type(self).__name__), classifier
+        options = _Checked.checked(values, type(self).__name__)
+        if self.intervals and not METHODS[options.method].imputes:
+            raise InputError(f"{options.method} has no intervals. Use strifle, stack, meta or sas.")
+        return options, classifier
 
     def _populations(self, population: Any, people: int) -> tuple[Texts, str, Mask]:
         """The populations of the people who are used, the target's name, and who those are."""
@@ -239,6 +257,7 @@ class StrifleClassifier(ClassifierMixin, _Strifle):  # type: ignore[misc]
         density_ratio: Any = "tilting",
         basis: Basis | None = None,
         transfer_margin: str | float = "auto",
+        intervals: bool = False,
         binarize: bool = False,
     ) -> None:
         _remember(self, locals())
@@ -283,6 +302,7 @@ class StrifleRegressor(RegressorMixin, _Strifle):  # type: ignore[misc]
         density_ratio: Any = "tilting",
         basis: Basis | None = None,
         transfer_margin: str | float = "auto",
+        intervals: bool = False,
     ) -> None:
         _remember(self, locals())
 

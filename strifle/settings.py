@@ -1,8 +1,17 @@
 """The base of every typed group of settings, and plain words for what is wrong with them."""
 
-from typing import Annotated, Any, Self, TypeVar
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 
 from strifle.errors import InputError, suggestion
@@ -12,7 +21,16 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [] if value is None else [value]
 
 
+def _from_config_folder(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = info.context["folder"] if info.context else Path()
+    whole = folder / path.expanduser()
+    # A link keeps its own name, since its ending and its neighbours say what it is.
+    return whole.resolve() if whole.name == ".." else whole.parent.resolve() / whole.name
+
+
 T = TypeVar("T")
+FamilyName = Literal["binomial", "gaussian", "poisson"]
+UserPath = Annotated[Path, AfterValidator(_from_config_folder)]
 OneOrMore = Annotated[list[T], BeforeValidator(_as_list)]
 
 

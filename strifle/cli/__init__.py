@@ -5,6 +5,7 @@ import sys
 from strifle.cli.commands import app
 from strifle.cli.display import show_error
 from strifle.errors import InputError
+from strifle.stages.logs import DISK_FULL, is_disk_full
 
 
 def main() -> None:
@@ -14,5 +15,6 @@ def main() -> None:
         show_error(str(error))
         sys.exit(1)
     except OSError as error:
-        show_error(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+        named = f"{error.filename}: {error.strerror}." if error.filename else str(error)
+        show_error(DISK_FULL if is_disk_full(str(error)) else named)
         sys.exit(1)

@@ -1,27 +1,76 @@
 """`strifle check`: all that can be known in seconds."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 from strifle.cli.display import console, show_notes, show_table
 from strifle.config import Config, load_config
-from strifle.errors import Problems, collected_notes
-from strifle.method.study import require_labels
+from strifle.errors import InputError, Problems, collected_notes
+from strifle.limits import require_few_variants
+from strifle.method.requirements import usable_sources
 from strifle.preprocessing.encoding import learn_codings
+from strifle.readers.events.counting import EventReader
+from strifle.readers.genotypes import open_genotypes
+from strifle.readers.genotypes.candidates import read_candidates
+from strifle.stages import plan
 from strifle.stages.cohort import Cohort, load_cohort
-from strifle.stages.cohort_columns import among, resolved_log1p
+from strifle.stages.extract_surrogates import require_new_names
+from strifle.stages.output_folder import require_own_folder
+from strifle.stages.selection import among, resolved_log1p
+from strifle.stages.user_files import files_behind
 
 
-def check_study(config: Config) -> Cohort:
+@dataclass(frozen=True)
+class Checked:
+    cohort: Cohort
+    counted: int  # surrogates that come from events
+    variants: int | None  # to be read; None if only reading would tell
+
+
+def check_study(config: Config) -> Checked:
     """Read the cohort as the workflow will, and raise one error that lists every problem."""
-    genotypes = [config.genotypes.path] if config.genotypes else []
-    cohort = load_cohort(
-        config.cohort, config.outcome, config.predictors, config.surrogates, genotypes
-    )
-    problems = Problems()
+    problems, genotypes, counted, variants = Problems(), [], [], None
     with problems.noting():
-        require_labels(
-            cohort.labels([config.cohort.target]),
-            cohort.labels(config.cohort.sources),
+        genotypes = [Path(path) for path in plan.genotype_files(config)]
+        require_own_folder(config.output, files_behind(plan.user_reads(config, "provenance")))
+    with problems.noting():
+        variants = _count_variants(config, genotypes)
+    if config.events:
+        with problems.noting():
+            counted = EventReader(config.events, config.surrogates, config.cohort.id).features
+    with problems.noting():
+        cohort = load_cohort(
+            config.cohort, config.outcome, config.predictors, config.surrogates, genotypes
+        )
+        _check_cohort(config, cohort, counted, problems)
+    problems.raise_any()
+    return Checked(cohort, len(counted), variants)
+
+
+def _count_variants(config: Config, paths: list[Path]) -> int | None:
+    listed = config.genotypes and config.genotypes.variants
+    wanted = (
+        read_candidates(listed, config.genotypes.build) if config.genotypes and listed else None
+    )
+    counts = [open_genotypes(path).count(wanted) for path in paths]
+    total = sum(count or 0 for count in counts)
+    require_few_variants(total)
+    if None in counts or not counts:
+        return None
+    if not total:
+        raise InputError(
+            f"None of the candidates in {listed} is in the genotypes. "
+            "Check that both use the same kind of ID, or the same build."
+        )
+    return total
+
+
+def _check_cohort(config: Config, cohort: Cohort, counted: list[str], problems: Problems) -> None:
+    with problems.noting():
+        usable_sources(
+            cohort.people["outcome"].to_numpy(),
+            cohort.people["population"].to_numpy().astype(str),
+            config.cohort.target,
             config.outcome.family,
             config.methods,
             config.evaluation.folds if config.evaluation.repeats else None,
@@ -30,16 +79,16 @@ def check_study(config: Config) -> Cohort:
         columns = [coding.column for coding in learn_codings(cohort.predictors)]
         among(config.predictors.unpenalized, columns, "predictors.unpenalized")
     with problems.noting():
-        log1p = resolved_log1p(config.surrogates.log1p, cohort.surrogates.columns)
+        require_new_names(counted, cohort.surrogates.columns)
+        log1p = resolved_log1p(config.surrogates.log1p, [*cohort.surrogates.columns, *counted])
         learn_codings(cohort.surrogates, log1p)
-    problems.raise_any()
-    return cohort
 
 
 def show_check(path: Path) -> None:
     config = load_config(path)
     with collected_notes() as notes:
-        cohort = check_study(config)
+        checked = check_study(config)
+    cohort = checked.cohort
     flow = cohort.flow.select(column for column in cohort.flow if column.count())
     show_table(
         [name.replace("_", " ") for name in flow.columns],
@@ -51,8 +100,8 @@ def show_check(path: Path) -> None:
         ),
         text_columns=2,
     )
-    console.print(
-        f"Columns: {cohort.predictors.width} predictors, {cohort.surrogates.width} surrogates."
-    )
+    variants = "" if checked.variants is None else f" Variants to read: {checked.variants:,}."
+    surrogates = cohort.surrogates.width + checked.counted
+    console.print(f"Predictors: {cohort.predictors.width}. Surrogates: {surrogates}.{variants}")
     show_notes(notes)
     console.print(f"No problems found. Next: strifle run {path}", style="green")

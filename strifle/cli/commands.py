@@ -1,7 +1,8 @@
 """The commands and their options. Each imports what it needs, so that --help is instant."""
 
+from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -20,7 +21,7 @@ Cores = Annotated[
 ]
 
 
-Profile = Annotated[str | None, typer.Option(help="A Snakemake profile.")]
+Profile = Annotated[str | None, typer.Option(help="slurm, or a Snakemake profile of your own.")]
 SnakemakeArgs = Annotated[
     list[str] | None, typer.Argument(metavar="[-- SNAKEMAKE ARGS]", show_default=False)
 ]
@@ -43,14 +44,23 @@ def strifle(
 
 @app.command()
 def demo(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path("demo"),
+    folder: Annotated[
+        Path | None,
+        typer.Argument(metavar="[DIR]", help="Where to write.  [default: demo, or demo-nhanes]"),
+    ] = None,
+    data: Annotated[
+        Literal["synthetic", "nhanes"], typer.Option(help="A made-up biobank, or a real survey.")
+    ] = "synthetic",
     cores: Cores = None,
 ) -> None:
-    """Write a synthetic biobank and its config, and run it."""
+    """Write a demonstration study and its config, and run it."""
+    from strifle.cli.demo import show_hidden_accuracy, write_demo
     from strifle.cli.run import run_study
-    from strifle.cli.starters import write_demo
 
-    run_study(write_demo(folder), cores)
+    config = write_demo(folder or Path("demo" if data == "synthetic" else f"demo-{data}"), data)
+    run_study(config, cores)
+    if data == "nhanes":
+        show_hidden_accuracy(config)
 
 
 @app.command()
@@ -58,7 +68,7 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(),
 ) -> None:
     """Write a short config to edit."""
-    from strifle.cli.starters import write_template
+    from strifle.cli.init import write_template
 
     write_template(folder)
 
@@ -97,6 +107,31 @@ def run(
     run_study(config, cores, until, rerun, profile, dry_run, snakemake_args or ())
 
 
+@app.command()
+def score(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.json", help="From summary/models/.")],
+    output: Annotated[Path, typer.Option(metavar="SCORES.tsv", help="Where to write.")],
+    cohort: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="The people's IDs and covariates.")
+    ] = None,
+    genotypes: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Their genotypes. Repeat it, or quote a glob."),
+    ] = None,
+    id_column: Annotated[
+        str | None, typer.Option("--id", help="The ID column.  [default: as in training]")
+    ] = None,
+    age_at: Annotated[
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], help="Take ages at this date from an OMOP table."),
+    ] = None,
+) -> None:
+    """Apply a saved model to new people. It needs no surrogates."""
+    from strifle.cli.score import write_scores
+
+    write_scores(model, cohort, genotypes or [], output, id_column, age_at and age_at.date())
+
+
 def _listed(what: str, default: str) -> Any:
     return typer.Option(metavar="LIST", help=f"{what}, with commas between.  [default: {default}]")
 
@@ -119,6 +154,9 @@ def simulate(
     penalty: Annotated[str, typer.Option(help="For every stage.")] = "lasso",
     density_ratio: Annotated[str, typer.Option(help="As the config's method.")] = "tilting",
     binarize: Annotated[bool, typer.Option("--binarize", help="Impute 0 or 1.")] = False,
+    intervals: Annotated[
+        bool, typer.Option("--intervals", help="Also measure the intervals' coverage.")
+    ] = False,
     cores: Cores = None,
     profile: Profile = None,
 ) -> None:

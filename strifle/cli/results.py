@@ -2,41 +2,36 @@
 
 import json
 
-import polars as pl
-
 from strifle.cli.display import console, show_notes, show_table
 from strifle.config import Config
-from strifle.method.catalog import METHODS
-from strifle.report.measures import MEASURE_NAMES, measures_in
+from strifle.method.catalog import LABELS
+from strifle.model.saved import load_model
+from strifle.report.measures import MEASURE_NAMES, measures_in, read_metrics, with_interval
 
 
 def show_results(config: Config) -> None:
     summary = config.output / "summary"
-    coefficients = pl.read_csv(
-        summary / "coefficients.tsv", separator="\t", infer_schema_length=None
-    )
-    selected = coefficients.filter(pl.col("estimate_raw") != 0)["method"].to_list()
     header = ["method"]
-    rows = [[METHODS[method].label] for method in config.methods]
+    rows: dict[str, list[str]] = {method: [] for method in config.methods}
     if config.evaluation.repeats:
-        metrics = pl.read_csv(summary / "metrics.tsv", separator="\t")
-        for measure in measures_in(metrics.columns):
-            header.append(f"CV {MEASURE_NAMES[measure][0]} (95% interval)")
-            values = metrics.select(measure, f"{measure}_low", f"{measure}_high").rows()
-            for row, (value, low, high) in zip(rows, values, strict=True):
-                row.append(f"{value:.3f} ({low:.3f} to {high:.3f})")
-    for row, method in zip(rows, config.methods, strict=True):
-        row.append(f"{selected.count(method):,}")
+        metrics = read_metrics(summary / "metrics.tsv")
+        measures = measures_in(metrics.columns)
+        header += [f"CV {MEASURE_NAMES[measure][0]} (95% interval)" for measure in measures]
+        rows = {r["method"]: [with_interval(r, m) for m in measures] for r in metrics.to_dicts()}
+    for method in config.methods:
+        model = load_model(summary / "models" / f"{method}.json")
+        used = sum(bool(term.coefficient) for term in (*model.covariates, *model.variants))
+        rows[method].append(f"{used:,}")
 
-    console.print(f"\n{config.outcome.column} in {config.cohort.target}", style="bold")
-    show_table([*header, "predictors"], rows)
-    transfer = json.loads((summary / "transfer.json").read_bytes())
-    if transfer["use_source"] is not None:
-        verdict = "used" if transfer["use_source"] else "did not use"
-        console.print(
-            f"STRIFLE {verdict} the source: held-out loss "
-            f"{transfer['loss_with_source']:.3f} with it, {transfer['loss_target_only']:.3f} "
-            f"without (margin needed: {transfer['margin']:.3f})."
-        )
+    data = f" ({config.report.title})" if config.report.title else ""
+    console.print(f"\n{config.outcome.column} in {config.cohort.target}{data}", style="bold")
+    show_table([*header, "terms"], ([LABELS[method], *cells] for method, cells in rows.items()))
+    for name, source in json.loads((summary / "transfer.json").read_bytes())["sources"].items():
+        if source["use_source"] is not None:
+            console.print(
+                f"STRIFLE {'used' if source['use_source'] else 'did not use'} {name}: held-out "
+                f"loss {source['loss_with_source']:.3f} with it, {source['loss_target_only']:.3f} "
+                f"without (margin needed: {source['margin']:.3f})."
+            )
     show_notes((summary / "notes.txt").read_text(encoding="utf-8").splitlines())
-    console.print(f"Plots, tables and models: {summary}")
+    console.print(f"Report: {summary / 'report.html'}")

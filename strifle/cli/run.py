@@ -1,13 +1,11 @@
 """`strifle run`: check, run the workflow, and show the results."""
 
-import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-import typer
-
 from strifle.cli.check import check_study
 from strifle.cli.display import console
+from strifle.cli.dry_run import show_dry_run
 from strifle.cli.results import show_results
 from strifle.cli.snakemake import run_snakemake, snakemake_command
 from strifle.config import load_config
@@ -34,17 +32,23 @@ def run_study(
     stages = [name for name in STAGES if name != "evaluate" or config.evaluation.repeats]
     order = list(STAGES)
     targets = [name for name in stages if order.index(name) <= order.index(until or "report")]
-    command = snakemake_command(workflow_folder() / "Snakefile", cores, profile)
+    command = snakemake_command(workflow_folder() / "Snakefile", config.output, cores, profile)
     command += [*targets, "--configfile", str(path.absolute())]
     if rerun in stages:
         command += ["--forcerun", *STAGES[rerun]]
     command += snakemake_args
     if dry_run:
-        raise typer.Exit(subprocess.call([*command, "--dry-run"]))
+        show_dry_run(command, config)
+        return
 
-    if not run_snakemake(command, config.output):
+    seen = run_snakemake(command, config.output)
+    if snakemake_args and not seen.finished:
+        console.print("".join(seen.lines), end="")  # such as the answer to --summary
+        return
+    if not seen.finished:
         console.print("Nothing to do: everything is up to date.")
-    if "report" in targets and not snakemake_args:
+    reported = not snakemake_args or any("(Rule: report)" in line for line in seen.lines)
+    if "report" in targets and reported:
         show_results(config)
     else:
         console.print(f"Results are in {config.output}")

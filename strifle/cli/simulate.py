@@ -31,8 +31,8 @@ def run_simulation(
     settings.parent.mkdir(parents=True, exist_ok=True)
     settings.write_text(json.dumps(simulation.model_dump(mode="json"), indent=2))
     console.print(f"{len(simulation.cells())} cells of {simulation.replicates} replicates")
-    command = snakemake_command(workflow_folder() / "simulation.smk", cores, profile)
-    command += ["--directory", str(folder), "--configfile", str(settings), *snakemake_args]
+    command = snakemake_command(workflow_folder() / "simulation.smk", folder, cores, profile)
+    command += ["--configfile", str(settings), *snakemake_args]
     run_snakemake(command, folder)
 
     summary = folder / "summary" / "simulation"

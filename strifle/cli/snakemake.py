@@ -12,52 +12,87 @@ import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from strifle.cli.display import console, show_error
-from strifle.stages.logs import errors_in
+from strifle.cli.locking import finished_cleanly, run_lock
+from strifle.stages.environment import cache_settings
+from strifle.stages.logs import DISK_FULL, errors_in, is_disk_full
+from strifle.stages.plan import workflow_folder
 
 _LAST_LINES = 12
 
 
-def snakemake_command(snakefile: Path, cores: int | None, profile: str | None) -> list[str]:
+def snakemake_command(
+    snakefile: Path, output: Path, cores: int | None, profile: str | None
+) -> list[str]:
     command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(snakefile), "--nocolor"]
+    command += ["--directory", str(output)]
     if profile:
-        command += ["--profile", profile]
+        folders = (Path(profile).absolute(), workflow_folder() / "profiles" / profile)
+        command += ["--profile", str(next(filter(Path.is_dir, folders), profile))]
     if cores or not profile:
         command += ["--cores", str(cores or _available_cores())]
     return [*command, "--rerun-incomplete"]
 
 
-def run_snakemake(command: Sequence[str], output: Path) -> bool:
-    """Return whether any job ran. On failure, show the cause and exit."""
-    log = output / "logs" / "snakemake.log"
-    log.parent.mkdir(parents=True, exist_ok=True)
-    with (
-        log.open("a", encoding="utf-8", buffering=1) as record,
-        subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
-        ) as process,
-    ):
-        assert process.stdout is not None
-        seen = _follow(line for line in process.stdout if record.write(line))
-    if process.returncode:
-        messages = errors_in([output / path for path in seen.failed_logs])
-        for message in messages:
-            show_error(message)
-        if not messages:
-            console.print("".join(seen.lines[-_LAST_LINES:]), end="")
-            show_error(f"Snakemake stopped. Its whole log is {log}.")
-        raise typer.Exit(1)
-    return seen.finished > 0
+def snakemake_environment(output: Path) -> dict[str, str]:
+    return {**os.environ, **cache_settings(output / ".cache")}
 
 
 @dataclass
-class _Seen:
+class Seen:
     lines: list[str] = field(default_factory=list)
     failed_logs: list[str] = field(default_factory=list)
     finished: int = 0
 
 
-def _follow(lines: Iterable[str]) -> _Seen:
-    seen = _Seen()
+def run_snakemake(command: Sequence[str], output: Path) -> Seen:
+    """On failure, show the cause and exit."""
+    log = output / "logs" / "snakemake.log"
+    with run_lock(output) as lock:
+        log.parent.mkdir(exist_ok=True)
+        with (
+            log.open("a", encoding="utf-8", buffering=1) as record,
+            subprocess.Popen(
+                command,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+                errors="replace",
+                env=snakemake_environment(output),
+                pass_fds=[lock],
+            ) as process,
+        ):
+            assert process.stdout is not None
+            seen = _follow(line for line in process.stdout if record.write(line))
+        if process.returncode >= 0:  # otherwise a signal ended it
+            finished_cleanly(lock)
+    if process.returncode:
+        _explain(seen, output, log)
+        raise typer.Exit(1)
+    return seen
+
+
+def _explain(seen: Seen, output: Path, log: Path) -> None:
+    text = "".join(seen.lines)
+    messages = errors_in([output / path for path in seen.failed_logs])
+    if DISK_FULL in text or is_disk_full(text):
+        messages = [DISK_FULL]
+    elif "LockException" in text:
+        messages = [
+            f"{output} is locked. If no other run is using it, add `-- --unlock` to this command "
+            "once, then run it again."
+        ]
+    elif seen.failed_logs and not messages:
+        step = Path(seen.failed_logs[-1]).relative_to("logs").with_suffix("")
+        messages = [f"{step} was stopped, perhaps for lack of memory or time. See {log}."]
+    elif not messages:
+        console.print("".join(seen.lines[-_LAST_LINES:]), end="")
+        messages = [f"Snakemake stopped. Its whole log is {log}."]
+    for message in messages:
+        show_error(message)
+
+
+def _follow(lines: Iterable[str]) -> Seen:
+    seen = Seen()
     running: list[str] = []
     columns = (
         BarColumn(),

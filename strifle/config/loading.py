@@ -18,6 +18,8 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path}: {error.strerror}. `strifle init` writes a new config.") from None
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
+    except ValueError as error:
+        raise InputError(f"{path} has an impossible date ({error}). Write YYYY-MM-DD.") from None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f"{path}, line {mark.line + 1}" if mark else str(path)
@@ -30,6 +32,9 @@ def load_config(path: Path) -> Config:
 
 def config_from(values: Any, path: Path) -> Config:
     """Validate the content of the config at `path`, from whose folder relative paths start."""
+    if isinstance(values, dict):
+        # Snakemake reads the file itself, and leaves a byte-order mark on the first key.
+        values = {str(key).removeprefix("\ufeff"): value for key, value in values.items()}
     return Config.checked(values, path.name, context={"folder": path.absolute().parent})
 
 

@@ -1,112 +1,23 @@
-"""Every key of the config: the source of its validation, defaults, schema and reference."""
+"""The config as a whole: the source of its validation, defaults, schema and reference."""
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import Field, model_validator
 
+from strifle.config.study import Cohort, Genotypes, Outcome, Predictors, Surrogates
 from strifle.method.catalog import METHODS, MethodName, steps_for
 from strifle.method.options import (
     DensityRatioOptions,
-    FamilyName,
     Margin,
     NonNegative,
     Penalties,
     Seed,
 )
-from strifle.preprocessing.options import Log1p, Standardize, Thresholds
-from strifle.settings import OneOrMore, Settings
+from strifle.preprocessing.options import Standardize
+from strifle.readers.events.options import EventFiles
+from strifle.settings import OneOrMore, Settings, UserPath
 from strifle.simulation.options import Simulation
-
-
-def _from_config_folder(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = info.context["folder"] if info.context else Path()
-    return (folder / path.expanduser()).resolve()
-
-
-def _as_code(value: Any) -> Any:
-    """YAML reads a bare yes or no as a boolean."""
-    return str(value).lower() if isinstance(value, bool) else value
-
-
-UserPath = Annotated[Path, AfterValidator(_from_config_folder)]
-Code = Annotated[str, BeforeValidator(_as_code)]
-
-
-class CohortTable(Settings):
-    path: UserPath = Field(description="The table.")
-    id: str | None = Field(None, description="Its ID column, if that is not cohort.id.")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_path(cls, value: Any) -> Any:
-        return value if isinstance(value, dict) else {"path": value}
-
-
-class Cohort(Settings):
-    path: OneOrMore[CohortTable] = Field(
-        min_length=1, description="A table with a row for each person, or several to join on ID."
-    )
-    id: str = Field(description="The ID column.")
-    population: str = Field(description="The column that names each person's population.")
-    target: str = Field(description="The population that the model is for.")
-    sources: OneOrMore[str] = Field(
-        [], description="The populations to borrow from. Everyone else is counted and left out."
-    )
-    exclude: UserPath | None = Field(None, description="A file of IDs to leave out, one a line.")
-
-    @model_validator(mode="after")
-    def _distinct_populations(self) -> Self:
-        names = [name.casefold() for name in (self.target, *self.sources)]
-        if len(set(names)) < len(names):
-            raise ValueError("a population is named twice in target and sources. Name each once")
-        return self
-
-
-class Outcome(Settings):
-    column: str = Field(description="The labels. An empty cell means not reviewed.")
-    family: FamilyName = Field("binomial", description="Binary, continuous or a count.")
-    cases: OneOrMore[Code] = Field(
-        [], description="The codes for a case, if not 1, yes or the like."
-    )
-    controls: OneOrMore[Code] = Field([], description="The codes for a control. Goes with cases.")
-    missing: OneOrMore[Code] = Field([], description="More codes that mean not reviewed.")
-
-    @model_validator(mode="after")
-    def _whole_coding(self) -> Self:
-        if bool(self.cases) != bool(self.controls):
-            raise ValueError("cases and controls go together. Give both")
-        if self.cases and self.family != "binomial":
-            raise ValueError("cases and controls are for a binomial outcome. Remove them")
-        codes = [code.casefold() for code in (*self.cases, *self.controls, *self.missing)]
-        if len(set(codes)) < len(codes):
-            raise ValueError(
-                "a code is listed twice in cases, controls and missing. List each once"
-            )
-        return self
-
-
-class Predictors(Settings):
-    columns: OneOrMore[str] = Field([], description="Names or globs of cohort columns.")
-    categorical: OneOrMore[str] = Field(
-        [], description="Columns to code as categories although they hold numbers."
-    )
-    unpenalized: OneOrMore[str] = Field(
-        [], description="Columns that are always in the model and never shrunk, such as age."
-    )
-
-
-class Surrogates(Settings):
-    columns: OneOrMore[str] = Field([], description="Names or globs of cohort columns.")
-    log1p: Log1p = Field(
-        "auto",
-        description="The columns to take log(1+x) of. auto: those of non-negative whole numbers.",
-    )
-
-
-class Genotypes(Thresholds):
-    path: UserPath = Field(description="A PLINK .bed file.")
-    build: str | None = Field(None, description="The genome build, recorded in the models.")
 
 
 class Tuning(Settings):
@@ -138,6 +49,9 @@ class Report(Settings):
     coefficient_threshold: NonNegative = Field(
         0.1, description="The coefficient plot shows predictors with an estimate above this size."
     )
+    min_count: int = Field(
+        0, ge=0, description="Counts of people below this, other than 0, are masked in summary/."
+    )
 
 
 class Config(Settings):
@@ -149,6 +63,7 @@ class Config(Settings):
     outcome: Outcome
     predictors: Predictors = Predictors()
     surrogates: Surrogates = Surrogates()
+    events: OneOrMore[EventFiles] = Field([], description="EHR events, counted into surrogates.")
     genotypes: Genotypes | None = None
     standardize: Standardize = Field(
         "per_population", description="Whose mean and SD each person's features are scaled by."
@@ -161,6 +76,9 @@ class Config(Settings):
     density_ratio: DensityRatioOptions = DensityRatioOptions()
     transfer: Transfer = Transfer()
     imputation: Imputation = Imputation()
+    intervals: bool = Field(
+        True, description="Give debiased coefficients with intervals, for the methods that impute."
+    )
     evaluation: Evaluation = Evaluation()
     report: Report = Report()
     simulation: Simulation = Field(Simulation(), description="For the target `simulate` alone.")
@@ -173,6 +91,11 @@ class Config(Settings):
             )
         if "source" in steps_for(self.methods) and not self.cohort.sources:
             raise ValueError("cohort.sources is empty. Name a source, or set methods: [sas, sup]")
+        counted = bool(self.surrogates.codes or self.surrogates.total)
+        if self.events and not counted:
+            raise ValueError("events are given, but not what to count. Add surrogates.codes")
+        if counted and not self.events:
+            raise ValueError("surrogates.codes and total count events. Add the section events")
         if len(set(self.methods)) < len(self.methods):
             raise ValueError("methods names one method twice. Name each once")
         if self.imputation.binarize and self.outcome.family != "binomial":

@@ -7,7 +7,7 @@ cohort:
   id: person_id
   population: ancestry      # the column that names each person's population
   target: AFR               # the population that the model is for
-  sources: [EUR]            # the population to borrow from
+  sources: [EUR]            # the populations to borrow from
 
 outcome:
   column: t2d               # 1 or 0; an empty cell means not reviewed
@@ -17,9 +17,14 @@ predictors:                 # known when a risk is predicted
 
 surrogates:                 # hint at the outcome; used to fit the model, never to predict
   columns: ["lab_*", "rx_*"]
+  # codes: codes.tsv        # columns feature and code: counted in the events
+
+# events:                   # formats: table, omop, meds
+#   - {format: table, path: prescriptions.csv, code: drug}
 
 genotypes:                  # leave this section out if you have none
-  path: genotypes.bed
+  path: genotypes.bed       # or .pgen, .vcf.gz, .bcf, .bgen, .raw; or a glob such as chr*.pgen
+  # variants: candidates.txt
   min_maf: 0.08
   max_correlation: 0.5
 

@@ -1,67 +1,94 @@
 """Accuracy measures, with intervals from resampling people.
 
-Each measure works along the last axis, so that one call scores every resample.
+A measure takes how often each person is counted, with a row for each resample, so that one call
+scores them all.
 """
 
 from collections.abc import Callable, Mapping
 
 import numpy as np
 import polars as pl
-from scipy.stats import rankdata
 
-from strifle.arrays import Floats
+from strifle.arrays import Floats, Indices, blocks_of
 from strifle.glm.families import Poisson
 
 RESAMPLES = 2000
-_BLOCK_VALUES = 1 << 21
+Measure = Callable[[Floats, Floats, Floats], Floats]
 
 
-def auc(y: Floats, prediction: Floats) -> Floats:
-    cases = y.sum(axis=-1)
-    wins: Floats = (rankdata(prediction, axis=-1) * y).sum(axis=-1) - cases * (cases + 1) / 2
-    return _ratio(wins, cases * (y.shape[-1] - cases))
+def auc(y: Floats, prediction: Floats, counts: Floats) -> Floats:
+    order = np.argsort(prediction)
+    ties = np.flatnonzero(np.diff(prediction[order], prepend=-np.inf))
+    cases, controls = (
+        np.add.reduceat(counts[..., order] * kind[order], ties, axis=-1) for kind in (y, 1 - y)
+    )
+    wins = (cases * (controls.cumsum(axis=-1) - controls / 2)).sum(axis=-1)
+    return _ratio(wins, cases.sum(axis=-1) * controls.sum(axis=-1))
 
 
-def mse(y: Floats, prediction: Floats) -> Floats:
-    return np.asarray(((y - prediction) ** 2).mean(axis=-1))
+def mse(y: Floats, prediction: Floats, counts: Floats) -> Floats:
+    return _mean((y - prediction) ** 2, counts)
 
 
-def r2(y: Floats, prediction: Floats) -> Floats:
-    return 1 - _ratio(mse(y, prediction), y.var(axis=-1))
+def r2(y: Floats, prediction: Floats, counts: Floats) -> Floats:
+    centred = y - y.mean()
+    variance = _mean(centred**2, counts) - _mean(centred, counts) ** 2
+    return 1 - _ratio(mse(y, prediction, counts), variance)
 
 
-def poisson_deviance(y: Floats, prediction: Floats) -> Floats:
+def poisson_deviance(y: Floats, prediction: Floats, counts: Floats) -> Floats:
     family = Poisson()
-    return np.asarray(family.deviance(y, family.link(prediction)).mean(axis=-1))
+    return _mean(family.deviance(y, family.link(prediction)), counts)
 
 
-MEASURES: dict[str, dict[str, Callable[[Floats, Floats], Floats]]] = {
+MEASURES: dict[str, dict[str, Measure]] = {
     "binomial": {"auc": auc, "mse": mse},
     "gaussian": {"r2": r2, "mse": mse},
     "poisson": {"deviance": poisson_deviance, "mse": mse},
 }
 
 
-def summarise(y: Floats, predictions: Mapping[str, Floats], family: str, seed: int) -> pl.DataFrame:
+def measure_once(y: Floats, prediction: Floats, family: str) -> dict[str, float]:
+    once = np.ones(len(y))
+    return {name: float(measure(y, prediction, once)) for name, measure in MEASURES[family].items()}
+
+
+def summarise(
+    y: Floats,
+    predictions: Mapping[str, Floats],
+    family: str,
+    seed: int,
+    families: Indices | None = None,
+) -> pl.DataFrame:
     """A row for each method, whose predictions have a row for each repeat.
 
     A measure is computed on each repeat's pooled predictions, then averaged. The repeats all score
-    the same people, so their spread is not sampling error: the 95% intervals resample the people.
+    the same people, so their spread is not sampling error: the 95% intervals resample the people,
+    or whole families. Differences are from the first method, on the same resamples.
     """
-    resamples = np.random.default_rng(seed).integers(len(y), size=(RESAMPLES, len(y)))
-    blocks = np.array_split(resamples, 1 + resamples.size // _BLOCK_VALUES)
-    rows = []
-    for method, repeats in predictions.items():
-        row: dict[str, str | float] = {"method": method}
-        for name, measure in MEASURES[family].items():
-            resampled = np.mean(
-                [np.concatenate([measure(y[b], repeat[b]) for b in blocks]) for repeat in repeats],
-                0,
-            )
-            row[name] = float(measure(y, repeats).mean())
-            row[f"{name}_low"], row[f"{name}_high"] = np.nanpercentile(resampled, [2.5, 97.5])
-        rows.append(row)
-    return pl.DataFrame(rows)
+    unit = np.arange(len(y)) if families is None else np.unique(families, return_inverse=True)[1]
+    units, rng = unit.max() + 1, np.random.default_rng(seed)
+    draws = rng.multinomial(units, np.full(units, 1 / units), RESAMPLES)
+    counts = np.vstack([np.ones(units), draws])[:, unit]  # row 0 is the sample itself
+    columns: dict[str, Floats] = {}
+    differences: dict[str, Floats] = {}
+    for name, measure in MEASURES[family].items():
+        values = np.zeros((len(predictions), len(counts)))
+        for row, repeats in zip(values, predictions.values(), strict=True):
+            for block in blocks_of(len(counts), len(y)):
+                row[block] = np.mean([measure(y, one, counts[block]) for one in repeats], axis=0)
+        columns |= _with_interval(name, values)
+        differences |= _with_interval(f"{name}_difference", values - values[0])
+    return pl.DataFrame({"method": list(predictions), **columns, **differences})
+
+
+def _with_interval(name: str, values: Floats) -> dict[str, Floats]:
+    low, high = np.nanpercentile(values[:, 1:], [2.5, 97.5], axis=1)
+    return {name: values[:, 0], f"{name}_low": low, f"{name}_high": high}
+
+
+def _mean(values: Floats, counts: Floats) -> Floats:
+    return np.asarray(counts @ values / counts.sum(axis=-1))
 
 
 def _ratio(numerator: Floats, denominator: Floats) -> Floats:

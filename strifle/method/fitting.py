@@ -1,10 +1,11 @@
 """The cross-validated fit that every step is made of."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from strifle.arrays import Floats, Indices, Mask
+from strifle.arrays import Floats, Indices, Mask, Matrix
 from strifle.errors import note
 from strifle.glm import MCP, SCAD, ElasticNet, cv_fit
 from strifle.glm.folds import stratified_folds
@@ -20,22 +21,28 @@ class Linear:
     intercept: float
     coef: Floats
 
-    def __call__(self, features: Floats) -> Floats:
+    def __call__(self, features: Matrix) -> Floats:
         """Columns beyond the model's own are ignored, so a model of X can be given Z."""
-        return self.intercept + features[:, : len(self.coef)] @ self.coef
+        used = np.flatnonzero(self.coef)
+        return self.intercept + features[:, used] @ self.coef[used]
 
     def __add__(self, other: "Linear") -> "Linear":
         return Linear(self.intercept + other.intercept, self.coef + other.coef)
+
+
+@dataclass(frozen=True)
+class Tuned(Linear):
+    out_of_fold: Floats  # each row's linear predictor, offset included, when it was held out
 
 
 def tuned_fit(
     people: Labelled,
     settings: FitSettings,
     penalty: PenaltyOptions,
-    penalised: Mask | None = None,
+    penalty_factor: Mask | Floats | None = None,
     offset: Floats | None = None,
     groups: Indices | None = None,
-) -> Linear:
+) -> Tuned:
     folds = stratified_folds(people.y, settings.folds, settings.seed, groups)
     if folds.max() + 1 < settings.folds:
         note(
@@ -49,29 +56,27 @@ def tuned_fit(
         _as_penalty(penalty),
         weights=people.weights,
         offset=offset,
-        penalty_factor=penalised,
+        penalty_factor=penalty_factor,
         folds=folds,
     )
-    return Linear(fit.intercept, fit.coef)
+    return Tuned(fit.intercept, fit.coef, fit.out_of_fold)
 
 
 def pooled_fit(
-    target: Labelled,
-    source: Labelled,
+    populations: Sequence[Labelled],
     settings: FitSettings,
     penalty: PenaltyOptions,
-    penalised: Mask,
-    source_offset: Floats | None = None,
-) -> Linear:
-    """One fit to both populations' labels, with folds balanced in population too."""
-    both = Labelled(
-        np.vstack([target.features, source.features]),
-        np.concatenate([target.y, source.y]),
-        np.concatenate([target.weights, source.weights]),
+    penalty_factor: Mask | Floats,
+    offset: Floats | None = None,
+) -> Tuned:
+    """One fit to several populations' labels, with folds balanced in population too."""
+    together = Labelled(
+        np.vstack([people.features for people in populations]),
+        np.concatenate([people.y for people in populations]),
+        np.concatenate([people.weights for people in populations]),
     )
-    offset = None if source_offset is None else np.pad(source_offset, (len(target), 0))
-    groups = np.repeat([0, 1], [len(target), len(source)])
-    return tuned_fit(both, settings, penalty, penalised, offset, groups)
+    groups = np.repeat(np.arange(len(populations)), [len(people) for people in populations])
+    return tuned_fit(together, settings, penalty, penalty_factor, offset, groups)
 
 
 def _as_penalty(options: PenaltyOptions) -> Penalty:

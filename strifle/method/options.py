@@ -4,9 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from strifle.settings import Settings
+from strifle.settings import FamilyName, Settings
 
-FamilyName = Literal["binomial", "gaussian", "poisson"]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
@@ -81,6 +80,9 @@ class DensityRatioOptions(Settings):
         "auto: 50 under per-population standardisation, otherwise 0.",
     )
     clip: Positive = Field(5.0, description="Terms are bounded at this many SDs.")
+    max_people: int = Field(
+        100_000, ge=100, description="A larger population is sampled down to this many for the fit."
+    )
     min_ess: float = Field(
         0.25,
         ge=0,

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from strifle.arrays import Floats
+from strifle.arrays import Floats, Matrix
 from strifle.glm.families import get_family
 from strifle.method.catalog import MethodName
 from strifle.method.fitting import Linear, tuned_fit
 from strifle.method.options import FitSettings
+from strifle.method.recipes import Decisions, recipes_for
 from strifle.method.study import Labelled, Study
 
 
@@ -17,35 +18,36 @@ def fit_outcome_models(
     settings: FitSettings,
     methods: Sequence[MethodName],
     imputation: Mapping[str, Linear],
-    use_source: bool | None,
+    transfer: Decisions,
 ) -> dict[MethodName, Linear]:
-    """Fit strifle, meta or sas from the "target_only" and "meta" imputation models.
-
-    STRIFLE is one of the other two, so they share a fit.
-    """
-    choice = {"sas": "target_only", "meta": "meta"}
-    choice["strifle"] = choice["meta" if use_source else "sas"]
-    fits = {
-        name: fit_outcome(study, settings, imputation[name])
-        for name in dict.fromkeys(choice[method] for method in methods)
-    }
-    return {method: fits[choice[method]] for method in methods}
+    fits: dict[MethodName, Linear] = {}
+    for recipe, users in recipes_for(study, methods, transfer).items():
+        is_fitted = recipe.sources == tuple(study.sources)
+        model = imputation[recipe.step] if is_fitted else recipe.fit(study, settings, transfer)
+        fits |= dict.fromkeys(users, fit_outcome(study, settings, model))
+    return fits
 
 
 def fit_outcome(study: Study, settings: FitSettings, imputation: Linear) -> Linear:
     """Fit to every target person: true labels where known, and imputed ones elsewhere."""
+    imputed = impute(imputation, study.unlabelled, study.target.y, settings)
+    y = np.concatenate([study.target.y, imputed])
+    everyone = Labelled(target_predictors(study), y, np.ones(len(y)))
+    penalised = study.penalised[: study.n_predictors]
+    return tuned_fit(everyone, settings, settings.penalty.outcome, penalised)
+
+
+def target_predictors(study: Study) -> Matrix:
+    """The labelled people's, then the unlabelled's."""
     p = study.n_predictors
-    y = np.concatenate([study.target.y, _impute(study, settings, imputation)])
-    predictors = np.vstack([study.target.features[:, :p], study.unlabelled[:, :p]])
-    everyone = Labelled(predictors, y, np.ones(len(y)))
-    return tuned_fit(everyone, settings, settings.penalty.outcome, study.penalised[:p])
+    return np.vstack([study.target.features[:, :p], study.unlabelled[:, :p]])
 
 
-def _impute(study: Study, settings: FitSettings, imputation: Linear) -> Floats:
-    imputed = get_family(settings.family).mean(imputation(study.unlabelled))
+def impute(model: Linear, features: Matrix, labels: Floats, settings: FitSettings) -> Floats:
+    imputed = get_family(settings.family).mean(model(features))
     if settings.binarize:
-        imputed = np.where(imputed > study.target.y.mean(), 1.0, 0.0)
+        imputed = np.where(imputed > labels.mean(), 1.0, 0.0)
     if settings.family == "poisson":
         # Through exp(), one outlying lab value could outweigh everyone else.
-        imputed = np.minimum(imputed, 2 * study.target.y.max())
+        imputed = np.minimum(imputed, 2 * labels.max())
     return imputed

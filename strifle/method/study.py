@@ -1,25 +1,42 @@
-"""The data that every method draws on, and the least of it that they can work with."""
+"""The data that every method draws on."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
-from strifle.arrays import Floats, Mask
-from strifle.errors import InputError
-from strifle.method.catalog import MethodName, steps_for
+from strifle.arrays import Floats, Indices, Mask, Matrix, Texts
 
-_LEAST_PER_CLASS = 2  # one to train on and one to hold out
-_LEAST_NUMERIC_LABELS = 4
+
+class Rows(Protocol):
+    """A matrix that may be too large for memory, and gives the rows that are asked for."""
+
+    def __getitem__(self, rows: Indices, /) -> Matrix: ...
+
+
+@dataclass(frozen=True)
+class Everyone:
+    """People of every population. y is NaN where unlabelled."""
+
+    features: Rows
+    y: Floats
+    population: Texts
+    target: str
+
+    @property
+    def sources(self) -> list[str]:
+        return [str(name) for name in np.unique(self.population) if name != self.target]
+
+    def rows(self, population: str, labelled: bool = True) -> Indices:
+        return np.flatnonzero((self.population == population) & (np.isnan(self.y) != labelled))
 
 
 @dataclass(frozen=True)
 class Labelled:
-    """People with labels. `weights` is the paper's ŵ(z) for the source, and 1 for the target."""
+    """People with labels. `weights` is the paper's ŵ(z) for a source, and 1 for the target."""
 
-    features: Floats
+    features: Matrix
     y: Floats
     weights: Floats
 
@@ -29,102 +46,79 @@ class Labelled:
     def rows(self, keep: Mask) -> "Labelled":
         return Labelled(self.features[keep], self.y[keep], self.weights[keep])
 
-    def first_columns(self, count: int) -> "Labelled":
-        return replace(self, features=np.ascontiguousarray(self.features[:, :count]))
-
-    def unweighted(self) -> "Labelled":
-        return replace(self, weights=np.ones(len(self)))
+    def tempered(self, power: float) -> "Labelled":
+        """With the weights raised to this power, and again of mean 1. At 0 they are equal."""
+        weights = self.weights**power
+        return replace(self, weights=weights / weights.mean())
 
 
 @dataclass(frozen=True)
 class Study:
     """Standardised features, the paper's Z: the predictors X, then the surrogates S.
 
-    The source's unlabelled people are absent, because only the density ratio uses them.
+    The sources' unlabelled people are absent, because only the density ratio uses them.
     """
 
     target: Labelled
-    source: Labelled
-    unlabelled: Floats
+    sources: dict[str, Labelled]
+    unlabelled: Matrix
     n_predictors: int
     penalised: Mask  # one for each feature
 
     @classmethod
-    def from_rows(
+    def of(
         cls,
-        features: Floats,
-        y: Floats,
-        is_target: Mask,
-        source_weights: Floats | None,
+        everyone: Everyone,
+        source_weights: Mapping[str, Floats | None],
         n_predictors: int,
         unpenalised: Sequence[int] = (),
     ) -> Self:
-        """Split everyone's rows. y is NaN where unlabelled. Only the labelled have weights."""
-        known = ~np.isnan(y)
-        target, source = known & is_target, known & ~is_target
-        if source_weights is None:
-            source_weights = np.ones(source.sum())
+        """`source_weights` names the sources to use, and weights their labelled people."""
+
+        def labelled(name: str, weights: Floats | None = None) -> Labelled:
+            rows = everyone.rows(name)
+            weights = np.ones(len(rows)) if weights is None else weights
+            return Labelled(everyone.features[rows], everyone.y[rows], weights)
+
+        unlabelled = everyone.features[everyone.rows(everyone.target, labelled=False)]
         return cls(
-            Labelled(features[target], y[target], np.ones(target.sum())),
-            Labelled(features[source], y[source], source_weights),
-            features[is_target & ~known],
+            labelled(everyone.target),
+            {name: labelled(name, weights) for name, weights in source_weights.items()},
+            unlabelled,
             n_predictors,
-            ~np.isin(np.arange(features.shape[1]), unpenalised),
+            ~np.isin(np.arange(unlabelled.shape[1]), unpenalised),
         )
 
-    def without(self, held_out: Mask) -> Self:
-        """Remove these labelled target people altogether.
+    @property
+    def populations(self) -> list[Labelled]:
+        return [self.target, *self.sources.values()]
+
+    def without(self, held_out: Mask, relatives: Mask | None = None) -> Self:
+        """Remove these labelled target people altogether, and these of the unlabelled.
 
         They must not join the unlabelled, since their surrogates nearly reveal their labels.
         """
-        return replace(self, target=self.target.rows(~held_out))
+        unlabelled = self.unlabelled if relatives is None else self.unlabelled[~relatives]
+        return replace(self, target=self.target.rows(~held_out), unlabelled=unlabelled)
+
+    def with_sources(self, names: Iterable[str]) -> Self:
+        return replace(self, sources={name: self.sources[name] for name in names})
+
+    def tempered(self, power: float) -> Self:
+        return replace(self, sources={n: s.tempered(power) for n, s in self.sources.items()})
 
     def predictors_only(self) -> Self:
-        p = self.n_predictors
-        return replace(
-            self,
-            target=self.target.first_columns(p),
-            source=self.source.first_columns(p),
-            unlabelled=self.unlabelled[:, :p],
-            penalised=self.penalised[:p],
-        )
+        return self._columns(slice(self.n_predictors), self.n_predictors)
 
+    def first_predictors(self, count: int) -> Self:
+        """With the surrogates, but only this many predictors."""
+        dropped = slice(count, self.n_predictors)
+        return self._columns(np.delete(np.arange(len(self.penalised)), dropped), count)
 
-def require_labels(
-    target_y: Floats,
-    source_y: Floats,
-    family: str,
-    methods: Sequence[MethodName],
-    evaluation_folds: int | None = None,
-) -> None:
-    """Refuse labels too few for these methods, or to evaluate them with this many folds."""
-    steps = steps_for(methods)
-    least = _LEAST_PER_CLASS if family == "binomial" else _LEAST_NUMERIC_LABELS
-    if "source" in steps:
-        advice = "Add labels, or use only the methods that need no source: sas and sup."
-        _require(source_y, family, least, "source", advice)
-    needed = 2 * least if "halves" in steps else least
-    if evaluation_folds is not None:
-        needed = math.ceil(needed * evaluation_folds / (evaluation_folds - 1))
-    _require(target_y, family, needed, "target", "Add labels, or check how the outcome is coded.")
+    def _columns(self, kept: slice | Indices, n_predictors: int) -> Self:
+        def narrowed(people: Labelled) -> Labelled:
+            return replace(people, features=np.ascontiguousarray(people.features[:, kept]))
 
-
-def describe_labels(y: Floats, family: str) -> str:
-    if family != "binomial":
-        return f"{len(y):,} labels"
-    cases = int(y.sum())
-    return f"{len(y):,} labels (cases: {cases:,}, controls: {len(y) - cases:,})"
-
-
-def _require(y: Floats, family: str, needed: int, population: str, advice: str) -> None:
-    if family == "binomial":
-        enough = min(y.sum(), len(y) - y.sum()) >= needed
-        wanted = f"{needed} cases and {needed} controls"
-    else:
-        enough = len(y) >= needed and np.ptp(y) > 0
-        wanted = f"{needed} labels, not all equal,"
-    if not enough:
-        raise InputError(
-            f"The {population} population has {describe_labels(y, family)}, "
-            f"but at least {wanted} are needed. {advice}"
-        )
+        sources = {name: narrowed(source) for name, source in self.sources.items()}
+        unlabelled, penalised = self.unlabelled[:, kept], self.penalised[kept]
+        return type(self)(narrowed(self.target), sources, unlabelled, n_predictors, penalised)

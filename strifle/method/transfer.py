@@ -1,10 +1,11 @@
 """Transfer detection: does borrowing from the source beat the target alone?"""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from strifle.arrays import Floats
 from strifle.glm.families import get_family
 from strifle.glm.folds import stratified_folds
 from strifle.method.fitting import Linear
@@ -30,7 +31,8 @@ class TransferDecision:
     margin: float
 
 
-def detect_transfer(study: Study, settings: FitSettings) -> TransferDecision:
+def detect_transfer(study: Study, settings: FitSettings) -> dict[str, TransferDecision]:
+    """A verdict on each source, taken alone."""
     return compare_on_halves(
         study,
         settings,
@@ -40,27 +42,37 @@ def detect_transfer(study: Study, settings: FitSettings) -> TransferDecision:
     )
 
 
+def accepted(decisions: Mapping[str, TransferDecision]) -> list[str]:
+    return [name for name, decision in decisions.items() if decision.use_source]
+
+
 def compare_on_halves(
     study: Study,
     settings: FitSettings,
     target_only: Learner,
     with_source: Learner,
     margin: float | None,
-) -> TransferDecision:
+) -> dict[str, TransferDecision]:
     """Train both learners on each half of the target labels, and score them on the other.
 
-    The source must win by `margin`, or if that is None by one standard error of the difference.
+    A source must win by `margin`, or if that is None by one standard error of the difference.
     """
     family, target = get_family(settings.family), study.target
     halves = stratified_folds(target.y, 2, settings.seed)
-    losses = np.empty((2, len(target)))
-    for held_out in (halves == 0, halves == 1):
-        training, test = study.without(held_out), target.rows(held_out)
-        for row, learner in enumerate((target_only, with_source)):
-            losses[row, held_out] = family.deviance(test.y, learner(training)(test.features)) / 2
-    losses /= family.coefficient_unit(target.y, target.weights / len(target)) ** 2
+    unit = family.coefficient_unit(target.y, target.weights / len(target))
 
-    alone, borrowing = (float(loss) for loss in losses.mean(axis=1))
-    standard_error = float(np.std(losses[1] - losses[0], ddof=1) / np.sqrt(len(target)))
-    margin = standard_error if margin is None else margin
-    return TransferDecision(borrowing <= alone - margin, alone, borrowing, standard_error, margin)
+    def losses(learner: Learner, whole: Study) -> Floats:
+        eta = np.empty(len(target))
+        for held_out in (halves == 0, halves == 1):
+            eta[held_out] = learner(whole.without(held_out))(target.features[held_out])
+        return family.deviance(target.y, eta) / (2 * unit**2)
+
+    alone, decisions = losses(target_only, study), {}
+    for name in study.sources:
+        borrowing = losses(with_source, study.with_sources([name]))
+        error = float(np.std(borrowing - alone, ddof=1) / np.sqrt(len(target)))
+        needed = error if margin is None else margin
+        without, with_it = float(alone.mean()), float(borrowing.mean())
+        wins = with_it <= without - needed
+        decisions[name] = TransferDecision(wins, without, with_it, error, needed)
+    return decisions

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from strifle.arrays import Floats
 from strifle.errors import InputError, listing, note
 from strifle.preprocessing.options import Log1p
+from strifle.readers.columns import Cells
 
 MOST_LEVELS = 100
 _ABBREVIATIONS = (
@@ -68,6 +69,13 @@ def encode(frame: pl.DataFrame, codings: Sequence[Coding]) -> Floats:
             values[:, start : start + width] = _indicators(column, coding.levels)
         start += width
     return values
+
+
+def encode_new(cells: Cells, codings: Sequence[Coding], means: Floats) -> Floats:
+    """New people's features, read as in training and with its means for missing values."""
+    columns = [cells.text(c.column) if c.levels else cells.numbers(c.column) for c in codings]
+    values = encode(cells.frame.with_columns(columns), codings)
+    return np.where(np.isnan(values), means, values)
 
 
 def _takes_log1p(column: pl.Series, log1p: Log1p) -> bool:

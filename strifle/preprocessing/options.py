@@ -21,3 +21,6 @@ class Thresholds(Settings):
     max_correlation: float = Field(
         0.5, gt=0, le=1, description="No kept pair has a larger absolute r in any population."
     )
+    include_x: bool = Field(
+        False, description="Keep chromosome X too. A male's single allele counts as 0 or 2."
+    )

@@ -1,28 +1,35 @@
 """The SNP filter: call rate, minor allele frequency, then correlation, within populations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from strifle.arrays import Floats, Indices, Texts
+from strifle.arrays import Floats, Indices, Mask, Singles, Texts, blocks_of
+from strifle.limits import require_few_features
 from strifle.preprocessing.options import Thresholds
-from strifle.readers.genotypes.variants import AUTOSOMES, display_name, locus_key
+from strifle.readers.genotypes.variants import (
+    AUTOSOMES,
+    UNPLACED,
+    display_name,
+    genome_order,
+    is_multi_allelic,
+    locus_key,
+)
 
-# From variants' row numbers to their dosages: a row for each variant, a column for each person.
-Fetch = Callable[[Indices], NDArray[np.float32]]
+# The dosages of these variants, in rows, for a run of people.
+Fetch = Callable[[Indices, slice], Singles]
 
-_BLOCK_CALLS = 1 << 22
-_ROUNDING = 1e-9
+_PANEL = 2048  # variants whose correlations are found together
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
 class _Tally:
     """One population's statistics, for every variant."""
 
-    members: Indices
+    members: Mask
     call_rate: Floats
     frequency: Floats  # of the effect allele; NaN with no calls
     spread: Floats  # root of the sum of squares about the mean
@@ -30,36 +37,43 @@ class _Tally:
     @property
     def maf(self) -> Floats:
         """Rounded, so that which allele a file counts cannot break a tie."""
-        return np.nan_to_num(np.minimum(self.frequency, 1 - self.frequency)).round(12)
+        return np.nan_to_num(np.minimum(self.frequency, 1 - self.frequency)).round(9)
 
-    def unit_rows(self, dosages: NDArray[np.float32], variants: Indices) -> Floats:
-        """Rows whose dot products are correlations, with missing calls at the mean."""
-        centred: Floats = dosages[:, self.members] - 2 * self.frequency[variants, None]
-        centred[np.isnan(centred)] = 0
-        centred /= np.where(self.spread[variants] > 0, self.spread[variants], np.inf)[:, None]
-        return centred
+    def centred(self, dosages: Singles, variants: Indices, people: slice) -> Singles:
+        """The members' dosages about their mean, with missing calls at 0."""
+        rows = dosages.compress(self.members[people], axis=1)
+        rows -= (2 * self.frequency[variants, None]).astype(np.float32)
+        rows[np.isnan(rows)] = 0
+        return rows
 
 
 def filter_variants(
     variants: pl.DataFrame, fetch: Fetch, population: Texts, target: str, thresholds: Thresholds
 ) -> pl.DataFrame:
-    """Every variant, with whether it is kept, why not, and its statistics by population."""
+    """Every variant, with whether it is kept, why not, and its statistics by population.
+
+    They come in genome order. `row` is each one's place in `variants`.
+    """
+    variants = variants.with_row_index("row").sort(genome_order(), maintain_order=True)
+    rows = variants["row"].to_numpy().astype(np.intp)
+
+    def in_order(which: Indices, people: slice) -> Singles:
+        return fetch(rows[which], people)
+
     names = [target, *(str(name) for name in np.unique(population) if name != target)]
-    step = max(1, _BLOCK_CALLS // len(population))
-    tallies = _tally(
-        fetch, len(variants), step, {n: np.flatnonzero(population == n) for n in names}
-    )
+    tallies = _tally(in_order, len(variants), {name: population == name for name in names})
     labels = variants.select(display_name()).to_series().to_list()
     dropped: dict[int, tuple[str, str]] = {}
 
-    def drop(
-        failing: NDArray[np.bool_], reason: str, detail: str, value: Floats | None = None
-    ) -> None:
+    def drop(failing: Mask, reason: str, detail: str, value: Floats | None = None) -> None:
         for i in np.flatnonzero(failing):
             measured = "" if value is None else f"{value[i]:.4f} "
             dropped.setdefault(int(i), (reason, measured + detail))
 
-    drop(~variants["chromosome"].is_in(AUTOSOMES).to_numpy(), "chromosome", "not on an autosome")
+    chromosomes = [*AUTOSOMES, UNPLACED, *["X", "XY"] * thresholds.include_x]
+    drop(~variants["chromosome"].is_in(chromosomes).to_numpy(), "chromosome", "not on an autosome")
+    several = variants.select(is_multi_allelic()).to_series().to_numpy()
+    drop(several, "multi_allelic", "split it into one record for each allele to use it")
     for name, tally in tallies.items():
         low = tally.call_rate < thresholds.min_call_rate
         drop(
@@ -77,12 +91,13 @@ def filter_variants(
 
     order = np.argsort(-tallies[target].maf, kind="stable")
     order = order[~np.isin(order, list(dropped))]
-    for i, partner, name, r in _prune(order, fetch, step, tallies, thresholds.max_correlation):
+    for i, partner, name, r in _prune(order, in_order, tallies, thresholds.max_correlation):
         dropped[i] = ("correlation", f"r = {r:.4f} with {labels[partner]} in {name}")
 
     verdicts = [dropped.get(i, (None, None)) for i in range(len(variants))]
     return pl.DataFrame(
         {
+            "row": rows,
             "variant": pl.Series(labels, dtype=pl.String),
             "kept": pl.Series([reason is None for reason, _ in verdicts], dtype=pl.Boolean),
             "reason": pl.Series([reason for reason, _ in verdicts], dtype=pl.String),
@@ -95,49 +110,61 @@ def filter_variants(
     )
 
 
-def _tally(fetch: Fetch, count: int, step: int, members: dict[str, Indices]) -> dict[str, _Tally]:
-    tallies = {name: _Tally(rows, *np.empty((3, count))) for name, rows in members.items()}
-    for start in range(0, count, step):
-        block = np.arange(start, min(start + step, count))
-        dosages = fetch(block)
+def _tally(fetch: Fetch, count: int, members: dict[str, Mask]) -> dict[str, _Tally]:
+    tallies = {name: _Tally(mask, *np.empty((3, count))) for name, mask in members.items()}
+    for block in blocks_of(count, len(next(iter(members.values())))):
+        dosages = fetch(np.arange(block.start, block.stop), slice(None))
         for tally in tallies.values():
-            calls = dosages[:, tally.members].astype(np.float64)
-            called = ~np.isnan(calls)
-            with np.errstate(invalid="ignore"):
-                mean = calls.sum(axis=1, where=called) / called.sum(axis=1)
-            tally.call_rate[block] = called.mean(axis=1)
+            calls = dosages.compress(tally.members, axis=1)
+            varies = np.fmax.reduce(calls, axis=1) > np.fmin.reduce(calls, axis=1)
+            missing = np.isnan(calls)
+            called = calls.shape[1] - np.count_nonzero(missing, axis=1)
+            calls[missing] = 0
+            exact = calls.astype(np.float64)
+            total, squares = exact.sum(axis=1), np.einsum("ji,ji->j", exact, exact)
+            mean = np.divide(total, called, out=np.full(len(total), np.nan), where=called > 0)
+            tally.call_rate[block] = called / calls.shape[1]
             tally.frequency[block] = mean / 2
-            tally.spread[block] = np.sqrt(((calls - mean[:, None]) ** 2).sum(axis=1, where=called))
+            tally.spread[block] = np.sqrt(np.where(varies, squares - total * mean, 0).clip(min=0))
     return tallies
 
 
 def _prune(
-    order: Indices, fetch: Fetch, step: int, tallies: dict[str, _Tally], limit: float
-) -> list[tuple[int, int, str, float]]:
+    order: Indices, fetch: Fetch, tallies: dict[str, _Tally], limit: float
+) -> Iterator[tuple[int, int, str, float]]:
     """Go through `order`, dropping each variant that is too correlated with one already kept.
 
-    Returns each dropped variant, its closest kept partner, the population and their r.
+    Gives each dropped variant, its closest kept partner, the population and their r.
     """
     if limit >= 1:
-        return []
-    names, step = list(tallies), min(step, 512)
-    kept: list[tuple[Indices, list[Floats]]] = []
-    dropped = []
-    for start in range(0, len(order), step):
-        block = order[start : start + step]
-        dosages = fetch(block)
-        rows = [tally.unit_rows(dosages, block) for tally in tallies.values()]
-        groups = [*kept, (block, rows)]
-        others = np.concatenate([variants for variants, _ in groups])
-        r = np.stack([np.hstack([mine @ g[k].T for _, g in groups]) for k, mine in enumerate(rows)])
-        earlier = len(others) - len(block)
-        is_kept = np.arange(len(others)) < earlier
-        for i, variant in enumerate(block):
+        return
+    names, kept = list(tallies), order[:0]
+    for start in range(0, len(order), _PANEL):
+        panel = order[start : start + _PANEL]
+        others = np.concatenate([kept, panel])
+        r = _correlations(others, len(panel), fetch, list(tallies.values()))
+        is_kept = np.arange(len(others)) < len(kept)
+        for i, variant in enumerate(panel):
             size = np.abs(r[:, i]) * is_kept
             k, partner = np.unravel_index(size.argmax(), size.shape)
             if size[k, partner] > limit + _ROUNDING:
-                dropped.append((int(variant), int(others[partner]), names[k], r[k, i, partner]))
+                yield int(variant), int(others[partner]), names[k], float(r[k, i, partner])
             else:
-                is_kept[earlier + i] = True
-        kept.append((block[is_kept[earlier:]], [mine[is_kept[earlier:]] for mine in rows]))
-    return dropped
+                is_kept[len(kept) + i] = True
+        kept = others[is_kept]
+        require_few_features(len(kept))
+
+
+def _correlations(variants: Indices, last: int, fetch: Fetch, tallies: list[_Tally]) -> Floats:
+    """In each population, of the last few variants with them all. Missing calls are at the mean."""
+    r = np.zeros((len(tallies), last, len(variants)))
+    for people in blocks_of(len(tallies[0].members), len(variants), 1 << 25):
+        dosages = fetch(variants, people)
+        for products, tally in zip(r, tallies, strict=True):
+            rows = tally.centred(dosages, variants, people)
+            products += rows[-last:] @ rows.T
+    for products, tally in zip(r, tallies, strict=True):
+        spread = np.where(tally.spread[variants] > 0, tally.spread[variants], np.inf)
+        products /= spread
+        products /= spread[-last:, None]
+    return r

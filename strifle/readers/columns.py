@@ -89,6 +89,7 @@ class Cells:
                 f"{self.origin}, column {name!r}: a {dtype.base_type()} cannot enter a model. "
                 "Turn it into a number, such as an age."
             )
+        categorical = categorical or name.lower().endswith("_concept_id")  # OMOP's codes
         if categorical or dtype in (pl.Categorical, pl.Enum) or self._is_wordy(name):
             return self.text(name)
         return self.numbers(name, ", or declare the column categorical")

@@ -18,7 +18,7 @@ from pyarrow import csv as arrow_csv
 
 from strifle.errors import InputError, note
 
-_SAMPLE_BYTES = 1 << 20
+_SAMPLE_BYTES = 1 << 22
 _SAMPLE_ROWS = 200
 _BLOCK_BYTES = 1 << 22
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # on a tie the first wins: commas also occur in numbers
@@ -72,7 +72,8 @@ class Delimited:
     header_lines: int
 
     @classmethod
-    def sniff(cls, path: Path, quoted: bool = True) -> "Delimited":
+    def sniff(cls, path: Path, quoted: bool, skip_lines: int) -> "Delimited":
+        """Without `quoted`, quotes in a tab-separated file are plain text."""
         with open_bytes(path) as stream:
             start = stream.read(_SAMPLE_BYTES)
         encoding = encoding_of(start)
@@ -81,19 +82,22 @@ class Delimited:
             raise InputError(f"{path} is empty. Export it again.")
         if "\0" in text:
             raise InputError(f"{path} is not a text table. Check its name's ending, or export CSV.")
-        lines = io.StringIO(text, newline="").readlines()
+        lines = io.StringIO(text, newline="").readlines()[skip_lines:]
         if len(start) == _SAMPLE_BYTES and len(lines) > 1:
             lines.pop()  # cut short
-        samples = {sep: _sample(lines, sep, quoted) for sep in _SEPARATORS}
+        samples = {sep: _sample(lines, sep, quoted or sep != "\t") for sep in _SEPARATORS}
         separator = max(_SEPARATORS, key=lambda sep: _regularity(samples[sep][0], sep))
         if not _regularity(samples[separator][0], separator):
             separator = "\t"  # one column
         rows, ends = samples[separator]
+        quoted = quoted or separator != "\t"
         width = _usual_width(rows)
         at = find_header([row if len(row) >= width - 1 else [] for row in rows])
         # R's write.table gives the column of row names no header.
         header = [""] * (width - len(rows[at])) + rows[at]
-        return cls(path, encoding, separator, quoted, header, at + 1, ends[at])
+        return cls(
+            path, encoding, separator, quoted, header, skip_lines + at + 1, skip_lines + ends[at]
+        )
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         """These columns as text, named by position, with a row for every row under the header."""

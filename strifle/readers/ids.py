@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from strifle.errors import InputError, listing, note
+from strifle.errors import InputError, listing, note, people
 from strifle.readers.table import ROW
 
 
@@ -21,9 +21,8 @@ def one_row_each(frame: pl.DataFrame, key: str, origin: Path) -> pl.DataFrame:
             f"{origin}: ID {first[key][0]!r} has rows that differ in {listing(differing)} "
             f"({conflicts[key].n_unique():,} IDs have such rows). Keep one row for each person."
         )
-    note(
-        f"{origin.name} repeats some rows exactly. Copies dropped: {len(frame) - len(distinct):,}."
-    )
+    repeated = frame[key].filter(frame[key].is_duplicated()).n_unique()
+    note(f"{origin.name} repeats the row of {people(repeated)} exactly. The copies were dropped.")
     return distinct
 
 

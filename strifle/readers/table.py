@@ -1,6 +1,5 @@
 """The one reader for every table."""
 
-import io
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,10 +9,11 @@ from typing import Protocol
 
 import polars as pl
 import pyarrow as pa
-from pyarrow import parquet
 
 from strifle.errors import InputError, suggestion
-from strifle.readers.delimited import Delimited, open_bytes
+from strifle.readers.binary import open_binary
+from strifle.readers.delimited import Delimited
+from strifle.readers.locations import shards
 
 ROW = "\0row"  # no file's column can have this name
 
@@ -35,10 +35,16 @@ class Table:
     an ID is never read as a number: `strifle.readers.columns` does the converting.
     """
 
-    def __init__(self, path: Path, quoted: bool = True) -> None:
+    def __init__(
+        self, path: Path, quoted: bool = True, sheet: str | None = None, skip_lines: int = 0
+    ) -> None:
         self.path = path
+        self._format: _Format
         with readable(path):
-            self._format = _open(path, quoted)
+            if path.is_dir():
+                self._format = _Shards(path)
+            else:
+                self._format = open_binary(path, sheet) or Delimited.sniff(path, quoted, skip_lines)
         self.columns = [name.strip().removeprefix("#") for name in self._format.header]
         self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(self.columns):
@@ -58,6 +64,9 @@ class Table:
         return [
             name for name in self.columns if name and fnmatchcase(folded(name), folded(pattern))
         ]
+
+    def first_of(self, *names: str) -> str | None:
+        return next((name for name in names if self.has(name)), None)
 
     def require(self, name: str, setting: str) -> str:
         if not self.has(name):
@@ -81,7 +90,7 @@ class Table:
         """These columns and `ROW`, without the rows in which all are blank."""
         batches = list(self.batches(names))
         if batches:
-            frame = pl.concat(batches)
+            frame = pl.concat(batches, how="vertical_relaxed")
             blank = (pl.nth(i).cast(pl.String).str.strip_chars() for i in range(1, frame.width))
             frame = frame.filter(pl.any_horizontal(cell != "" for cell in blank).fill_null(False))
             if len(frame):
@@ -116,7 +125,7 @@ def readable(path: Path) -> Iterator[None]:
         yield
     except FileNotFoundError:
         raise InputError(
-            f"{path} does not exist. Relative paths start at the config file's folder."
+            f"{path} does not exist. Check the path: in a config, it starts at the config's folder."
         ) from None
     except (IsADirectoryError, PermissionError) as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
@@ -124,22 +133,16 @@ def readable(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is damaged or cut short ({error}). Copy it again.") from None
 
 
-def _open(path: Path, quoted: bool) -> _Format:
-    with open_bytes(path) as stream:
-        start = stream.read(4)
-    return _Parquet(path) if start == b"PAR1" else Delimited.sniff(path, quoted)
+class _Shards:
+    """A folder of files that together make one table."""
 
-
-class _Parquet:
     header_row = 0
 
-    def __init__(self, path: Path) -> None:
-        with open_bytes(path) as stream:
-            zipped = not isinstance(stream, io.BufferedReader)
-            self._file = parquet.ParquetFile(io.BytesIO(stream.read()) if zipped else path)
-        self.header: list[str] = self._file.schema_arrow.names
+    def __init__(self, folder: Path) -> None:
+        self._files = shards(folder)
+        self.header: list[str] = Table(self._files[0]).columns
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        names = [self.header[position] for position in positions]
-        for batch in self._file.iter_batches(1 << 18, columns=names, use_threads=False):
-            yield pl.DataFrame(batch.select(names))
+        for table in map(Table, self._files):
+            names = [table.require(self.header[i], "A shard differs") for i in positions]
+            yield from (batch.drop(ROW) for batch in table.batches(names))

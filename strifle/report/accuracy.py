@@ -3,14 +3,15 @@
 import polars as pl
 from matplotlib.figure import Figure
 
-from strifle.report.measures import MEASURE_NAMES, measures_in
-from strifle.report.style import COLOURS, LABELS, MARKERS, house_style, new_figure
+from strifle.method.catalog import LABELS
+from strifle.report.measures import MEASURE_NAMES, measures_in, number
+from strifle.report.style import COLOURS, MARKERS, house_style, new_figure
 
 
-def plot_accuracy(metrics: pl.DataFrame, labels: int, repeats: int, data: str | None) -> Figure:
+def plot_accuracy(metrics: pl.DataFrame, repeats: int, data: str | None) -> Figure:
     measures = measures_in(metrics.columns)
     caption = (
-        f"Cross-validation on the target's {labels:,} labels; repeats: {repeats}. "
+        f"Cross-validation on the target's labels; repeats: {repeats}. "
         "Lines are 95% intervals from resampling people."
     )
     with house_style():
@@ -24,7 +25,7 @@ def plot_accuracy(metrics: pl.DataFrame, labels: int, repeats: int, data: str | 
                 axes.hlines(y, row[f"{measure}_low"], row[f"{measure}_high"], color=colour)
                 axes.plot(row[measure], y, marker, color=colour, markersize=7)
                 axes.annotate(
-                    f"{row[measure]:#.3g}",
+                    number(row[measure]),
                     (row[measure], y),
                     xytext=(0, 6),
                     textcoords="offset points",

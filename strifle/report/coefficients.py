@@ -1,13 +1,17 @@
-"""The paper's Figure 1: the largest coefficients, by method."""
+"""The paper's Figure 1, of the largest coefficients by method, and a forest plot."""
+
+from typing import Any
 
 import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
-from strifle.report.style import COLOURS, GREY, LABELS, house_style, new_figure
+from strifle.method.catalog import LABELS
+from strifle.report.style import COLOURS, GREY, MARKERS, house_style, new_figure
 
 _FEW = 8
 _MOST = 40
+_FOREST = 20
 _LONGEST_NAME = 36
 _SCALES = {
     "binomial": "Log odds ratio",
@@ -27,7 +31,7 @@ def plot_coefficients(
     names = [_shortened(coefficients["feature"][i]) for i in shown]
     with house_style():
         figure = new_figure(
-            max(6.5, 1.6 + 1.3 * len(methods)),
+            max(6.5, 1.6 + 1.1 * len(methods)),
             1.9 + 0.25 * max(len(shown), 3),
             f"{_SCALES[family]} per SD of each predictor",
             caption,
@@ -45,6 +49,39 @@ def plot_coefficients(
             axes.use_sticky_edges = False
         panels[0].set_yticks(range(len(shown)), names)
         panels[0].set_ylim(max(len(shown), 1) - 0.4, -0.6)
+    return figure
+
+
+def plot_intervals(coefficients: pl.DataFrame, family: str, data: str | None) -> Figure:
+    """The first method that has intervals, and its predictors with the smallest p-values."""
+    known = coefficients.drop_nulls("p_value")
+    method = known["method"][0] if len(known) else None
+    own = known.filter(method=method) if method else known
+    shown = own.sort("p_value", maintain_order=True).head(_FOREST)
+    caption = "There are no intervals: the notes say why."
+    if method:
+        caption = (
+            f"{LABELS[method]}: the {len(shown)} smallest p-values of {len(own):,}. Chance alone "
+            f"would leave about {0.05 * len(own):.0f} of all the intervals clear of 0."
+        )
+    with house_style():
+        heading = "Debiased coefficients with 95% intervals"
+        figure = new_figure(7, 2.2 + 0.25 * len(shown), heading, caption, data)
+        axes, places = figure.subplots(), range(len(shown))
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        if method:
+            look: dict[str, Any] = {
+                "color": COLOURS[method],
+                "marker": MARKERS[method],
+                "linestyle": "",
+            }
+            axes.hlines(places, shown["ci_low"], shown["ci_high"], color=COLOURS[method])
+            axes.plot(shown["debiased"], places, **look, label="debiased")
+            axes.plot(shown["estimate"], places, "|", color=GREY, label="in the model (shrunk)")
+            axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+        axes.set_yticks(places, [_shortened(name) for name in shown["feature"]])
+        axes.set(ylim=(max(len(shown), 1) - 0.4, -0.6), xlabel=f"{_SCALES[family]} per SD")
+        axes.grid(axis="y")
     return figure
 
 

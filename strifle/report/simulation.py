@@ -5,7 +5,8 @@ from typing import Any
 import polars as pl
 from matplotlib.figure import Figure
 
-from strifle.report.style import COLOURS, LABELS, MARKERS, house_style, new_figure
+from strifle.method.catalog import LABELS
+from strifle.report.style import COLOURS, MARKERS, house_style, new_figure
 
 _TABLES = {
     "Table 1: at least one working model is right": ["C1", "C2", "C3"],
@@ -25,6 +26,8 @@ def simulation_tables(results: pl.DataFrame) -> str:
         for (p, nu), rows in chosen.group_by("p", "nu", maintain_order=True):
             parts.append(f"### {title} (p = {p}, ν = {nu:g}, {rows['replicates'][0]} replicates)")
             parts.append(_table(rows))
+    if len(measured := results.drop_nulls("coverage_nonzero")):
+        parts += ["### Coverage of the 95% intervals", _coverage_table(measured)]
     return "\n\n".join(parts) + "\n"
 
 
@@ -49,6 +52,20 @@ def _table(rows: pl.DataFrame) -> str:
             _entry(row, "auc", digits=3),
             "" if used is None else f"{used:.0%} ± {row['transfer_se']:.0%}",
         ]
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines)
+
+
+def _coverage_table(rows: pl.DataFrame) -> str:
+    lines = [
+        "| design | p | ν | n_S | method | zero coefficients | the others |",
+        "|---|--:|--:|--:|---|---|---|",
+    ]
+    for row in rows.iter_rows(named=True):
+        cells = [row["design"], *(f"{row[key]:g}" for key in ("p", "nu", "source_labels"))]
+        cells.append(LABELS[row["method"]])
+        for kind in ("coverage_zero", "coverage_nonzero"):
+            cells.append("" if row[kind] is None else f"{row[kind]:.1%} ± {row[f'{kind}_se']:.1%}")
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 

@@ -1,6 +1,7 @@
 """The look that all plots share."""
 
 import textwrap
+import warnings
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -8,21 +9,22 @@ from pathlib import Path
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from strifle.method.catalog import METHODS
+from strifle.method.catalog import COVARIATES_ONLY
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Shapes back them up.
 _LOOKS = {
     "strifle": ("#D55E00", "o"),
+    "stack": ("#000000", "*"),
     "meta": ("#E69F00", "D"),
     "sas": ("#0072B2", "s"),
     "cs": ("#009E73", "^"),
     "sup_trans": ("#CC79A7", "v"),
     "sup": ("#56B4E9", "P"),
     "sup_source": ("#7F7F7F", "X"),
+    COVARIATES_ONLY: ("#B8A900", "h"),
 }
 COLOURS = {method: colour for method, (colour, _) in _LOOKS.items()}
 MARKERS = {method: marker for method, (_, marker) in _LOOKS.items()}
-LABELS: dict[str, str] = {name: method.label for name, method in METHODS.items()}
 GREY = "#555555"
 
 
@@ -52,7 +54,8 @@ def new_figure(width: float, height: float, heading: str, caption: str, data: st
 
 
 def save(figure: Figure, paths: Sequence[Path]) -> None:
-    with house_style():
+    with house_style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         for path in paths:
             # Without a date, the same results give the same bytes.
             undated = {"CreationDate": None} if path.suffix == ".pdf" else None

@@ -4,10 +4,19 @@ from pathlib import Path
 
 import polars as pl
 
-_FORMULA = r"^(\s*[=+\-@])"
+_FORMULA = r"^\s*[=+\-@]"
+_HARMLESS = r"^[+-]?[\d.]*$"  # an ID such as -77, or the allele -
 
 
-def write_tsv(frame: pl.DataFrame, path: Path) -> None:
+def write_tsv(frame: pl.DataFrame, path: Path, preamble: str = "") -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'${1}"))
-    safe.write_csv(path, separator="\t")
+    safe = frame.with_columns(_inert(column) for column in frame.select(pl.col(pl.String)))
+    with path.open("wb") as stream:
+        stream.write(preamble.encode())
+        stream.flush()
+        safe.write_csv(stream, separator="\t")
+
+
+def _inert(text: pl.Series) -> pl.Series:
+    runs = text.str.contains(_FORMULA) & ~text.str.contains(_HARMLESS)
+    return ("'" + text).zip_with(runs.fill_null(False), text).alias(text.name)

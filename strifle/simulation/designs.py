@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy.special import expit, ndtr
 
-from strifle.arrays import Floats
+from strifle.arrays import Floats, Singles
 from strifle.glm import cv_fit
 from strifle.simulation.options import DesignName, Reading
 
@@ -46,7 +46,7 @@ _FORMULAS: dict[DesignName, tuple[Formula, Formula]] = {
 
 @dataclass(frozen=True)
 class People:
-    features: Floats  # X, then S
+    features: Singles  # X, then S
     risk: Floats
     y: Floats
 
@@ -71,15 +71,16 @@ class Design:
         sign = -1 if self.reading == "tables" and self.name != "C5" else 1
         mean, sd = _moments(p, self.nu, from_standardised)
         groups = [
-            People(np.empty((n, p + SURROGATES)), np.empty(n), np.empty(n))
+            People(np.empty((n, p + SURROGATES), np.float32), np.empty(n), np.empty(n))
             for n in (target, source)
         ]
         filled = [0, 0]
         while filled != [target, source]:
             z = (_raw_features(rng, _DRAW, p, self.nu, from_standardised) - mean) / sd
-            risk = expit(outcome(z[:p], z[p:]))
+            x, s = (part[:_ACTIVE].astype(np.float64) for part in (z[:p], z[p:]))
+            risk = expit(outcome(x, s))
             y = rng.random(_DRAW) < risk
-            in_target = rng.random(_DRAW) < expit(sign * membership(z[:p], z[p:]))
+            in_target = rng.random(_DRAW) < expit(sign * membership(x, s))
             for k, (group, members) in enumerate(zip(groups, (in_target, ~in_target), strict=True)):
                 chosen = np.flatnonzero(members)[: len(group.y) - filled[k]]
                 rows = slice(filled[k], filled[k] + len(chosen))
@@ -103,9 +104,9 @@ class Design:
 
 def _raw_features(
     rng: np.random.Generator, n: int, p: int, nu: float, from_standardised: bool
-) -> Floats:
+) -> Singles:
     """Zero-inflated counts from a Gaussian chain, with a row for each variable."""
-    latent = rng.standard_normal((p + SURROGATES, n))
+    latent = rng.standard_normal((p + SURROGATES, n), dtype=np.float32)
     for j in range(1, len(latent) if nu else 0):
         latent[j] = nu * latent[j - 1] + np.sqrt(1 - nu**2) * latent[j]
     x = _count(latent[:_ACTIVE])
@@ -116,7 +117,7 @@ def _raw_features(
     return _count(latent)
 
 
-def _count(latent: Floats) -> Floats:
+def _count(latent: Singles) -> Singles:
     return np.floor(np.log1p(np.exp(latent)))
 
 
@@ -129,9 +130,9 @@ def _count_moments() -> tuple[float, float]:
 
 
 @cache
-def _moments(p: int, nu: float, from_standardised: bool) -> tuple[Floats, Floats]:
+def _moments(p: int, nu: float, from_standardised: bool) -> tuple[Singles, Singles]:
     """Each feature's mean and SD over both populations together, as columns."""
-    mean, sd = (np.full((p + SURROGATES, 1), value) for value in _count_moments())
+    mean, sd = (np.full((p + SURROGATES, 1), value, np.float32) for value in _count_moments())
     # The first three surrogates have no closed form.
     rng, narrow = np.random.default_rng(0), min(p, 2 * _ACTIVE)
     draws = (_raw_features(rng, 20_000, narrow, nu, from_standardised) for _ in range(25))

@@ -48,6 +48,7 @@ class Simulation(Settings):
         DensityRatioOptions(), description="The density ratio."
     )
     binarize: bool = Field(False, description="Impute 0 or 1 in place of a probability.")
+    intervals: bool = Field(False, description="Also measure the coverage of the intervals.")
 
     def cells(self) -> list[Cell]:
         grid = product(self.designs, self.p, self.nu, self.source_labels)

@@ -1,20 +1,24 @@
 """One replicate of the simulation study."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 
 from strifle.evaluation.metrics import auc
-from strifle.method.catalog import steps_for
 from strifle.method.density_ratio import fit_density_ratio
-from strifle.method.options import FitSettings
+from strifle.method.intervals import fit_intervals
+from strifle.method.options import DensityRatioOptions, FitSettings
 from strifle.method.pipeline import fit_methods
-from strifle.method.study import Study
-from strifle.simulation.designs import Design
+from strifle.method.study import Everyone, Study
+from strifle.method.transfer import accepted
+from strifle.simulation.designs import SURROGATES, Design, People
 from strifle.simulation.options import Cell, Simulation
 
 TARGET_LABELS = 150
 UNLABELLED = 10_000
-_TUNING_FOLDS = 5
+TUNING_FOLDS = 5
+_LIMITS = dict.fromkeys(["ci_low", "ci_high"], pl.List(pl.Float64))
 
 
 def run_replicate(
@@ -30,29 +34,51 @@ def run_replicate(
     target, source = Design(cell.design, cell.nu, simulation.reading).sample(
         rng, cell.p, unlabelled + TARGET_LABELS, unlabelled + cell.source_labels
     )
-    features = np.vstack([target.features, source.features])
-    is_target = np.arange(len(features)) < len(target.y)
-    labelled = np.concatenate([np.arange(len(group.y)) >= unlabelled for group in (target, source)])
-    y = np.where(labelled, np.concatenate([target.y, source.y]), np.nan)
-
-    weights = None
-    if "weights" in steps_for(simulation.methods):
-        weights = fit_density_ratio(
-            features, is_target, labelled, simulation.density_ratio, per_population=False, seed=seed
-        ).source_weights
-    study = Study.from_rows(features, y, is_target, weights, cell.p)
+    study = study_of(target, {"source": source}, unlabelled, simulation.density_ratio, seed)
     settings = FitSettings(
-        seed=seed, folds=_TUNING_FOLDS, penalty=simulation.penalty, binarize=simulation.binarize
+        seed=seed, folds=TUNING_FOLDS, penalty=simulation.penalty, binarize=simulation.binarize
     )
     fits = fit_methods(study, settings, simulation.methods)
-    rows = [
-        {
-            "replicate": replicate,
-            "method": method,
-            "auc": float(auc(target.y[:unlabelled], model(study.unlabelled))),
-            "transfer": fits.transfer.use_source if fits.transfer and method == "strifle" else None,
-            "coef": [model.intercept, *model.coef],
-        }
-        for method, model in fits.models.items()
-    ]
-    return pl.DataFrame(rows, schema_overrides={"transfer": pl.Boolean})
+    intervals = {}
+    if simulation.intervals:
+        intervals = fit_intervals(study, settings, fits.models, fits.transfer)
+    rows = []
+    for method, model in fits.models.items():
+        limits = intervals[method].columns() if method in intervals else {}
+        rows.append(
+            {
+                "replicate": replicate,
+                "method": method,
+                "auc": float(
+                    auc(target.y[:unlabelled], model(study.unlabelled), np.ones(unlabelled))
+                ),
+                "transfer": bool(accepted(fits.transfer)) if method == "strifle" else None,
+                "coef": [model.intercept, *model.coef],
+                **{end: limits[end].tolist() if limits else None for end in _LIMITS},
+            }
+        )
+    return pl.DataFrame(rows, schema_overrides={"transfer": pl.Boolean, **_LIMITS})
+
+
+def study_of(
+    target: People,
+    sources: Mapping[str, People],
+    unlabelled: int,
+    options: DensityRatioOptions,
+    seed: int,
+) -> Study:
+    """Hide the labels of each population's first people, and weight the sources."""
+    groups = {"target": target, **sources}
+    hidden = np.concatenate([np.arange(len(group.y)) < unlabelled for group in groups.values()])
+    everyone = Everyone(
+        np.vstack([group.features for group in groups.values()]),
+        np.where(hidden, np.nan, np.concatenate([group.y for group in groups.values()])),
+        np.repeat(list(groups), [len(group.y) for group in groups.values()]),
+        "target",
+    )
+    weights = {
+        name: fit_density_ratio(everyone, name, options, per_population=False, seed=seed)
+        for name in sources
+    }
+    p = target.features.shape[1] - SURROGATES
+    return Study.of(everyone, {name: ratio.source_weights for name, ratio in weights.items()}, p)

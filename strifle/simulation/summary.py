@@ -21,6 +21,7 @@ def summarise_cell(cell: Cell, replicates: pl.DataFrame, truth: Floats) -> pl.Da
             "l2": _mean(np.linalg.norm(errors, axis=1)),
             "auc": _mean(runs["auc"].to_numpy()),
             "transfer": _mean(runs["transfer"].cast(pl.Float64).to_numpy()),
+            **_coverage(runs, truth[1:]),
         }
         row = {**asdict(cell), "method": method, "replicates": len(runs)}
         for name, (value, error) in measures.items():
@@ -45,3 +46,16 @@ def _absolute_bias(errors: Floats) -> tuple[float, float]:
     n, total = len(errors), errors.sum(axis=0)
     left_out = np.abs((total - errors) / (n - 1)).mean(axis=1)
     return float(np.abs(total / n).mean()), float(left_out.std() * np.sqrt(n - 1))
+
+
+def _coverage(runs: pl.DataFrame, truth: Floats) -> dict[str, tuple[float, float]]:
+    """How often the intervals hold the true value, for zero and other coefficients apart."""
+    covered = np.full((len(runs), len(truth)), np.nan)
+    if runs["ci_low"].count():
+        low, high = (np.array(runs[end].to_list()) for end in ("ci_low", "ci_high"))
+        covered[:] = (low <= truth) & (truth <= high)
+    kinds = {"coverage_zero": truth == 0, "coverage_nonzero": truth != 0}
+    return {
+        name: _mean(covered[:, which].mean(axis=1)) if which.any() else (np.nan, np.nan)
+        for name, which in kinds.items()
+    }

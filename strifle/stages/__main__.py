@@ -1,40 +1,62 @@
 """Runs one job for Snakemake: `python -m strifle.stages THREADS JOB TASK LOG`."""
 
+import fcntl
 import json
 import os
 import sys
 import time
 import traceback
-from contextlib import redirect_stderr
+from contextlib import redirect_stderr, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TextIO
 
 from strifle.errors import InputError, collected_notes
+from strifle.stages.environment import cache_settings, limit_threads
 from strifle.stages.job import Job, staged
-from strifle.stages.logs import ERROR_HEADING
+from strifle.stages.logs import DISK_FULL, ERROR_HEADING, is_disk_full
+from strifle.stages.user_files import files_behind, fingerprint
 
 
 def main(threads: str, job_json: str, task_json: str, log_name: str) -> int:
-    # Snakemake caps BLAS, but not these. They must be set before the libraries are imported.
-    os.environ["POLARS_MAX_THREADS"] = os.environ["NUMBA_NUM_THREADS"] = threads
-    with Path(log_name).open("w", encoding="utf-8") as log:
-        try:
-            with redirect_stderr(log):
-                _run(json.loads(task_json), json.loads(job_json), log)
-        except InputError as error:
-            message = str(error)
-        except Exception as error:
-            traceback.print_exc(file=log)
-            message = (
-                f"strifle failed with {type(error).__name__}: {error}\n"
-                f"The details are in {Path(log_name).absolute()}."
-            )
-        else:
-            return 0
-        for stream in (log, sys.stderr):
-            print(f"{ERROR_HEADING}{message}", file=stream)
-    return 1
+    path = Path(log_name)
+    logs = next(folder for folder in path.parents if folder.name == "logs")
+    limit_threads(threads)
+    os.environ.update(cache_settings(logs.parent / ".cache"))
+    try:
+        logs.chmod(0o700)  # an error may quote a cell
+        with path.with_name(f".{path.stem}.lock").open("w") as lock:
+            # A killed run can leave this job's twin running. Waiting keeps their files apart.
+            with suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            with path.open("w", encoding="utf-8") as log, redirect_stderr(log):
+                message = _attempt(json.loads(task_json), json.loads(job_json), log)
+                if message:
+                    print(f"{ERROR_HEADING}{message}", file=log)
+    except OSError as error:
+        message = DISK_FULL if is_disk_full(str(error)) else f"{path}: {error.strerror}."
+    if message:
+        print(f"{ERROR_HEADING}{message}", file=sys.stderr)
+    return 1 if message else 0
+
+
+def _attempt(task: dict[str, Any], files: dict[str, Any], log: TextIO) -> str | None:
+    """Run the job, and return what went wrong, if anything."""
+    try:
+        _run(task, files, log)
+    except InputError as error:
+        return str(error)
+    except MemoryError:
+        return f"{task['rule']} ran out of memory. Give it more, or use fewer variants."
+    except Exception as error:
+        if is_disk_full(str(error)):
+            return DISK_FULL
+        traceback.print_exc(file=log)
+        return (
+            f"strifle failed with {type(error).__name__}: {error}\n"
+            f"The details are in {Path(log.name).absolute()}."
+        )
+    return None
 
 
 def _run(task: dict[str, Any], files: dict[str, Any], log: TextIO) -> None:
@@ -50,6 +72,10 @@ def _run(task: dict[str, Any], files: dict[str, Any], log: TextIO) -> None:
 
     with staged(outputs) as partial, collected_notes() as notes:
         job = Job(task["settings"], inputs, partial, files["wildcards"])
+        if "stamp" in outputs:
+            inputs["watched"] = files_behind(task["reads"])
+            stamp = {"token": task["token"], "fingerprint": fingerprint(task["reads"])}
+            job.write_json("stamp", stamp)
         import_module(f"strifle.stages.{task['rule']}").run(job)
         if "notes" in outputs:
             job.write_json("notes", notes)

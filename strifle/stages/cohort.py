@@ -4,40 +4,38 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
-from strifle.arrays import Floats
-from strifle.config import sections
+from strifle.config import study
 from strifle.errors import InputError, Problems, note, suggestion
+from strifle.errors import people as count_of
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
-from strifle.readers.ids import no_overlap, one_row_each, padding_advice
+from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.ids import no_overlap, padding_advice
 from strifle.readers.labels import read_labels
 from strifle.readers.lists import read_list
-from strifle.stages.cohort_columns import Columns, among, find_columns
-
-OTHER = "(other)"
+from strifle.stages.cohort_columns import Columns, find_columns
+from strifle.stages.flow import OTHER, Flow
+from strifle.stages.selection import among
 
 
 @dataclass(frozen=True)
 class Cohort:
     """Rows follow the table that has the population column."""
 
-    people: pl.DataFrame  # id, population, outcome
+    people: pl.DataFrame  # id, population, outcome, and family if there is one
     predictors: pl.DataFrame
     surrogates: pl.DataFrame
     flow: pl.DataFrame  # step, population, people, labels, cases, people_lost, labels_lost
 
-    def labels(self, populations: Sequence[str]) -> Floats:
-        chosen = self.people.filter(pl.col("population").is_in(populations))
-        return chosen["outcome"].drop_nulls().to_numpy()
-
 
 def load_cohort(
-    cohort: sections.Cohort,
-    outcome: sections.Outcome,
-    predictors: sections.Predictors,
-    surrogates: sections.Surrogates,
+    cohort: study.Cohort,
+    outcome: study.Outcome,
+    predictors: study.Predictors,
+    surrogates: study.Surrogates,
     genotypes: Sequence[Path],
 ) -> Cohort:
     problems = Problems()
@@ -62,7 +60,9 @@ def load_cohort(
         labels = _labels(review, base, people["id"].filter(is_studied), outcome)
         people = people.update(labels, on="id", maintain_order="left")
 
-    flow = _Flow(people, [cohort.target, *cohort.sources], outcome.family == "binomial")
+    # A table of only these columns need not list everyone.
+    optional = {outcome.column, cohort.family}
+    flow = Flow(people, [cohort.target, *cohort.sources], outcome.family == "binomial")
     with problems.noting():
         if excluded is not None:
             if advice := padding_advice(excluded, base.ids):
@@ -70,15 +70,11 @@ def load_cohort(
             flow.keep("not excluded", excluded, inverted=True)
         flow.keep("in the target or a source", people["id"].filter(people["population"] != OTHER))
         for i, table in enumerate(tables):
-            if table is not base and columns.read_from(i) != [outcome.column]:
+            if table is not base and set(columns.read_from(i)) - optional:
                 table.require_overlap(base)
                 flow.keep(f"in {table.path.name}", table.ids)
         if files:
-            genotyped = flow.people["id"]
-            for file in files:
-                match = file.match(genotyped, str(base.path))
-                genotyped = genotyped.filter(match.rows >= 0)
-            flow.keep(f"genotyped (matched on {match.rule})", genotyped)
+            flow.keep(*_genotyped(files, flow.people["id"], str(base.path)))
 
     features: dict[str, pl.Series] = {}
     for i, table in enumerate(tables):
@@ -86,8 +82,11 @@ def load_cohort(
             names = columns.read_from(i, [*columns.predictors, *columns.surrogates])
             features |= table.rows_for(flow.people["id"]).features(names, categorical).to_dict()
     problems.raise_any()
+    people = flow.people
+    if cohort.family:
+        people = _with_families(people, tables[columns.home[cohort.family]], cohort.family)
     return Cohort(
-        flow.people,
+        people,
         pl.DataFrame([features[name] for name in columns.predictors]),
         pl.DataFrame([features[name] for name in columns.surrogates]),
         pl.DataFrame(flow.rows),
@@ -95,7 +94,7 @@ def load_cohort(
 
 
 @dataclass(frozen=True)
-class _PersonTable:
+class _Rows:
     path: Path
     ids: pl.Series
     frame: pl.DataFrame
@@ -105,22 +104,20 @@ class _PersonTable:
         places = ids.replace_strict(self.ids, pl.int_range(len(self.ids), eager=True), default=None)
         return Cells(self.frame[places.drop_nulls()], str(self.path))
 
-    def require_overlap(self, base: "_PersonTable") -> None:
+    def require_overlap(self, base: "_Rows") -> None:
         if not self.ids.is_in(base.ids.implode()).any():
             raise no_overlap(self.ids, str(self.path), base.ids, str(base.path))
         if advice := padding_advice(self.ids, base.ids):
             note(f"People in {self.path.name} were not found in {base.path.name}. {advice}")
 
 
-def _read(columns: Columns, position: int) -> _PersonTable:
+def _read(columns: Columns, position: int) -> _Rows:
     table, id_column = columns.tables[position], columns.ids[position]
-    frame = table.read([id_column, *columns.read_from(position)])
-    frame = frame.with_columns(Cells(frame, str(table.path)).ids(id_column))
-    frame = one_row_each(frame, id_column, table.path)
-    return _PersonTable(table.path, frame[id_column].rename("id"), frame)
+    frame = table.people(id_column, columns.read_from(position))
+    return _Rows(table.path, frame[id_column].rename("id"), frame)
 
 
-def _populations(base: _PersonTable, cohort: sections.Cohort) -> pl.DataFrame:
+def _populations(base: _Rows, cohort: study.Cohort) -> pl.DataFrame:
     found = Cells(base.frame, str(base.path)).codes(cohort.population)
     wanted = {name.lower(): name for name in (cohort.target, *cohort.sources)}
     population = found.str.to_lowercase().replace_strict(wanted, default=OTHER)
@@ -133,53 +130,35 @@ def _populations(base: _PersonTable, cohort: sections.Cohort) -> pl.DataFrame:
     return pl.DataFrame({"id": base.ids, "population": population})
 
 
-def _labels(
-    review: _PersonTable, base: _PersonTable, studied: pl.Series, outcome: sections.Outcome
-) -> pl.DataFrame:
+def _labels(review: _Rows, base: _Rows, studied: pl.Series, outcome: study.Outcome) -> pl.DataFrame:
     """A chart review may list only the people reviewed: the rest are unlabelled, not lost."""
     if review is not base:
         review.require_overlap(base)
         if strangers := (~review.ids.is_in(base.ids.implode())).sum():
-            note(f"Left out: {strangers:,} in {review.path.name} but not in {base.path.name}.")
+            who = count_of(int(strangers))
+            note(f"Left out: {who} in {review.path.name} but not in {base.path.name}.")
     ids = studied.filter(studied.is_in(review.ids.implode()))
     coding = (outcome.cases, outcome.controls, outcome.missing)
     labels = read_labels(review.rows_for(ids), outcome.column, outcome.family, *coding)
     return pl.DataFrame({"id": ids, "outcome": labels})
 
 
-class _Flow:
-    """The people left so far, and how many of each population every step kept."""
+def _genotyped(files: Sequence[GenotypeFile], ids: pl.Series, origin: str) -> tuple[str, pl.Series]:
+    """The step's name, and the people who are in every file."""
+    matches = [file.match(ids, origin) for file in files]
+    rows = np.array([match.rows for match in matches])
+    everywhere = rows.min(axis=0) >= 0
+    for file, own in zip(files, rows, strict=True):
+        if lacking := int(((own < 0) & (rows >= 0).any(axis=0)).sum()):
+            note(f"{file.path.name} lacks {count_of(lacking)} whom other genotype files have.")
+    if np.ptp(rows[:, everywhere].argsort(axis=1), axis=0).any():
+        note("The genotype files list their samples in different orders, and were aligned by ID.")
+    return f"genotyped (matched on {matches[0].rule})", ids.filter(everywhere)
 
-    def __init__(self, people: pl.DataFrame, populations: list[str], binary: bool) -> None:
-        self.people = people
-        self.rows: list[dict[str, str | int | None]] = []
-        self._populations = populations
-        self._binary = binary
-        self._record("in the cohort", people)
 
-    def keep(self, step: str, ids: pl.Series, inverted: bool = False) -> None:
-        before = self.people
-        self.people = before.filter(before["id"].is_in(ids.implode()) != inverted)
-        self._record(step, before)
-
-    def _record(self, step: str, before: pl.DataFrame) -> None:
-        for name in (*self._populations, OTHER):
-            was, now = (f.filter(population=name)["outcome"] for f in (before, self.people))
-            if name != OTHER and (not len(now) or (was.count() and not now.count())):
-                who = "labelled people" if len(now) else "people"
-                raise InputError(
-                    f"None of the {who} of {name} is {step}. Check that file and its IDs."
-                )
-            if len(was):
-                studied = name != OTHER
-                self.rows.append(
-                    {
-                        "step": step,
-                        "population": name,
-                        "people": len(now),
-                        "labels": now.count() if studied else None,
-                        "cases": int(now.sum()) if studied and self._binary else None,
-                        "people_lost": len(was) - len(now),
-                        "labels_lost": was.count() - now.count() if studied else None,
-                    }
-                )
+def _with_families(people: pl.DataFrame, table: _Rows, column: str) -> pl.DataFrame:
+    """Families as numbers. Someone with none, or with PLINK's 0, is a family of one."""
+    names = Cells(table.frame, str(table.path)).text(column).replace("0", None)
+    named = people["id"].replace_strict(table.ids, names, default=None, return_dtype=pl.String)
+    family = ("family " + named).fill_null("person " + people["id"])
+    return people.with_columns(family=family.rank("dense").cast(pl.Int64))

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 
-from strifle.config import sections
-from strifle.errors import InputError, Problems, listing, note, suggestion
-from strifle.preprocessing.options import Log1p
+from strifle.config import study
+from strifle.errors import InputError, Problems, listing, note
+from strifle.limits import require_few_columns
+from strifle.readers.person_table import PersonTable
 from strifle.readers.table import Table, folded, missing_column
 
 
@@ -14,7 +14,7 @@ from strifle.readers.table import Table, folded, missing_column
 class Columns:
     """The columns in use. `home` gives the position of the table that each is read from."""
 
-    tables: list[Table]
+    tables: list[PersonTable]
     ids: list[str]
     predictors: list[str]
     surrogates: list[str]
@@ -27,12 +27,12 @@ class Columns:
 
 
 def find_columns(
-    cohort: sections.Cohort, outcome: str, predictors: Sequence[str], surrogates: Sequence[str]
+    cohort: study.Cohort, outcome: str, predictors: Sequence[str], surrogates: Sequence[str]
 ) -> Columns:
     problems, tables = Problems(), []
     for entry in cohort.path:
         with problems.noting():
-            tables.append(Table(entry.path))
+            tables.append(PersonTable(entry.path, entry.sheet, entry.age_at))
     problems.raise_any()
 
     ids = [entry.id or cohort.id for entry in cohort.path]
@@ -51,7 +51,9 @@ def find_columns(
                     _refuse_twins(tables, name)
         return list(found.values())
 
-    for name, setting in ((cohort.population, "cohort.population"), (outcome, "outcome.column")):
+    single = {"cohort.population": cohort.population, "outcome.column": outcome}
+    single |= {"cohort.family": cohort.family} if cohort.family else {}
+    for setting, name in single.items():
         if not any(table.has(name) for table in tables):
             problems.add(str(missing_column(tables, name, setting)))
     roles = {
@@ -68,29 +70,14 @@ def find_columns(
                 problems.add(f"Column {name!r} is both {earlier} and {role}. Give it one role.")
     problems.raise_any()
 
+    require_few_columns(len(roles["a predictor"]) + len(roles["a surrogate"]))
+
     home = {}
-    for name in (cohort.population, outcome, *roles["a predictor"], *roles["a surrogate"]):
+    for name in (*single.values(), *roles["a predictor"], *roles["a surrogate"]):
         home[name], *others = (i for i, table in enumerate(tables) if table.has(name))
         if others:
             note(f"{name!r} is in several tables. It was read from {tables[home[name]].path.name}.")
     return Columns(tables, ids, roles["a predictor"], roles["a surrogate"], home)
-
-
-def among(patterns: Sequence[str], columns: Sequence[str], setting: str) -> list[str]:
-    """The chosen columns that these names or globs stand for."""
-    found: list[str] = []
-    for pattern in patterns:
-        names = [name for name in columns if folded(name) == folded(pattern)]
-        names = names or [name for name in columns if fnmatchcase(folded(name), folded(pattern))]
-        if not names:
-            hint = suggestion(pattern, columns) if columns else "It has none."
-            raise InputError(f"{setting}: {pattern!r} is not among that section's columns. {hint}")
-        found += names
-    return found
-
-
-def resolved_log1p(log1p: Log1p, surrogates: Sequence[str]) -> Log1p:
-    return among(log1p, surrogates, "surrogates.log1p") if isinstance(log1p, list) else log1p
 
 
 def _refuse_twins(tables: Sequence[Table], name: str) -> None:

@@ -1,8 +1,10 @@
-"""The people of the study, with their raw predictors and surrogates."""
+"""The people of the study, with the raw predictors and surrogates that the tables hold."""
+
+from pathlib import Path
 
 import polars as pl
 
-from strifle.config import sections
+from strifle.config import study
 from strifle.errors import InputError
 from strifle.stages.cohort import load_cohort
 from strifle.stages.job import Job
@@ -10,11 +12,11 @@ from strifle.stages.job import Job
 
 def run(job: Job) -> None:
     cohort = load_cohort(
-        sections.Cohort(**job.settings["cohort"]),
-        sections.Outcome(**job.settings["outcome"]),
-        sections.Predictors(**job.settings["predictors"]),
-        sections.Surrogates(**job.settings["surrogates"]),
-        job.inputs["genotypes"],
+        study.Cohort(**job.settings["cohort"]),
+        study.Outcome(**job.settings["outcome"]),
+        study.Predictors(**job.settings["predictors"]),
+        study.Surrogates(**job.settings["surrogates"]),
+        [Path(path) for path in job.settings["genotypes"]],
     )
     cohort.people.write_parquet(job.output("people"))
     cohort.flow.write_parquet(job.output("flow"))

@@ -2,20 +2,24 @@
 
 import polars as pl
 
-from strifle.errors import InputError
+from strifle.limits import require_few_variants
 from strifle.readers.genotypes import open_genotypes
-from strifle.stages.dosages import DosageWriter
+from strifle.readers.genotypes.candidates import read_candidates
+from strifle.readers.genotypes.variants import SCHEMA
 from strifle.stages.job import Job
+from strifle.stages.matrices import MatrixWriter
 
 
 def run(job: Job) -> None:
     ids = pl.read_parquet(job.input("people"))["id"]
-    file = open_genotypes(job.input("genotypes"))
-    variants = []
-    with DosageWriter(job.output("dosages"), len(ids)) as writer:
-        for block in file.blocks(file.match(ids, "the cohort").rows):
+    file, wanted = open_genotypes(job.input("genotypes")), None
+    if job.inputs["candidates"]:
+        wanted = read_candidates(job.input("candidates"), job.settings["build"])
+    require_few_variants(file.count(wanted) or 0)
+    variants = [pl.DataFrame(schema=SCHEMA)]
+    with MatrixWriter(job.output("dosages"), len(ids)) as writer:
+        for block in file.blocks(file.match(ids, "the cohort").rows, wanted):
             writer.append(block.dosages)
             variants.append(block.variants)
-    if not variants:
-        raise InputError(f"{file.path} has no variants. Check how it was made.")
+            require_few_variants(writer.rows)
     pl.concat(variants).write_parquet(job.output("variants"))

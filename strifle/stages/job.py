@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+PARTIAL = ".partial."
+
 
 @dataclass(frozen=True)
 class Job:
@@ -35,9 +37,7 @@ class Job:
 def staged(outputs: dict[str, list[Path]]) -> Iterator[dict[str, list[Path]]]:
     """Give temporary paths, and move them into place together if the block succeeds."""
     partial = {
-        path: path.with_name(f".partial.{path.name}")
-        for paths in outputs.values()
-        for path in paths
+        path: path.with_name(PARTIAL + path.name) for paths in outputs.values() for path in paths
     }
     try:
         yield {name: [partial[path] for path in paths] for name, paths in outputs.items()}

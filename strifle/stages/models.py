@@ -1,16 +1,20 @@
-"""Each method's model on the raw scale, and one table of their coefficients."""
+"""Each method's model on the raw scale, its exports, and one table of their coefficients."""
 
 import numpy as np
 import polars as pl
 
 from strifle import __version__
 from strifle.errors import note
-from strifle.model import RiskModel, Term, VariantTerm
+from strifle.model.exports import catalog_header, catalog_weights, plink_weights
+from strifle.model.saved import RiskModel, Term, VariantTerm
 from strifle.preprocessing.encoding import feature_names
 from strifle.preprocessing.scaling import Scaling
 from strifle.report.tables import write_tsv
+from strifle.stages.fits import load_fits
 from strifle.stages.job import Job
-from strifle.stages.prepared import load_codings, load_fits
+from strifle.stages.prepared import load_codings
+
+_INTERVAL_COLUMNS = ["debiased", "standard_error", "ci_low", "ci_high", "p_value"]
 
 
 def run(job: Job) -> None:
@@ -23,7 +27,7 @@ def run(job: Job) -> None:
     names = [*covariates, *variants["variant"]]
 
     tables = []
-    for method, path in zip(job.settings["methods"], job.outputs["models"], strict=True):
+    for i, method in enumerate(job.settings["methods"]):
         intercept, coef = scaling.to_raw(fits[method].intercept, fits[method].coef)
         if not coef.any():
             note(f"{method} selected no predictor, so it gives everyone the same prediction.")
@@ -43,9 +47,22 @@ def run(job: Job) -> None:
             ],
             **job.settings["about"],
         )
-        path.write_text(model.model_dump_json(indent=2) + "\n", encoding="utf-8")
+        job.outputs["models"][i].write_text(model.model_dump_json(indent=2) + "\n", "utf-8")
+        if job.outputs["plink"]:
+            write_tsv(plink_weights(model), job.outputs["plink"][i])
+            write_tsv(catalog_weights(model), job.outputs["catalog"][i], catalog_header(model))
         estimates = {"estimate": coef * scaling.sd + 0.0, "estimate_raw": coef}
-        tables.append(pl.DataFrame({"method": method, "feature": names, **estimates}))
+        tables.append(
+            pl.DataFrame({"method": method, "feature": names, **estimates}).with_row_index("place")
+        )
     coefficients = pl.concat(tables)
+    for intervals in map(pl.read_parquet, job.inputs["intervals"]):
+        if len(intervals):
+            keys = ["method", "place"]
+            coefficients = coefficients.join(intervals, on=keys, how="left", maintain_order="left")
+    # The columns are always there, so that programs can count on them.
+    absent = [name for name in _INTERVAL_COLUMNS if name not in coefficients]
+    blanks = dict.fromkeys(absent, pl.lit(None, pl.Float64))
+    coefficients = coefficients.drop("place").with_columns(**blanks)
     coefficients.write_parquet(job.output("coefficients"))
     write_tsv(coefficients, job.output("table"))

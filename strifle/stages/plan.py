@@ -1,44 +1,40 @@
-"""What the Snakefile needs to know. It is parsed for every job, so this imports little."""
+"""The stages, and what each rule is told of the config.
 
-import json
-import os
-import sys
+The Snakefile is parsed for every job, so this imports little.
+"""
+
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from strifle import __version__
 from strifle.config import Config
-from strifle.method.catalog import METHODS, steps_for
+from strifle.method.catalog import IMPUTATIONS, METHODS, steps_for
 from strifle.method.options import FitSettings
-from strifle.simulation.options import Cell, Simulation
+from strifle.preprocessing.options import Thresholds
+from strifle.readers.events.options import Counting
+from strifle.readers.locations import expanded
+from strifle.stages.user_files import Reads
 
 # Each stage is a target, made of these rules.
 STAGES = {
-    "extract": ["extract_cohort", "extract_genotypes"],
-    "filter_snps": ["filter_snps"],
+    "extract": ["extract_cohort", "extract_surrogates", "extract_genotypes"],
+    "filter_snps": ["filter_variants", "variant_table"],
     "transform": ["transform"],
     "standardize": ["standardize"],
     "density_ratio": ["density_ratio"],
     "meta_learning": ["meta_learning"],
-    "transfer_detection": ["transfer_detection"],
-    "outcome": ["outcome"],
+    "transfer_detection": ["detect_transfer", "transfer_summary"],
+    "outcome": ["outcome_models", "intervals"],
     "baselines": ["baselines"],
     "evaluate": ["evaluate_repeat", "evaluate"],
-    "report": ["models", "report"],
+    "report": ["models", "provenance", "report"],
 }
-
-
 DEMO_FILES = {
     "cohort": "synthetic/cohort.csv",
+    "events": "synthetic/events.csv",
+    "codes": "synthetic/codes.tsv",
     **{kind: f"synthetic/genotypes.{kind}" for kind in ("bed", "bim", "fam")},
 }
-
-
-def companions(genotypes: Path) -> list[Path]:
-    """The other files that belong to a genotype file."""
-    return [genotypes.with_suffix(".bim"), genotypes.with_suffix(".fam")]
 
 
 def workflow_folder() -> Path:
@@ -47,64 +43,112 @@ def workflow_folder() -> Path:
     return package / "workflow" if (package / "workflow").is_dir() else package.parent / "workflow"
 
 
+def snakefile() -> str:
+    """The installed workflow's path, for Snakemake's `module` or `--snakefile`."""
+    return str(workflow_folder() / "Snakefile")
+
+
+def genotype_files(config: Config) -> list[str]:
+    return [str(path) for path in expanded(config.genotypes.path)] if config.genotypes else []
+
+
+def plots(config: Config) -> list[str]:
+    evaluated = config.evaluation.repeats > 0
+    wanted = {
+        "coefficients": True,
+        "intervals": config.intervals and any(METHODS[name].imputes for name in config.methods),
+        "weights": "weights" in steps_for(config.methods),
+        "accuracy": evaluated,
+        "roc": evaluated and config.outcome.family == "binomial",
+        "calibration": evaluated,
+    }
+    return [name for name, drawn in wanted.items() if drawn]
+
+
+def user_reads(config: Config, rule: str, part: int = 0) -> Reads:
+    """The user's files that a rule reads. `part` says which genotype file."""
+
+    def single(*paths: Path | None) -> list[tuple[str, str]]:
+        return [("file", str(path)) for path in paths if path]
+
+    genotypes = genotype_files(config)
+    cohort = [("people", str(table.path)) for table in config.cohort.path]
+    cohort += single(config.cohort.exclude)
+    events = [(str(entry.format), str(entry.path)) for entry in config.events]
+    events += single(config.surrogates.codes)
+    candidates = single(config.genotypes.variants if config.genotypes else None)
+    calls = [("genotypes", path) for path in genotypes]
+    return {
+        "extract_cohort": cohort + [("samples", path) for path in genotypes],
+        "extract_surrogates": events,
+        "extract_genotypes": calls[part : part + 1] + candidates,
+        "provenance": cohort + events + calls + candidates,
+    }[rule]
+
+
 def rule_settings(config: Config, rule: str) -> dict[str, Any]:
     """All that a rule is told of the config, so that no other change reruns it."""
     values = config.model_dump(mode="json")
     steps = steps_for(config.methods)
     genotypes = values["genotypes"] or {}
-    fit = fit_settings(config).model_dump(mode="json")
+    fit = _fit_settings(config).model_dump(mode="json")
 
     def pick(section: Mapping[str, Any], *keys: str) -> dict[str, Any]:
         return {key: section[key] for key in keys if key in section}
 
+    target = {"target": config.cohort.target}
+
     def fitting(*penalties: str, also: tuple[str, ...] = ()) -> dict[str, Any]:
         own = pick(fit, "family", "seed", "folds", *also)
-        return own | {"penalty": pick(fit["penalty"], *penalties)}
+        own["penalty"] = pick(fit["penalty"], *penalties)
+        return {**target, "unpenalized": config.predictors.unpenalized, "fit": own}
 
-    study = {"target": config.cohort.target, "unpenalized": config.predictors.unpenalized}
     imputation = ("imputation", "bias_correction")
+    imputing = sorted(name for name in config.methods if METHODS[name].imputes)
+    build = pick(genotypes, "build") if genotypes.get("variants") else {}
     settings: dict[str, dict[str, Any]] = {
         "extract_cohort": {
             **pick(values, "cohort", "outcome"),
             "predictors": pick(values["predictors"], "columns", "categorical"),
             "surrogates": pick(values["surrogates"], "columns"),
+            "genotypes": genotype_files(config),
         },
-        "extract_genotypes": {},
-        "filter_snps": {
-            "target": config.cohort.target,
-            "thresholds": pick(genotypes, "min_call_rate", "min_maf", "maf_in", "max_correlation"),
+        "extract_surrogates": {
+            "id": config.cohort.id,
+            "events": values["events"],
+            "counting": pick(values["surrogates"], *Counting.model_fields),
         },
+        "extract_genotypes": build,
+        "filter_variants": {
+            **target,
+            **build,
+            "thresholds": pick(genotypes, *Thresholds.model_fields),
+        },
+        "variant_table": pick(values["report"], "min_count"),
         "transform": pick(values["surrogates"], "log1p"),
-        "standardize": {"target": config.cohort.target, "mode": config.standardize},
+        "standardize": {**target, "mode": config.standardize},
         "density_ratio": {
+            **target,
             **pick(values, "seed", "standardize"),
-            "target": config.cohort.target,
-            "options": values["density_ratio"] if "weights" in steps else {"method": "none"},
+            "density_ratio": values["density_ratio"] if "weights" in steps else {"method": "none"},
         },
-        "meta_learning": {
-            **study,
-            "fit": fitting(*imputation),
-            "models": sorted(steps & {"target_only", "meta"}),
-        },
-        "transfer_detection": {
-            **study,
-            "fit": fitting(*imputation, also=("transfer_margin",)),
+        "meta_learning": {**fitting(*imputation), "models": sorted(steps & IMPUTATIONS)},
+        "detect_transfer": {
+            **fitting(*imputation, also=("transfer_margin",)),
             "needed": "transfer" in steps,
         },
-        "outcome": {
-            **study,
-            "fit": fitting("outcome", also=("binarize",)),
-            "methods": sorted(name for name in config.methods if METHODS[name].imputes),
+        "transfer_summary": pick(values["report"], "min_count"),
+        "outcome_models": {
+            **fitting(*imputation, "outcome", also=("binarize",)),
+            "methods": imputing,
         },
-        "baselines": {
-            **study,
-            "fit": fitting("baselines"),
-            "methods": sorted(name for name in config.methods if not METHODS[name].imputes),
-        },
+        "intervals": {**fitting(*imputation, also=("binarize",)), "methods": imputing},
+        "baselines": {**fitting("baselines"), "methods": sorted({*config.methods} - {*imputing})},
         "evaluate_repeat": {
-            **study,
+            **fitting(),
             "fit": fit,
             "methods": sorted(config.methods),
+            "primary": config.methods[0],
             "folds": config.evaluation.folds,
         },
         "evaluate": {**pick(values, "seed", "methods"), "family": config.outcome.family},
@@ -119,16 +163,13 @@ def rule_settings(config: Config, rule: str) -> dict[str, Any]:
                 "build": genotypes.get("build"),
             },
         },
-        "report": {
-            **pick(values, "report", "evaluation", "methods"),
-            "family": config.outcome.family,
-            "target": config.cohort.target,
-        },
+        "provenance": {},
+        "report": {key: value for key, value in values.items() if key != "simulation"},
     }
     return settings[rule]
 
 
-def fit_settings(config: Config) -> FitSettings:
+def _fit_settings(config: Config) -> FitSettings:
     return FitSettings(
         family=config.outcome.family,
         seed=config.seed,
@@ -137,33 +178,3 @@ def fit_settings(config: Config) -> FitSettings:
         transfer_margin=config.transfer.margin,
         binarize=config.imputation.binarize,
     )
-
-
-def task(rule: str, settings: Mapping[str, Any]) -> str:
-    """One canonical string. Snakemake reruns a rule when it changes."""
-    return json.dumps({"rule": rule, "settings": settings, "code": __version__}, sort_keys=True)
-
-
-def truth_task(simulation: Simulation, cell: Cell) -> str:
-    design = {"design": cell.design, "p": cell.p, "nu": cell.nu, "reading": simulation.reading}
-    return task("simulate_truth", design)
-
-
-def batch_task(simulation: Simulation, cell: Cell) -> str:
-    """Leaves out the grid and the number of replicates, so that adding to them redoes nothing."""
-    grid = {"designs", "p", "nu", "source_labels", "replicates", "batch"}
-    shared = simulation.model_dump(mode="json", exclude=grid)
-    return task("simulate_batch", {"simulation": shared, "cell": asdict(cell)})
-
-
-def command(wildcards: Any, input: Any, output: Any, threads: int) -> list[str]:
-    """How to start a job. Snakemake passes its own objects, and does not track the result."""
-
-    def paths(files: Any) -> dict[str, list[str]]:
-        return {
-            name: [os.fspath(p) for p in ([value] if isinstance(value, str) else value)]
-            for name, value in files.items()
-        }
-
-    job = {"inputs": paths(input), "outputs": paths(output), "wildcards": dict(wildcards.items())}
-    return [sys.executable, "-P", "-m", "strifle.stages", str(threads), json.dumps(job)]

@@ -1,57 +1,48 @@
-"""Reading and writing what the fitting stages pass to one another."""
+"""Reading the prepared data, for the stages that fit."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from pathlib import Path
 
-import numpy as np
 import polars as pl
 
-from strifle.arrays import Floats, Mask
 from strifle.method.catalog import MethodName
-from strifle.method.fitting import Linear
 from strifle.method.options import FitSettings
-from strifle.method.study import Study, require_labels
+from strifle.method.requirements import usable_sources
+from strifle.method.study import Everyone, Study
 from strifle.preprocessing.encoding import Coding, positions_of
-from strifle.stages.cohort_columns import among
 from strifle.stages.job import Job
+from strifle.stages.matrices import StoredMatrix
+from strifle.stages.selection import among
 
 
-def load_people(job: Job) -> tuple[Floats, Floats, Mask]:
-    """Everyone's features and labels, and who is in the target."""
+def load_everyone(job: Job, features: Sequence[Path]) -> Everyone:
     people = pl.read_parquet(job.input("people"))
-    is_target = (people["population"] == job.settings["target"]).to_numpy()
-    return np.load(job.input("features"), mmap_mode="r"), people["outcome"].to_numpy(), is_target
+    population = people["population"].to_numpy().astype(str)
+    y = people["outcome"].to_numpy()
+    return Everyone(StoredMatrix(features), y, population, job.settings["target"])
 
 
 def load_study(
     job: Job, methods: list[MethodName], evaluation_folds: int | None = None
 ) -> tuple[Study, FitSettings]:
     """The study, once it is known to have enough labels for these methods."""
+    everyone = load_everyone(job, job.inputs["features"])
+    settings = FitSettings(**job.settings["fit"])
+    sources = usable_sources(
+        everyone.y, everyone.population, everyone.target, settings.family, methods, evaluation_folds
+    )
+    weights = pl.read_parquet(job.input("weights"))
     codings = load_codings(job)
     columns = [coding.column for coding in codings]
     unpenalised = among(job.settings["unpenalized"], columns, "predictors.unpenalized")
-    study = Study.from_rows(
-        *load_people(job),
-        np.load(job.input("weights")),
+    study = Study.of(
+        everyone,
+        {name: weights.filter(source=name)["weight"].to_numpy() for name in sources},
         len(job.read_json("scaling")["mean"]),
         positions_of(unpenalised, codings),
     )
-    settings = FitSettings(**job.settings["fit"])
-    require_labels(study.target.y, study.source.y, settings.family, methods, evaluation_folds)
     return study, settings
 
 
 def load_codings(job: Job) -> list[Coding]:
     return [Coding(**coding) for coding in job.read_json("codings")["predictors"]]
-
-
-def save_fits(job: Job, fits: Mapping[Any, Linear]) -> None:
-    job.write_json(
-        "fits",
-        {name: {"intercept": f.intercept, "coef": f.coef.tolist()} for name, f in fits.items()},
-    )
-
-
-def load_fits(job: Job, name: str) -> dict[str, Linear]:
-    saved = job.read_json(name)
-    return {key: Linear(fit["intercept"], np.array(fit["coef"])) for key, fit in saved.items()}

@@ -5,25 +5,37 @@ from dataclasses import asdict
 import numpy as np
 import polars as pl
 
+from strifle.arrays import Floats
 from strifle.errors import InputError
+from strifle.limits import require_few_features
+from strifle.method.requirements import note_separation
+from strifle.preprocessing.encoding import feature_names
 from strifle.preprocessing.scaling import standardise
-from strifle.stages.dosages import read_dosages
 from strifle.stages.job import Job
+from strifle.stages.matrices import MatrixWriter, StoredMatrix
+from strifle.stages.prepared import load_codings, load_everyone
 
 
 def run(job: Job) -> None:
-    kept = pl.read_parquet(job.input("verdicts"))["kept"].arg_true().to_numpy().astype(np.intp)
-    predictors = [np.load(job.input("predictors"))]
-    if len(kept):
-        predictors.append(read_dosages(job.inputs["dosages"], kept).T)
-    n_predictors = sum(block.shape[1] for block in predictors)
-    if not n_predictors:
+    kept = pl.read_parquet(job.input("verdicts")).filter("kept")
+    names = [*feature_names(load_codings(job)), *kept["variant"]]
+    if not names:
         raise InputError("No predictor has more than one value. Check predictors.columns.")
-    features = np.hstack([*predictors, np.load(job.input("surrogates"))])
-    population = pl.read_parquet(job.input("people"))["population"].to_numpy().astype(str)
-    scaling = standardise(features, population, job.settings["target"], job.settings["mode"])
-    np.save(job.output("features"), features)
-    job.write_json(
-        "scaling",
-        {name: values[:n_predictors].tolist() for name, values in asdict(scaling).items()},
-    )
+    covariates, surrogates = (np.load(job.input(name)) for name in ("predictors", "surrogates"))
+    dosages, variants = StoredMatrix(job.inputs["dosages"]), kept["row"].to_numpy()
+
+    def raw(people: slice) -> Floats:
+        genotypes = [dosages.read(variants, people).T] if len(variants) else []
+        return np.hstack([covariates[people], *genotypes, surrogates[people]])
+
+    everyone = load_everyone(job, features=[])
+    width = len(names) + surrogates.shape[1]
+    in_study = int(((everyone.population == everyone.target) | ~np.isnan(everyone.y)).sum())
+    require_few_features(width, in_study)
+    scaling, blocks = standardise(raw, everyone.population, everyone.target, job.settings["mode"])
+    with MatrixWriter(job.output("features"), width) as writer:
+        for block in blocks:
+            writer.append(block)
+    note_separation(load_everyone(job, job.outputs["features"]), names)
+    job.write_json("scaling", {k: v[: len(names)].tolist() for k, v in asdict(scaling).items()})
+    job.write_json("dimensions", {"people": writer.rows, "in_study": in_study, "features": width})

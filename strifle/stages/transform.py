@@ -4,17 +4,19 @@ import numpy as np
 import polars as pl
 
 from strifle.preprocessing.encoding import encode, learn_codings
-from strifle.preprocessing.options import Log1p
-from strifle.stages.cohort_columns import resolved_log1p
 from strifle.stages.job import Job
+from strifle.stages.selection import resolved_log1p
 
 
 def run(job: Job) -> None:
-    codings = {}
-    for name in ("predictors", "surrogates"):
-        frame = pl.read_parquet(job.input(name))
-        log1p: Log1p = job.settings["log1p"] if name == "surrogates" else "none"
-        learnt = learn_codings(frame.drop("id"), resolved_log1p(log1p, frame.columns[1:]))
-        np.save(job.output(name), encode(frame, learnt))
-        codings[name] = [coding.model_dump() for coding in learnt]
-    job.write_json("codings", codings)
+    predictors, surrogates = (pl.read_parquet(job.input(n)) for n in ("predictors", "surrogates"))
+    columns = list(pl.read_parquet_schema(job.input("columns")))[1:]
+    log1p = resolved_log1p(job.settings["log1p"], surrogates.columns[1:])
+    codings = {
+        "predictors": learn_codings(predictors.drop("id")),
+        "surrogates": learn_codings(surrogates[:, 1 : 1 + len(columns)], log1p)
+        + learn_codings(surrogates[:, 1 + len(columns) :], "all"),  # counts of events
+    }
+    for name, frame in (("predictors", predictors), ("surrogates", surrogates)):
+        np.save(job.output(name), encode(frame, codings[name]))
+    job.write_json("codings", {k: [c.model_dump() for c in v] for k, v in codings.items()})

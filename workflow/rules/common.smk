@@ -1,6 +1,8 @@
 from pathlib import Path
 
-from strifle.stages import plan
+from strifle.stages import launch, plan, user_files
+from strifle.stages.launch import command
+from strifle.stages.resources import resources
 
 # What the jobs need. They run in the interpreter that runs Snakemake, so conda is optional.
 ENVIRONMENT = str(plan.workflow_folder().parent / "environment.yml")
@@ -20,10 +22,35 @@ def log_file(name):
     return str(OUTPUT / "logs" / f"{name}.log")
 
 
+def shown(name, category):
+    """A file of summary/ that `snakemake --report` includes."""
+    caption = plan.workflow_folder() / "report" / f"{Path(name).stem}.rst"
+    return report(summary_file(name), caption=str(caption), category=category)
+
+
 def literal(value):
     """Snakemake would read braces in a user's text as wildcards, unless a function returns it."""
     return lambda wildcards: value
 
 
-def task(rule):
-    return literal(plan.task(rule, plan.rule_settings(CONFIG, rule)))
+def task(step):
+    return literal(launch.task(step, plan.rule_settings(CONFIG, step)))
+
+
+def reads(step, wildcards):
+    return plan.user_reads(CONFIG, step, int(wildcards.get("part", 0)))
+
+
+def watched(step):
+    """The user's files behind a rule."""
+    return lambda wildcards: user_files.files_behind(reads(step, wildcards))
+
+
+def watching_task(step, stamp):
+    """The task of a rule that reads the user's files, which also changes when they do."""
+    return lambda wildcards: launch.task(
+        step,
+        plan.rule_settings(CONFIG, step),
+        reads(step, wildcards),
+        stage_file(stamp.format(**wildcards)),
+    )

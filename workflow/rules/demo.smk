@@ -7,10 +7,14 @@ rule demo_data:
         **{name: str(DEMO / file) for name, file in plan.DEMO_FILES.items()},
     log:
         log_file("demo_data"),
+    localrule: True
     conda:
         ENVIRONMENT
+    threads: 1
+    resources:
+        **resources("demo_data"),
     params:
-        task=literal(plan.task("demo_data", {})),
-        command=plan.command,
+        task=literal(launch.task("demo_data", {})),
+        command=command,
     shell:
         RUN

@@ -12,25 +12,35 @@ rule evaluate_repeat:
         log_file("evaluate_repeat/{repeat}"),
     conda:
         ENVIRONMENT
+    threads: 1
+    resources:
+        **resources("evaluate_repeat"),
     params:
         task=task("evaluate_repeat"),
-        command=plan.command,
+        command=command,
     shell:
         RUN
+
+
+PREDICTIONS = expand(rules.evaluate_repeat.output.predictions, repeat=REPEATS)
 
 
 rule evaluate:
     """Turn the held-out predictions into accuracy measures and their intervals."""
     input:
-        predictions=expand(rules.evaluate_repeat.output.predictions, repeat=REPEATS),
+        predictions=PREDICTIONS,
     output:
-        metrics=summary_file("metrics.tsv"),
+        metrics=shown("metrics.tsv", "Accuracy"),
     log:
         log_file("evaluate"),
+    localrule: True
     conda:
         ENVIRONMENT
+    threads: 1
+    resources:
+        **resources("evaluate"),
     params:
         task=task("evaluate"),
-        command=plan.command,
+        command=command,
     shell:
         RUN

@@ -14,9 +14,12 @@ rule simulate_truth:
         log_file("simulate_truth/{design}"),
     conda:
         ENVIRONMENT
+    threads: 1
+    resources:
+        **resources("simulate_truth"),
     params:
-        task=lambda wildcards: plan.truth_task(SIMULATION, TRUTHS[wildcards.design]),
-        command=plan.command,
+        task=lambda wildcards: launch.truth_task(SIMULATION, TRUTHS[wildcards.design]),
+        command=command,
     shell:
         RUN
 
@@ -29,9 +32,12 @@ rule simulate_batch:
         log_file("simulate_batch/{cell}/{first}-{last}"),
     conda:
         ENVIRONMENT
+    threads: 1
+    resources:
+        **resources("simulate_batch"),
     params:
-        task=lambda wildcards: plan.batch_task(SIMULATION, CELLS[wildcards.cell]),
-        command=plan.command,
+        task=lambda wildcards: launch.batch_task(SIMULATION, CELLS[wildcards.cell]),
+        command=command,
     shell:
         RUN
 
@@ -56,10 +62,14 @@ rule simulate:
         plot=expand(summary_file("simulation/errors.{format}"), format=FORMATS),
     log:
         log_file("simulate"),
+    localrule: True
     conda:
         ENVIRONMENT
+    threads: 1
+    resources:
+        **resources("simulate"),
     params:
-        task=literal(plan.task("simulate", SIMULATION.model_dump(mode="json"))),
-        command=plan.command,
+        task=literal(launch.task("simulate", SIMULATION.model_dump(mode="json"))),
+        command=command,
     shell:
         RUN

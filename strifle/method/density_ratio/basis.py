@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strifle.arrays import Floats, Indices, Mask
+from strifle.arrays import Floats, Indices, Mask, Matrix, Singles
 from strifle.errors import InputError
 
 Basis = Callable[[Floats], ArrayLike]
@@ -13,17 +13,20 @@ Basis = Callable[[Floats], ArrayLike]
 _BLOCK = 512  # columns at a time, so that no matrix of all pairs is ever held
 
 
-def bounded(terms: Floats, clip: float) -> Floats:
-    """Standardise over both populations together, and cut outliers off at `clip` SDs."""
-    centred: Floats = terms - terms.mean(axis=0)
-    sd = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(centred))
+def bounded(terms: Matrix, clip: float) -> Singles:
+    """Standardise over both populations together, and cut outliers off at `clip` SDs.
+
+    Single-precision terms are changed in place.
+    """
     varies = np.ptp(terms, axis=0) > 0
-    centred *= np.divide(1, sd, out=np.zeros_like(sd), where=varies)
-    return centred.clip(-clip, clip, out=centred)
+    terms -= terms.mean(axis=0, dtype=np.float64).astype(terms.dtype)
+    sd = np.sqrt(np.einsum("ij,ij->j", terms, terms) / len(terms))
+    terms *= np.divide(1, sd, out=np.zeros_like(sd), where=varies)
+    return terms.clip(-clip, clip, out=terms).astype(np.float32, copy=False)
 
 
-def apply_basis(basis: Basis, features: Floats) -> Floats:
-    terms = np.asarray(basis(features.copy()), dtype=np.float64)
+def apply_basis(basis: Basis, features: Matrix) -> Floats:
+    terms = np.array(basis(features.astype(np.float64)), dtype=np.float64)
     if terms.ndim != 2 or len(terms) != len(features) or not terms.shape[1]:
         raise InputError(
             f"The basis function returned shape {terms.shape}. "
@@ -34,7 +37,7 @@ def apply_basis(basis: Basis, features: Floats) -> Floats:
     return terms
 
 
-def with_products(terms: Floats, is_target: Mask, count: int, clip: float) -> Floats:
+def with_products(terms: Singles, is_target: Mask, count: int, clip: float) -> Singles:
     """Add the pairwise products whose means differ most between the populations."""
     if count == 0 or terms.shape[1] < 2:
         return terms
@@ -42,21 +45,21 @@ def with_products(terms: Floats, is_target: Mask, count: int, clip: float) -> Fl
     return np.hstack([terms, bounded(terms[:, first] * terms[:, second], clip)])
 
 
-def _most_different_pairs(terms: Floats, is_target: Mask, count: int) -> tuple[Indices, Indices]:
-    contrast = np.where(is_target, 1 / is_target.sum(), -1 / (~is_target).sum())
+def _most_different_pairs(terms: Singles, is_target: Mask, count: int) -> tuple[Indices, Indices]:
+    contrast = np.where(is_target, 1 / is_target.sum(), -1 / (~is_target).sum()).astype(np.float32)
     candidates = []
     for start in range(0, terms.shape[1], _BLOCK):
         gap = np.abs((terms[:, start : start + _BLOCK].T * contrast) @ terms[:, start:])
-        rows, columns = np.triu_indices(len(gap), 1, gap.shape[1])
-        gaps = gap[rows, columns]
-        top = np.argsort(-gaps, kind="stable")[:count]
-        candidates.append((gaps[top], start + rows[top], start + columns[top]))
+        gaps = np.triu(gap + 1, 1).ravel()  # 0 marks what is not a pair
+        top = np.argpartition(-gaps, min(count, len(gaps) - 1))[:count]
+        rows, columns = np.unravel_index(top[gaps[top] > 0], gap.shape)
+        candidates.append((gap[rows, columns], start + rows, start + columns))
     gaps, first, second = (np.concatenate(part) for part in zip(*candidates, strict=True))
     top = np.argsort(-gaps, kind="stable")[:count]
     return first[top], second[top]
 
 
-def normal_scores(terms: Floats, is_target: Mask, seed: int) -> Floats:
+def normal_scores(terms: Singles, is_target: Mask, seed: int) -> Singles:
     """Give every column the same normal distribution in both populations, ties broken at random.
 
     Standardising within populations puts a 0/1/2 genotype on different points in each, and a

@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_val_predict
 from sklearn.neural_network import MLPClassifier
 
-from strifle.arrays import Floats, Mask
+from strifle.arrays import Floats, Mask, Singles
 from strifle.errors import InputError
 from strifle.glm.folds import stratified_folds
 
@@ -24,7 +24,7 @@ def named_classifier(name: str, people: int) -> Any:
     return MLPClassifier((64, 16), alpha=1.0, early_stopping=True, n_iter_no_change=5)
 
 
-def cross_fitted_log_odds(classifier: Any, terms: Floats, is_target: Mask, seed: int) -> Floats:
+def cross_fitted_log_odds(classifier: Any, terms: Singles, is_target: Mask, seed: int) -> Floats:
     """Each person's log odds, from a copy of the classifier that never saw them."""
     if not hasattr(classifier, "predict_proba"):
         raise InputError(
@@ -41,5 +41,6 @@ def cross_fitted_log_odds(classifier: Any, terms: Floats, is_target: Mask, seed:
     folds = stratified_folds(is_target.astype(np.float64), _FOLDS, seed)
     splits = [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in np.unique(folds)]
     probability = cross_val_predict(classifier, terms, is_target, cv=splits, method="predict_proba")
-    log_odds: Floats = logit(np.clip(probability[:, 1], _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY))
+    bounds = (_LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
+    log_odds: Floats = logit(probability[:, 1].astype(np.float64).clip(*bounds))
     return log_odds

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import softmax
 from sklearn.metrics import roc_auc_score
 
-from strifle.arrays import Floats, Mask
+from strifle.arrays import Floats, Indices, Mask, Matrix, Singles
 from strifle.errors import note
 from strifle.method.density_ratio.basis import (
     Basis,
@@ -20,6 +20,7 @@ from strifle.method.density_ratio.basis import (
 from strifle.method.density_ratio.classification import cross_fitted_log_odds, named_classifier
 from strifle.method.density_ratio.tilting import fit_tilt
 from strifle.method.options import DensityRatioOptions
+from strifle.method.study import Everyone
 
 _RIDGE = 0.1
 _PRODUCTS = 50
@@ -63,8 +64,8 @@ class DensityRatio:
 
 @dataclass(frozen=True)
 class _Estimate:
-    score: Floats  # ranks everyone by their likeness to the target
-    log_ratio: Floats
+    score: Matrix  # ranks everyone by their likeness to the target
+    log_ratio: Floats  # the labelled source comes first
     details: dict[str, Any]
 
 
@@ -73,9 +74,8 @@ _Estimator = Callable[[int], _Estimate]
 
 
 def fit_density_ratio(
-    features: Floats,
-    is_target: Mask,
-    labelled: Mask,
+    everyone: Everyone,
+    source: str,
     options: DensityRatioOptions,
     *,
     per_population: bool,
@@ -83,18 +83,21 @@ def fit_density_ratio(
     basis: Basis | None = None,
     classifier: Any = None,
 ) -> DensityRatio:
-    """Weight the labelled source people, using everyone's features and nobody's label.
+    """Weight one source's labelled people, using features and nobody's label.
 
     `per_population` says that the features were standardised within each population. A
     `classifier` takes the place of `options.method`.
     """
-    weighted = labelled & ~is_target
-    count = int(weighted.sum())
+    count = len(everyone.rows(source))
     method = options.method if classifier is None else type(classifier).__name__
     if method == "none" or not count:
         reason = "no density ratio was asked for" if count else "the source has no labels"
         return DensityRatio(np.ones(count), Diagnostics(method, count, count, flat_because=reason))
 
+    rng = np.random.default_rng(seed)
+    rows = [_sample(everyone, name, options.max_people, rng) for name in (source, everyone.target)]
+    is_target = np.repeat([False, True], [len(part) for part in rows])
+    features, weighted = everyone.features[np.concatenate(rows)], slice(count)
     terms = bounded(apply_basis(basis, features) if basis else features, options.clip)
     if method == "tilting":
         automatic = _PRODUCTS if per_population and basis is None else 0
@@ -120,11 +123,11 @@ def fit_density_ratio(
     flat_because = _why_flat(shrinkage, per_population) if np.ptp(weights) == 0 else None
     if flat_because:
         weights = np.ones(count)
-        note(f"Every source weight is 1, because {flat_because}.")
+        note(f"Every weight in {source} is 1, because {flat_because}.")
     if separation > _POOR_OVERLAP_AUC:
         note(
-            f"The populations barely overlap (AUC {separation:.2f} for telling them apart), "
-            "so weighting can correct only part of the difference."
+            f"{source} and {everyone.target} barely overlap (AUC {separation:.2f} for telling them "
+            "apart), so weighting can correct only part of the difference."
         )
     diagnostics = Diagnostics(
         method,
@@ -139,8 +142,18 @@ def fit_density_ratio(
     return DensityRatio(weights, diagnostics)
 
 
-def _tilting(terms: Floats, is_target: Mask, options: DensityRatioOptions) -> _Estimator:
-    source, target_mean = terms[~is_target], terms[is_target].mean(axis=0)
+def _sample(everyone: Everyone, population: str, most: int, rng: np.random.Generator) -> Indices:
+    """The labelled people, then the unlabelled up to `most` in all."""
+    labelled, unlabelled = everyone.rows(population), everyone.rows(population, labelled=False)
+    room = max(most - len(labelled), 0)
+    if len(unlabelled) > room:
+        unlabelled = np.sort(rng.choice(unlabelled, room, replace=False))
+    return np.concatenate([labelled, unlabelled])
+
+
+def _tilting(terms: Singles, is_target: Mask, options: DensityRatioOptions) -> _Estimator:
+    source, target = np.split(terms, [is_target.argmax()])
+    target_mean = target.mean(axis=0, dtype=np.float64)
     log_terms = np.log(max(terms.shape[1], 2))
     ridge = options.penalty == "ridge"
     strength, threshold = options.strength, options.threshold
@@ -155,7 +168,7 @@ def _tilting(terms: Floats, is_target: Mask, options: DensityRatioOptions) -> _E
         zeta = fit_tilt(source, target_mean, ridge=level * ridge, lasso=level * (not ridge))
         kept = np.flatnonzero(np.abs(zeta) > threshold)
         details = {"strength": level, "threshold": threshold, "terms_kept": len(kept)}
-        return _Estimate(terms @ zeta, terms[:, kept] @ zeta[kept], details)
+        return _Estimate(terms @ zeta.astype(np.float32), source[:, kept] @ zeta[kept], details)
 
     return estimate
 

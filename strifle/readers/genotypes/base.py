@@ -3,19 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from strifle.arrays import Indices
+from strifle.arrays import Indices, blocks_of
 from strifle.errors import InputError
+from strifle.readers.genotypes.candidates import Candidates
+from strifle.readers.genotypes.variants import is_multi_allelic, normalised
 from strifle.readers.ids import no_overlap
 
 Dosages = NDArray[np.float32]
 
-_BLOCK_CALLS = 1 << 24
+BLOCK_CALLS = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,15 @@ class GenotypeFile(ABC):
         """The column IID, and FID if the format has it."""
 
     @abstractmethod
-    def blocks(self, rows: Indices) -> Iterator[Block]:
-        """The variants in file order, for the samples at these places."""
+    def blocks(self, rows: Indices, wanted: Candidates | None = None) -> Iterator[Block]:
+        """The wanted variants, or all, for the samples at these places.
+
+        A haploid call counts 0 or 2, as in PLINK. A half call or a polyploid one is missing.
+        """
+
+    def count(self, wanted: Candidates | None) -> int | None:
+        """How many variants `blocks` would give, if that is known without reading them."""
+        return None
 
     def match(self, ids: pl.Series, origin: str) -> SampleMatch:
         """Find people among the samples, by whichever form of ID matches most."""
@@ -51,6 +61,8 @@ class GenotypeFile(ABC):
         forms = {"IID": iid, "IID without its repeat (31_31 as 31)": _undoubled(iid)}
         if "FID" in samples:
             forms["FID_IID"] = samples["FID"] + "_" + iid
+        else:
+            forms["IID without a family of 0 (0_31 as 31)"] = iid.str.strip_prefix("0_")
         rule = max(forms, key=lambda name: ids.is_in(forms[name].implode()).sum())
         sample_ids = forms[rule]
         wanted = sample_ids.is_in(ids.implode())
@@ -68,8 +80,41 @@ class GenotypeFile(ABC):
         return SampleMatch(rule, places.to_numpy())
 
 
-def block_size(people: int) -> int:
-    return max(1, _BLOCK_CALLS // people)
+class ListedFile(GenotypeFile):
+    """A format that lists its variants apart from the calls, and so can read any on their own."""
+
+    block_calls = BLOCK_CALLS
+
+    @cached_property
+    def variants(self) -> pl.DataFrame:
+        return normalised(self._list_variants())
+
+    @abstractmethod
+    def _list_variants(self) -> pl.DataFrame: ...
+
+    @abstractmethod
+    def _read(self, rows: Indices, variants: Indices) -> Dosages: ...
+
+    def count(self, wanted: Candidates | None) -> int:
+        return len(self._places(wanted))
+
+    def blocks(self, rows: Indices, wanted: Candidates | None = None) -> Iterator[Block]:
+        places = self._places(wanted)
+        for run in blocks_of(len(places), len(rows), self.block_calls):
+            variants = self.variants[places[run]]
+            simple = ~variants.select(is_multi_allelic()).to_series().to_numpy()
+            if simple.all():
+                dosages = self._read(rows, places[run])
+            else:
+                dosages = np.full((len(variants), len(rows)), np.nan, dtype=np.float32)
+                if simple.any():
+                    dosages[simple] = self._read(rows, places[run][simple])
+            yield Block(variants, dosages)
+
+    def _places(self, wanted: Candidates | None) -> Indices:
+        if wanted is None:
+            return np.arange(len(self.variants))
+        return np.flatnonzero(wanted.among(self.variants).to_numpy())
 
 
 def _undoubled(ids: pl.Series) -> pl.Series:

@@ -1,5 +1,7 @@
 """One spelling for variants, whichever file they come from."""
 
+import re
+
 import polars as pl
 
 SCHEMA = pl.Schema(
@@ -12,17 +14,54 @@ SCHEMA = pl.Schema(
     }
 )
 AUTOSOMES = [str(number) for number in range(1, 23)]
+COMPLEMENT = {"A": "T", "T": "A", "C": "G", "G": "C"}
+UNPLACED = "0"
+UNKNOWN = "."
+_SPELLED = r"(?i)^((?:chr)?(?:\d{1,2}|XY?|Y|MT?))[:_\s](\d+)(?:[:_\s]([ACGT]+)[:_/\s]([ACGT]+))?$"
+_BUILDS = {
+    number: name
+    for name, numbers in {"NCBI36": "36 18", "GRCh37": "37 19", "GRCh38": "38"}.items()
+    for number in numbers.split()
+}
 _CHROMOSOME_NAMES = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT"}
 
 
+def chromosome_name(written: pl.Expr) -> pl.Expr:
+    name = written.cast(pl.String).str.to_uppercase().str.strip_prefix("CHR")
+    return name.str.replace(r"^0+(\d)", "${1}").replace(_CHROMOSOME_NAMES)
+
+
 def normalised(variants: pl.DataFrame) -> pl.DataFrame:
-    chromosome = pl.col("chromosome").str.to_uppercase().str.strip_prefix("CHR")
+    """An unknown place is chromosome 0 and position 0, and an unknown ID or allele a dot."""
+    alleles = pl.col("effect_allele", "other_allele").cast(pl.String).str.to_uppercase()
     return variants.select(
-        "id",
-        chromosome.str.replace(r"^0+(\d)", "${1}").replace(_CHROMOSOME_NAMES),
-        pl.col("position").cast(pl.Int64),
-        pl.col("effect_allele", "other_allele").str.to_uppercase(),
+        pl.col("id").cast(pl.String).replace("", None).fill_null(UNKNOWN),
+        chromosome_name(pl.col("chromosome")).fill_null(UNPLACED),
+        pl.col("position").cast(pl.Int64).fill_null(0),
+        alleles.replace(["", "0"], [None, None]).fill_null(UNKNOWN),
     )
+
+
+def from_names(names: pl.Series) -> pl.DataFrame:
+    """Variants with the place and alleles that names such as chr1:1234:A:G spell, if they do."""
+    parts = names.str.extract_groups(_SPELLED).struct.unnest()
+    parts.columns = ["chromosome", "position", "other_allele", "effect_allele"]
+    return normalised(parts.with_columns(id=names))
+
+
+def other_strand(alleles: pl.Expr) -> pl.Expr:
+    return alleles.replace(COMPLEMENT)
+
+
+def is_multi_allelic() -> pl.Expr:
+    """Readers list such a site's alleles with commas, and give it no calls."""
+    return pl.col("effect_allele").str.contains(",", literal=True)
+
+
+def genome_order() -> list[pl.Expr]:
+    """Sort keys that do not depend on how the variants were split into files."""
+    placed = pl.when(pl.col("position") > 0).then(locus_key())
+    return [pl.col("chromosome").str.replace(r"^(\d)$", "0${1}"), pl.col("position"), placed]
 
 
 def locus_key() -> pl.Expr:
@@ -36,3 +75,9 @@ def display_name() -> pl.Expr:
     """A variant's ID, or its locus where the ID is missing or shared."""
     unusable = pl.col("id").is_null() | (pl.col("id") == ".") | pl.col("id").is_duplicated()
     return pl.when(unusable).then(locus_key()).otherwise("id")
+
+
+def build_name(written: str | None) -> str | None:
+    """The assembly's usual name, if it is one of the three in use."""
+    numbers = re.findall(r"\d+", written or "")
+    return _BUILDS.get(numbers[0]) if numbers else None

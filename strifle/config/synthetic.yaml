@@ -12,7 +12,9 @@ outcome:
 predictors:
   columns: [age, sex]
 surrogates:
-  columns: ["lab_*", "rx_*"]
+  codes: synthetic/codes.tsv
+events:
+  - {format: table, path: synthetic/events.csv, code: code, date: date}
 genotypes:
   path: synthetic/genotypes.bed
 evaluation:

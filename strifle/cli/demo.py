@@ -1,0 +1,60 @@
+"""`strifle demo`: a study to try, synthetic or real. It never replaces a user's config."""
+
+from importlib.resources import files
+from pathlib import Path
+
+import polars as pl
+
+from strifle.cli.display import console, show_table
+from strifle.config import load_config
+from strifle.errors import InputError, collected_notes
+from strifle.evaluation.metrics import measure_once
+from strifle.method.catalog import LABELS
+from strifle.model.saved import load_model
+from strifle.model.scoring import score
+from strifle.report.measures import number
+from strifle.simulation.nhanes import nhanes_study
+from strifle.stages import demo_data
+from strifle.stages.job import Job, staged
+from strifle.stages.plan import DEMO_FILES
+
+_NHANES_FILES = {"adults": "nhanes/adults.csv", "hidden": "nhanes/hidden_labels.csv"}
+
+
+def write_demo(folder: Path, data: str) -> Path:
+    """Write whatever is missing of the demo, and return its config."""
+    config = folder / "config.yaml"
+    content = files("strifle.config").joinpath(f"{data}.yaml").read_bytes()
+    if config.exists() and config.read_bytes().splitlines()[:1] != content.splitlines()[:1]:
+        raise InputError(f"{config} is not this demo's config. Name another folder for the demo.")
+    names = DEMO_FILES if data == "synthetic" else _NHANES_FILES
+    outputs = {name: [folder / file] for name, file in names.items()}
+    present = [path for (path,) in outputs.values() if path.exists()]
+    if len(present) < len(outputs):
+        console.print(f"Writing the {data} demo's data to {folder}")
+        (folder / data).mkdir(parents=True, exist_ok=True)
+        with staged(outputs) as partial:
+            if data == "synthetic":
+                demo_data.run(Job({}, {}, partial, {}))
+            else:
+                for table, (path,) in zip(nhanes_study(seed=1), partial.values(), strict=True):
+                    table.write_csv(path)
+    if not config.exists():
+        config.write_bytes(content)
+    return config
+
+
+def show_hidden_accuracy(path: Path) -> None:
+    """Score the NHANES demo's models on the labels that they were never given."""
+    config = load_config(path)
+    hidden = pl.read_csv(path.parent / _NHANES_FILES["hidden"], schema_overrides=[pl.String])
+    rows = []
+    for method in config.methods:
+        model = load_model(config.output / "summary" / "models" / f"{method}.json")
+        with collected_notes():
+            risks = score(model, config.cohort.path[0].path).people
+        both = hidden.join(risks, left_on="SEQN", right_on="id")
+        found = measure_once(both["diabetes"].to_numpy(), both["risk"].to_numpy(), "binomial")
+        rows.append([LABELS[method], *map(number, found.values())])
+    console.print(f"\nOn the {len(hidden):,} hidden labels of the target", style="bold")
+    show_table(["method", "AUC", "MSE"], rows)

@@ -1,0 +1,73 @@
+"""`strifle run -n`: what would run, and why, in a line for each step."""
+
+import re
+import subprocess
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from strifle.cli.display import console, show_table
+from strifle.cli.snakemake import snakemake_environment
+from strifle.config import Config
+from strifle.errors import InputError
+from strifle.stages.code_digest import code_digest
+from strifle.stages.logs import task_in
+from strifle.stages.plan import STAGES, rule_settings
+
+_JOB = re.compile(r"^(?:local)?rule (\w+):\n((?:    .*\n)+)", re.MULTILINE)
+
+
+def show_dry_run(command: Sequence[str], config: Config) -> None:
+    done = subprocess.run(
+        [*command, "--dry-run"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        env=snakemake_environment(config.output),
+    )
+    if done.returncode:
+        raise InputError(f"Snakemake could not plan the run:\n{done.stdout.strip()}")
+    jobs = _JOB.findall(done.stdout)
+    rows = Counter(
+        (stage, rule, _why(config, rule, block))
+        for stage, rules in STAGES.items()
+        for rule in rules
+        for name, block in jobs
+        if name == rule
+    )
+    if rows:
+        table = [[*row, str(count)] for row, count in rows.items()]
+        show_table(["stage", "step", "why it would run", "jobs"], table, text_columns=3)
+    else:
+        console.print("Nothing to do: everything is up to date.")
+
+
+def _why(config: Config, rule: str, block: str) -> str:
+    log = re.search(r"log: (.*)", block)
+    last = task_in(config.output / log[1]) if log else {}
+    if not last:
+        return "not run yet"
+    if changed := list(_differences(last["settings"], rule_settings(config, rule))):
+        return f"changed: {', '.join(changed)}"
+    if last["code"] != code_digest(rule):
+        return "its code changed"
+    if "Forced execution" in block:
+        return "asked for, or left unfinished"
+    if "Params have changed" in block:
+        return "an input file changed"
+    if "updated by another job" in block:
+        return "an earlier step will run"
+    if updated := re.search(r"Updated input files: ([^;\n]*)", block):
+        return "newer: " + ", ".join(Path(name).name for name in updated[1].split(", ")[:3])
+    return "an output is missing" if "Missing output" in block else "its inputs changed"
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    for key in dict.fromkeys([*new, *old]):
+        before, now = old.get(key), new.get(key)
+        if isinstance(before, dict) and isinstance(now, dict):
+            prefix = "" if key in ("fit", "thresholds", "counting", "about") else f"{key}."
+            yield from (prefix + name for name in _differences(before, now))
+        elif before != now:
+            yield key

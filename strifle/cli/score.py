@@ -1,0 +1,47 @@
+"""`strifle score`: apply a saved model to new people."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+from strifle.cli.display import console, show_notes
+from strifle.errors import InputError, collected_notes, people
+from strifle.model.matching import describe
+from strifle.model.saved import load_model
+from strifle.model.scoring import score
+from strifle.report.tables import write_tsv
+from strifle.stages.job import staged
+from strifle.stages.user_files import files_behind
+
+
+def write_scores(
+    model: Path,
+    cohort: Path | None,
+    genotypes: Sequence[Path],
+    output: Path,
+    id_column: str | None,
+    age_at: date | None,
+) -> None:
+    account = output.with_name(f"{output.stem}.variants.tsv")
+    inputs = [
+        model,
+        *filter(None, [cohort]),
+        *files_behind([("genotypes", str(g)) for g in genotypes]),
+    ]
+    for path in (output, account):
+        if path.exists() and (
+            path.is_dir() or any(map(path.samefile, filter(Path.exists, inputs)))
+        ):
+            raise InputError(f"{path} is an input or a folder. Give --output another name.")
+    with collected_notes() as notes:
+        scores = score(load_model(model), cohort, genotypes, id=id_column, age_at=age_at)
+
+    tables = {output: scores.people} | ({account: scores.variants} if len(scores.variants) else {})
+    output.parent.mkdir(parents=True, exist_ok=True)
+    with staged({"tables": list(tables)}) as partial:
+        for table, path in zip(tables.values(), partial["tables"], strict=True):
+            write_tsv(table, path)
+    if len(scores.variants):
+        console.print(f"Variants: {describe(scores.variants)}. Each is listed in {account}.")
+    show_notes(notes)
+    console.print(f"Scored {people(len(scores.people))}: {output}")

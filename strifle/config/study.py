@@ -1,0 +1,106 @@
+"""The sections of the config that say where the data are and what each column is."""
+
+from datetime import date
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from strifle.preprocessing.options import Log1p, Thresholds
+from strifle.readers.events.options import Counting
+from strifle.settings import FamilyName, OneOrMore, Settings, UserPath
+
+
+def _as_code(value: Any) -> Any:
+    """YAML reads a bare yes or no as a boolean."""
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+Code = Annotated[str, BeforeValidator(_as_code)]
+
+
+class CohortTable(Settings):
+    path: UserPath = Field(description="The table, or the folder of an OMOP export.")
+    id: str | None = Field(None, description="Its ID column, if that is not cohort.id.")
+    sheet: str | None = Field(None, description="A workbook's sheet, if not the first.")
+    age_at: date | None = Field(
+        None, description="Adds the column age, at this date, to an OMOP person table."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"path": value}
+
+
+class Cohort(Settings):
+    path: OneOrMore[CohortTable] = Field(
+        min_length=1, description="A table with a row for each person, or several to join on ID."
+    )
+    id: str = Field(description="The ID column.")
+    population: str = Field(description="The column that names each person's population.")
+    target: str = Field(description="The population that the model is for.")
+    sources: OneOrMore[str] = Field(
+        [], description="The populations to borrow from. Everyone else is counted and left out."
+    )
+    exclude: UserPath | None = Field(None, description="A file of IDs to leave out, one a line.")
+    family: str | None = Field(
+        None, description="A column of family IDs. The evaluation keeps relatives in one fold."
+    )
+
+    @model_validator(mode="after")
+    def _distinct_populations(self) -> Self:
+        names = [name.casefold() for name in (self.target, *self.sources)]
+        if len(set(names)) < len(names):
+            raise ValueError("a population is named twice in target and sources. Name each once")
+        return self
+
+
+class Outcome(Settings):
+    column: str = Field(description="The labels. An empty cell means not reviewed.")
+    family: FamilyName = Field("binomial", description="Binary, continuous or a count.")
+    cases: OneOrMore[Code] = Field(
+        [], description="The codes for a case, if not 1, yes or the like."
+    )
+    controls: OneOrMore[Code] = Field([], description="The codes for a control. Goes with cases.")
+    missing: OneOrMore[Code] = Field([], description="More codes that mean not reviewed.")
+
+    @model_validator(mode="after")
+    def _whole_coding(self) -> Self:
+        if bool(self.cases) != bool(self.controls):
+            raise ValueError("cases and controls go together. Give both")
+        if self.cases and self.family != "binomial":
+            raise ValueError("cases and controls are for a binomial outcome. Remove them")
+        codes = [code.casefold() for code in (*self.cases, *self.controls, *self.missing)]
+        if len(set(codes)) < len(codes):
+            raise ValueError(
+                "a code is listed twice in cases, controls and missing. List each once"
+            )
+        return self
+
+
+class Predictors(Settings):
+    columns: OneOrMore[str] = Field([], description="Names or globs of cohort columns.")
+    categorical: OneOrMore[str] = Field(
+        [], description="Columns to code as categories although they hold numbers."
+    )
+    unpenalized: OneOrMore[str] = Field(
+        [], description="Columns that are always in the model and never shrunk, such as age."
+    )
+
+
+class Surrogates(Counting):
+    columns: OneOrMore[str] = Field([], description="Names or globs of cohort columns.")
+    log1p: Log1p = Field(
+        "auto",
+        description="The columns to take log(1+x) of. auto: those of non-negative whole numbers.",
+    )
+
+
+class Genotypes(Thresholds):
+    path: OneOrMore[UserPath] = Field(
+        min_length=1, description="A .bed, .pgen, .vcf, .bcf, .bgen or .raw file, a list or a glob."
+    )
+    variants: UserPath | None = Field(
+        None, description="Candidates: a list of IDs or positions, or a PGS Catalog scoring file."
+    )
+    build: str | None = Field(None, description="The genome build, recorded in the models.")

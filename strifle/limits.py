@@ -1,0 +1,35 @@
+"""Sizes beyond which strifle refuses at once, in place of running out of memory or disk later."""
+
+from strifle.errors import InputError
+
+MOST_COLUMNS = 10_000
+MOST_VARIANTS_READ = 200_000
+MOST_FEATURES = 30_000
+MOST_STUDY_VALUES = 4_000_000_000
+
+_FEWER = "List candidates under genotypes.variants, or raise min_maf or lower max_correlation."
+
+
+def require_few_columns(count: int) -> None:
+    if count > MOST_COLUMNS:
+        raise InputError(
+            f"There are {count:,} predictor and surrogate columns, and the limit is "
+            f"{MOST_COLUMNS:,}. Name fewer, or group codes into fewer features."
+        )
+
+
+def require_few_variants(count: int) -> None:
+    if count > MOST_VARIANTS_READ:
+        raise InputError(
+            f"The genotypes have at least {count:,} variants to read, and the limit is "
+            f"{MOST_VARIANTS_READ:,}. List fewer candidates under genotypes.variants."
+        )
+
+
+def require_few_features(count: int, people_in_memory: int = 1) -> None:
+    most = min(MOST_FEATURES, MOST_STUDY_VALUES // people_in_memory)
+    if count > most:
+        raise InputError(
+            f"At least {count:,} features would enter the model, and the limit for a study of "
+            f"this size is {most:,}. {_FEWER}"
+        )

@@ -1,0 +1,139 @@
+"""Debiased coefficients with standard errors, which are not in the paper.
+
+The one-step correction is that of Hou, Guo and Cai's surrogate-assisted inference.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.special import stdtr, stdtrit
+
+from strifle.arrays import Floats, Mask, Matrix
+from strifle.errors import note
+from strifle.glm.families import get_family
+from strifle.glm.folds import stratified_folds
+from strifle.method.catalog import METHODS, MethodName
+from strifle.method.fitting import Linear
+from strifle.method.options import FitSettings
+from strifle.method.outcome import impute, target_predictors
+from strifle.method.recipes import Decisions, recipes_for
+from strifle.method.study import Study
+
+_FOLDS = 5
+_PEOPLE_PER_PREDICTOR = 5
+_LEAST_LABELS = 40
+_LEAST_PER_CLASS = 10
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """For each predictor. NaN for one that is constant, or that others determine."""
+
+    estimate: Floats
+    standard_error: Floats
+    degrees_of_freedom: int
+
+    def columns(self, unit: Floats | float = 1.0) -> dict[str, Floats]:
+        """With 95% limits and two-sided p-values, for coefficients multiplied by `unit`."""
+        estimate, error = self.estimate * unit, self.standard_error * unit
+        reach = stdtrit(self.degrees_of_freedom, 0.975) * error
+        size = np.abs(self.estimate / self.standard_error)
+        return {
+            "debiased": estimate,
+            "standard_error": error,
+            "ci_low": estimate - reach,
+            "ci_high": estimate + reach,
+            "p_value": 2 * stdtr(self.degrees_of_freedom, -size),
+        }
+
+
+def fit_intervals(
+    study: Study, settings: FitSettings, models: Mapping[Any, Linear], transfer: Decisions
+) -> dict[MethodName, Intervals]:
+    """For those of the models whose methods impute, if the target is large enough."""
+    methods = [method for method in models if METHODS[method].imputes]
+    if not methods or not _supports_intervals(study, settings):
+        return {}
+    found: dict[MethodName, Intervals] = {}
+    for recipe, users in recipes_for(study, methods, transfer).items():
+        learner = partial(recipe.fit, settings=settings, transfer=transfer)
+        intervals = coefficient_intervals(study, settings, models[users[0]], learner)
+        found |= dict.fromkeys(users, intervals)
+    return found
+
+
+def _supports_intervals(study: Study, settings: FitSettings) -> bool:
+    """Whether the large-sample argument can be trusted. If not, a note says why."""
+    y = study.target.y
+    rarer = min(y.sum(), len(y) - y.sum()) if settings.family == "binomial" else np.inf
+    if len(y) + len(study.unlabelled) < _PEOPLE_PER_PREDICTOR * study.n_predictors:
+        needed = f"{_PEOPLE_PER_PREDICTOR} target people for each predictor"
+    elif len(y) < _LEAST_LABELS:
+        needed = f"{_LEAST_LABELS} target labels"
+    elif rarer < _LEAST_PER_CLASS:
+        needed = f"{_LEAST_PER_CLASS} cases and {_LEAST_PER_CLASS} controls in the target"
+    else:
+        return True
+    note(f"The coefficients have no intervals, which need at least {needed}.")
+    return False
+
+
+def coefficient_intervals(
+    study: Study, settings: FitSettings, model: Linear, learner: Callable[[Study], Linear]
+) -> Intervals:
+    """One Newton step from `model` towards the unpenalised fit to the whole target.
+
+    Imputations stand in for unknown labels, and their cross-fitted errors on the known ones remove
+    their bias. So the imputation model, which `learner` fits, need not be right.
+    """
+    family, y, X = get_family(settings.family), study.target.y, target_predictors(study)
+    n, total = len(y), len(X)
+    imputed, fitted = _cross_fitted(study, settings, learner), family.mean(model(X))
+    residual = (imputed - fitted) / total
+    residual[:n] += (y - imputed[:n]) / n
+
+    curvature = family.variance(fitted) / total
+    centred = X - curvature @ X / curvature.sum()  # which takes the intercept out
+    centred[:, np.ptp(X, axis=0) == 0] = 0
+    inverse, identified = _inverse_hessian(centred, curvature)
+    centred *= residual[:, None]
+    step = inverse @ centred.sum(axis=0)
+    centred[:n] -= centred[:n].mean(axis=0)
+    variance = np.einsum("ij,ij->j", inverse, (centred.T @ centred) @ inverse) * n / (n - 1)
+    usable = identified & (variance > 0)
+    return Intervals(
+        np.where(usable, model.coef + step, np.nan),
+        np.sqrt(np.where(usable, variance, np.nan)),
+        n - 1,
+    )
+
+
+def _cross_fitted(
+    study: Study, settings: FitSettings, learner: Callable[[Study], Linear]
+) -> Floats:
+    """Imputed labels for all the target. A labelled person's comes from a fit without them."""
+    target = study.target
+    folds = stratified_folds(target.y, _FOLDS, settings.seed)
+    labelled, unlabelled = np.empty(len(target)), np.zeros(len(study.unlabelled))
+    for fold in np.unique(folds):
+        held_out = folds == fold
+        model, known = learner(study.without(held_out)), target.y[~held_out]
+        labelled[held_out] = impute(model, target.features[held_out], known, settings)
+        unlabelled += held_out.mean() * impute(model, study.unlabelled, known, settings)
+    return np.concatenate([labelled, unlabelled])
+
+
+def _inverse_hessian(centred: Matrix, curvature: Floats) -> tuple[Floats, Mask]:
+    """The pseudo-inverse, and which predictors have no part in an exact linear dependence."""
+    rooted = centred * np.sqrt(curvature)[:, None]
+    hessian = rooted.T @ rooted
+    scale = np.sqrt(np.diag(hessian))
+    scale[scale == 0] = 1
+    values, vectors = eigh(hessian / np.outer(scale, scale))
+    null = values < 1e-9
+    kept = vectors[:, ~null] / scale[:, None]
+    return (kept / values[~null]) @ kept.T, (vectors[:, null] ** 2).sum(axis=1) < 1e-6

@@ -1,0 +1,114 @@
+"""Stack, which is not in the paper: a mix of imputation models in place of a choice of one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import ndtri
+
+from strifle.arrays import Floats, Mask
+from strifle.glm.families import get_family
+from strifle.method.fitting import Linear, Tuned, pooled_fit, tuned_fit
+from strifle.method.options import FitSettings
+from strifle.method.study import Labelled, Study
+from strifle.method.transfer import TransferDecision, detect_transfer
+
+# The power of the source's weights in each pooled candidate.
+_TEMPERINGS = {"pooled": 1.0, "pooled_half_weighted": 0.5, "pooled_unweighted": 0.0}
+_LIGHT_PENALTY = 0.3
+# The precision of a normal prior that holds the mixing weights near equal shares.
+_PRIOR_PRECISION = 5.0
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """`weights` multiply linear predictors. A sum above 1 undoes the lasso's shrinkage."""
+
+    weights: dict[str, float]
+    sources: list[str]
+    linked_predictors: int
+
+
+def fit_stack(
+    study: Study, settings: FitSettings, decisions: Mapping[str, TransferDecision] | None = None
+) -> tuple[Linear, Mixing]:
+    """The mixed imputation model. `decisions` saves repeating the transfer detection."""
+    if len(study.sources) > 1:
+        study = study.with_sources(_harmless(decisions or detect_transfer(study, settings)))
+    linked = linked_predictors(study)
+    factor = np.full(len(study.penalised), _LIGHT_PENALTY)
+    factor[: study.n_predictors][~linked] = 1
+    candidates = _candidates(study, settings, factor)
+
+    out_of_fold = np.array([c.out_of_fold[: len(study.target)] for c in candidates.values()])
+    intercept, weights = mixing_weights(out_of_fold, study.target, settings.family)
+    model = Linear(
+        intercept + float(weights @ [c.intercept for c in candidates.values()]),
+        weights @ np.array([c.coef for c in candidates.values()]),
+    )
+    shares = dict(zip(candidates, weights.tolist(), strict=True))
+    return model, Mixing(shares, list(study.sources), int(linked.sum()))
+
+
+def linked_predictors(study: Study) -> Mask:
+    """The predictors that go with some surrogate among the target's unlabelled people.
+
+    What drives the outcome also drives its surrogates, and there are many people to see that in.
+    """
+    people, p = len(study.unlabelled), study.n_predictors
+    pairs = p * (len(study.penalised) - p)
+    if not pairs or not people:
+        return np.zeros(p, dtype=bool)
+    centred = study.unlabelled - study.unlabelled.mean(axis=0, dtype=np.float64).astype(np.float32)
+    length = np.sqrt(np.einsum("ij,ij->j", centred, centred))
+    length[np.ptp(study.unlabelled, axis=0) == 0] = np.inf
+    correlation = np.abs(centred[:, :p].T @ centred[:, p:]) / np.outer(length[:p], length[p:])
+    threshold = -ndtri(0.5 / max(pairs, 20)) / np.sqrt(people)  # chance takes one pair past it
+    linked: Mask = correlation.max(axis=1) > threshold
+    return linked
+
+
+def mixing_weights(out_of_fold: Floats, target: Labelled, family_name: str) -> tuple[float, Floats]:
+    """The intercept and non-negative weights that best combine the rows of `out_of_fold`."""
+    family, count = get_family(family_name), len(out_of_fold)
+    unit = family.coefficient_unit(target.y, target.weights / len(target))
+    level = float(family.link(target.y.mean(keepdims=True))[0])
+    means = out_of_fold.mean(axis=1)
+    design = np.vstack([np.full(len(target), unit), out_of_fold - means[:, None]])
+    prior = np.append(0, np.full(count, 1 / count))
+    precision = np.append(0, np.full(count, _PRIOR_PRECISION))
+
+    def objective(values: Floats) -> tuple[float, Floats]:
+        loss, mean = family.loss_and_mean(target.y, level + values @ design)
+        pull = precision * (values - prior)
+        value = loss.sum() / unit**2 + pull @ (values - prior) / 2
+        return value, design @ (mean - target.y) / unit**2 + pull
+
+    bounds = [(None, None), *[(0, None)] * count]
+    best = minimize(objective, prior, jac=True, bounds=bounds, options={"ftol": 1e-14}).x
+    return float(level + best[0] * unit - best[1:] @ means), best[1:]
+
+
+def _candidates(study: Study, settings: FitSettings, factor: Floats) -> dict[str, Tuned]:
+    """Each one's out-of-fold predictions are those that its own tuning made, target rows first."""
+    target, penalty, own_factor = study.target, settings.penalty, factor * study.penalised
+    fits = {"target_only": tuned_fit(target, settings, penalty.imputation, own_factor)}
+    flat = not any(np.ptp(source.weights) for source in study.sources.values())
+    for name, power in _TEMPERINGS.items():
+        if flat and "pooled" in fits:
+            fits[name] = fits["pooled"]
+        else:
+            populations = study.tempered(power).populations
+            fits[name] = pooled_fit(populations, settings, penalty.imputation, own_factor)
+    offset = fits["pooled"].out_of_fold[: len(target)]
+    correction = tuned_fit(target, settings, penalty.bias_correction, factor, offset)
+    corrected = fits["pooled"] + correction
+    return fits | {"meta": Tuned(corrected.intercept, corrected.coef, correction.out_of_fold)}
+
+
+def _harmless(decisions: Mapping[str, TransferDecision]) -> list[str]:
+    """The sources that do not raise the held-out loss, or else the one that raises it least."""
+    losses = {name: d.loss_with_source - d.loss_target_only for name, d in decisions.items()}
+    allowed = max(0.0, min(losses.values()))
+    return [name for name, excess in losses.items() if excess <= allowed]

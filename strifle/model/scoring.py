@@ -1,0 +1,126 @@
+"""Scoring new people. Only stored means are used, so nobody's score depends on anyone else."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from strifle.arrays import Floats
+from strifle.errors import InputError, listing, note, people
+from strifle.glm.families import get_family
+from strifle.model.matching import GeneticScore
+from strifle.model.saved import RiskModel
+from strifle.preprocessing.encoding import encode_new
+from strifle.readers.columns import Cells
+from strifle.readers.genotypes import open_genotypes
+from strifle.readers.locations import expanded
+from strifle.readers.person_table import PersonTable
+
+AnyPath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Scores:
+    """
+    Attributes
+    ----------
+    people : id, risk, linear_predictor and genetic_score. For an outcome that is not binary, risk
+        is its expected value.
+    variants : for each variant that has a weight, how it was matched and whether it was used.
+    """
+
+    people: pl.DataFrame
+    variants: pl.DataFrame
+
+
+def score(
+    model: RiskModel,
+    cohort: Any = None,
+    genotypes: AnyPath | Sequence[AnyPath] | None = None,
+    *,
+    id: str | None = None,
+    age_at: date | None = None,
+) -> Scores:
+    """Predict for new people of the model's population.
+
+    Parameters
+    ----------
+    cohort : a table's path, or a pandas or polars frame, with the IDs and the model's covariates.
+        Without it, a model that has covariates gives only the genetic score.
+    genotypes : a genotype file, a glob or a list of files.
+    id : the ID column, if it is not the one that the model was fitted with.
+    age_at : the date at which to take ages from an OMOP person table.
+    """
+    given = [genotypes] if isinstance(genotypes, str | os.PathLike) else genotypes or []
+    files = [open_genotypes(path) for path in expanded([Path(path) for path in given])]
+    if model.weighted_variants and not files:
+        count = len(model.weighted_variants)
+        raise InputError(f"The model has {count:,} variants. Give the people's genotypes too.")
+    if cohort is not None:
+        frame = _from_covariates(model, cohort, id or model.id_column, age_at)
+    elif files:
+        frame = _without_covariates(model, files[0].samples())
+    else:
+        raise InputError("There is nobody to score. Give a cohort table, genotypes or both.")
+
+    listed = len(frame)
+    for file in files:
+        frame = frame.filter(file.match(frame["id"], "the cohort").rows >= 0)
+    if len(frame) < listed:
+        note(f"Not scored, for lack of genotypes: {people(listed - len(frame))}.")
+    genetic, account = np.zeros(len(frame)), pl.DataFrame()
+    if model.weighted_variants:
+        total = GeneticScore(model, len(frame))
+        for file in files:
+            for block in file.blocks(file.match(frame["id"], "the cohort").rows, total.wanted):
+                total.add(block)
+        genetic, account = total.finish(listing((file.path.name for file in files), most=2))
+
+    eta = model.intercept + frame["covariates"].to_numpy() + genetic
+    columns = {"risk": get_family(model.family).mean(eta), "linear_predictor": eta}
+    scores = pl.DataFrame({"id": frame["id"], **columns, "genetic_score": genetic})
+    return Scores(scores.fill_nan(None), account)
+
+
+def _from_covariates(
+    model: RiskModel, cohort: Any, id_column: str, age_at: date | None
+) -> pl.DataFrame:
+    """Each ID, with the covariates' part of its linear predictor. Unused columns may be absent."""
+    terms = {term.name: term for term in model.covariates}
+    codings = [c for c in model.columns if any(terms[name].coefficient for name in c.features)]
+    names = [coding.column for coding in codings]
+    if isinstance(cohort, str | os.PathLike):
+        table = PersonTable(Path(cohort), age_at=age_at)
+        table.require(id_column, "The IDs (--id names another column)")
+        for name in names:
+            table.require(name, "The model's covariates")
+        cells = Cells(table.people(id_column, names), str(table.path))
+    else:
+        from strifle.readers.frames import table_cells  # pandas is slow to import
+
+        cells = table_cells(cohort, "cohort", "x")
+        if absent := [name for name in (id_column, *names) if name not in cells.frame]:
+            raise InputError(f"cohort lacks columns that the model needs: {listing(absent)}.")
+    used = [terms[name] for coding in codings for name in coding.features]
+    values = encode_new(cells, codings, np.array([term.mean for term in used]))
+    for name in names:
+        if not cells.text(name).count():
+            note(f"Column {name!r} is empty, so everyone was given its training mean.")
+    # Summed row by row, since a matrix product's rounding depends on the other rows.
+    total: Floats = (values * [term.coefficient for term in used]).sum(axis=1)
+    return pl.DataFrame({"id": cells.ids(id_column), "covariates": total})
+
+
+def _without_covariates(model: RiskModel, samples: pl.DataFrame) -> pl.DataFrame:
+    ids = samples["IID"]
+    if "FID" in samples and ids.is_duplicated().any():
+        ids = samples["FID"] + "_" + ids
+    needed = [term.name for term in model.covariates if term.coefficient]
+    if needed:
+        note(f"A risk needs a cohort table with {listing(needed)}. Only genetic_score is given.")
+    return pl.DataFrame({"id": ids, "covariates": np.full(len(ids), np.nan if needed else 0.0)})

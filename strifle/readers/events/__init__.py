@@ -1,0 +1,1 @@
+"""EHR events, counted into surrogates without ever holding them all."""

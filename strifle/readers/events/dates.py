@@ -1,0 +1,70 @@
+"""Event dates, in whichever order they were written."""
+
+from functools import cached_property
+
+import polars as pl
+
+from strifle.errors import InputError
+from strifle.readers.columns import Cells
+from strifle.readers.events.code_list import as_codes
+from strifle.readers.table import Table
+
+_YEAR_LAST = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})\b"
+# What to take from the start of a cell, and how to read that.
+_SELF_EVIDENT = {
+    r"^(\d{4}[/.-]\d{1,2}[/.-]\d{1,2})": "%Y-%m-%d",
+    r"^((?:18|19|20)\d{6})\b": "%Y%m%d",
+    r"^(\d{1,2}[A-Za-z]{3}\d{4})": "%d%b%Y",
+    r"^(\d{1,2}[ /.-][A-Za-z]{3}[ /.-]\d{4})": "%d-%b-%Y",
+}
+
+
+class DateColumn:
+    def __init__(self, tables: list[Table], name: str, layout: str | None) -> None:
+        self._tables, self._name, self._layout = tables, name, layout
+
+    def parse(self, cells: Cells) -> pl.Series:
+        column = cells.frame[self._name]
+        if column.dtype.is_temporal():
+            return column.dt.date()
+        text = as_codes(column)
+        if self._layout:
+            dates = text.str.strip_chars().str.to_datetime(self._layout, strict=False).dt.date()
+        else:
+            iso = text.str.head(10)
+            dates = iso.str.to_date("%Y-%m-%d", strict=False)
+            dates = dates.set(iso.str.find("-", literal=True).ne_missing(4), None)
+        if dates.has_nulls():
+            text = as_codes(cells.text(self._name))
+            if not self._layout:
+                dates = dates.fill_null(self._other_forms(text))
+            cells.refuse(
+                self._name,
+                (dates.is_null() & (text != "")) | (dates.dt.year() < 1000),
+                "It should be a date. Correct it, or give the column's layout as date_format.",
+            )
+        return dates
+
+    def _other_forms(self, text: pl.Series) -> pl.Series:
+        forms = dict(_SELF_EVIDENT)
+        if text.str.contains(_YEAR_LAST).any():
+            forms[f"({_YEAR_LAST})"] = self._year_last_layout
+        readings = [
+            text.str.extract(pattern).str.replace_all(r"[ /.]", "-").str.to_date(form, strict=False)
+            for pattern, form in forms.items()
+        ]
+        return pl.select(pl.coalesce(readings)).to_series()
+
+    @cached_property
+    def _year_last_layout(self) -> str:
+        """The first date that can be read only one way decides. Any that disagree then fail."""
+        for table in self._tables:
+            for batch in table.batches([self._name]):
+                text = as_codes(batch[self._name]).str.strip_chars()
+                for group, layout in ((1, "%d-%m-%Y"), (2, "%m-%d-%Y")):
+                    if (text.str.extract(_YEAR_LAST, group).cast(pl.Int32) > 12).any():
+                        return layout
+        raise InputError(
+            f"{self._tables[0].path}, column {self._name!r}: every date could be day first or "
+            'month first. Set date_format to "%d/%m/%Y" or "%m/%d/%Y".'
+        )

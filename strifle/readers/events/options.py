@@ -1,0 +1,57 @@
+"""The settings for reading and counting events."""
+
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from strifle.settings import OneOrMore, Settings, UserPath
+
+TOTAL = "total_events"
+
+
+class EventFiles(Settings):
+    format: Literal["table", "omop", "meds"] = Field(
+        "table", description="A table with a row for each event, an OMOP CDM export, or MEDS."
+    )
+    path: UserPath = Field(description="The table, its shards' folder or glob, or the export.")
+    id: str | None = Field(None, description="A table's ID column, if that is not cohort.id.")
+    code: str = Field("code", description="A table's column of codes.")
+    date: str | None = Field(None, description="A table's column of dates.")
+    date_format: str | None = Field(
+        None, description="Such as %d/%m/%Y, for dates that do not show their own order."
+    )
+    vocabulary: str | None = Field(None, description="A table's column of vocabularies.")
+    domain: str | None = Field(None, description="A table's column of domains.")
+
+    @model_validator(mode="after")
+    def _columns_are_for_tables(self) -> Self:
+        named = self.id or self.date or self.vocabulary or self.domain or self.code != "code"
+        if named and self.format != "table":
+            raise ValueError(f"{self.format} fixes its own columns. Give only its path")
+        return self
+
+
+class Counting(Settings):
+    codes: UserPath | None = Field(
+        None, description="A table of feature, code and optionally vocabulary, to count in events."
+    )
+    count: Literal["rows", "days"] = Field(
+        "rows", description="Count every event, or the distinct days that have one."
+    )
+    since: date | None = Field(None, description="The first day on which events count.")
+    until: date | None = Field(None, description="The last day on which events count.")
+    exclude: OneOrMore[str] = Field(
+        [], description="Domains or vocabularies whose events do not count, such as ICD*."
+    )
+    total: bool = Field(False, description=f"Add {TOTAL}: all events, as a measure of use of care.")
+
+    @model_validator(mode="after")
+    def _window_is_open(self) -> Self:
+        if self.since and self.until and self.since > self.until:
+            raise ValueError("since is after until. Swap them")
+        return self
+
+    @property
+    def needs_dates(self) -> bool:
+        return bool(self.since or self.until or self.count == "days")

@@ -1,0 +1,41 @@
+"""Running counts of events, for each person and feature."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strifle.arrays import Indices
+
+Integers = NDArray[np.int64]
+
+_DAY_BITS = 23  # room for the years 1 to 9999
+_BUCKETS = 64
+
+
+class Tally:
+    def __init__(self, people: int, features: int, distinct_days: bool) -> None:
+        self._counts = np.zeros((people, features), dtype=np.int32)
+        # Days can be told apart only at the end. Buckets keep that step's memory small.
+        self._days: list[list[Integers]] = [[] for _ in range(_BUCKETS * distinct_days)]
+
+    def add(self, person: Indices, feature: Indices | int, day: Integers) -> None:
+        """`day` counts from the year 1, and is 0 if unknown."""
+        cell = person * self._counts.shape[1] + feature
+        if not self._days:
+            np.add.at(self._counts.ravel(), cell, np.int32(1))
+            return
+        keys = _distinct(cell << _DAY_BITS | day)
+        edges = np.linspace(0, self._counts.size, _BUCKETS + 1)[1:-1].astype(np.int64) << _DAY_BITS
+        for bucket, part in zip(self._days, np.split(keys, keys.searchsorted(edges)), strict=True):
+            bucket.append(part)
+
+    def counts(self) -> NDArray[np.int32]:
+        while self._days:
+            if parts := self._days.pop():
+                cell = _distinct(np.concatenate(parts)) >> _DAY_BITS
+                np.add.at(self._counts.ravel(), cell, np.int32(1))
+        return self._counts
+
+
+def _distinct(keys: Integers) -> Integers:
+    keys.sort()
+    return keys.compress(np.diff(keys, prepend=-1) != 0)

@@ -1,0 +1,58 @@
+"""PLINK's .raw export: a table with a column of counts for each variant."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from strifle.arrays import Indices
+from strifle.errors import InputError
+from strifle.readers.columns import Cells
+from strifle.readers.genotypes.base import Dosages, ListedFile
+from strifle.readers.genotypes.variants import from_names
+from strifle.readers.table import Table
+
+_COLUMN = re.compile(r"(.+)_([^_(]+)(?:\(/(.+)\))?")  # rs123_A, or rs123_A(/G)
+
+
+class RawFile(ListedFile):
+    """A variant's place and other allele are known only if its column's name spells them."""
+
+    block_calls = 1 << 28  # every block parses the whole file
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._table = Table(path)
+        self._table.require("IID", "A .raw file needs PLINK's header")
+        matches = (_COLUMN.fullmatch(name) for name in self._table.columns)
+        self._columns = [match for match in matches if match and match[2] != "HET"]
+        if not self._columns:
+            raise InputError(f"{path} has no columns such as rs123_A. Use plink2 --export A.")
+
+    def samples(self) -> pl.DataFrame:
+        names = [name for name in ("FID", "IID") if self._table.has(name)]
+        return self._table.read(names).select(names)
+
+    def _list_variants(self) -> pl.DataFrame:
+        ids, counted, other = (
+            pl.Series([match[k] for match in self._columns], dtype=pl.String) for k in (1, 2, 3)
+        )
+        counted, first, second = counted.str.to_uppercase(), "effect_allele", "other_allele"
+        spelled = pl.when(pl.col(first) == counted).then(second).otherwise(first)
+        return from_names(ids).with_columns(
+            effect_allele=counted, other_allele=pl.coalesce(other, spelled)
+        )
+
+    def _read(self, rows: Indices, variants: Indices) -> Dosages:
+        names, parts = [self._columns[variant][0] for variant in variants], []
+        for batch in self._table.batches(["IID", *names]):
+            batch = batch.filter(pl.col("IID") != "")
+            counts = batch.select(pl.nth(range(2, batch.width)).cast(pl.Float32, strict=False))
+            values = counts.to_numpy()
+            odd = ~((values >= 0) & (values <= 2)) & (batch[:, 2:] != "NA").to_numpy()
+            for column in np.flatnonzero(odd.any(axis=0)):
+                bad, name = pl.Series(odd[:, column]), counts.columns[column]
+                Cells(batch, str(self.path)).refuse(name, bad, "A count is from 0 to 2, or NA.")
+            parts.append(values[:, [counts.get_column_index(name) for name in names]])
+        return np.concatenate(parts)[rows].T

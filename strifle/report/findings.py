@@ -1,0 +1,127 @@
+"""The answer in plain words: how good the model is, what helped, and what to worry about."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from strifle.method.catalog import COVARIATES_ONLY, LABELS, METHODS
+from strifle.report.masking import masked_flow
+from strifle.report.measures import MEASURE_NAMES, number, with_interval
+from strifle.report.results import Results
+
+_FEW_OF_A_CLASS = 20
+_MANY_LOST = 0.1
+
+
+def findings(results: Results) -> dict[str, str]:
+    """Each question that can be answered, with its answer."""
+    answers = {
+        "How good is the model?": _quality(results),
+        "Did the source help?": _source(results),
+        "Did the variants help?": _variants(results),
+        "Is it better than the other methods?": _comparison(results),
+    }
+    return {question: " ".join(text) for question, parts in answers.items() if (text := [*parts])}
+
+
+def standing(row: dict[str, Any], measure: str) -> str:
+    """How a method stands to the primary one: better, worse or unclear."""
+    low, high = row[f"{measure}_difference_low"], row[f"{measure}_difference_high"]
+    if low <= 0 <= high:
+        return "unclear"
+    return "better" if (low > 0) == (MEASURE_NAMES[measure][1] == "higher") else "worse"
+
+
+def worries(results: Results) -> Iterator[str]:
+    target, name = results.config["cohort"]["target"], LABELS[results.primary]
+    steps = results.flow.filter(population=target).to_dicts()
+    first, last = steps[0], steps[-1]
+    cases = last["cases"]
+    if cases is not None and min(cases, last["labels"] - cases) < _FEW_OF_A_CLASS:
+        yield f"{target} has under {_FEW_OF_A_CLASS} cases or controls, so all figures are rough."
+    if last["labels"] < (1 - _MANY_LOST) * first["labels"]:
+        yield f"Over {_MANY_LOST:.0%} of {target}'s labels were lost on the way: see the cohort."
+    if row := results.accuracy(results.primary):
+        if row.get("auc_low", 1) <= 0.5 or row.get("r2_low", 1) <= 0:
+            yield f"These labels do not show that {name} is better than guessing."
+        low, high = row["calibration_slope_low"], row["calibration_slope_high"]
+        if low is not None and not low <= 1 <= high:
+            fault = "too close to the average" if low > 1 else "too extreme"
+            yield (
+                f"{name}'s predictions are {fault} (calibration slope "
+                f"{row['calibration_slope']:.2f}, where 1 is ideal). Recalibrate before using them."
+            )
+    yield from results.notes
+
+
+def _quality(results: Results) -> Iterator[str]:
+    name, row = LABELS[results.primary], results.accuracy(results.primary)
+    if row is None:
+        yield "That was not measured, because evaluation.repeats is 0."
+        return
+    measure = results.measures[0]
+    yield (
+        f"On {results.config['cohort']['target']} people whom it had not seen, {name}'s "
+        f"{MEASURE_NAMES[measure][0]} is {with_interval(row, measure, 2, '95% interval ')}."
+    )
+    if measure == "auc":
+        yield (
+            f"Given one case and one control, it gives the case the higher risk {row['auc']:.0%} "
+            "of the time, where guessing would manage 50%."
+        )
+    elif measure == "r2":
+        yield f"It explains {max(row['r2'], 0):.0%} of the variation between people."
+
+
+def _source(results: Results) -> Iterator[str]:
+    verdicts = {name: s["use_source"] for name, s in results.transfer["sources"].items()}
+    if used := [name for name, verdict in verdicts.items() if verdict]:
+        yield f"STRIFLE borrowed from {_and(used)}, which passed its test on held-out labels."
+    if unused := [name for name, verdict in verdicts.items() if verdict is False]:
+        yield f"STRIFLE did not borrow from {_and(unused)}: its test showed no clear gain."
+    if "source" in METHODS[results.config["methods"][0]].steps:
+        yield from _gain_over(results, "sas", "SAS, which uses no source")
+
+
+def _variants(results: Results) -> Iterator[str]:
+    yield from _gain_over(results, COVARIATES_ONLY, "the same method without variants")
+
+
+def _gain_over(results: Results, method: str, description: str) -> Iterator[str]:
+    if (row := results.accuracy(method)) is None:
+        return
+    measure = results.measures[0]
+    gain, high, low = (-row[f"{measure}_difference{end}"] for end in ("", "_low", "_high"))
+    verdict = {
+        "worse": "That is a clear gain.",
+        "better": "That is a clear loss.",
+        "unclear": "That could be chance.",
+    }[standing(row, measure)]
+    yield (
+        f"Against {description}, {LABELS[results.primary]}'s {MEASURE_NAMES[measure][0]} differs "
+        f"by {number(gain, signed=True)} ({number(low, signed=True)} to "
+        f"{number(high, signed=True)}). {verdict}"
+    )
+
+
+def _comparison(results: Results) -> Iterator[str]:
+    if results.metrics is None:
+        return
+    measure, name = results.measures[0], LABELS[results.primary]
+    groups: dict[str, list[str]] = {"worse": [], "better": [], "unclear": []}
+    for row in results.metrics[1:].to_dicts():
+        if row["method"] != COVARIATES_ONLY:
+            groups[standing(row, measure)].append(LABELS[row["method"]])
+    in_measure = f"In {MEASURE_NAMES[measure][0]}, {name}"
+    if groups["worse"]:
+        yield f"{in_measure} beats {_and(groups['worse'])}."
+    if groups["better"]:
+        yield f"{in_measure} does worse than {_and(groups['better'])}."
+    if groups["unclear"]:
+        flow = masked_flow(results.flow, results.config["report"]["min_count"])
+        labels = flow.filter(population=results.config["cohort"]["target"])["labels"][-1]
+        count = f"{int(labels):,}" if str(labels).isdigit() else "These"
+        yield f"{count} labels cannot tell {name} from {_and(groups['unclear'], 'or')}."
+
+
+def _and(names: Sequence[str], word: str = "and") -> str:
+    return f"{', '.join(names[:-1])} {word} {names[-1]}" if len(names) > 1 else names[0]

@@ -1,0 +1,47 @@
+"""report.html: one file that needs no network and runs no script."""
+
+import base64
+from collections import Counter
+from collections.abc import Mapping
+from importlib.resources import files
+
+import jinja2
+import yaml
+
+from strifle.method.catalog import LABELS, METHODS
+from strifle.report.findings import findings, standing, worries
+from strifle.report.masking import masked_flow
+from strifle.report.measures import MEASURE_NAMES, number, with_interval
+from strifle.report.results import Results
+from strifle.report.style import COLOURS
+
+
+def render_page(results: Results, plots: Mapping[str, bytes]) -> str:
+    """`plots` holds each PNG by its name."""
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"number": number, "count": _count, "interval": with_interval}
+    template = files("strifle.report").joinpath("page.html").read_text(encoding="utf-8")
+    config = results.config
+    return environment.from_string(template).render(
+        results=results,
+        config=config,
+        settings=yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
+        findings=findings(results),
+        worries=list(worries(results)),
+        flow=masked_flow(results.flow, config["report"]["min_count"]).to_dicts(),
+        reasons=Counter(results.verdicts["reason"]),
+        plots={name: base64.b64encode(png).decode() for name, png in plots.items()},
+        standing=standing,
+        labels=LABELS,
+        methods=METHODS,
+        colours=COLOURS,
+        measure_names=MEASURE_NAMES,
+    )
+
+
+def _count(value: float | str | None) -> str:
+    if value is None or (isinstance(value, str) and not value.isdigit()):
+        return value or ""
+    return f"{float(value):,.0f}"

@@ -1,0 +1,39 @@
+"""All that the report speaks of. It holds aggregates only."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from strifle.report.measures import measures_in
+
+
+@dataclass(frozen=True)
+class Results:
+    config: dict[str, Any]
+    flow: pl.DataFrame  # before masking
+    verdicts: pl.DataFrame
+    covariates: int
+    surrogates: int
+    transfer: dict[str, Any]
+    mixing: dict[str, Any] | None
+    coefficients: pl.DataFrame
+    metrics: pl.DataFrame | None
+    provenance: dict[str, Any]
+    notes: list[str]
+
+    @property
+    def primary(self) -> str:
+        return str(self.config["methods"][0])
+
+    @property
+    def measures(self) -> list[str]:
+        """The one that conclusions rest on comes first."""
+        return [] if self.metrics is None else measures_in(self.metrics.columns)
+
+    def accuracy(self, method: str) -> dict[str, Any] | None:
+        rows = [] if self.metrics is None else self.metrics.filter(method=method).to_dicts()
+        return rows[0] if rows else None
+
+    def selected(self, method: str) -> int:
+        return int((self.coefficients.filter(method=method)["estimate_raw"] != 0).sum())

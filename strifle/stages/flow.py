@@ -1,0 +1,45 @@
+"""The account of the cohort: how many people and labels each step lost."""
+
+import polars as pl
+
+from strifle.errors import InputError
+
+OTHER = "(other)"
+
+
+class Flow:
+    """The people left so far, and how many of each population every step kept."""
+
+    def __init__(self, people: pl.DataFrame, populations: list[str], binary: bool) -> None:
+        self.people = people
+        self.rows: list[dict[str, str | int | None]] = []
+        self._populations = populations
+        self._binary = binary
+        self._record("in the cohort", people)
+
+    def keep(self, step: str, ids: pl.Series, inverted: bool = False) -> None:
+        before = self.people
+        self.people = before.filter(before["id"].is_in(ids.implode()) != inverted)
+        self._record(step, before)
+
+    def _record(self, step: str, before: pl.DataFrame) -> None:
+        for name in (*self._populations, OTHER):
+            was, now = (f.filter(population=name)["outcome"] for f in (before, self.people))
+            if name != OTHER and (not len(now) or (was.count() and not now.count())):
+                who = "labelled people" if len(now) else "people"
+                raise InputError(
+                    f"None of the {who} of {name} is {step}. Check that file and its IDs."
+                )
+            if len(was):
+                studied = name != OTHER
+                self.rows.append(
+                    {
+                        "step": step,
+                        "population": name,
+                        "people": len(now),
+                        "labels": now.count() if studied else None,
+                        "cases": int(now.sum()) if studied and self._binary else None,
+                        "people_lost": len(was) - len(now),
+                        "labels_lost": was.count() - now.count() if studied else None,
+                    }
+                )

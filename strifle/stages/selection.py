@@ -1,0 +1,25 @@
+"""Resolving the names and globs that pick among columns already chosen."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+from strifle.errors import InputError, suggestion
+from strifle.preprocessing.options import Log1p
+from strifle.readers.table import folded
+
+
+def among(patterns: Sequence[str], columns: Sequence[str], setting: str) -> list[str]:
+    """The chosen columns that these names or globs stand for."""
+    found: list[str] = []
+    for pattern in patterns:
+        names = [name for name in columns if folded(name) == folded(pattern)]
+        names = names or [name for name in columns if fnmatchcase(folded(name), folded(pattern))]
+        if not names:
+            hint = suggestion(pattern, columns) if columns else "It has none."
+            raise InputError(f"{setting}: {pattern!r} is not among that section's columns. {hint}")
+        found += names
+    return found
+
+
+def resolved_log1p(log1p: Log1p, surrogates: Sequence[str]) -> Log1p:
+    return among(log1p, surrogates, "surrogates.log1p") if isinstance(log1p, list) else log1p

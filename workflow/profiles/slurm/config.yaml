@@ -1,0 +1,11 @@
+# strifle run CONFIG --profile slurm
+# For your site's account, partition or limits, copy this folder and pass its path instead.
+executor: slurm
+jobs: 50
+cores: 64  # or each job's threads would be capped at the submit host's
+local-cores: 2
+retries: 2  # each with twice the memory and time
+latency-wait: 60
+# default-resources:
+#   slurm_account: my_account
+#   slurm_partition: my_partition
