@@ -31,7 +31,7 @@ METHODS: dict[MethodName, Method] = {
     ),
     "stack": Method(
         "Stack",
-        ("source", "weights", "stack", "halves"),
+        ("source", "weights", "stack"),
         "labels imputed by a weighted mix of models with and without the source",
     ),
     "meta": Method(

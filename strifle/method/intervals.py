@@ -60,7 +60,7 @@ def fit_intervals(
         return {}
     found: dict[MethodName, Intervals] = {}
     for recipe, users in recipes_for(study, methods, transfer).items():
-        learner = partial(recipe.fit, settings=settings, transfer=transfer)
+        learner = partial(recipe.fit, settings=settings)
         intervals = coefficient_intervals(study, settings, models[users[0]], learner)
         found |= dict.fromkeys(users, intervals)
     return found

@@ -23,7 +23,7 @@ def fit_outcome_models(
     fits: dict[MethodName, Linear] = {}
     for recipe, users in recipes_for(study, methods, transfer).items():
         is_fitted = recipe.sources == tuple(study.sources)
-        model = imputation[recipe.step] if is_fitted else recipe.fit(study, settings, transfer)
+        model = imputation[recipe.step] if is_fitted else recipe.fit(study, settings)
         fits |= dict.fromkeys(users, fit_outcome(study, settings, model))
     return fits
 

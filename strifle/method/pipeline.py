@@ -30,7 +30,7 @@ def fit_methods(
     """Fit the methods, sharing common steps. None depends on which others are asked for."""
     steps = steps_for(methods)
     transfer = detect_transfer(study, settings) if "transfer" in steps else {}
-    imputation, mixing = fit_imputation_models(study, settings, steps, transfer)
+    imputation, mixing = fit_imputation_models(study, settings, steps)
     imputing = [method for method in methods if METHODS[method].imputes]
     baselines = [method for method in methods if not METHODS[method].imputes]
     models = fit_outcome_models(study, settings, imputing, imputation, transfer)

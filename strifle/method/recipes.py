@@ -15,13 +15,13 @@ Decisions = Mapping[str, TransferDecision]
 
 
 def fit_imputation_models(
-    study: Study, settings: FitSettings, steps: Collection[str], transfer: Decisions | None = None
+    study: Study, settings: FitSettings, steps: Collection[str]
 ) -> tuple[dict[str, Linear], Mixing | None]:
     fitters = {"target_only": fit_target_only, "meta": fit_meta}
     models = {name: fit(study, settings) for name, fit in fitters.items() if name in steps}
     mixing = None
     if "stack" in steps:
-        models["stack"], mixing = fit_stack(study, settings, transfer)
+        models["stack"], mixing = fit_stack(study, settings)
     return models, mixing
 
 
@@ -32,9 +32,9 @@ class Recipe:
     step: str
     sources: tuple[str, ...]
 
-    def fit(self, study: Study, settings: FitSettings, transfer: Decisions) -> Linear:
+    def fit(self, study: Study, settings: FitSettings) -> Linear:
         chosen = study.with_sources(self.sources)
-        return fit_imputation_models(chosen, settings, [self.step], transfer)[0][self.step]
+        return fit_imputation_models(chosen, settings, [self.step])[0][self.step]
 
 
 def recipes_for(

@@ -1,6 +1,5 @@
 """Stack, which is not in the paper: a mix of imputation models in place of a choice of one."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,6 @@ from strifle.glm.families import get_family
 from strifle.method.fitting import Linear, Tuned, pooled_fit, tuned_fit
 from strifle.method.options import FitSettings
 from strifle.method.study import Labelled, Study
-from strifle.method.transfer import TransferDecision, detect_transfer
 
 # The power of the source's weights in each pooled candidate.
 _TEMPERINGS = {"pooled": 1.0, "pooled_half_weighted": 0.5, "pooled_unweighted": 0.0}
@@ -30,16 +28,15 @@ class Mixing:
     linked_predictors: int
 
 
-def fit_stack(
-    study: Study, settings: FitSettings, decisions: Mapping[str, TransferDecision] | None = None
-) -> tuple[Linear, Mixing]:
-    """The mixed imputation model. `decisions` saves repeating the transfer detection."""
-    if len(study.sources) > 1:
-        study = study.with_sources(_harmless(decisions or detect_transfer(study, settings)))
+def fit_stack(study: Study, settings: FitSettings) -> tuple[Linear, Mixing]:
+    """The mixed imputation model."""
     linked = linked_predictors(study)
     factor = np.full(len(study.penalised), _LIGHT_PENALTY)
     factor[: study.n_predictors][~linked] = 1
-    candidates = _candidates(study, settings, factor)
+    alone = tuned_fit(study.target, settings, settings.penalty.imputation, factor * study.penalised)
+    if len(study.sources) > 1:
+        study = study.with_sources(_harmless(study, settings, factor, alone))
+    candidates = {"target_only": alone, **_borrowing(study, settings, factor)}
 
     out_of_fold = np.array([c.out_of_fold[: len(study.target)] for c in candidates.values()])
     intercept, weights = mixing_weights(out_of_fold, study.target, settings.family)
@@ -90,10 +87,10 @@ def mixing_weights(out_of_fold: Floats, target: Labelled, family_name: str) -> t
     return float(level + best[0] * unit - best[1:] @ means), best[1:]
 
 
-def _candidates(study: Study, settings: FitSettings, factor: Floats) -> dict[str, Tuned]:
+def _borrowing(study: Study, settings: FitSettings, factor: Floats) -> dict[str, Tuned]:
     """Each one's out-of-fold predictions are those that its own tuning made, target rows first."""
     target, penalty, own_factor = study.target, settings.penalty, factor * study.penalised
-    fits = {"target_only": tuned_fit(target, settings, penalty.imputation, own_factor)}
+    fits: dict[str, Tuned] = {}
     flat = not any(np.ptp(source.weights) for source in study.sources.values())
     for name, power in _TEMPERINGS.items():
         if flat and "pooled" in fits:
@@ -107,8 +104,15 @@ def _candidates(study: Study, settings: FitSettings, factor: Floats) -> dict[str
     return fits | {"meta": Tuned(corrected.intercept, corrected.coef, correction.out_of_fold)}
 
 
-def _harmless(decisions: Mapping[str, TransferDecision]) -> list[str]:
-    """The sources that do not raise the held-out loss, or else the one that raises it least."""
-    losses = {name: d.loss_with_source - d.loss_target_only for name, d in decisions.items()}
-    allowed = max(0.0, min(losses.values()))
-    return [name for name, excess in losses.items() if excess <= allowed]
+def _harmless(study: Study, settings: FitSettings, factor: Floats, alone: Tuned) -> list[str]:
+    """The sources that do not clearly raise the target's out-of-fold loss, or else the best one."""
+    family, target, excess = get_family(settings.family), study.target, {}
+    for name, source in study.sources.items():
+        penalty = settings.penalty.imputation
+        pooled = pooled_fit([target, source], settings, penalty, factor * study.penalised)
+        losses = family.loss(
+            target.y, np.array([pooled.out_of_fold[: len(target)], alone.out_of_fold])
+        )
+        rise = losses[0] - losses[1]
+        excess[name] = rise.mean() - rise.std(ddof=1) / np.sqrt(len(target))
+    return [name for name, value in excess.items() if value <= max(0, min(excess.values()))]
