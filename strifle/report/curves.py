@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from strifle.arrays import Floats
@@ -35,14 +36,15 @@ def _panels(
     rows = -(-len(points) // _PER_ROW)
     columns = -(-len(points) // rows)
     first = next(iter(points.values()))
+    values = np.hstack(list(points.values()))
+    ends = [values.min(), values.max()] if values.size else [0, 1]
     if first.shape[1] < 2:
         caption = "There are too few labels to draw groups in which nobody can be picked out."
     with house_style():
         figure = new_figure(max(5, 0.6 + 1.9 * columns), 1.2 + 2.05 * rows, heading, caption, data)
         grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
         for i, (axes, (method, curve)) in enumerate(zip(grid.flat, points.items(), strict=False)):
-            if curve.size:
-                axes.axline([curve.mean()] * 2, slope=1, color=GREY, linewidth=0.7, linestyle=":")
+            axes.plot(ends, ends, color=GREY, linewidth=0.7, linestyle=":")
             axes.plot(*first, color="#CCCCCC")
             axes.plot(*curve, marker=MARKERS[method], color=COLOURS[method], markersize=4)
             axes.set(title=LABELS[method], box_aspect=1)

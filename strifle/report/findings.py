@@ -111,16 +111,16 @@ def _comparison(results: Results) -> Iterator[str]:
     for row in results.metrics[1:].to_dicts():
         if row["method"] != COVARIATES_ONLY:
             groups[standing(row, measure)].append(LABELS[row["method"]])
-    in_measure = f"In {MEASURE_NAMES[measure][0]}, {name}"
-    if groups["worse"]:
-        yield f"{in_measure} beats {_and(groups['worse'])}."
-    if groups["better"]:
-        yield f"{in_measure} does worse than {_and(groups['better'])}."
+    verbs = {"worse": "beats", "better": "does worse than"}
+    if clear := [f"{verb} {_and(groups[kind])}" for kind, verb in verbs.items() if groups[kind]]:
+        yield f"In {MEASURE_NAMES[measure][0]}, {name} {', and '.join(clear)}."
     if groups["unclear"]:
         flow = masked_flow(results.flow, results.config["report"]["min_count"])
         labels = flow.filter(population=results.config["cohort"]["target"])["labels"][-1]
         count = f"{int(labels):,}" if str(labels).isdigit() else "These"
         yield f"{count} labels cannot tell {name} from {_and(groups['unclear'], 'or')}."
+    if any(groups.values()):
+        yield "“Methods compared”, below, says what each is."
 
 
 def _and(names: Sequence[str], word: str = "and") -> str:

@@ -61,7 +61,9 @@ class BgenFile(ListedFile):
                 with closing(sqlite3.connect(address, uri=True)) as database:
                     rows = database.execute(_INDEXED).fetchall()
             else:
-                rows = [_described(variant) for variant in self._reader]
+                # A reader that has been iterated over can no longer be indexed.
+                with BgenReader(self.path, delay_parsing=True) as reader:
+                    rows = [_described(variant) for variant in reader]
             last = rows[-1][-1] if rows else 0
             if len(rows) != self._reader.header.nvariants or last > self.path.stat().st_size:
                 raise EOFError("its header or its index lists variants that are not there")

@@ -59,7 +59,7 @@ class VcfFile(GenotypeFile):
 
     def _open(self) -> Any:
         try:
-            return VCF(str(self.path), lazy=True)
+            return VCF(str(self.path))
         except Exception:  # cyvcf2 raises nothing narrower
             raise InputError(
                 f"{self.path} has no valid VCF header, or is cut short. Copy it again."

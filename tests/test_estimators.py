@@ -1,0 +1,149 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+
+from strifle import StrifleClassifier, StrifleRegressor, StrifleWarning
+from strifle.method.catalog import METHODS
+from tests.studies import arrays, refused
+
+pytestmark = pytest.mark.filterwarnings("ignore:Every weight in")
+
+
+def fitted(data, estimator=StrifleClassifier, **options):
+    X, y, surrogates, population = data
+    return estimator("AFR", cv=4, **options).fit(X, y, surrogates, population)
+
+
+def test_numpy_pandas_and_polars_give_one_model():
+    X, y, surrogates, population = data = arrays()
+    expected, names = fitted(data), [f"c{i}" for i in range(12)]
+    for frame, series in ((pd.DataFrame, pd.Series), (pl.DataFrame, pl.Series)):
+        table = frame(dict(zip(names, X.T, strict=True)))
+        model = fitted((table, series(y), frame(surrogates), series(population)))
+        np.testing.assert_array_equal(model.coef_, expected.coef_)
+        reordered = model.predict_proba(table[names[::-1]])
+        np.testing.assert_allclose(reordered, expected.predict_proba(X))
+
+
+def test_cloning_and_pickling():
+    data = arrays()
+    model = fitted(data, method="stack", penalty="mcp", density_ratio=LogisticRegression())
+    restored = pickle.loads(pickle.dumps(model))
+    np.testing.assert_array_equal(restored.predict_proba(data[0]), model.predict_proba(data[0]))
+    np.testing.assert_array_equal(clone(model).fit(*data).coef_, model.coef_)
+    assert sum(model.mixing_.values()) > 0.5
+
+
+@pytest.mark.parametrize("standardize", ["per_population", "target"])
+def test_coefficients_are_on_the_scale_of_x(standardize):
+    X, *rest = arrays()
+    plain = fitted((X, *rest), standardize=standardize, intervals=True)
+    scaled = fitted((X * 8 + 100, *rest), standardize=standardize, intervals=True)
+    np.testing.assert_allclose(scaled.coef_ * 8, plain.coef_, atol=1e-5)
+    np.testing.assert_allclose(
+        scaled.intervals_["ci_low"] * 8, plain.intervals_["ci_low"], atol=1e-4
+    )
+    np.testing.assert_allclose(plain.decision_function(X), plain.intercept_ + X @ plain.coef_)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("penalty", ["lasso", "elastic_net"])
+def test_a_gaussian_outcomes_unit_does_not_change_the_result(method, penalty):
+    X, y, *rest = arrays("gaussian")
+    plain, scaled = (
+        fitted((X, labels, *rest), StrifleRegressor, method=method, penalty=penalty)
+        for labels in (y, 1000 * y + 5e4)
+    )
+    np.testing.assert_allclose((scaled.predict(X) - 5e4) / 1000, plain.predict(X), atol=1e-4)
+
+
+def test_a_poisson_model_predicts_counts():
+    data = arrays("poisson", labels=200)
+    predicted = fitted(data, StrifleRegressor, family="poisson").predict(data[0])
+    assert np.corrcoef(predicted, np.exp(data[0][:, :3] @ [0.45, -0.35, 0.25]))[0, 1] > 0.9
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_unpenalised_predictors_stay_in_the_model(method):
+    X, y, *rest = arrays()
+    assert fitted((X, y, *rest), method=method, unpenalized=[9, 10]).coef_[[9, 10]].all()
+
+
+def test_no_unlabelled_rows_and_no_surrogates_are_valid():
+    X, y, _, population = arrays(unlabelled=0)
+    for method in ("strifle", "stack"):
+        assert fitted((X, y, None, population), method=method).coef_[0] > 0
+
+
+def with_cases(count):
+    X, y, *rest = arrays(labels=66)
+    y[:66] = np.arange(66) < count
+    return X, y, *rest
+
+
+def test_two_cases_among_66_work_with_fewer_folds_or_are_refused_with_the_counts():
+    with pytest.warns(StrifleWarning, match="tuned with fewer"):
+        assert np.isfinite(fitted(with_cases(2), method="sas").coef_).all()
+    with refused("66 labels", "cases: 2", "controls: 64"):
+        fitted(with_cases(2))
+
+
+def test_one_class_or_no_target_labels_are_refused():
+    with refused("cases: 0"):
+        fitted(with_cases(0), method="sup")
+    with refused("has 0 labels"):
+        fitted(arrays(labels=0))
+
+
+def test_a_source_without_labels_is_skipped():
+    X, y, surrogates, population = arrays(sources={"EUR": 1, "SAS": 1})
+    y[population == "SAS"] = np.nan
+    with pytest.warns(StrifleWarning, match="SAS has no labels"):
+        both = fitted((X, y, surrogates, population))
+    alone = fitted((X, y, surrogates, population), sources=["EUR"])
+    np.testing.assert_array_equal(both.coef_, alone.coef_)
+
+
+@pytest.mark.parametrize("unpenalized", [[], [4]])
+def test_a_separating_predictor_gives_a_finite_fit_and_a_note(unpenalized):
+    X, y, *rest = arrays()
+    X[:80, 4] = y[:80]
+    with pytest.warns(StrifleWarning, match="'x4' separates"):
+        model = fitted((X, y, *rest), method="sup", unpenalized=unpenalized)
+    assert 1 < model.coef_[4] < 1000
+
+
+def test_a_predictor_that_is_constant_in_a_population_or_a_fold_causes_no_nan():
+    X, y, surrogates, population = arrays()
+    X[population == "AFR", 3], X[population == "EUR", 4], X[:, 5] = 1, 1, np.arange(len(y)) == 2
+    for method in METHODS:
+        model = fitted((X, y, surrogates, population), method=method)
+        assert np.isfinite(model.coef_).all()
+        assert model.coef_[3] == 0
+
+
+def test_missing_values_are_filled_with_the_targets_mean():
+    X, *rest = arrays()
+    X[::9, 0] = np.nan
+    model, person = fitted((X, *rest)), X[:1].copy()
+    person[0, 0] = np.nanmean(X[rest[2] == "AFR", 0])
+    np.testing.assert_allclose(model.predict_proba(X[:1]), model.predict_proba(person))
+
+
+def test_mistakes_are_named():
+    X, y, surrogates, population = data = arrays()
+    with refused("method", "'strifel'"):
+        fitted(data, method="strifel")
+    with refused("Did you mean 'AFR'"):
+        StrifleClassifier("afr").fit(*data)
+    with refused("y has 5"):
+        fitted((X, y[:5], surrogates, population))
+    with refused("A label is 0, 1"):
+        fitted((X, y * 2, surrogates, population))
+    with refused("different orders"):
+        fitted((pd.DataFrame(X), pd.Series(y)[::-1], surrogates, population))
