@@ -5,6 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+from tests.studies import BIOBANK, strifle, write_config, write_small_biobank
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -29,3 +31,14 @@ def public_data():
     if not folder:
         pytest.skip("STRIFLE_TEST_DATA does not name the folder of public test data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """A small biobank's folder after a whole run on two cores. Tests must leave it as it is."""
+    folder = tmp_path_factory.mktemp("finished")
+    write_small_biobank(folder)
+    (folder / "withdrawn.txt").write_text("nobody\n")
+    config = write_config(folder, BIOBANK, cohort={"exclude": "withdrawn.txt"})
+    (folder / "printed.txt").write_text(strifle("run", config, "--cores", 2))
+    return folder

@@ -1,8 +1,10 @@
 """Small studies, as files and in memory, and running the command line on them."""
 
+import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -17,6 +19,7 @@ from strifle.method.study import Everyone, Study
 from strifle.simulation.biobank import Size, make_biobank
 from strifle.simulation.biobank_files import write_biobank
 
+ROOT = Path(__file__).parents[1]
 STRIFLE = [sys.executable, "-m", "strifle"]
 CONFIG = {
     "cohort": {
@@ -142,3 +145,25 @@ def arrays(family="binomial", seed=0, labels=80, unlabelled=600, sources=None, p
 def study_from(X, y, surrogates, population):
     everyone = Everyone(np.hstack([X, surrogates]), y, population, "AFR")
     return Study.of(everyone, dict.fromkeys(everyone.sources), X.shape[1])
+
+
+def files_under(folder):
+    """When each file was last written, apart from Snakemake's own records."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    own = (".snakemake", "snakemake.log", ".strifle.lock")
+    return {p: p.stat().st_mtime_ns for p in files if not any(part in own for part in p.parts)}
+
+
+def copy_inputs(finished, folder):
+    """Returns the copy's config."""
+    folder.mkdir(exist_ok=True)
+    for path in filter(Path.is_file, finished.iterdir()):
+        shutil.copy(path, folder)
+    return folder / "config.yaml"
+
+
+def snakemake(*arguments, cwd):
+    command = [sys.executable, "-m", "snakemake", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=cwd)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr

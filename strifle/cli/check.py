@@ -90,16 +90,12 @@ def show_check(path: Path) -> None:
         checked = check_study(config)
     cohort = checked.cohort
     flow = cohort.flow.select(column for column in cohort.flow if column.count())
-    show_table(
-        [name.replace("_", " ") for name in flow.columns],
-        (
-            [step if first else "", name, *("" if n is None else f"{n:,}" for n in counts)]
-            for first, (step, name, *counts) in zip(
-                flow["step"].is_first_distinct(), flow.iter_rows(), strict=True
-            )
-        ),
-        text_columns=2,
-    )
+    rows: list[list[str]] = []
+    for (step,), populations in flow.group_by("step", maintain_order=True):
+        rows.append([step])
+        for _, name, *counts in populations.iter_rows():
+            rows.append([f"  {name}", *("" if n is None else f"{n:,}" for n in counts)])
+    show_table(["", *(name.replace("_", " ") for name in flow.columns[2:])], rows)
     variants = "" if checked.variants is None else f" Variants to read: {checked.variants:,}."
     surrogates = cohort.surrogates.width + checked.counted
     console.print(f"Predictors: {cohort.predictors.width}. Surrogates: {surrogates}.{variants}")

@@ -47,7 +47,9 @@ def write_demo(folder: Path, data: str) -> Path:
 def show_hidden_accuracy(path: Path) -> None:
     """Score the NHANES demo's models on the labels that they were never given."""
     config = load_config(path)
-    hidden = pl.read_csv(path.parent / _NHANES_FILES["hidden"], schema_overrides=[pl.String])
+    hidden = pl.read_csv(
+        path.parent / _NHANES_FILES["hidden"], schema_overrides={"SEQN": pl.String}
+    )
     rows = []
     for method in config.methods:
         model = load_model(config.output / "summary" / "models" / f"{method}.json")

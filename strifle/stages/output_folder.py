@@ -16,6 +16,8 @@ def require_own_folder(output: Path, inputs: Iterable[Path]) -> None:
     """Snakemake removes whatever stands where an output is to go, so nothing else may."""
     own = [output.resolve() / name for name in _OWN]
     for path in inputs:
+        if {"{", "}"} & set(str(path)):
+            raise InputError(f"Snakemake reads the braces in {path} as a wildcard. Rename it.")
         if any(path.resolve().is_relative_to(folder) for folder in own):
             raise InputError(f"The input {path} is among the results in {output}. Move it out.")
     stages, summary, logs = own

@@ -1,0 +1,161 @@
+"""A change reruns what depends on it, and nothing else."""
+
+import os
+import re
+import shutil
+
+import pytest
+import yaml
+
+from strifle.config import Config
+from strifle.stages.plan import STAGES
+from tests.studies import (
+    QUICK,
+    ROOT,
+    cohort_table,
+    files_under,
+    merged,
+    read_tsv,
+    strifle,
+    write_config,
+)
+
+RULES = {rule for rules in STAGES.values() for rule in rules}
+REPORT = {"report"}
+MODELS = REPORT | {"models"}
+EVALUATE = REPORT | {"evaluate_repeat", "evaluate"}
+OUTCOME = MODELS | {"outcome_models", "intervals"}
+TRANSFER = OUTCOME | {"detect_transfer", "transfer_summary"}
+FITS = TRANSFER | EVALUATE | {"meta_learning", "baselines"}
+WEIGHTS = FITS | {"density_ratio"}
+STANDARDIZE = WEIGHTS | {"standardize"}
+FILTER = STANDARDIZE | {"filter_variants", "variant_table"}
+TRANSFORM = STANDARDIZE | {"transform"}
+EVENTS = TRANSFORM | {"extract_surrogates"}
+COHORT = RULES - {"provenance"}
+
+CHANGES = [
+    ({"output": "elsewhere"}, RULES),
+    ({"seed": 2}, WEIGHTS),
+    ({"cohort": {"target": "EUR", "sources": ["AFR"]}}, COHORT),
+    ({"outcome": {"missing": ["unsure"]}}, COHORT),
+    ({"predictors": {"columns": ["age"]}}, COHORT),
+    ({"predictors": {"unpenalized": ["age"]}}, FITS),
+    ({"surrogates": {"log1p": "all"}}, TRANSFORM),
+    ({"surrogates": {"count": "days"}}, EVENTS),
+    ({"events": [{"path": "events.csv", "date": "date", "date_format": "%Y-%m-%d"}]}, EVENTS),
+    ({"genotypes": {"min_maf": 0.1}}, FILTER),
+    ({"genotypes": {"build": "GRCh37"}}, MODELS),
+    ({"standardize": "target"}, STANDARDIZE),
+    ({"methods": ["strifle", "stack", "meta", "sas", "sup"]}, MODELS | EVALUATE | {"baselines"}),
+    ({"penalty": {"outcome": "ridge"}}, OUTCOME | EVALUATE),
+    ({"penalty": {"baselines": "ridge"}}, MODELS | EVALUATE | {"baselines"}),
+    ({"tuning": {"folds": 5}}, FITS),
+    ({"density_ratio": {"method": "none"}}, WEIGHTS),
+    ({"transfer": {"margin": 0}}, TRANSFER | EVALUATE),
+    ({"imputation": {"binarize": True}}, OUTCOME | EVALUATE),
+    ({"intervals": False}, MODELS),
+    ({"evaluation": {"folds": 4}}, EVALUATE),
+    ({"report": {"coefficient_threshold": 0.3}}, REPORT),
+    ({"report": {"min_count": 11}}, REPORT | {"variant_table", "transfer_summary"}),
+    ({"simulation": {"replicates": 3}}, set()),
+]
+on_finished = pytest.mark.xdist_group("finished")
+
+
+def planned(config, *arguments, **options):
+    """Each rule that would run, with the reason and the number of its jobs."""
+    environment = {**os.environ, "COLUMNS": "200", **options.pop("env", {})}
+    printed = strifle("run", config, "-n", *arguments, env=environment, **options)
+    rows = (re.split(r" {2,}", line.strip()) for line in printed.splitlines())
+    return {row[1]: (row[2], int(row[3])) for row in rows if row[0] in STAGES}
+
+
+def changed(finished, change):
+    path = finished / "changed.yaml"
+    settings = yaml.safe_load((finished / "config.yaml").read_bytes())
+    path.write_text(yaml.safe_dump(merged(settings, change)))
+    return path
+
+
+def test_the_table_has_every_section():
+    assert {key for change, _ in CHANGES for key in change} == set(Config.model_fields)
+
+
+@on_finished
+@pytest.mark.parametrize(("change", "expected"), CHANGES, ids=[str(c) for c, _ in CHANGES])
+def test_a_setting_reruns_exactly_what_depends_on_it(finished, change, expected):
+    assert planned(changed(finished, change)).keys() == expected
+
+
+@on_finished
+def test_more_repeats_run_only_the_new_ones(finished):
+    plan = planned(changed(finished, {"evaluation": {"repeats": 20}}))
+    assert plan["evaluate_repeat"] == ("not run yet", 18)
+    assert plan["report"] == ("changed: evaluation.repeats", 1)
+
+
+@on_finished
+@pytest.mark.parametrize(
+    ("name", "expected"), [("withdrawn.txt", RULES), ("codes.tsv", EVENTS | {"provenance"})]
+)
+def test_a_changed_file_is_noticed_even_if_it_looks_no_newer(finished, name, expected):
+    path = finished / name
+    content, status = path.read_bytes(), path.stat()
+    times = (status.st_atime_ns, status.st_mtime_ns)
+    try:
+        path.write_bytes(content + b"\n")
+        os.utime(path, ns=times)
+        plan = planned(finished / "config.yaml")
+    finally:
+        path.write_bytes(content)
+        os.utime(path, ns=times)
+    assert plan.keys() == expected
+    assert plan["provenance"][0] == "an input file changed"
+
+
+@on_finished
+@pytest.mark.parametrize(
+    ("module", "expected"),
+    [
+        ("report/page.html", REPORT),
+        ("method/baselines.py", MODELS | EVALUATE | {"baselines"}),
+        ("cli/display.py", set()),
+    ],
+)
+def test_changed_code_reruns_the_stages_that_use_it(finished, tmp_path, module, expected):
+    for name in ("strifle", "workflow"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    shutil.copy(ROOT / "environment.yml", tmp_path)
+    with (tmp_path / "strifle" / module).open("a") as source:
+        source.write("\n")
+    plan = planned(finished / "config.yaml", cwd=tmp_path, env={"PYTHONPATH": str(tmp_path)})
+    assert plan.keys() == expected
+    assert not plan or "its code changed" in [why for why, _ in plan.values()]
+
+
+@on_finished
+@pytest.mark.parametrize("stage", STAGES)
+def test_each_stage_can_be_redone_alone(finished, stage):
+    plan = planned(finished / "config.yaml", "--rerun", stage, "--until", stage)
+    assert plan.keys() == set(STAGES[stage])
+
+
+def test_a_study_grows_stage_by_stage_and_keeps_the_users_files(tmp_path):
+    cohort_table().write_csv(tmp_path / "cohort.csv")
+    results, quick = tmp_path / "results", merged(QUICK, {"methods": ["sup", "cs"]})
+    config = write_config(tmp_path, quick)
+    strifle("run", config, "--until", "standardize")
+    assert not (results / "stages/density_ratio").exists()
+    prepared = files_under(results / "stages")
+    strifle("run", config)
+    assert prepared.items() <= files_under(results).items()
+
+    theirs = [results / name for name in ("a.txt", "summary/a.txt", "summary/models/a.json")]
+    for path in theirs:
+        path.write_text("mine")
+    strifle("run", write_config(tmp_path, quick, methods=["cs"]))
+    assert prepared.items() <= files_under(results).items()
+    assert all(path.read_text() == "mine" for path in theirs)
+    assert not (results / "summary/models/sup.json").exists()
+    assert set(read_tsv(results / "summary/coefficients.tsv")["method"]) == {"cs"}
