@@ -25,7 +25,7 @@ def write_bed(path, calls, ids, variants=None, families=None):
     names = ["sid", "chromosome", "bp_position", "allele_1", "allele_2"]
     properties = {name: column.to_list() for name, column in zip(names, variants, strict=True)}
     properties |= {"iid": list(ids), "fid": list(ids if families is None else families)}
-    to_bed(path, np.asarray(calls, dtype=float).T, properties=properties)
+    to_bed(path, np.ascontiguousarray(calls, dtype=float).T, properties=properties)
     return path
 
 

@@ -1,0 +1,68 @@
+"""On SLURM, with no home folder, and inside another workflow."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+
+from tests.studies import (
+    ROOT,
+    STRIFLE,
+    copy_inputs,
+    read_tsv,
+    results_in,
+    snakemake,
+)
+from tests.workflow.slurm import ask, one_node_slurm
+
+# This SLURM keeps no accounts, and nobody else is asking it.
+POLLING = [
+    "--slurm-status-command=squeue",
+    "--slurm-init-seconds-before-status-checks=2",
+    "--seconds-between-status-checks=2",
+]
+
+
+@pytest.mark.xdist_group("slurm")
+def test_slurm_retries_a_cancelled_job_and_gives_the_local_results(request, tmp_path):
+    with one_node_slurm() as slurm:
+        finished = request.getfixturevalue("finished")
+        command = [*STRIFLE, "run", copy_inputs(finished, tmp_path), "--profile", "slurm"]
+        # Nothing can be made under a file, even by root.
+        homeless = {**slurm, "HOME": "/dev/null/home", "XDG_CACHE_HOME": ""}
+        with subprocess.Popen([*command, "--", *POLLING], env=homeless) as run:
+            while not (jobs := ask(slurm, "squeue", "-h", "--states=running", "--format=%i")):
+                assert run.poll() is None
+                time.sleep(0.1)
+            subprocess.run(["scancel", jobs[0]], env=slurm, check=True)
+        assert run.returncode == 0
+        history = ask(slurm, "squeue", "-h", "--states=all", "--sort=i", "--format=%T,%k,%m,%l")
+
+    jobs = [line.split(",") for line in history]
+    ((_, rule, memory, limit),) = (job for job in jobs if job[0] == "CANCELLED")
+    (again,) = (job for job in jobs if job[:2] == ["COMPLETED", rule])
+    assert int(again[2].removesuffix("M")) == 2 * int(memory.removesuffix("M"))
+    assert int(again[3].removesuffix(":00")) == 2 * int(limit.removesuffix(":00"))
+    assert results_in(tmp_path / "results") == results_in(finished / "results")
+
+
+def test_a_job_uses_only_the_threads_that_it_was_given():
+    script = """
+from strifle.stages.environment import limit_threads
+limit_threads("1")
+import numba, polars, pyarrow, scipy.linalg, sklearn.metrics, threadpoolctl
+pools = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
+print({*pools, polars.thread_pool_size(), numba.config.NUMBA_NUM_THREADS, pyarrow.cpu_count()})
+"""
+    generous = {**os.environ, "OMP_NUM_THREADS": "8", "POLARS_MAX_THREADS": "8"}
+    assert subprocess.check_output([sys.executable, "-c", script], env=generous) == b"{1}\n"
+
+
+def test_the_example_imports_the_workflow_as_a_module(tmp_path):
+    shutil.copytree(ROOT / "config/examples/module", tmp_path, dirs_exist_ok=True)
+    snakemake("--cores", 2, cwd=tmp_path)
+    assert read_tsv(tmp_path / "scores.tsv")["risk"].std() > 0.02
+    assert "Nothing to be done" in snakemake("--cores", 2, cwd=tmp_path)
