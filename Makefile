@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+ADELIE := $(VENV)/adelie
 
-.PHONY: demo test install lint format reference pins
+.PHONY: demo test install benchmark lint format reference pins
 
 demo: $(INSTALLED)  ## Run the synthetic demo, in demo/
 	$(BIN)/strifle demo
@@ -13,17 +14,20 @@ test: $(INSTALLED)  ## Run the tests
 
 install: $(INSTALLED)  ## Make .venv, with every extra
 
+benchmark: $(INSTALLED) $(ADELIE)  ## Measure speed beside other tools; ONLY=solver picks one
+	ADELIE_PYTHON=$(ADELIE)/bin/python $(BIN)/python -m benchmarks $(ONLY)
+
 lint: $(INSTALLED)  ## Check style, types and the workflow
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakefmt --check Snakefile workflow config
 	$(BIN)/snakemake --lint
 
 format: $(INSTALLED)  ## Fix what can be fixed of the style
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
-	$(BIN)/snakefmt Snakefile workflow
+	$(BIN)/snakefmt Snakefile workflow config
 
 reference: $(INSTALLED)  ## Rewrite the config's schema and reference page
 	$(BIN)/python -m strifle.config.reference
@@ -36,3 +40,8 @@ $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@
+
+# It needs an older numpy. If it will not install, the benchmark reports it as absent.
+$(ADELIE): | $(INSTALLED)
+	$(PYTHON) -m venv $@
+	-$@/bin/pip install --quiet adelie pandas

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 from strifle.stages import launch, plan, user_files
@@ -22,6 +23,16 @@ def log_file(name):
     return str(OUTPUT / "logs" / f"{name}.log")
 
 
+def user_file(path):
+    """Snakemake joins rules by spelling, and a host workflow spells its own files relatively."""
+    path = Path(path)
+    return os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)
+
+
+def files_behind(reads):
+    return [user_file(path) for path in user_files.files_behind(reads)]
+
+
 def shown(name, category):
     """A file of summary/ that `snakemake --report` includes."""
     caption = plan.workflow_folder() / "report" / f"{Path(name).stem}.rst"
@@ -43,7 +54,7 @@ def reads(step, wildcards):
 
 def watched(step):
     """The user's files behind a rule."""
-    return lambda wildcards: user_files.files_behind(reads(step, wildcards))
+    return lambda wildcards: files_behind(reads(step, wildcards))
 
 
 def watching_task(step, stamp):

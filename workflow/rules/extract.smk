@@ -1,13 +1,14 @@
-GENOTYPES = plan.genotype_files(CONFIG)
+GENOTYPES = [user_file(path) for path in plan.genotype_files(CONFIG)]
 PARTS = range(len(GENOTYPES))
-CANDIDATES = literal(CONFIG.genotypes and CONFIG.genotypes.variants or [])
+LISTED = CONFIG.genotypes and CONFIG.genotypes.variants
+CANDIDATES = [user_file(LISTED)] if LISTED else []
 
 
 rule extract_cohort:
     """Join the cohort tables, and keep the people who have all that is needed."""
     input:
         watched=watched("extract_cohort"),
-        tables=literal(user_files.files_behind([("people", t.path) for t in CONFIG.cohort.path])),
+        tables=files_behind([("people", table.path) for table in CONFIG.cohort.path]),
     output:
         people=stage_file("extract/people.parquet"),
         predictors=stage_file("extract/predictors.parquet"),

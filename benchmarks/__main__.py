@@ -1,0 +1,20 @@
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+from strifle.stages.environment import limit_threads
+
+SPEED = ["solver", "protocol", "scale", "extraction"]
+ACCURACY = ["nhanes", "sources", "coverage"]
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or SPEED
+    if unknown := set(names) - {*SPEED, *ACCURACY}:
+        sys.exit(f"No benchmark {min(unknown)}. There are: {', '.join(SPEED + ACCURACY)}.")
+    limit_threads("1")  # the peers inherit it
+    for name in names:
+        module = import_module(f"benchmarks.{name}")
+        print(f"\n## {name}: {module.__doc__}\n", flush=True)
+        with tempfile.TemporaryDirectory(prefix="strifle-benchmark-") as folder:
+            module.run(Path(folder))

@@ -1,0 +1,66 @@
+"""Two good sources and one whose labels are flipped, in design C1 at p = 1000."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks.measure import mean_and_error, show
+from strifle.arrays import Floats
+from strifle.errors import collected_notes
+from strifle.method.options import DensityRatioOptions, FitSettings
+from strifle.method.pipeline import fit_methods
+from strifle.method.transfer import accepted
+from strifle.simulation.designs import Design
+from strifle.simulation.replicate import TARGET_LABELS, TUNING_FOLDS, UNLABELLED, study_of
+
+DESIGN, P, SOURCE_LABELS, REPLICATES = Design("C1", nu=0), 1000, 1200, 50
+GOOD = ["good", "also_good"]
+
+
+def run(folder: Path) -> None:
+    truth = DESIGN.truth(P)
+    with collected_notes():
+        found = pl.concat(_replicate(seed, truth) for seed in range(REPLICATES))
+    show(
+        [
+            {
+                "method": method,
+                "flipped rejected": f"{runs['rejected'].sum()} of {len(runs)}",
+                "good accepted": f"{runs['accepted'].sum()} of {2 * len(runs)}",
+                "ℓ₂, all three": mean_and_error(runs["three"]),
+                "ℓ₂, the good two": mean_and_error(runs["two"]),
+            }
+            for (method,), runs in found.group_by("method", maintain_order=True)
+        ]
+    )
+
+
+def _replicate(seed: int, truth: Floats) -> pl.DataFrame:
+    rng = np.random.default_rng([1, seed])
+    target, _ = DESIGN.sample(rng, P, UNLABELLED + TARGET_LABELS, 0)
+    sources = {
+        n: DESIGN.sample(rng, P, 0, UNLABELLED + SOURCE_LABELS)[1] for n in [*GOOD, "flipped"]
+    }
+    sources["flipped"] = replace(sources["flipped"], y=1 - sources["flipped"].y)
+    study = study_of(target, sources, UNLABELLED, DensityRatioOptions(), seed)
+    settings = FitSettings(seed=seed, folds=TUNING_FOLDS)
+    three, two = (
+        fit_methods(given, settings, ["strifle", "stack"])
+        for given in (study, study.with_sources(GOOD))
+    )
+    assert three.mixing is not None
+    used = {"strifle": accepted(three.transfer), "stack": three.mixing.sources}
+    return pl.DataFrame(
+        {
+            "method": method,
+            "rejected": "flipped" not in used[method],
+            "accepted": len({*GOOD} & {*used[method]}),
+            **{
+                name: np.linalg.norm(np.append(model.intercept, model.coef) - truth)
+                for name, model in (("three", three.models[method]), ("two", two.models[method]))
+            },
+        }
+        for method in three.models
+    )

@@ -1,0 +1,35 @@
+"""Synthetic studies on disk, for the benchmarks that run the whole workflow."""
+
+import json
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from strifle.simulation.biobank import Size, make_biobank
+from strifle.simulation.biobank_files import write_biobank
+from strifle.stages.plan import DEMO_FILES
+
+
+def write_study(folder: Path, size: Size) -> None:
+    (folder / "synthetic").mkdir(parents=True)
+    write_biobank(make_biobank(size, seed=1), {k: folder / name for k, name in DEMO_FILES.items()})
+
+
+def write_config(folder: Path, **changes: Any) -> Path:
+    """The demo's config, with these sections in place of its own."""
+    demo = yaml.safe_load(files("strifle.config").joinpath("synthetic.yaml").read_bytes())
+    path = folder / "config.yaml"
+    path.write_text(json.dumps(demo | changes))
+    return path
+
+
+def seconds_by_job(folder: Path) -> dict[str, float]:
+    """From the last line of each job's log."""
+    logs = folder / "results/logs"
+    return {
+        path.relative_to(logs).with_suffix("").as_posix(): float(path.read_text().split()[-2])
+        for path in logs.rglob("*.log")
+        if path.stem != "snakemake"
+    }
