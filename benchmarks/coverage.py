@@ -1,11 +1,12 @@
-"""How often 95% intervals hold the truth at the demo's size: 95 labels among 2,995 target people."""
+"""How often 95% intervals hold the truth at the demo's size: 95 labels among 2,995 people."""
 
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 from benchmarks.measure import mean_and_error, show
-from strifle.arrays import Floats
+from strifle.arrays import Mask
 from strifle.errors import collected_notes
 from strifle.glm import cv_fit
 from strifle.method.catalog import MethodName
@@ -25,7 +26,7 @@ def run(folder: Path) -> None:
     pool = _pool()
     target, source = pool.rows("AFR"), pool.rows("EUR")
     truth = cv_fit(pool.features[target][:, :PREDICTORS], pool.y[target], lambdas=[0]).coef
-    covered: dict[MethodName, list[Floats]] = {method: [] for method in METHODS}
+    covered: dict[MethodName, list[Mask]] = {method: [] for method in METHODS}
     for seed in range(REPLICATES):
         rng = np.random.default_rng(seed)
         rows = np.append(rng.choice(target, 2995, False), rng.choice(source, 1137, False))
@@ -38,9 +39,7 @@ def run(folder: Path) -> None:
             found = fit_intervals(study, settings, fits.models, fits.transfer)
         for method, intervals in found.items():
             limits = intervals.columns()
-            covered[method].append(
-                100.0 * ((limits["ci_low"] <= truth) & (truth <= limits["ci_high"]))
-            )
+            covered[method].append((limits["ci_low"] <= truth) & (truth <= limits["ci_high"]))
     size = np.abs(truth)
     kinds = {
         "under 0.1": size < 0.1,
@@ -52,7 +51,7 @@ def run(folder: Path) -> None:
             {"method": method}
             | {
                 f"{kind} ({which.sum()})": mean_and_error(
-                    np.array(runs)[:, which].mean(axis=1), ".1f"
+                    100 * np.array(runs)[:, which].mean(axis=1), ".1f"
                 )
                 for kind, which in kinds.items()
             }
@@ -64,8 +63,9 @@ def run(folder: Path) -> None:
 def _pool() -> Everyone:
     biobank = make_biobank(Size(POOL, 0, POOL // 10, 0, snps=PREDICTORS - 2), seed=1)
     people, calls = biobank.people, biobank.genotypes
-    columns = [people["age"], people["sex"] == "M", np.where(calls == MISSING, np.nan, calls)]
-    values = np.column_stack([*columns, np.log1p(biobank.counts.to_numpy())])
+    covariates = people.select("age", pl.col("sex") == "M").cast(pl.Float64).to_numpy()
+    genotypes = np.where(calls == MISSING, np.nan, calls)
+    values = np.hstack([covariates, genotypes, np.log1p(biobank.counts.to_numpy())])
     population = people["ancestry"].to_numpy().astype(str)
     _, blocks = standardise(values.__getitem__, population, "AFR", "per_population")
     return Everyone(

@@ -1,6 +1,7 @@
 """Accuracy on NHANES adults' hidden labels, beside a fit to all of the target's labels."""
 
 import os
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measure import mean_and_error, show
-from strifle import StrifleClassifier
+from strifle import InputError, StrifleClassifier
 from strifle.errors import collected_notes
 from strifle.evaluation.metrics import measure_once
 from strifle.simulation.nhanes import hide_labels
@@ -26,12 +27,16 @@ def run(folder: Path) -> None:
     for target, labels in product(["Black", "MexicanAmerican"], [95, 40]):
         people = adults.filter(pl.col("race").is_in([target, "White"]))
         kept = {target: labels, "White": 1137}
-        draws = pl.DataFrame([_draw(people, target, kept, seed) for seed in range(DRAWS)])
+        fitted = []
+        for seed in range(DRAWS):
+            with suppress(InputError):  # 40 labels may hold too few cases for STRIFLE
+                fitted.append(_draw(people, target, kept, seed))
+        draws, cell = pl.DataFrame(fitted), {"labels": labels, "draws": len(fitted)}
         for measure, rows in tables.items():
             found = draws.select(pl.all().struct.field(measure).name.keep())
             means = {name: f"{mean:.4f}" for name, mean in found.mean().row(0, named=True).items()}
             gain = mean_and_error(found["stack"] - found["strifle"], "+.4f")
-            rows.append({measure: target, "labels": labels, **means, "stack − strifle": gain})
+            rows.append({measure: target, **cell, **means, "stack − strifle": gain})
     for rows in tables.values():
         show(rows)
 
