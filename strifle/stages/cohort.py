@@ -1,5 +1,6 @@
 """Assembling the people of a study from the cohort tables, with an account of who was lost."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from strifle.config import study
-from strifle.errors import InputError, Problems, note, suggestion
+from strifle.errors import InputError, Problems, listing, note, suggestion
 from strifle.errors import people as count_of
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
@@ -127,7 +128,14 @@ def _populations(base: _Rows, cohort: study.Cohort) -> pl.DataFrame:
                 f"{base.path}, column {cohort.population!r}: nobody is in the population {name!r}. "
                 + suggestion(name, found.drop_nulls().unique().sort())
             )
+    others = found.filter(population == OTHER).drop_nulls().unique().sort()
+    if alike := [other for other in others if _letters(other) in map(_letters, wanted)]:
+        note(f"Left out as other populations, but perhaps misspelt: {listing(alike)}.")
     return pl.DataFrame({"id": base.ids, "population": population})
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).lower()))
 
 
 def _labels(review: _Rows, base: _Rows, studied: pl.Series, outcome: study.Outcome) -> pl.DataFrame:

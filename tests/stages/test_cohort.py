@@ -215,3 +215,11 @@ def test_a_config_saved_on_windows_is_the_same(tmp_path):
     expected = load_config(path)
     path.write_bytes(path.read_text().replace("\n", "\r\n").encode("utf-8-sig"))
     assert load_config(path) == expected
+
+
+def test_a_misspelt_population_is_left_out_with_a_note(tmp_path):
+    table = cohort_table()
+    table[0, "ancestry"], table[1, "ancestry"] = "AFR.", "AMR"
+    cohort, notes = checked(tmp_path, table)
+    assert len(cohort.people) == len(table) - 2
+    assert "misspelt: 'AFR.'." in notes
