@@ -41,7 +41,7 @@ def _panels(
     if first.shape[1] < 2:
         caption = "There are too few labels to draw groups in which nobody can be picked out."
     with house_style():
-        figure = new_figure(max(5, 0.6 + 1.9 * columns), 1.2 + 2.05 * rows, heading, caption, data)
+        figure = new_figure(max(5, 0.6 + 1.9 * columns), 1.3 + 2.2 * rows, heading, caption, data)
         grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
         for i, (axes, (method, curve)) in enumerate(zip(grid.flat, points.items(), strict=False)):
             axes.plot(ends, ends, color=GREY, linewidth=0.7, linestyle=":")

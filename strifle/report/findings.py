@@ -78,6 +78,8 @@ def _source(results: Results) -> Iterator[str]:
         yield f"STRIFLE borrowed from {_and(used)}, which passed its test on held-out labels."
     if unused := [name for name, verdict in verdicts.items() if verdict is False]:
         yield f"STRIFLE did not borrow from {_and(unused)}: its test showed no clear gain."
+        if results.accuracy("sas") and results.primary == "strifle":
+            yield "Each fit in the cross-validation took that test anew, and may have borrowed."
     if "source" in METHODS[results.config["methods"][0]].steps:
         yield from _gain_over(results, "sas", "SAS, which uses no source")
 
