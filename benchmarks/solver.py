@@ -19,7 +19,7 @@ from strifle.method.study import Labelled
 from strifle.simulation.designs import Design
 from strifle.simulation.replicate import TARGET_LABELS, UNLABELLED, study_of
 
-DESIGN, P, TIMES = Design("C1", nu=0), 1000, 3
+DESIGN, P = Design("C1", nu=0), 1000
 _FIRST_FIT = """
 import time, numpy as np
 from strifle.glm import cv_fit
@@ -38,9 +38,10 @@ def run(folder: Path) -> None:
         folds, shape = _adelies_folds(len(y)), {"shape": f"{name}, {len(y):,} × {X.shape[1]:,}"}
         ours = partial(cv_fit, X, y, weights=weights, folds=folds)
         fit = ours()  # loads the kernels
+        times = 21 if len(y) < 1000 else 3  # a short run is noisier
         grid = fit.lambdas[0] * np.geomspace(1, 0.01, 100)
-        seconds, grid_seconds = (timed(partial(ours, lambdas=g), TIMES)[0] for g in (None, grid))
-        levels = {"grid": grid, "lambda": [fit.lambda_], "times": [TIMES]}
+        seconds, grid_seconds = (timed(partial(ours, lambdas=g), times)[0] for g in (None, grid))
+        levels = {"grid": grid, "lambda": [fit.lambda_], "times": [times]}
         write_arrays(folder, X=X, y=y, weights=weights, folds=folds, **levels)
         glmnet, adelie = run_r("solver_glmnet.R", folder), run_adelie("solver_adelie.py", folder)
 

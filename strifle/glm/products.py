@@ -35,9 +35,16 @@ def dots(columns: Matrix, vectors: Matrix) -> Floats:
 
 
 @compiled
-def combine(columns: Matrix, coef: Matrix, used: Indices) -> Matrix:
-    """coef[:, used] @ columns[used], four columns at a time."""
-    n, whole = columns.shape[1], len(used) - len(used) % 4
+def linear_predictors(columns: Matrix, exact: Floats, offset: Floats) -> Floats:
+    """exact @ columns + offset, four columns at a time. The first column is the intercept's."""
+    coef = exact.astype(columns.dtype)
+    used, count = np.empty(len(columns), dtype=np.intp), 0
+    for j in range(1, len(columns)):
+        for f in range(len(coef)):
+            if coef[f, j] != 0:
+                used[count], count = j, count + 1
+                break
+    n, whole = columns.shape[1], count - count % 4
     out = np.zeros((len(coef), n), dtype=columns.dtype)
     for start in range(0, n, _TILE):
         rows = slice(start, start + _TILE)
@@ -49,12 +56,31 @@ def combine(columns: Matrix, coef: Matrix, used: Indices) -> Matrix:
                 wa, wb, wc, wd = coef[f, j0], coef[f, j1], coef[f, j2], coef[f, j3]
                 for i in range(len(total)):
                     total[i] += wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
-    for j in used[whole:]:
+    for j in used[whole:count]:
         for f in range(len(coef)):
             total, a, wa = out[f], columns[j], coef[f, j]
             for i in range(n):
                 total[i] += wa * a[i]
-    return out
+    eta = np.empty(out.shape)
+    for f in range(len(coef)):
+        for i in range(n):
+            eta[f, i] = out[f, i] + exact[f, 0] + offset[i]  # the intercept may dwarf the rest
+    return eta
+
+
+@compiled
+def bring_forward(columns: Matrix, order: Indices, new: Indices, start: int) -> None:
+    """Swap these columns into the places from `start` on. `order` names the one in each place."""
+    places = np.empty_like(order)
+    for place, j in enumerate(order):
+        places[j] = place
+    for k, j in enumerate(new):
+        here, there = places[j], start + k
+        places[order[there]] = here
+        order[here], order[there] = order[there], j
+        a, b = columns[here], columns[there]
+        for i in range(len(a)):
+            a[i], b[i] = b[i], a[i]
 
 
 @compiled

@@ -3,7 +3,7 @@
 import numpy as np
 
 from strifle.arrays import Floats, Indices, Matrix
-from strifle.glm.kernels import descend_on_columns, descend_on_gram
+from strifle.glm.kernels import descend_on_columns, descend_on_gram, kkt_violations, objectives
 from strifle.glm.problem import Problem
 from strifle.glm.working_set import WorkingSet
 
@@ -25,21 +25,23 @@ class Solver:
 
     def __init__(self, problem: Problem, weights: Floats, tol: float, max_iter: int) -> None:
         self._problem = problem
-        self._weights = weights / weights.sum(axis=1, keepdims=True)
         self._tol = tol
         self._max_iter = max_iter
         self._working = WorkingSet(problem)
         self._previous_lambda = 0.0
-        self._pull = np.zeros(problem.X.shape[1])
+        self._pull = np.zeros(problem.X.shape[1])  # 0 for the working set's members
+        self._entry = problem.penalty.lasso_share * problem.penalty_factor
 
         family, y, offset = problem.family, problem.y, problem.offset
         self._unit = family.coefficient_unit(y - offset, problem.weights)
-        mean = self._weights @ y
+        weights = weights / weights.sum(axis=1, keepdims=True)
+        self._weights, self._y, self._offset = map(self._working.padded, (weights, y, offset))
+        mean = weights @ y
         variance = family.variance(mean)
         # Tolerances are relative to the size of a typical residual.
         self._residual_scale = self._unit * float(np.sqrt(variance.max() or 1.0))
         self._least_variance = _LEAST_VARIANCE * float(variance.max() or 1.0)
-        self._move_to((family.link(mean) - self._weights @ offset)[:, None])
+        self._move_to((family.link(mean) - weights @ offset)[:, None])
         self._admit(np.flatnonzero(problem.penalty_factor == 0))
         self._minimise(0.0)
         self._first_pull = self._update_pull()
@@ -85,18 +87,18 @@ class Solver:
         return float(state[0] - state[1:] @ self._problem.column_means), state[1:]
 
     def _move_to(self, coef: Floats) -> None:
-        problem = self._problem
         self._coef = coef
-        self.eta = self._working.predict(coef) + problem.offset
-        self.losses, self._mean = problem.family.loss_and_mean(problem.y, self.eta)
-        self.training_loss: Floats = np.einsum("fi,fi->f", self._weights, self.losses)
-        self._residual = self._weights * (self._mean - problem.y)
+        self.eta = self._working.predict(coef, self._offset)
+        self.losses, self._mean = self._problem.family.loss_and_mean(self._y, self.eta)
+        self.training_loss: Floats = np.vecdot(self._weights, self.losses)
+        self._residual = self._weights * (self._mean - self._y)
         self._gradient: Floats | None = None
 
     def _admit(self, new: Indices) -> None:
         if len(new):
             self._working.add(new)
-            self._coef = np.hstack([self._coef, np.zeros((len(self._coef), len(new)))])
+            self._pull[new] = 0
+            self._coef = np.concatenate([self._coef, np.zeros((len(self._coef), len(new)))], 1)
             self._gradient = None
 
     def _update_pull(self) -> Floats:
@@ -107,9 +109,7 @@ class Solver:
 
     def _pulled_in(self, lambda_: float) -> Indices:
         """The columns outside the working set that break their KKT condition at this λ."""
-        problem, outside = self._problem, self._working.outsiders
-        threshold = lambda_ * problem.penalty.lasso_share * problem.penalty_factor[outside]
-        return outside[self._pull[outside] > threshold]
+        return np.flatnonzero(self._pull > max(lambda_, 0) * self._entry)
 
     def _minimise(self, lambda_: float) -> None:
         """Take Newton steps in the working set until its KKT conditions hold."""
@@ -122,9 +122,8 @@ class Solver:
                 self._gradient = working.gradient(self._residual)
             coef, gradient = self._coef, self._gradient
             l1 = penalty.slope(np.abs(coef), level)
-            slack = np.abs(gradient + l2 * coef + l1 * np.sign(coef)) - l1 * (coef == 0)
-            violations = (slack / scale).max(axis=1)
-            self.violation = float(violations.max())
+            violations = kkt_violations(coef, gradient, l1, l2, scale)
+            self.violation = max(violations.tolist())
             self.converged = self.violation <= self._tol
             if self.converged or step == self._max_iter:
                 return
@@ -144,25 +143,26 @@ class Solver:
 
     def _shared_hessian(self) -> Floats | None:
         """The first fit's Hessian, if there are enough rows for it to stand in for the others."""
+        needed = _ROWS_TO_SHARE * len(self._working.scale)
+        if len(self._y) < needed:
+            return None
         curvature = self._curvature(0)
         effective_rows = 1 / np.square(curvature / curvature.sum()).sum()
-        if effective_rows < _ROWS_TO_SHARE * len(self._working.scale):
-            return None
-        return self._working.gram(curvature)
+        return self._working.gram(curvature) if effective_rows >= needed else None
 
     def _search_line(self, direction: Floats, level: Floats, l2: Floats) -> None:
         """Move each fit along its direction, halving the move until its objective does not rise."""
 
         def objective() -> Floats:
-            penalty: Floats = self._problem.penalty.value(np.abs(self._coef), level).sum(axis=1)
-            return penalty + 0.5 * self._coef**2 @ l2 + self.training_loss
+            concave = self._problem.penalty.value(np.abs(self._coef), level)
+            return objectives(self.training_loss, concave, self._coef, l2)
 
         start, before = self._coef, objective()
         precision = 4 * float(np.finfo(self._working.columns.dtype).eps) + 1e-13
-        rounding = precision * (np.abs(before) + self._residual_scale**2)
+        allowed = before + precision * (np.abs(before) + self._residual_scale**2)
         for _ in range(_MOST_HALVINGS):
             self._move_to(start + direction)
-            worse = ~(objective() <= before + rounding)
-            if not worse.any():
+            improved = objective() <= allowed
+            if all(improved.tolist()):
                 return
-            direction[worse] /= 2
+            direction[~improved] /= 2

@@ -4,10 +4,12 @@ import numpy as np
 
 from strifle.arrays import Floats, Indices, Matrix
 from strifle.glm.problem import Problem
-from strifle.glm.products import combine, copy_centred, dots
+from strifle.glm.products import bring_forward, copy_centred, dots, linear_predictors
 
 # The share by which the rows' curvature may move before the Gram matrix is rebuilt.
 _MOST_DRIFT = 0.1
+# Rows of no weight fill up a multiple of this, since a loop's remainder is not vectorised.
+_VECTOR = 32
 
 
 class WorkingSet:
@@ -21,18 +23,24 @@ class WorkingSet:
         n, p = problem.X.shape
         self._problem = problem
         self._order = np.arange(p)  # the column of X in each row after the intercept's
-        self._single = np.empty((p + 1, n), dtype=np.float32)
+        self._single = np.zeros((p + 1, n + -n % _VECTOR), dtype=np.float32)
         self._single[0] = 1
         copy_centred(problem.X, self._order, problem.column_means, self._single[1:])
-        constant = np.ptp(self._single[1:], axis=1) == 0
+        constant = np.ptp(self._single[1:, :n], axis=1) == 0
         self._single[1:][constant] = 0  # or rounding error would be fitted as signal
         squares = np.einsum("ji,ji->j", self._single[1:], self._single[1:])
         self._column_scale = np.where(constant, 1.0, np.sqrt(squares / n, dtype=np.float64))
         self._empty(self._single)
 
+    def padded(self, values: Floats) -> Floats:
+        """With zeros for the rows that were added."""
+        longer = np.zeros((*values.shape[:-1], self._single.shape[1]))
+        longer[..., : values.shape[-1]] = values
+        return longer
+
     def restart(self) -> None:
         """Put every column outside again, and go on in double precision."""
-        double = np.empty(self._single.shape)  # untouched rows take no memory
+        double = np.zeros(self._single.shape)  # untouched rows take no memory
         double[0] = 1
         self._empty(double)
 
@@ -57,26 +65,17 @@ class WorkingSet:
         return self._order[len(self.scale) - 1 :]
 
     def add(self, new: Indices) -> None:
-        problem, order, size = self._problem, self._order, len(self.scale)
-        # The newcomers trade places with the outsiders who stand where they are to go.
-        now, wanted = np.argsort(order)[new], size - 1 + np.arange(len(new))
-        is_new = np.zeros(len(order), dtype=bool)
-        is_new[now] = True
-        origin = np.concatenate([now, wanted[~is_new[wanted]]])
-        destination = np.concatenate([wanted, now[now > wanted[-1]]])
-        order[destination] = order[origin]
-        self._single[1 + destination] = self._single[1 + origin]
+        problem, size = self._problem, len(self.scale)
+        bring_forward(self._single[1:], self._order, new, size - 1)
         if self._buffer is not self._single:
             block = self._buffer[size : size + len(new)]
             copy_centred(problem.X, new, problem.column_means, block)
             block[~self._single[size : size + len(new)].any(axis=1)] = 0
-        self.scale = np.append(self.scale, self._column_scale[new])
-        self.penalty_factor = np.append(self.penalty_factor, problem.penalty_factor[new])
+        self.scale = np.concatenate([self.scale, self._column_scale[new]])
+        self.penalty_factor = np.concatenate([self.penalty_factor, problem.penalty_factor[new]])
 
-    def predict(self, coef: Floats) -> Floats:
-        """The intercept is added in double precision, since it may dwarf the rest."""
-        used = 1 + np.flatnonzero(coef[:, 1:].any(axis=0))
-        return combine(self.columns, coef.astype(self._buffer.dtype), used) + coef[:, :1]
+    def predict(self, coef: Floats, offset: Floats) -> Floats:
+        return linear_predictors(self.columns, coef, offset)
 
     def gradient(self, residual: Floats) -> Floats:
         return dots(self.columns, residual.astype(self._buffer.dtype, copy=False))
