@@ -1,11 +1,34 @@
 """Matching people across files."""
 
+from itertools import count
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
+from strifle.arrays import Indices
 from strifle.errors import InputError, listing, note, people
 from strifle.readers.table import ROW
+
+
+class IdIndex:
+    """Finds IDs in batch after batch. A join would hash all the known ones again for each."""
+
+    def __init__(self, ids: pl.Series) -> None:
+        self._ids = ids.rechunk()
+        self._seed = next(s for s in count() if ids.hash(s).n_unique() == ids.n_unique())
+        hashes = ids.hash(self._seed).to_numpy()
+        self._order = np.argsort(hashes)
+        self._hashes = hashes[self._order]
+
+    def places(self, ids: pl.Series) -> Indices:
+        """Each one's place among the known IDs, or -1."""
+        hashes = ids.hash(self._seed).to_numpy()
+        ascending, nearest = np.argsort(hashes), np.empty(len(ids), dtype=np.intp)
+        nearest[ascending] = self._order.take(
+            self._hashes.searchsorted(hashes[ascending]), mode="clip"
+        )
+        return np.where(self._ids.gather(nearest).eq_missing(ids), nearest, -1)
 
 
 def one_row_each(frame: pl.DataFrame, key: str, origin: Path) -> pl.DataFrame:

@@ -15,7 +15,7 @@ from strifle.readers.events.omop import omop_streams
 from strifle.readers.events.options import TOTAL, Counting, EventFiles
 from strifle.readers.events.streams import Meaning, Stream, meds_stream, table_stream
 from strifle.readers.events.tally import Integers, Tally
-from strifle.readers.ids import no_overlap, padding_advice
+from strifle.readers.ids import IdIndex, no_overlap, padding_advice
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _SEPARATOR = "\x1f"
@@ -63,7 +63,7 @@ class EventReader:
 
 class _Counter:
     def __init__(self, ids: pl.Series, codes: CodeList, counting: Counting, features: int) -> None:
-        self._ids, self._people = ids, pl.Enum(ids)
+        self._ids, self._people = ids, IdIndex(ids)
         self._codes, self._counting = codes, counting
         self._strangers: set[str] = set()
         self.tally = Tally(len(ids), features, counting.count == "days")
@@ -121,15 +121,15 @@ class _Counter:
     def _find(self, written: pl.Series) -> Indices:
         """Each row's person, or -1."""
         text = as_codes(written)
-        person = text.cast(self._people, strict=False).to_physical().cast(pl.Int64)
-        if person.has_nulls():
-            lost = person.is_null().arg_true()
+        person = self._people.places(text)
+        if len(lost := np.flatnonzero(person < 0)):
             tidied = text.gather(lost).str.strip_chars().str.strip_suffix(".0")
-            found = tidied.cast(self._people, strict=False).to_physical().cast(pl.Int64)
-            person = person.scatter(lost, found)
+            person[lost] = found = self._people.places(tidied)
             if len(self._strangers) < _STRANGERS_KEPT:
-                self._strangers.update(tidied.filter(found.is_null() & (tidied != "")).unique())
-        return person.fill_null(-1).to_numpy()
+                self._strangers.update(
+                    tidied.filter(pl.Series(found < 0) & (tidied != "")).unique()
+                )
+        return person
 
     def _in_window(self, day: Integers, keep_undated: bool) -> Mask:
         since, until = self._counting.since, self._counting.until
