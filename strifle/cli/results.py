@@ -23,8 +23,9 @@ def show_results(config: Config) -> None:
         used = sum(bool(term.coefficient) for term in (*model.covariates, *model.variants))
         rows[method].append(f"{used:,}")
 
-    data = f" ({config.report.title})" if config.report.title else ""
-    console.print(f"\n{config.outcome.column} in {config.cohort.target}{data}", style="bold")
+    data = f". Data: {config.report.title}" if config.report.title else ""
+    heading = f"{config.outcome.column} in the {config.cohort.target} population{data}"
+    console.print(f"\n{heading}", style="bold")
     show_table([*header, "terms"], ([LABELS[method], *cells] for method, cells in rows.items()))
     for name, source in json.loads((summary / "transfer.json").read_bytes())["sources"].items():
         if source["use_source"] is not None:

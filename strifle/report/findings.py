@@ -37,9 +37,9 @@ def worries(results: Results) -> Iterator[str]:
     first, last = steps[0], steps[-1]
     cases = last["cases"]
     if cases is not None and min(cases, last["labels"] - cases) < _FEW_OF_A_CLASS:
-        yield f"{target} has under {_FEW_OF_A_CLASS} cases or controls, so all figures are rough."
+        yield f"The target has under {_FEW_OF_A_CLASS} cases or controls, so all figures are rough."
     if last["labels"] < (1 - _MANY_LOST) * first["labels"]:
-        yield f"Over {_MANY_LOST:.0%} of {target}'s labels were lost on the way: see the cohort."
+        yield f"Over {_MANY_LOST:.0%} of the target's labels were lost: see the cohort."
     if row := results.accuracy(results.primary):
         if row.get("auc_low", 1) <= 0.5 or row.get("r2_low", 1) <= 0:
             yield f"These labels do not show that {name} is better than guessing."
@@ -75,9 +75,9 @@ def _quality(results: Results) -> Iterator[str]:
 def _source(results: Results) -> Iterator[str]:
     verdicts = {name: s["use_source"] for name, s in results.transfer["sources"].items()}
     if used := [name for name, verdict in verdicts.items() if verdict]:
-        yield f"STRIFLE borrowed from {_and(used)}, which passed its test on held-out labels."
+        yield f"STRIFLE borrowed from {_and(used)} people, as its test showed a gain."
     if unused := [name for name, verdict in verdicts.items() if verdict is False]:
-        yield f"STRIFLE did not borrow from {_and(unused)}: its test showed no clear gain."
+        yield f"STRIFLE did not borrow from {_and(unused)} people: its test showed no clear gain."
         if results.accuracy("sas") and results.primary == "strifle":
             yield "Each fit in the cross-validation took that test anew, and may have borrowed."
     if "source" in METHODS[results.config["methods"][0]].steps:

@@ -56,7 +56,7 @@ def test_the_page_loads_alone_and_shows_names_as_text(summary):
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda what: trouble.append(what))
         page.goto(address)
-        assert page.inner_text("h1") == f"Predicting {SCRIPT}y in {SHELL}"
+        assert page.inner_text("h1") == f"Predicting {SCRIPT}y in the {SHELL} population"
         assert page.locator("script").count() == 0
         assert "How good is the model?" in page.inner_text("#answer")
         assert "Mixing weight" in page.inner_text("body")
