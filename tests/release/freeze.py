@@ -1,0 +1,53 @@
+"""Freezes the strifle that is imported: `python -m tests.release.freeze VERSION`."""
+
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+import strifle as package
+from tests.release.surface import surface
+from tests.studies import BIOBANK, strifle, write_config, write_small_biobank
+
+DATA = Path(__file__).parent / "data"
+# What stands for the study's own folder in its logs, its report and Snakemake's records.
+PLACEHOLDER = "/frozen/study"
+
+
+def respell(study, spellings):
+    patterns = ("results/.snakemake/metadata/*", "**/*.log", "**/*.html")
+    for path in (path for pattern in patterns for path in study.glob(pattern)):
+        text = path.read_text()
+        for old, new in spellings.items():
+            text = text.replace(str(old), str(new))
+        path.write_text(text)
+
+
+def freeze(version):
+    folder = DATA / version
+    folder.mkdir()
+    with tempfile.TemporaryDirectory() as scratch:
+        study = Path(scratch, "study")
+        write_small_biobank(study)
+        (study / "withdrawn.txt").write_text("nobody\n")
+        config = write_config(study, BIOBANK, cohort={"exclude": "withdrawn.txt"})
+        strifle("run", config, cwd=scratch)
+        for model in sorted(study.glob("results/summary/models/*.json")):
+            strifle(
+                *("score", model, "--output", study / f"scores/{model.stem}.tsv"),
+                *("--cohort", study / "cohort.csv", "--genotypes", study / "genotypes.bed"),
+                cwd=scratch,
+            )
+        (folder / "surface.txt").write_text("\n".join(surface(config, Path(scratch))) + "\n")
+
+        # These name the machine, and no later run reads them.
+        for path in (*study.glob("results/.snakemake/log/*"), study / "results/logs/snakemake.log"):
+            path.unlink()
+        installed = Path(package.__file__).parents[1]
+        respell(study, {study: PLACEHOLDER, sys.prefix: "/frozen/env", installed: "/frozen/code"})
+        with tarfile.open(folder / "study.tar.xz", "w:xz") as archive:
+            archive.add(study, "study")
+
+
+if __name__ == "__main__":
+    freeze(sys.argv[1])
