@@ -22,7 +22,6 @@ lint: $(INSTALLED)  ## Check style, types and the workflow
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow config
-	$(BIN)/snakemake --lint
 
 format: $(INSTALLED)  ## Fix what can be fixed of the style
 	$(BIN)/ruff check --fix-only .

@@ -3,9 +3,9 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-from strifle.stages.environment import limit_threads
+from strifle.runner.environment import limit_threads
 
-SPEED = ["solver", "protocol", "scale", "extraction"]
+SPEED = ["solver", "protocol", "overhead", "scale", "extraction"]
 ACCURACY = ["nhanes", "sources", "coverage"]
 
 if __name__ == "__main__":

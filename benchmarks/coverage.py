@@ -10,9 +10,8 @@ from strifle.arrays import Mask
 from strifle.errors import collected_notes
 from strifle.glm import cv_fit
 from strifle.method.catalog import MethodName
-from strifle.method.intervals import fit_intervals
 from strifle.method.options import FitSettings
-from strifle.method.pipeline import fit_methods
+from strifle.method.pipeline import Pipeline
 from strifle.method.study import Everyone, Study
 from strifle.preprocessing.scaling import standardise
 from strifle.simulation.biobank import MISSING, Size, make_biobank
@@ -35,8 +34,8 @@ def run(folder: Path) -> None:
         everyone = Everyone(pool.features[rows], y, pool.population[rows], "AFR")
         study, settings = Study.of(everyone, {"EUR": None}, PREDICTORS), FitSettings(seed=seed)
         with collected_notes():
-            fits = fit_methods(study, settings, METHODS)
-            found = fit_intervals(study, settings, fits.models, fits.transfer)
+            pipeline = Pipeline(study, settings)
+            found = pipeline.intervals(pipeline.models(METHODS))
         for method, intervals in found.items():
             limits = intervals.columns()
             covered[method].append((limits["ci_low"] <= truth) & (truth <= limits["ci_high"]))

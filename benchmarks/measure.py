@@ -22,9 +22,9 @@ class Cost:
     gigabytes: float  # the peak resident memory of all its processes together
 
 
-def cost_of(*command: Any) -> Cost:
+def cost_of(*command: Any, **options: Any) -> Cost:
     started, peak = time.perf_counter(), 0
-    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, **options)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
             family = [process, *process.children(recursive=True)]

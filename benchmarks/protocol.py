@@ -15,11 +15,11 @@ from strifle.arrays import Floats, Indices
 from strifle.errors import collected_notes
 from strifle.method.catalog import METHODS
 from strifle.method.options import FitSettings
-from strifle.method.pipeline import fit_methods
+from strifle.method.pipeline import Pipeline
 from strifle.method.study import Everyone, Study
 from strifle.simulation.biobank import Size
 
-PAPERS = [method for method in METHODS if method != "stack"]
+PAPERS = [name for name, method in METHODS.items() if method.from_paper]
 FOLDS, REPEATS, R_FOLDS, SEEDS = 10, 20, 3, 6
 
 
@@ -83,9 +83,11 @@ def _show_agreement(study: Study, folds: Indices, r: dict[str, Floats]) -> None:
     for fold in range(R_FOLDS):
         training = study.without(folds == fold)
         with collected_notes():
-            fits = [fit_methods(training, FitSettings(seed=seed), PAPERS) for seed in range(SEEDS)]
+            fits = [
+                Pipeline(training, FitSettings(seed=seed)).models(PAPERS) for seed in range(SEEDS)
+            ]
         for method in PAPERS:
-            ours = [expit(fit.models[method](study.unlabelled)) for fit in fits]
+            ours = [expit(fit[method](study.unlabelled)) for fit in fits]
             from_r = np.mean([(risks - r[f"{method}_{fold}"]) ** 2 for risks in ours])
             between = np.mean([(a - b) ** 2 for a, b in combinations(ours, 2)])
             gaps.append((method, from_r, between, np.var(ours)))

@@ -17,7 +17,7 @@ from strifle.method.options import DensityRatioOptions, FitSettings
 from strifle.method.outcome import impute, target_predictors
 from strifle.method.study import Labelled
 from strifle.simulation.designs import Design
-from strifle.simulation.replicate import TARGET_LABELS, UNLABELLED, study_of
+from strifle.simulation.replicate import TARGET_LABELS, TUNING, UNLABELLED, study_of
 
 DESIGN, P = Design("C1", nu=0), 1000
 _FIRST_FIT = """
@@ -77,7 +77,7 @@ def run(folder: Path) -> None:
 
 
 def _shapes() -> Iterator[tuple[str, Labelled]]:
-    rng, settings = np.random.default_rng(1), FitSettings(folds=5)
+    rng, settings = np.random.default_rng(1), FitSettings(tuning=TUNING)
     target, source = DESIGN.sample(rng, P, UNLABELLED + TARGET_LABELS, UNLABELLED + 1200)
     study = study_of(target, {"source": source}, UNLABELLED, DensityRatioOptions(), seed=1)
     yield "target", study.target

@@ -10,10 +10,10 @@ from benchmarks.measure import mean_and_error, show
 from strifle.arrays import Floats
 from strifle.errors import collected_notes
 from strifle.method.options import DensityRatioOptions, FitSettings
-from strifle.method.pipeline import fit_methods
+from strifle.method.pipeline import Pipeline
 from strifle.method.transfer import accepted
 from strifle.simulation.designs import Design
-from strifle.simulation.replicate import TARGET_LABELS, TUNING_FOLDS, UNLABELLED, study_of
+from strifle.simulation.replicate import TARGET_LABELS, TUNING, UNLABELLED, study_of
 
 DESIGN, P, SOURCE_LABELS, REPLICATES = Design("C1", nu=0), 1000, 1200, 50
 GOOD = ["good", "also_good"]
@@ -45,12 +45,8 @@ def _replicate(seed: int, truth: Floats) -> pl.DataFrame:
     }
     sources["flipped"] = replace(sources["flipped"], y=1 - sources["flipped"].y)
     study = study_of(target, sources, UNLABELLED, DensityRatioOptions(), seed)
-    settings = FitSettings(seed=seed, folds=TUNING_FOLDS)
-    three, two = (
-        fit_methods(given, settings, ["strifle", "stack"])
-        for given in (study, study.with_sources(GOOD))
-    )
-    assert three.mixing is not None
+    settings = FitSettings(seed=seed, tuning=TUNING)
+    three, two = Pipeline(study, settings), Pipeline(study.with_sources(GOOD), settings)
     used = {"strifle": accepted(three.transfer), "stack": three.mixing.sources}
     return pl.DataFrame(
         {
@@ -59,8 +55,8 @@ def _replicate(seed: int, truth: Floats) -> pl.DataFrame:
             "accepted": len({*GOOD} & {*used[method]}),
             **{
                 name: np.linalg.norm(np.append(model.intercept, model.coef) - truth)
-                for name, model in (("three", three.models[method]), ("two", two.models[method]))
+                for name, model in (("three", three.model(method)), ("two", two.model(method)))
             },
         }
-        for method in three.models
+        for method in used
     )

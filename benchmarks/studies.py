@@ -9,12 +9,12 @@ import yaml
 
 from strifle.simulation.biobank import Size, make_biobank
 from strifle.simulation.biobank_files import write_biobank
-from strifle.stages.plan import DEMO_FILES
+from strifle.stages.demo.demo_data import FILES
 
 
 def write_study(folder: Path, size: Size) -> None:
     (folder / "synthetic").mkdir(parents=True)
-    write_biobank(make_biobank(size, seed=1), {k: folder / name for k, name in DEMO_FILES.items()})
+    write_biobank(make_biobank(size, seed=1), {k: folder / name for k, name in FILES.items()})
 
 
 def write_config(folder: Path, **changes: Any) -> Path:

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from strifle.estimators import StrifleClassifier, StrifleRegressor
     from strifle.model.saved import load_model
     from strifle.model.scoring import score
-    from strifle.stages.plan import snakefile
+    from strifle.runner.catalog import snakefile
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,7 +29,7 @@ _HOMES = {
     "StrifleRegressor": "strifle.estimators",
     "load_model": "strifle.model.saved",
     "score": "strifle.model.scoring",
-    "snakefile": "strifle.stages.plan",
+    "snakefile": "strifle.runner.catalog",
 }
 
 

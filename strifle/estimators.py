@@ -15,16 +15,18 @@ from strifle.glm.families import get_family
 from strifle.method.catalog import METHODS, MethodName, steps_for
 from strifle.method.density_ratio import fit_density_ratio
 from strifle.method.density_ratio.basis import Basis
-from strifle.method.intervals import fit_intervals
 from strifle.method.options import (
     DensityRatioOptions,
     FitSettings,
     Folds,
+    Imputation,
     Margin,
     Penalties,
     Seed,
+    Transfer,
+    Tuning,
 )
-from strifle.method.pipeline import fit_methods
+from strifle.method.pipeline import Pipeline
 from strifle.method.requirements import note_separation, usable_sources
 from strifle.method.study import Everyone, Study
 from strifle.preprocessing.encoding import (
@@ -90,6 +92,17 @@ class _Checked(Settings):
     transfer_margin: Margin
     binarize: bool
 
+    @property
+    def fit(self) -> FitSettings:
+        return FitSettings(
+            family=self.family,
+            seed=self.random_state,
+            tuning=Tuning(folds=self.cv),
+            penalty=self.penalty,
+            transfer=Transfer(margin=self.transfer_margin),
+            imputation=Imputation(binarize=self.binarize),
+        )
+
 
 class _Strifle(BaseEstimator):  # type: ignore[misc]
     """The subclasses declare the parameters."""
@@ -114,6 +127,7 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         scaling, blocks = standardise(values.__getitem__, groups, target, options.standardize)
         everyone = Everyone(np.vstack(list(blocks)), labels, groups, target)
         note_separation(everyone, list(self.coef_names_))
+        steps = steps_for([options.method])
         ratios = {
             name: fit_density_ratio(
                 everyone,
@@ -125,27 +139,19 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
                 classifier=classifier,
             )
             for name in sources
-            if "weights" in steps_for([options.method])
+            if "weights" in steps
         }
         self.source_weights_ = {name: ratio.source_weights for name, ratio in ratios.items()}
         self.density_ratio_ = {name: ratio.diagnostics for name, ratio in ratios.items()}
 
         p = len(self.coef_names_)
         weights = {name: self.source_weights_.get(name) for name in sources}
-        study = Study.of(everyone, weights, p, unpenalised)
-        settings = FitSettings(
-            family=options.family,
-            seed=options.random_state,
-            folds=options.cv,
-            penalty=options.penalty,
-            transfer_margin=options.transfer_margin,
-            binarize=options.binarize,
-        )
-        fits = fit_methods(study, settings, [options.method])
-        model = fits.models[options.method]
-        self.transfer_, self.mixing_ = fits.transfer, fits.mixing and fits.mixing.weights
+        pipeline = Pipeline(Study.of(everyone, weights, p, unpenalised), options.fit)
+        model = pipeline.model(options.method)
+        self.transfer_ = pipeline.transfer if "transfer" in steps else {}
+        self.mixing_ = pipeline.mixing.weights if "stack" in steps else None
         self.intervals_ = None
-        if self.intervals and (found := fit_intervals(study, settings, fits.models, fits.transfer)):
+        if self.intervals and (found := pipeline.intervals({options.method: model})):
             columns = found[options.method].columns(scaling.multiplier[:p])
             self.intervals_ = pd.DataFrame(columns, index=self.coef_names_)
         self.intercept_, self.coef_ = scaling.to_raw(model.intercept, model.coef)

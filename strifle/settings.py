@@ -48,6 +48,19 @@ class Settings(BaseModel):
                     )
         return value
 
+    def without(self, *keys: str) -> Self:
+        """With these keys, which may be dotted, back at their defaults."""
+        result = self
+        for key in keys:
+            name, _, rest = key.partition(".")
+            default = type(self).model_fields[name].default
+            value = getattr(result, name).without(rest) if rest else default
+            result = result.model_copy(update={name: value})
+        return result
+
+    def only(self, *keys: str) -> Self:
+        return self.without(*type(self).model_fields.keys() - keys)
+
     @classmethod
     def checked(cls, values: Any, origin: str, context: Any = None) -> Self:
         """Validate, and on failure raise one InputError with a line for each mistake."""

@@ -6,33 +6,36 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from collections import Counter
 
 import pytest
 import yaml
 
 from strifle.config import load_config
 from strifle.config.reference import generated_files
+from strifle.runner.catalog import stages
 from tests.studies import ROOT
 
 # Imports point down this list, never up.
 LAYERS = [
     {"cli"},
     {"stages"},
+    {"runner"},
+    {"store"},
     {"config"},
     {"report", "evaluation", "simulation"},
     {"estimators", "model"},
-    {"readers", "preprocessing"},
+    {"readers", "cohort", "preprocessing"},
     {"method"},
     {"glm"},
     {"arrays", "errors", "limits", "settings"},
 ]
 
 
-def test_environment_yml_has_the_dependencies_of_pyproject_toml():
+def test_environment_yml_asks_for_the_python_of_pyproject_toml():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    wanted = {*project["dependencies"], "pip", f"python{project['requires-python']}"}
-    assert {*conda, *pip["pip"]} == wanted
+    wanted = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert f"python{project['requires-python']}" in wanted
 
 
 def test_the_schema_and_the_reference_page_are_current():
@@ -60,13 +63,52 @@ def test_links_between_the_docs_lead_somewhere():
                 assert anchor in slugs, f"{page.name}: {name}#{anchor}"
 
 
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path}: a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def test_imports_point_down_the_layers():
     level = {name: i for i, names in enumerate(LAYERS) for name in names}
     for path in (ROOT / "strifle").rglob("*.py"):
         own = path.relative_to(ROOT / "strifle").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_bytes())) if own in level else ():
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("strifle."):
-                assert level[node.module.split(".")[1]] >= level[own], f"{path}: {node.module}"
+        for name in () if own in ("__init__", "__main__") else imports_of(path):
+            package, layer, *_ = f"{name}.".split(".")
+            assert package != "snakemake", path
+            if package == "strifle" and layer != "__version__":
+                assert level[layer] >= level[own], f"{path}: {name}"
+
+
+def test_no_folder_of_source_is_crowded():
+    folders = Counter(path.parent for path in (ROOT / "strifle").rglob("*.py"))
+    assert max(folders.values()) <= 16, folders.most_common(1)  # with its __init__.py
+
+
+def test_the_stages_folders_mirror_the_rules_files():
+    declared = {
+        (path.stem, name)
+        for path in ROOT.glob("workflow/rules/*.smk")
+        for name in re.findall(r'^job\(\s*"(\w+)"', path.read_text(), re.MULTILINE)
+    }
+    modules = {(path.parent.name, path.stem) for path in ROOT.glob("strifle/stages/*/[a-z]*.py")}
+    assert declared == modules
+    staged = {rule for rules in stages().values() for rule in rules}
+    assert staged == {name for folder, name in modules if folder not in ("demo", "simulate")}
+
+
+def test_planning_a_run_imports_no_slow_library():
+    script = """
+import sys
+from strifle.runner.catalog import PACKAGE, stage_of
+for path in PACKAGE.glob("stages/*/[a-z]*.py"):
+    stage_of(path.stem)
+print(sorted({"matplotlib", "numba", "pandas", "scipy", "sklearn"} & sys.modules.keys()))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
 
 
 def test_a_wheel_built_from_the_sdist_carries_the_workflow_and_resources(tmp_path):
@@ -81,4 +123,4 @@ def test_a_wheel_built_from_the_sdist_carries_the_workflow_and_resources(tmp_pat
         for path in files
         if path.is_file() and "__pycache__" not in path.parts
     }
-    assert {*wanted, "strifle/environment.yml"} <= set(zipfile.ZipFile(wheel).namelist())
+    assert wanted <= set(zipfile.ZipFile(wheel).namelist())

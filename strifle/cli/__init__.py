@@ -5,7 +5,7 @@ import sys
 from strifle.cli.commands import app
 from strifle.cli.display import show_error
 from strifle.errors import InputError
-from strifle.stages.logs import DISK_FULL, is_disk_full
+from strifle.runner.logs import DISK_FULL, is_disk_full
 
 
 def main() -> None:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from strifle.cli.display import console, show_notes, show_table
+from strifle.cohort.assembly import Cohort, load_cohort
+from strifle.cohort.selection import among, resolved_log1p
 from strifle.config import Config, load_config
 from strifle.errors import InputError, Problems, collected_notes
 from strifle.limits import require_few_variants
@@ -12,12 +14,9 @@ from strifle.preprocessing.encoding import learn_codings
 from strifle.readers.events.counting import EventReader
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.candidates import read_candidates
-from strifle.stages import plan
-from strifle.stages.cohort import Cohort, load_cohort
-from strifle.stages.extract_surrogates import require_new_names
-from strifle.stages.output_folder import require_own_folder
-from strifle.stages.selection import among, resolved_log1p
-from strifle.stages.user_files import files_behind
+from strifle.runner.catalog import user_files
+from strifle.stages.extract.extract_surrogates import require_new_names
+from strifle.store.output_folder import require_own_folder
 
 
 @dataclass(frozen=True)
@@ -31,8 +30,8 @@ def check_study(config: Config) -> Checked:
     """Read the cohort as the workflow will, and raise one error that lists every problem."""
     problems, genotypes, counted, variants = Problems(), [], [], None
     with problems.noting():
-        genotypes = [Path(path) for path in plan.genotype_files(config)]
-        require_own_folder(config.output, files_behind(plan.user_reads(config, "provenance")))
+        genotypes = config.genotype_files
+        require_own_folder(config.output, user_files(config))
     with problems.noting():
         variants = _count_variants(config, genotypes)
     if config.events:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from strifle import __version__
+from strifle.runner.catalog import stages
 
 app = typer.Typer(
     add_completion=False,
@@ -81,7 +82,7 @@ def check(config: ConfigPath) -> None:
     show_check(config)
 
 
-@app.command()
+@app.command(epilog=f"The stages are {', '.join(stages())}.")
 def run(
     config: ConfigPath,
     snakemake_args: SnakemakeArgs = None,
@@ -97,11 +98,7 @@ def run(
         bool, typer.Option("--dry-run", "-n", help="Say what would run, and run nothing.")
     ] = False,
 ) -> None:
-    """Run whatever is missing or out of date.
-
-    The stages are extract, filter_snps, transform, standardize, density_ratio, meta_learning,
-    transfer_detection, outcome, baselines, evaluate and report.
-    """
+    """Run whatever is missing or out of date."""
     from strifle.cli.run import run_study
 
     run_study(config, cores, until, rerun, profile, dry_run, snakemake_args or ())

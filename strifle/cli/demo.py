@@ -13,10 +13,10 @@ from strifle.method.catalog import LABELS
 from strifle.model.saved import load_model
 from strifle.model.scoring import score
 from strifle.report.measures import number
+from strifle.runner.atomic import staged
 from strifle.simulation.nhanes import nhanes_study
-from strifle.stages import demo_data
-from strifle.stages.job import Job, staged
-from strifle.stages.plan import DEMO_FILES
+from strifle.stages.demo import demo_data
+from strifle.store.files import Files
 
 _NHANES_FILES = {"adults": "nhanes/adults.csv", "hidden": "nhanes/hidden_labels.csv"}
 
@@ -27,7 +27,7 @@ def write_demo(folder: Path, data: str) -> Path:
     content = files("strifle.config").joinpath(f"{data}.yaml").read_bytes()
     if config.exists() and config.read_bytes().splitlines()[:1] != content.splitlines()[:1]:
         raise InputError(f"{config} is not this demo's config. Name another folder for the demo.")
-    names = DEMO_FILES if data == "synthetic" else _NHANES_FILES
+    names = demo_data.FILES if data == "synthetic" else _NHANES_FILES
     outputs = {name: [folder / file] for name, file in names.items()}
     present = [path for (path,) in outputs.values() if path.exists()]
     if len(present) < len(outputs):
@@ -35,7 +35,7 @@ def write_demo(folder: Path, data: str) -> Path:
         (folder / data).mkdir(parents=True, exist_ok=True)
         with staged(outputs) as partial:
             if data == "synthetic":
-                demo_data.run(Job({}, {}, partial, {}))
+                demo_data.DemoData().run(Files(), partial)
             else:
                 for table, (path,) in zip(nhanes_study(seed=1), partial.values(), strict=True):
                     table.write_csv(path)

@@ -11,11 +11,12 @@ from strifle.cli.display import console, show_table
 from strifle.cli.snakemake import snakemake_environment
 from strifle.config import Config
 from strifle.errors import InputError
-from strifle.stages.code_digest import code_digest
-from strifle.stages.logs import task_in
-from strifle.stages.plan import STAGES, rule_settings
+from strifle.runner.catalog import stages
+from strifle.runner.logs import task_in
+from strifle.runner.tasks import Step
 
-_JOB = re.compile(r"^(?:local)?rule (\w+):\n((?:    .*\n)+)", re.MULTILINE)
+# A group's jobs are indented.
+_JOB = re.compile(r"^( *)(?:local)?rule (\w+):\n((?:\1    .*\n)+)", re.MULTILINE)
 
 
 def show_dry_run(command: Sequence[str], config: Config) -> None:
@@ -31,9 +32,9 @@ def show_dry_run(command: Sequence[str], config: Config) -> None:
     jobs = _JOB.findall(done.stdout)
     rows = Counter(
         (stage, rule, _why(config, rule, block))
-        for stage, rules in STAGES.items()
+        for stage, rules in stages().items()
         for rule in rules
-        for name, block in jobs
+        for _, name, block in jobs
         if name == rule
     )
     if rows:
@@ -48,10 +49,12 @@ def _why(config: Config, rule: str, block: str) -> str:
     last = task_in(config.output / log[1]) if log else {}
     if not last:
         return "not run yet"
-    if changed := list(_differences(last["settings"], rule_settings(config, rule))):
-        return f"changed: {', '.join(changed)}"
-    if last["code"] != code_digest(rule):
+    wildcards = dict(re.findall(r"(?:wildcards:|,) (\w+)=([^,\n]*)", block))
+    now = Step(rule, config, config.output).tracked(wildcards)
+    if last["code"] != now["code"]:
         return "its code changed"
+    if changed := list(_differences(last["settings"], now["settings"])):
+        return f"changed: {', '.join(changed)}"
     if "Forced execution" in block:
         return "asked for, or left unfinished"
     if "Params have changed" in block:
@@ -67,7 +70,7 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
     for key in dict.fromkeys([*new, *old]):
         before, now = old.get(key), new.get(key)
         if isinstance(before, dict) and isinstance(now, dict):
-            prefix = "" if key in ("fit", "thresholds", "counting", "about") else f"{key}."
+            prefix = "" if key in ("fit", "thresholds", "counting", "config") else f"{key}."
             yield from (prefix + name for name in _differences(before, now))
         elif before != now:
             yield key

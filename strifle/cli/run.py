@@ -1,16 +1,15 @@
 """`strifle run`: check, run the workflow, and show the results."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
-from strifle.cli.check import check_study
 from strifle.cli.display import console
-from strifle.cli.dry_run import show_dry_run
-from strifle.cli.results import show_results
-from strifle.cli.snakemake import run_snakemake, snakemake_command
+from strifle.cli.snakemake import run_snakemake, snakemake_command, snakemake_environment
 from strifle.config import load_config
 from strifle.errors import InputError, collected_notes, suggestion
-from strifle.stages.plan import STAGES, workflow_folder
+from strifle.runner.catalog import WORKFLOW, stages
+from strifle.runner.warm import warm_process
 
 
 def run_study(
@@ -23,25 +22,33 @@ def run_study(
     snakemake_args: Sequence[str] = (),
 ) -> None:
     for stage in (until, rerun):
-        if stage is not None and stage not in STAGES:
-            raise InputError(f"There is no stage {stage!r}. {suggestion(stage, STAGES)}")
+        if stage is not None and stage not in stages():
+            raise InputError(f"There is no stage {stage!r}. {suggestion(stage, stages())}")
     config = load_config(path)
-    with collected_notes():  # the stages give the same notes again
-        check_study(config)
-
-    stages = [name for name in STAGES if name != "evaluate" or config.evaluation.repeats]
-    order = list(STAGES)
-    targets = [name for name in stages if order.index(name) <= order.index(until or "report")]
-    command = snakemake_command(workflow_folder() / "Snakefile", config.output, cores, profile)
+    wanted = [name for name in stages() if name != "evaluate" or config.evaluation.repeats]
+    order = list(stages())
+    targets = [name for name in wanted if order.index(name) <= order.index(until or "report")]
+    command = snakemake_command(WORKFLOW / "Snakefile", config.output, cores, profile)
     command += [*targets, "--configfile", str(path.absolute())]
-    if rerun in stages:
-        command += ["--forcerun", *STAGES[rerun]]
+    if rerun in wanted:
+        command += ["--forcerun", *stages()[rerun]]
     command += snakemake_args
-    if dry_run:
-        show_dry_run(command, config)
-        return
 
-    seen = run_snakemake(command, config.output)
+    # Snakemake's own options may send the jobs elsewhere, and preparing needs few imports.
+    here = not (profile or snakemake_args or dry_run)
+    start = warm_process if here and "density_ratio" in targets else nullcontext
+    with start(snakemake_environment(config.output)) as environment:
+        # Imported only now, so that the other process warms up meanwhile.
+        from strifle.cli.check import check_study
+        from strifle.cli.dry_run import show_dry_run
+        from strifle.cli.results import show_results
+
+        with collected_notes():  # the stages give the same notes again
+            check_study(config)
+        if dry_run:
+            show_dry_run(command, config)
+            return
+        seen = run_snakemake(command, config.output, environment)
     if snakemake_args and not seen.finished:
         console.print("".join(seen.lines), end="")  # such as the answer to --summary
         return

@@ -9,9 +9,9 @@ from strifle.errors import InputError, collected_notes, people
 from strifle.model.matching import describe
 from strifle.model.saved import load_model
 from strifle.model.scoring import score
+from strifle.readers.locations import genotype_set
 from strifle.report.tables import write_tsv
-from strifle.stages.job import staged
-from strifle.stages.user_files import files_behind
+from strifle.runner.atomic import staged
 
 
 def write_scores(
@@ -26,7 +26,7 @@ def write_scores(
     inputs = [
         model,
         *filter(None, [cohort]),
-        *files_behind([("genotypes", str(g)) for g in genotypes]),
+        *(file for path in genotypes for file in genotype_set(path)),
     ]
     for path in (output, account):
         if path.exists() and (

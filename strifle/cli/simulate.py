@@ -8,9 +8,9 @@ from typing import Any
 from rich.markdown import Markdown
 
 from strifle.cli.display import console
-from strifle.cli.snakemake import run_snakemake, snakemake_command
+from strifle.cli.snakemake import run_snakemake, snakemake_command, snakemake_environment
+from strifle.runner.catalog import WORKFLOW
 from strifle.simulation.options import Simulation
-from strifle.stages.plan import workflow_folder
 
 
 def run_simulation(
@@ -31,9 +31,9 @@ def run_simulation(
     settings.parent.mkdir(parents=True, exist_ok=True)
     settings.write_text(json.dumps(simulation.model_dump(mode="json"), indent=2))
     console.print(f"{len(simulation.cells())} cells of {simulation.replicates} replicates")
-    command = snakemake_command(workflow_folder() / "simulation.smk", folder, cores, profile)
+    command = snakemake_command(WORKFLOW / "simulation.smk", folder, cores, profile)
     command += ["--configfile", str(settings), *snakemake_args]
-    run_snakemake(command, folder)
+    run_snakemake(command, folder, snakemake_environment(folder))
 
     summary = folder / "summary" / "simulation"
     if (summary / "tables.md").exists():

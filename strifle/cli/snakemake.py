@@ -4,7 +4,7 @@ import os
 import re
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,10 +12,10 @@ import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from strifle.cli.display import console, show_error
-from strifle.cli.locking import finished_cleanly, run_lock
-from strifle.stages.environment import cache_settings
-from strifle.stages.logs import DISK_FULL, errors_in, is_disk_full
-from strifle.stages.plan import workflow_folder
+from strifle.runner.catalog import WORKFLOW
+from strifle.runner.environment import cache_settings
+from strifle.runner.locking import finished_cleanly, run_lock
+from strifle.runner.logs import DISK_FULL, errors_in, is_disk_full, is_unfinished
 
 _LAST_LINES = 12
 
@@ -26,7 +26,7 @@ def snakemake_command(
     command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(snakefile), "--nocolor"]
     command += ["--directory", str(output)]
     if profile:
-        folders = (Path(profile).absolute(), workflow_folder() / "profiles" / profile)
+        folders = (Path(profile).absolute(), WORKFLOW / "profiles" / profile)
         command += ["--profile", str(next(filter(Path.is_dir, folders), profile))]
     if cores or not profile:
         command += ["--cores", str(cores or _available_cores())]
@@ -44,7 +44,7 @@ class Seen:
     finished: int = 0
 
 
-def run_snakemake(command: Sequence[str], output: Path) -> Seen:
+def run_snakemake(command: Sequence[str], output: Path, environment: Mapping[str, str]) -> Seen:
     """On failure, show the cause and exit."""
     log = output / "logs" / "snakemake.log"
     with run_lock(output) as lock:
@@ -57,7 +57,7 @@ def run_snakemake(command: Sequence[str], output: Path) -> Seen:
                 stderr=subprocess.STDOUT,
                 text=True,
                 errors="replace",
-                env=snakemake_environment(output),
+                env=environment,
                 pass_fds=[lock],
             ) as process,
         ):
@@ -82,7 +82,9 @@ def _explain(seen: Seen, output: Path, log: Path) -> None:
             "once, then run it again."
         ]
     elif seen.failed_logs and not messages:
-        step = Path(seen.failed_logs[-1]).relative_to("logs").with_suffix("")
+        # When a group fails, Snakemake lists all its jobs.
+        stopped = [path for path in seen.failed_logs if is_unfinished(output / path)]
+        step = (stopped or seen.failed_logs)[-1].removeprefix("logs/").removesuffix(".log")
         messages = [f"{step} was stopped, perhaps for lack of memory or time. See {log}."]
     elif not messages:
         console.print("".join(seen.lines[-_LAST_LINES:]), end="")
@@ -106,7 +108,7 @@ def _follow(lines: Iterable[str]) -> Seen:
         task, rule = bar.add_task("planning", total=None), ""
         for line in lines:
             seen.lines.append(line)
-            if match := re.match(r"(?:local)?rule (\w+):", line):
+            if match := re.match(r" *(?:local)?rule (\w+):", line):
                 running.append(match[1])
             elif match := re.match(r"Finished jobid: \d+ \(Rule: (\w+)\)", line):
                 rule = match[1]

@@ -5,38 +5,23 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from strifle.config.study import Cohort, Genotypes, Outcome, Predictors, Surrogates
+from strifle.cohort.options import Cohort, Genotypes, Outcome, Predictors, Surrogates
 from strifle.method.catalog import METHODS, MethodName, steps_for
 from strifle.method.options import (
     DensityRatioOptions,
-    Margin,
+    FitSettings,
+    Imputation,
     NonNegative,
     Penalties,
     Seed,
+    Transfer,
+    Tuning,
 )
 from strifle.preprocessing.options import Standardize
 from strifle.readers.events.options import EventFiles
+from strifle.readers.locations import expanded
 from strifle.settings import OneOrMore, Settings, UserPath
 from strifle.simulation.options import Simulation
-
-
-class Tuning(Settings):
-    folds: int = Field(10, ge=2, description="Folds of the cross-validation that chooses each λ.")
-
-
-class Transfer(Settings):
-    margin: Margin = Field(
-        "auto",
-        description="How far the source must lower the held-out loss to be used. "
-        "auto: one standard error.",
-    )
-
-
-class Imputation(Settings):
-    binarize: bool = Field(
-        False,
-        description="Impute 0 or 1, cut at the target's prevalence, in place of a probability.",
-    )
 
 
 class Evaluation(Settings):
@@ -82,6 +67,23 @@ class Config(Settings):
     evaluation: Evaluation = Evaluation()
     report: Report = Report()
     simulation: Simulation = Field(Simulation(), description="For the target `simulate` alone.")
+
+    @property
+    def genotype_files(self) -> list[Path]:
+        return expanded(self.genotypes.path) if self.genotypes else []
+
+    @property
+    def candidates(self) -> list[Path]:
+        return [self.genotypes.variants] if self.genotypes and self.genotypes.variants else []
+
+    @property
+    def build(self) -> str | None:
+        return self.genotypes.build if self.genotypes else None
+
+    @property
+    def fit(self) -> FitSettings:
+        sections = {key: value for key, value in self if key in FitSettings.model_fields}
+        return FitSettings(family=self.outcome.family, **sections)
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

@@ -3,17 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from sklearn.model_selection import StratifiedGroupKFold
 
 from strifle.arrays import Floats, Indices
 from strifle.errors import InputError, note
 from strifle.glm.families import get_family
 from strifle.glm.folds import stratified_folds
-from strifle.method.baselines import source_only_fitter
 from strifle.method.catalog import MethodName
-from strifle.method.options import FitSettings
-from strifle.method.pipeline import fit_methods
-from strifle.method.study import Study
+from strifle.method.pipeline import Pipeline
 
 
 def repeat_folds(
@@ -31,6 +27,8 @@ def repeat_folds(
 
 
 def _by_family(y: Floats, families: Indices, folds: int, seed: int) -> Indices:
+    from sklearn.model_selection import StratifiedGroupKFold
+
     folds = min(folds, len(np.unique(families)))
     if folds < 2:
         raise InputError("Every labelled target person is in one family. Check cohort.family.")
@@ -43,8 +41,7 @@ def _by_family(y: Floats, families: Indices, folds: int, seed: int) -> Indices:
 
 
 def out_of_fold(
-    study: Study,
-    settings: FitSettings,
+    pipeline: Pipeline,
     methods: Sequence[MethodName],
     folds: Indices,
     relatives: Indices | None = None,
@@ -53,11 +50,11 @@ def out_of_fold(
 
     `relatives` gives each unlabelled person the fold that their family is in, or -1.
     """
-    family, source_only = get_family(settings.family), source_only_fitter(study, settings)
+    family, features = get_family(pipeline.settings.family), pipeline.study.target.features
     predictions = {method: np.empty(len(folds)) for method in methods}
     for fold in np.unique(folds):
         held_out = folds == fold
-        training = study.without(held_out, None if relatives is None else relatives == fold)
-        for method, model in fit_methods(training, settings, methods, source_only).models.items():
-            predictions[method][held_out] = family.mean(model(study.target.features[held_out]))
+        training = pipeline.without(held_out, None if relatives is None else relatives == fold)
+        for method, model in training.models(methods).items():
+            predictions[method][held_out] = family.mean(model(features[held_out]))
     return predictions

@@ -11,19 +11,10 @@ import polars as pl
 
 from strifle.arrays import Floats, Indices, blocks_of
 from strifle.glm.families import Poisson
+from strifle.method.ranking import auc
 
 RESAMPLES = 2000
 Measure = Callable[[Floats, Floats, Floats], Floats]
-
-
-def auc(y: Floats, prediction: Floats, counts: Floats) -> Floats:
-    order = np.argsort(prediction)
-    ties = np.flatnonzero(np.diff(prediction[order], prepend=-np.inf))
-    cases, controls = (
-        np.add.reduceat(counts[..., order] * kind[order], ties, axis=-1) for kind in (y, 1 - y)
-    )
-    wins = (cases * (controls.cumsum(axis=-1) - controls / 2)).sum(axis=-1)
-    return _ratio(wins, cases.sum(axis=-1) * controls.sum(axis=-1))
 
 
 def mse(y: Floats, prediction: Floats, counts: Floats) -> Floats:

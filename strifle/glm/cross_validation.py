@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,9 @@ from strifle.glm.families import get_family
 from strifle.glm.folds import stratified_folds
 from strifle.glm.penalties import Penalty, get_penalty
 from strifle.glm.problem import Problem, make_problem
-from strifle.glm.solver import Solver
+
+if TYPE_CHECKING:
+    from strifle.glm.solver import Solver
 
 _STEP = 0.9
 _LASSO_STEPS = 88  # down to 1e-4 of the first λ
@@ -89,6 +92,8 @@ def cv_fit(
     tol : the `kkt_violation` at which the final fit stops.
     max_iter : Newton steps allowed at one level. Running out gives a `ConvergenceWarning`.
     """
+    from strifle.glm.solver import Solver  # numba is slow to import
+
     problem = make_problem(
         X, y, get_family(family), get_penalty(penalty), weights, offset, penalty_factor
     )
@@ -137,7 +142,9 @@ class _Path:
     converged: bool
 
 
-def _descend(problem: Problem, solver: Solver, assignment: Indices, given: Floats | None) -> _Path:
+def _descend(
+    problem: Problem, solver: "Solver", assignment: Indices, given: Floats | None
+) -> _Path:
     """Step all folds down the path together, so that it can stop soon after the best λ."""
     levels = _default_levels(problem, solver.lambda_max) if given is None else given
     weights, rows = problem.weights, np.arange(len(assignment))

@@ -1,7 +1,5 @@
 """Seeded, stratified folds."""
 
-import warnings
-
 import numpy as np
 
 from strifle.arrays import Floats, Indices
@@ -13,8 +11,6 @@ def stratified_folds(y: Floats, folds: int, seed: int, groups: Indices | None = 
 
     A binary outcome gets fewer folds than asked for when its rarer class cannot be in all of them.
     """
-    from sklearn.model_selection import StratifiedKFold  # slow to import
-
     if folds < 2:
         raise InputError(f"Cross-validation needs at least 2 folds, not {folds}.")
     binary = bool(np.isin(y, (0, 1)).all())
@@ -31,13 +27,11 @@ def stratified_folds(y: Floats, folds: int, seed: int, groups: Indices | None = 
     if folds < 2:
         raise InputError(f"{len(y)} rows are too few to cross-validate.")
 
-    # The splitter deals strata out in turn, in order of first appearance. Sorting makes a class's
-    # strata neighbours, so that even a rare class reaches every fold.
-    order = np.argsort(strata, kind="stable")
-    assignment = np.empty(len(y), dtype=np.intp)
-    splitter = StratifiedKFold(int(folds), shuffle=True, random_state=seed)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The least populated class")
-        for fold, (_, held_out) in enumerate(splitter.split(order, strata[order])):
-            assignment[order[held_out]] = fold
+    # Rows are dealt out in turn. Sorting makes a class's strata neighbours, so that even a rare
+    # class reaches every fold. These are scikit-learn's StratifiedKFold's folds, which would take
+    # longer to import than most jobs take to run.
+    order, turns = np.argsort(strata, kind="stable"), np.arange(len(y)) % folds
+    assignment, rng = np.empty(len(y), dtype=np.intp), np.random.RandomState(seed)
+    for places in np.split(np.arange(len(y)), np.flatnonzero(np.diff(strata[order])) + 1):
+        assignment[order[places]] = rng.permutation(np.sort(turns[places]))
     return assignment

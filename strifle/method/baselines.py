@@ -1,71 +1,61 @@
 """The methods that impute nothing: SUP, SUPSource, CS and SUPTrans."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
-from strifle.method.catalog import MethodName
 from strifle.method.fitting import Linear, pooled_fit, tuned_fit
 from strifle.method.options import FitSettings
+from strifle.method.pipeline import Pipeline
 from strifle.method.study import Study
 from strifle.method.transfer import accepted, compare_on_halves
 
-# From sources' names to the fit to their labels alone.
-SourceOnly = Callable[[tuple[str, ...]], Linear]
+
+def sup(pipeline: Pipeline) -> Linear:
+    return _fit_sup(_predictors(pipeline), pipeline.settings)
 
 
-def source_only_fitter(study: Study, settings: FitSettings) -> SourceOnly:
-    """It remembers its fits, which callers that vary only the target's labels can share."""
-
-    @cache
-    def fit(names: tuple[str, ...]) -> Linear:
-        chosen = study.with_sources(names).predictors_only().tempered(0)
-        sources = list(chosen.sources.values())
-        return pooled_fit(sources, settings, settings.penalty.baselines, chosen.penalised)
-
-    return fit
+def sup_source(pipeline: Pipeline) -> Linear:
+    return _source_only(pipeline, pipeline.sources)
 
 
-def fit_baselines(
-    study: Study,
-    settings: FitSettings,
-    methods: Sequence[MethodName],
-    source_only: SourceOnly | None = None,
-) -> dict[MethodName, Linear]:
-    study = study.predictors_only()
-    fit_sources = source_only or source_only_fitter(study, settings)
-    sup = cache(lambda: _fit_sup(study, settings))
+def cs(pipeline: Pipeline) -> Linear:
+    study, settings = _predictors(pipeline), pipeline.settings
+    return pooled_fit(study.populations, settings, settings.penalty.baselines, study.penalised)
 
-    def cs() -> Linear:
-        return pooled_fit(study.populations, settings, settings.penalty.baselines, study.penalised)
 
-    def sup_trans() -> Linear:
-        alone = partial(_fit_sup, settings=settings)
-        borrowing = partial(_fit_transferred, settings=settings, source_only=fit_sources)
-        helpful = accepted(compare_on_halves(study, settings, alone, borrowing, margin=0))
-        return borrowing(study.with_sources(helpful)) if helpful else sup()
+def sup_trans(pipeline: Pipeline) -> Linear:
+    study, settings = _predictors(pipeline), pipeline.settings
+    alone, borrowing = partial(_fit_sup, settings=settings), partial(_fit_transferred, pipeline)
+    helpful = accepted(compare_on_halves(study, settings, alone, borrowing, margin=0))
+    return borrowing(study.with_sources(helpful)) if helpful else pipeline.model("sup")
 
-    fitters: dict[str, Callable[[], Linear]] = {
-        "sup": sup,
-        "sup_source": lambda: fit_sources(tuple(study.sources)),
-        "cs": cs,
-        "sup_trans": sup_trans,
-    }
-    return {method: fitters[method]() for method in methods}
+
+def _predictors(pipeline: Pipeline) -> Study:
+    return pipeline.once("predictors", pipeline.study.predictors_only)
 
 
 def _fit_sup(study: Study, settings: FitSettings) -> Linear:
     return tuned_fit(study.target, settings, settings.penalty.baselines, study.penalised)
 
 
-def _fit_transferred(study: Study, settings: FitSettings, source_only: SourceOnly) -> Linear:
+def _source_only(pipeline: Pipeline, names: tuple[str, ...]) -> Linear:
+    def fit() -> Linear:
+        chosen, settings = _predictors(pipeline).with_sources(names).tempered(0), pipeline.settings
+        sources = list(chosen.sources.values())
+        return pooled_fit(sources, settings, settings.penalty.baselines, chosen.penalised)
+
+    return pipeline.once(("source_only", names), fit, sees_target=False)
+
+
+def _fit_transferred(pipeline: Pipeline, study: Study) -> Linear:
     """Li, Cai and Duan: find each source's sparse difference from the target, then pool them."""
+    settings = pipeline.settings
     target, penalty = study.target, settings.penalty.baselines
     offsets = [np.zeros(len(target))]
     for name, source in study.sources.items():
-        start = source_only((name,))(target.features)
+        start = _source_only(pipeline, (name,))(target.features)
         difference = tuned_fit(target, settings, penalty, offset=start)
         largest = np.argsort(-np.abs(difference.coef))[: math.ceil(math.sqrt(len(target)))]
         sparse = np.zeros_like(difference.coef)

@@ -43,10 +43,10 @@ def tuned_fit(
     offset: Floats | None = None,
     groups: Indices | None = None,
 ) -> Tuned:
-    folds = stratified_folds(people.y, settings.folds, settings.seed, groups)
-    if folds.max() + 1 < settings.folds:
+    folds = stratified_folds(people.y, settings.tuning.folds, settings.seed, groups)
+    if folds.max() + 1 < settings.tuning.folds:
         note(
-            f"Some fits had too few labels of one kind for {settings.folds} folds, "
+            f"Some fits had too few labels of one kind for {settings.tuning.folds} folds, "
             "and were tuned with fewer."
         )
     fit = cv_fit(

@@ -3,24 +3,18 @@
 The one-step correction is that of Hou, Guo and Cai's surrogate-assisted inference.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
-from scipy.linalg import eigh
-from scipy.special import stdtr, stdtrit
 
 from strifle.arrays import Floats, Mask, Matrix
 from strifle.errors import note
 from strifle.glm.families import get_family
 from strifle.glm.folds import stratified_folds
-from strifle.method.catalog import METHODS, MethodName
 from strifle.method.fitting import Linear
 from strifle.method.options import FitSettings
 from strifle.method.outcome import impute, target_predictors
-from strifle.method.recipes import Decisions, recipes_for
 from strifle.method.study import Study
 
 _FOLDS = 5
@@ -39,6 +33,8 @@ class Intervals:
 
     def columns(self, unit: Floats | float = 1.0) -> dict[str, Floats]:
         """With 95% limits and two-sided p-values, for coefficients multiplied by `unit`."""
+        from scipy.special import stdtr, stdtrit
+
         estimate, error = self.estimate * unit, self.standard_error * unit
         reach = stdtrit(self.degrees_of_freedom, 0.975) * error
         size = np.abs(self.estimate / self.standard_error)
@@ -51,22 +47,7 @@ class Intervals:
         }
 
 
-def fit_intervals(
-    study: Study, settings: FitSettings, models: Mapping[Any, Linear], transfer: Decisions
-) -> dict[MethodName, Intervals]:
-    """For those of the models whose methods impute, if the target is large enough."""
-    methods = [method for method in models if METHODS[method].imputes]
-    if not methods or not _supports_intervals(study, settings):
-        return {}
-    found: dict[MethodName, Intervals] = {}
-    for recipe, users in recipes_for(study, methods, transfer).items():
-        learner = partial(recipe.fit, settings=settings)
-        intervals = coefficient_intervals(study, settings, models[users[0]], learner)
-        found |= dict.fromkeys(users, intervals)
-    return found
-
-
-def _supports_intervals(study: Study, settings: FitSettings) -> bool:
+def supports_intervals(study: Study, settings: FitSettings) -> bool:
     """Whether the large-sample argument can be trusted. If not, a note says why."""
     y = study.target.y
     rarer = min(y.sum(), len(y) - y.sum()) if settings.family == "binomial" else np.inf
@@ -129,6 +110,8 @@ def _cross_fitted(
 
 def _inverse_hessian(centred: Matrix, curvature: Floats) -> tuple[Floats, Mask]:
     """The pseudo-inverse, and which predictors have no part in an exact linear dependence."""
+    from scipy.linalg import eigh
+
     rooted = centred * np.sqrt(curvature)[:, None]
     hessian = rooted.T @ rooted
     scale = np.sqrt(np.diag(hessian))

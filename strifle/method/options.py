@@ -97,12 +97,31 @@ class DensityRatioOptions(Settings):
         return {"method": value} if isinstance(value, str) else value
 
 
+class Tuning(Settings):
+    folds: int = Field(10, ge=2, description="Folds of the cross-validation that chooses each λ.")
+
+
+class Transfer(Settings):
+    margin: Margin = Field(
+        "auto",
+        description="How far the source must lower the held-out loss to be used. "
+        "auto: one standard error.",
+    )
+
+
+class Imputation(Settings):
+    binarize: bool = Field(
+        False,
+        description="Impute 0 or 1, cut at the target's prevalence, in place of a probability.",
+    )
+
+
 class FitSettings(Settings):
-    """All that the steps after the density ratio need to know."""
+    """All that the steps after the density ratio need to know, named as in the config."""
 
     family: FamilyName = "binomial"
     seed: Seed = 0
-    folds: Folds = 10
+    tuning: Tuning = Tuning()
     penalty: Penalties = Penalties()
-    transfer_margin: Margin = "auto"
-    binarize: bool = False
+    transfer: Transfer = Transfer()
+    imputation: Imputation = Imputation()

@@ -1,31 +1,15 @@
 """The outcome model, the paper's β: labels given predictors alone, in the target population."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from strifle.arrays import Floats, Matrix
 from strifle.glm.families import get_family
-from strifle.method.catalog import MethodName
 from strifle.method.fitting import Linear, tuned_fit
 from strifle.method.options import FitSettings
-from strifle.method.recipes import Decisions, recipes_for
 from strifle.method.study import Labelled, Study
-
-
-def fit_outcome_models(
-    study: Study,
-    settings: FitSettings,
-    methods: Sequence[MethodName],
-    imputation: Mapping[str, Linear],
-    transfer: Decisions,
-) -> dict[MethodName, Linear]:
-    fits: dict[MethodName, Linear] = {}
-    for recipe, users in recipes_for(study, methods, transfer).items():
-        is_fitted = recipe.sources == tuple(study.sources)
-        model = imputation[recipe.step] if is_fitted else recipe.fit(study, settings)
-        fits |= dict.fromkeys(users, fit_outcome(study, settings, model))
-    return fits
 
 
 def fit_outcome(study: Study, settings: FitSettings, imputation: Linear) -> Linear:
@@ -37,6 +21,15 @@ def fit_outcome(study: Study, settings: FitSettings, imputation: Linear) -> Line
     return tuned_fit(everyone, settings, settings.penalty.outcome, penalised)
 
 
+@dataclass(frozen=True)
+class Recipe:
+    """An imputation model, the sources that it is given, and the outcome model that follows it."""
+
+    step: str
+    sources: tuple[str, ...]
+    outcome: Callable[[Study, FitSettings, Linear], Linear] = fit_outcome
+
+
 def target_predictors(study: Study) -> Matrix:
     """The labelled people's, then the unlabelled's."""
     p = study.n_predictors
@@ -45,7 +38,7 @@ def target_predictors(study: Study) -> Matrix:
 
 def impute(model: Linear, features: Matrix, labels: Floats, settings: FitSettings) -> Floats:
     imputed = get_family(settings.family).mean(model(features))
-    if settings.binarize:
+    if settings.imputation.binarize:
         imputed = np.where(imputed > labels.mean(), 1.0, 0.0)
     if settings.family == "poisson":
         # Through exp(), one outlying lab value could outweigh everyone else.

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import ndtri
 
 from strifle.arrays import Floats, Mask
 from strifle.glm.families import get_family
@@ -28,8 +26,12 @@ class Mixing:
     linked_predictors: int
 
 
-def fit_stack(study: Study, settings: FitSettings) -> tuple[Linear, Mixing]:
-    """The mixed imputation model."""
+@dataclass(frozen=True)
+class Stacked(Linear):
+    mixing: Mixing
+
+
+def fit_stack(study: Study, settings: FitSettings) -> Stacked:
     linked = linked_predictors(study)
     factor = np.full(len(study.penalised), _LIGHT_PENALTY)
     factor[: study.n_predictors][~linked] = 1
@@ -40,12 +42,12 @@ def fit_stack(study: Study, settings: FitSettings) -> tuple[Linear, Mixing]:
 
     out_of_fold = np.array([c.out_of_fold[: len(study.target)] for c in candidates.values()])
     intercept, weights = mixing_weights(out_of_fold, study.target, settings.family)
-    model = Linear(
+    shares = dict(zip(candidates, weights.tolist(), strict=True))
+    return Stacked(
         intercept + float(weights @ [c.intercept for c in candidates.values()]),
         weights @ np.array([c.coef for c in candidates.values()]),
+        Mixing(shares, list(study.sources), int(linked.sum())),
     )
-    shares = dict(zip(candidates, weights.tolist(), strict=True))
-    return model, Mixing(shares, list(study.sources), int(linked.sum()))
 
 
 def linked_predictors(study: Study) -> Mask:
@@ -53,6 +55,8 @@ def linked_predictors(study: Study) -> Mask:
 
     What drives the outcome also drives its surrogates, and there are many people to see that in.
     """
+    from scipy.special import ndtri
+
     people, p = len(study.unlabelled), study.n_predictors
     pairs = p * (len(study.penalised) - p)
     if not pairs or not people:
@@ -68,6 +72,8 @@ def linked_predictors(study: Study) -> Mask:
 
 def mixing_weights(out_of_fold: Floats, target: Labelled, family_name: str) -> tuple[float, Floats]:
     """The intercept and non-negative weights that best combine the rows of `out_of_fold`."""
+    from scipy.optimize import minimize
+
     family, count = get_family(family_name), len(out_of_fold)
     unit = family.coefficient_unit(target.y, target.weights / len(target))
     level = float(family.link(target.y.mean(keepdims=True))[0])

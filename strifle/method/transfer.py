@@ -38,7 +38,7 @@ def detect_transfer(study: Study, settings: FitSettings) -> dict[str, TransferDe
         settings,
         target_only=lambda half: fit_target_only(half, settings),
         with_source=lambda half: fit_meta(half, settings),
-        margin=None if settings.transfer_margin == "auto" else settings.transfer_margin,
+        margin=None if settings.transfer.margin == "auto" else settings.transfer.margin,
     )
 
 

@@ -76,6 +76,10 @@ def event_files(kind: str, path: Path) -> list[Path]:
     return [file for match in expanded([path]) for file in shards(match)]
 
 
+def genotype_set(genotypes: Path) -> list[Path]:
+    return [genotypes, variant_file(genotypes), sample_file(genotypes)]
+
+
 def sample_file(genotypes: Path) -> Path:
     """The file that lists a genotype file's people, which may be that file itself."""
     ending = _SAMPLE_FILES.get(genotypes.suffix.lower())

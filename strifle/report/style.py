@@ -1,5 +1,6 @@
 """The look that all plots share."""
 
+import multiprocessing
 import textwrap
 import warnings
 from collections.abc import Sequence
@@ -9,20 +10,10 @@ from pathlib import Path
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from strifle.method.catalog import COVARIATES_ONLY
+from strifle.method.catalog import COVARIATES_ONLY, METHODS
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart. Shapes back them up.
-_LOOKS = {
-    "strifle": ("#D55E00", "o"),
-    "stack": ("#000000", "*"),
-    "meta": ("#E69F00", "D"),
-    "sas": ("#0072B2", "s"),
-    "cs": ("#009E73", "^"),
-    "sup_trans": ("#CC79A7", "v"),
-    "sup": ("#56B4E9", "P"),
-    "sup_source": ("#7F7F7F", "X"),
-    COVARIATES_ONLY: ("#B8A900", "h"),
-}
+_LOOKS = {name: method.look for name, method in METHODS.items()}
+_LOOKS[COVARIATES_ONLY] = ("#B8A900", "h")
 COLOURS = {method: colour for method, (colour, _) in _LOOKS.items()}
 MARKERS = {method: marker for method, (_, marker) in _LOOKS.items()}
 GREY = "#555555"
@@ -53,6 +44,26 @@ def new_figure(width: float, height: float, heading: str, caption: str, data: st
     return figure
 
 
+def save_all(figures: Sequence[Figure], paths: Sequence[Sequence[Path]], processes: int) -> None:
+    """Drawing takes seconds a figure, so several processes share it."""
+    work = sorted(zip(figures, paths, strict=True), key=lambda pair: -len(pair[0].axes))
+
+    def save_share(share: int) -> None:
+        for figure, files in work[share::processes]:
+            save(figure, files)
+
+    # Not a pool, whose idle workers would outlive a killed job and keep its lock.
+    fork = multiprocessing.get_context("fork")
+    helpers = {i: fork.Process(target=save_share, args=[i]) for i in range(1, processes)}
+    for helper in helpers.values():
+        helper.start()
+    save_share(0)
+    for share, helper in helpers.items():
+        helper.join()
+        if helper.exitcode:
+            save_share(share)  # which raises its error here
+
+
 def save(figure: Figure, paths: Sequence[Path]) -> None:
     with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -60,3 +71,5 @@ def save(figure: Figure, paths: Sequence[Path]) -> None:
             # Without a date, the same results give the same bytes.
             undated = {"CreationDate": None} if path.suffix == ".pdf" else None
             figure.savefig(path, dpi=160, metadata=undated)
+            # The layout is most of the work, and the next format can keep it.
+            figure.set_layout_engine(None)

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from strifle.evaluation.metrics import auc
 from strifle.method.density_ratio import fit_density_ratio
-from strifle.method.intervals import fit_intervals
-from strifle.method.options import DensityRatioOptions, FitSettings
-from strifle.method.pipeline import fit_methods
+from strifle.method.options import DensityRatioOptions, FitSettings, Imputation, Tuning
+from strifle.method.pipeline import Pipeline
+from strifle.method.ranking import auc
 from strifle.method.study import Everyone, Study
 from strifle.method.transfer import accepted
 from strifle.simulation.designs import SURROGATES, Design, People
@@ -17,7 +16,7 @@ from strifle.simulation.options import Cell, Simulation
 
 TARGET_LABELS = 150
 UNLABELLED = 10_000
-TUNING_FOLDS = 5
+TUNING = Tuning(folds=5)
 _LIMITS = dict.fromkeys(["ci_low", "ci_high"], pl.List(pl.Float64))
 
 
@@ -35,15 +34,15 @@ def run_replicate(
         rng, cell.p, unlabelled + TARGET_LABELS, unlabelled + cell.source_labels
     )
     study = study_of(target, {"source": source}, unlabelled, simulation.density_ratio, seed)
-    settings = FitSettings(
-        seed=seed, folds=TUNING_FOLDS, penalty=simulation.penalty, binarize=simulation.binarize
+    imputation = Imputation(binarize=simulation.binarize)
+    pipeline = Pipeline(
+        study,
+        FitSettings(seed=seed, tuning=TUNING, penalty=simulation.penalty, imputation=imputation),
     )
-    fits = fit_methods(study, settings, simulation.methods)
-    intervals = {}
-    if simulation.intervals:
-        intervals = fit_intervals(study, settings, fits.models, fits.transfer)
+    models = pipeline.models(simulation.methods)
+    intervals = pipeline.intervals(models) if simulation.intervals else {}
     rows = []
-    for method, model in fits.models.items():
+    for method, model in models.items():
         limits = intervals[method].columns() if method in intervals else {}
         rows.append(
             {
@@ -52,7 +51,7 @@ def run_replicate(
                 "auc": float(
                     auc(target.y[:unlabelled], model(study.unlabelled), np.ones(unlabelled))
                 ),
-                "transfer": bool(accepted(fits.transfer)) if method == "strifle" else None,
+                "transfer": bool(accepted(pipeline.transfer)) if method == "strifle" else None,
                 "coef": [model.intercept, *model.coef],
                 **{end: limits[end].tolist() if limits else None for end in _LIMITS},
             }

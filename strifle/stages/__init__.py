@@ -1,1 +1,1 @@
-"""One module for each workflow rule: read the inputs, call the library, write the outputs."""
+"""A module for each rule, in a folder for each file of workflow/rules."""

@@ -7,9 +7,10 @@ from strifle.evaluation.cross_validation import out_of_fold, repeat_folds
 from strifle.method import outcome
 from strifle.method.catalog import METHODS
 from strifle.method.options import FitSettings
+from strifle.method.pipeline import Pipeline
 from tests.studies import arrays, study_from
 
-SETTINGS = FitSettings(folds=3)
+SETTINGS = FitSettings(tuning={"folds": 3})
 
 
 @pytest.fixture
@@ -19,11 +20,11 @@ def study():
 
 def test_a_held_out_persons_label_and_surrogates_do_not_reach_their_prediction(study):
     folds = repeat_folds(study.target.y, 3, seed=0, repeat=1)
-    before = out_of_fold(study, SETTINGS, list(METHODS), folds)
+    before = out_of_fold(Pipeline(study, SETTINGS), list(METHODS), folds)
     y, features = study.target.y.copy(), study.target.features.copy()
     y[7], features[7, study.n_predictors :] = 1 - y[7], 9
     changed = replace(study, target=replace(study.target, y=y, features=features))
-    after = out_of_fold(changed, SETTINGS, list(METHODS), folds)
+    after = out_of_fold(Pipeline(changed, SETTINGS), list(METHODS), folds)
     same_fold = folds == folds[7]
     for method in METHODS:
         np.testing.assert_array_equal(after[method][same_fold], before[method][same_fold])
@@ -39,7 +40,7 @@ def test_held_out_people_and_their_relatives_are_absent_from_the_outcome_model(s
 
     monkeypatch.setattr(outcome, "tuned_fit", spy)
     folds, relatives = repeat_folds(study.target.y, 3, seed=0, repeat=1), np.arange(200) % 7 - 4
-    out_of_fold(study, SETTINGS, ["strifle"], folds, relatives.clip(min=-1))
+    out_of_fold(Pipeline(study, SETTINGS), ["strifle"], folds, relatives.clip(min=-1))
     assert len(fitted) == 3
     for fold, rows in enumerate(fitted):
         labelled = study.target.features[folds != fold, 0]

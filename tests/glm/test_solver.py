@@ -1,7 +1,10 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sklearn.model_selection import StratifiedKFold
 
 from strifle import ConvergenceWarning, InputError, StrifleWarning
 from strifle.glm import ElasticNet, cv_fit
@@ -114,6 +117,19 @@ def test_running_out_of_steps_is_reported():
         fit = cv_fit(**problem("binomial", 100, 30, seed=8), lambdas=[0.005], max_iter=1)
     assert not fit.converged
     assert fit.kkt_violation > 1e-7
+
+
+@given(st.integers(12, 90), st.integers(2, 6), st.integers(1, 3), st.integers(0, 2**32 - 1))
+def test_folds_are_those_of_scikit_learn(people, count, populations, seed):
+    rng = np.random.default_rng(seed)
+    y = rng.permutation(np.arange(people * populations) % 2)
+    groups = rng.integers(populations, size=len(y))
+    strata = y * (groups.max() + 1) + groups
+    order, folds = np.argsort(strata, kind="stable"), stratified_folds(y, count, seed, groups)
+    with warnings.catch_warnings(action="ignore"):
+        splits = StratifiedKFold(count, shuffle=True, random_state=seed).split(order, strata[order])
+        for fold, (_, held_out) in enumerate(splits):
+            assert set(order[held_out]) == set(np.flatnonzero(folds == fold))
 
 
 def test_few_cases_use_fewer_folds():

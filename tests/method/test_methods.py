@@ -10,52 +10,52 @@ from strifle.errors import collected_notes
 from strifle.method.catalog import METHODS
 from strifle.method.fitting import Linear
 from strifle.method.imputation import fit_meta
-from strifle.method.intervals import coefficient_intervals, fit_intervals
+from strifle.method.intervals import coefficient_intervals
 from strifle.method.options import FitSettings
 from strifle.method.outcome import impute
-from strifle.method.pipeline import fit_methods
+from strifle.method.pipeline import Pipeline
 from strifle.method.stacking import linked_predictors, mixing_weights
 from strifle.method.study import Labelled
 from tests.studies import arrays, study_from
 
-SETTINGS = FitSettings(folds=4)
+SETTINGS = FitSettings(tuning={"folds": 4})
 TRUTH = np.r_[0.9, -0.7, 0.5, np.zeros(9)]
 
 
 @pytest.mark.parametrize("family", ["binomial", "gaussian", "poisson"])
 def test_every_method_finds_the_signal(family):
     study = study_from(*arrays(family, labels=150))
-    fits = fit_methods(study, FitSettings(folds=4, family=family), list(METHODS))
-    for method, model in fits.models.items():
+    fits = Pipeline(study, FitSettings(tuning={"folds": 4}, family=family))
+    for method, model in fits.models(METHODS).items():
         assert np.corrcoef(model.coef, TRUTH)[0, 1] > 0.8, method
     assert min(fits.mixing.weights.values()) >= 0
 
 
 def test_a_method_does_not_depend_on_the_others_asked_for():
     study = study_from(*arrays(sources={"EUR": 1, "SAS": -1}))
-    together = fit_methods(study, SETTINGS, list(METHODS)).models
+    together = Pipeline(study, SETTINGS).models(METHODS)
     for method in METHODS:
-        alone = fit_methods(study, SETTINGS, [method]).models[method]
+        alone = Pipeline(study, SETTINGS).model(method)
         np.testing.assert_array_equal(alone.coef, together[method].coef)
 
 
 @pytest.mark.parametrize(("sign", "twin"), [(1, "meta"), (-1, "sas")])
 def test_strifle_is_meta_with_a_good_source_and_sas_with_a_flipped_one(sign, twin):
     study = study_from(*arrays(sources={"EUR": sign}))
-    fits = fit_methods(study, FitSettings(folds=4, transfer_margin=0), ["strifle", twin])
+    fits = Pipeline(study, FitSettings(tuning={"folds": 4}, transfer={"margin": 0}))
     assert fits.transfer["EUR"].use_source == (sign > 0)
-    np.testing.assert_array_equal(fits.models["strifle"].coef, fits.models[twin].coef)
+    np.testing.assert_array_equal(fits.model("strifle").coef, fits.model(twin).coef)
 
 
 def test_a_flipped_source_does_not_cost_the_good_ones():
     study = study_from(*arrays(sources={"AMR": 1, "EUR": 1, "SAS": -1}, p=60))
     settings, methods = SETTINGS, ["strifle", "stack"]
-    three = fit_methods(study, settings, methods)
-    two = fit_methods(study.with_sources(["AMR", "EUR"]), settings, methods)
+    three = Pipeline(study, settings)
+    two = Pipeline(study.with_sources(["AMR", "EUR"]), settings)
     assert [name for name, d in three.transfer.items() if d.use_source] == ["AMR", "EUR"]
     assert three.mixing.sources == ["AMR", "EUR"]
     for method in methods:
-        np.testing.assert_array_equal(three.models[method].coef, two.models[method].coef)
+        np.testing.assert_array_equal(three.model(method).coef, two.model(method).coef)
 
 
 def test_the_bias_correction_repairs_a_sparse_difference():
@@ -69,7 +69,7 @@ def test_binarised_imputations_are_cut_at_the_prevalence():
     eta, labels = np.array([[-2.0], [-1.0], [0.0]]), np.array([1.0, 0, 0, 0])
     model = Linear(0, np.ones(1))
     np.testing.assert_allclose(impute(model, eta, labels, SETTINGS), expit(eta[:, 0]))
-    assert list(impute(model, eta, labels, FitSettings(binarize=True))) == [0, 1, 1]
+    assert list(impute(model, eta, labels, FitSettings(imputation={"binarize": True}))) == [0, 1, 1]
 
 
 def test_linked_predictors_are_those_that_drive_the_surrogates():
@@ -107,12 +107,12 @@ def test_with_everyone_labelled_the_intervals_are_the_classical_robust_ones():
 
 @pytest.mark.parametrize("family", ["binomial", "gaussian", "poisson"])
 def test_intervals_cover_the_truth(family):
-    settings, covered = FitSettings(folds=3, family=family), []
+    settings, covered = FitSettings(tuning={"folds": 3}, family=family), []
     truth = TRUTH / (2 if family == "poisson" else 1)
     for seed in range(25):
         study = study_from(*arrays(family, seed, labels=120, sources={}))
-        models = fit_methods(study, settings, ["sas"]).models
-        found = fit_intervals(study, settings, models, {})["sas"].columns()
+        pipeline = Pipeline(study, settings)
+        found = pipeline.intervals(pipeline.models(["sas"]))["sas"].columns()
         covered.append((found["ci_low"] <= truth) & (truth <= found["ci_high"]))
     assert 0.9 <= np.mean(covered) <= 0.99
 
@@ -121,7 +121,8 @@ def test_constant_and_duplicated_predictors_get_no_interval():
     X, *rest = arrays()
     X[:, 4], X[:, 5] = 0.1, X[:, 6]
     study = study_from(X, *rest)
-    found = fit_intervals(study, SETTINGS, fit_methods(study, SETTINGS, ["sas"]).models, {})
+    pipeline = Pipeline(study, SETTINGS)
+    found = pipeline.intervals(pipeline.models(["sas"]))
     assert list(np.flatnonzero(np.isnan(found["sas"].standard_error))) == [4, 5, 6]
 
 
@@ -129,5 +130,5 @@ def test_too_few_people_for_intervals_gives_a_note():
     study = study_from(*arrays(p=40))
     study = replace(study, unlabelled=study.unlabelled[:50])
     with collected_notes() as notes:
-        assert not fit_intervals(study, SETTINGS, {"sas": Linear(0, np.zeros(40))}, {})
+        assert not Pipeline(study, SETTINGS).intervals({"sas": Linear(0, np.zeros(40))})
     assert "5 target people for each predictor" in notes[0]

@@ -1,6 +1,7 @@
 """On SLURM, with no home folder, and inside another workflow."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -24,6 +25,7 @@ POLLING = [
     "--slurm-init-seconds-before-status-checks=2",
     "--seconds-between-status-checks=2",
 ]
+CAPS = ["--resources", "mem_mb=6000", "runtime=25"]
 
 
 @pytest.mark.xdist_group("slurm")
@@ -33,7 +35,7 @@ def test_slurm_retries_a_cancelled_job_and_gives_the_local_results(request, tmp_
         command = [*STRIFLE, "run", copy_inputs(finished, tmp_path), "--profile", "slurm"]
         # Nothing can be made under a file, even by root.
         homeless = {**slurm, "HOME": "/dev/null/home", "XDG_CACHE_HOME": ""}
-        with subprocess.Popen([*command, "--", *POLLING], env=homeless) as run:
+        with subprocess.Popen([*command, "--", *POLLING, *CAPS], env=homeless) as run:
             while not (jobs := ask(slurm, "squeue", "-h", "--states=running", "--format=%i")):
                 assert run.poll() is None
                 time.sleep(0.1)
@@ -42,16 +44,18 @@ def test_slurm_retries_a_cancelled_job_and_gives_the_local_results(request, tmp_
         history = ask(slurm, "squeue", "-h", "--states=all", "--sort=i", "--format=%T,%k,%m,%l")
 
     jobs = [line.split(",") for line in history]
-    ((_, rule, memory, limit),) = (job for job in jobs if job[0] == "CANCELLED")
-    (again,) = (job for job in jobs if job[:2] == ["COMPLETED", rule])
-    assert int(again[2].removesuffix("M")) == 2 * int(memory.removesuffix("M"))
-    assert int(again[3].removesuffix(":00")) == 2 * int(limit.removesuffix(":00"))
+    asked = [(int(job[2].removesuffix("M")), int(job[3].removesuffix(":00"))) for job in jobs]
+    assert [job[0] for job in jobs[:2]] == ["CANCELLED", "COMPLETED"]
+    assert asked[1][0] > asked[0][0]
+    assert asked[1][1] > asked[0][1]
+    assert all(memory <= 6000 and minutes <= 25 for memory, minutes in asked)
+    assert len(jobs) == 5  # the extraction twice, the fits, and two repeats of the evaluation
     assert results_in(tmp_path / "results") == results_in(finished / "results")
 
 
 def test_a_job_uses_only_the_threads_that_it_was_given():
     script = """
-from strifle.stages.environment import limit_threads
+from strifle.runner.environment import limit_threads
 limit_threads("1")
 import numba, polars, pyarrow, scipy.linalg, sklearn.metrics, threadpoolctl
 pools = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
@@ -67,3 +71,13 @@ def test_the_example_imports_the_workflow_as_a_module(tmp_path):
     assert (tmp_path / "strifle/summary/report.html").exists()
     assert read_tsv(tmp_path / "scores.tsv")["risk"].std() > 0.02
     assert "Nothing to be done" in snakemake("--cores", 2, cwd=tmp_path)
+    assert "strifle_extract_cohort" in snakemake("-n", "--forcerun", "export_cohort", cwd=tmp_path)
+
+
+def test_snakemakes_linter_finds_only_what_is_meant():
+    command = [sys.executable, "-m", "snakemake", "--lint"]
+    printed = subprocess.run(command, capture_output=True, text=True, cwd=ROOT).stderr
+    # Jobs run in Snakemake's own environment, on purpose.
+    assert set(re.findall(r"^ +\* (.+):$", printed, re.MULTILINE)) == {
+        "Specify a conda environment or container for each rule."
+    }

@@ -11,7 +11,7 @@ import polars as pl
 import psutil
 import pytest
 
-from strifle.stages.logs import task_in
+from strifle.runner.logs import task_in
 from tests.genotype_files import write_bed
 from tests.studies import (
     QUICK,
@@ -130,10 +130,35 @@ def test_a_full_disk_is_named_and_the_run_carries_on_afterwards(tmp_path, name):
     assert output.stat().st_size
 
 
-def test_braces_in_a_path_are_refused(tmp_path):
-    cohort_table().write_csv(tmp_path / "cohort{1}.csv")
-    config = write_config(tmp_path, cohort={"path": "cohort{1}.csv"})
-    assert "braces" in strifle("run", config, succeeds=False)
+def test_braces_in_a_path_and_a_date_in_the_future_do_not_stop_a_run(tmp_path):
+    cohort_table().write_csv(path := tmp_path / "cohort{1}.csv")
+    os.utime(path, (time.time() + 86_400,) * 2)
+    config = write_config(tmp_path, cohort={"path": path.name})
+    strifle("run", config, "--until", "extract")
+    assert len(pl.read_parquet(tmp_path / "results/stages/extract/people.parquet")) == 120
+    assert "Nothing to do" in strifle("run", config, "--until", "extract")
+
+
+def test_a_config_may_be_longer_than_a_command_line(tmp_path):
+    names = [f"{'a_long_name_' * 20}{i}" for i in range(600)]
+    cohort_table().with_columns(**dict.fromkeys(names, ROW % 2)).write_csv(tmp_path / "cohort.csv")
+    config = write_config(tmp_path, predictors={"columns": names})
+    assert config.stat().st_size > 128 * 1024
+    strifle("run", config, "--until", "extract")
+    predictors = pl.read_parquet(tmp_path / "results/stages/extract/predictors.parquet")
+    assert predictors.columns == ["id", *names]
+
+
+def test_a_job_that_is_killed_alone_stops_the_run_with_a_reason(finished, tmp_path):
+    config = copy_inputs(finished, tmp_path)
+    log = tmp_path / "results/logs/evaluate_repeat/1.log"
+    with running(config, stderr=subprocess.PIPE, text=True) as run:
+        wait_for_job(run, log)
+        for process in run.children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                if any(file.path == str(log) for file in process.open_files()):
+                    process.kill()
+        assert "evaluate_repeat/1 was stopped" in run.communicate()[1]
 
 
 def test_a_folder_of_the_users_own_results_is_refused(tmp_path):

@@ -3,12 +3,13 @@
 import os
 import re
 import shutil
+import time
 
 import pytest
 import yaml
 
 from strifle.config import Config
-from strifle.stages.plan import STAGES
+from strifle.runner.catalog import stages
 from tests.studies import (
     QUICK,
     ROOT,
@@ -20,6 +21,7 @@ from tests.studies import (
     write_config,
 )
 
+STAGES = stages()
 RULES = {rule for rules in STAGES.values() for rule in rules}
 REPORT = {"report"}
 MODELS = REPORT | {"models"}
@@ -119,14 +121,15 @@ def test_a_changed_file_is_noticed_even_if_it_looks_no_newer(finished, name, exp
     ("module", "expected"),
     [
         ("report/page.html", REPORT),
-        ("method/baselines.py", MODELS | EVALUATE | {"baselines"}),
+        ("method/baselines.py", FITS),
+        ("evaluation/cross_validation.py", EVALUATE),
+        ("runner/tasks.py", set()),
         ("cli/display.py", set()),
     ],
 )
 def test_changed_code_reruns_the_stages_that_use_it(finished, tmp_path, module, expected):
     for name in ("strifle", "workflow"):
         shutil.copytree(ROOT / name, tmp_path / name)
-    shutil.copy(ROOT / "environment.yml", tmp_path)
     with (tmp_path / "strifle" / module).open("a") as source:
         source.write("\n")
     plan = planned(finished / "config.yaml", cwd=tmp_path, env={"PYTHONPATH": str(tmp_path)})
@@ -139,6 +142,18 @@ def test_changed_code_reruns_the_stages_that_use_it(finished, tmp_path, module, 
 def test_each_stage_can_be_redone_alone(finished, stage):
     plan = planned(finished / "config.yaml", "--rerun", stage, "--until", stage)
     assert plan.keys() == set(STAGES[stage])
+
+
+@on_finished
+@pytest.mark.parametrize("dates", ["kept", "reversed"])
+def test_a_moved_or_copied_study_redoes_nothing_but_still_sees_changes(finished, tmp_path, dates):
+    copy = shutil.copytree(finished, tmp_path / "another place")
+    if dates == "reversed":  # a copy dates files in whatever order it meets them
+        for age, path in enumerate(sorted(copy.rglob("*"), key=os.path.getmtime)):
+            os.utime(path, (time.time() - age / 100,) * 2)
+    assert "Nothing to do" in strifle("run", copy / "config.yaml")
+    (copy / "codes.tsv").write_text((copy / "codes.tsv").read_text() + "\n")
+    assert planned(copy / "config.yaml").keys() == EVENTS | {"provenance"}
 
 
 def test_a_study_grows_stage_by_stage_and_keeps_the_users_files(tmp_path):

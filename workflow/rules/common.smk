@@ -1,67 +1,90 @@
 import os
+import re
+import sys
+import time
+from collections import defaultdict
 from pathlib import Path
 
-from strifle.stages import launch, plan, user_files
-from strifle.stages.launch import command
-from strifle.stages.resources import resources
+from strifle.runner.catalog import WORKFLOW, stage_of
+from strifle.runner.tasks import GROUP_WIDTH, Step
 
-# What the jobs need. They run in the interpreter that runs Snakemake, so conda is optional.
-ENVIRONMENT = str(plan.workflow_folder().parent / "environment.yml")
-FORMATS = ["png", "pdf"]
-RUN = "{params.command:q} {params.task:q} {log:q}"
+CAPS = {name: workflow.global_resources.get(name).value for name in ("mem_mb", "runtime")}
+GROUPS = defaultdict(list)
+NOTES = []
 
 
-def stage_file(name):
-    return str(OUTPUT / "stages" / name)
+def job(name, output, input={}, stage=None, each={}, local=False, threads=1, group=None, told=None):
+    """Declare the rule that runs the module strifle/stages/*/NAME.py.
+
+    stage : the name by which `strifle run` stops at it or redoes it.
+    each : the values of its wildcards that the study uses.
+    local : it is too light to submit to a cluster.
+    group : in a small study, it goes to a cluster as one job with the others of this name.
+    told : gives those of its settings that follow from the wildcards.
+    """
+    step = Step(name, CONFIG, OUTPUT, output.get("stamp"), told)
+    if "notes" in output:
+        NOTES.extend(expand(output["notes"], **each))
+    group = group if group and SMALL else None
+    members = GROUPS[group] if group else None
+    if group:
+        members += [name] * max([1, *map(len, each.values())])
+
+    rule:
+        name:
+            name
+        input:
+            **input,
+            made=lambda wildcards: made_by_rules(step.reads(wildcards)),
+        output:
+            **output,
+        log:
+            log_file(name, output),
+        group:
+            group
+        localrule: local
+        threads: threads
+        resources:
+            **step.resources(members, CAPS),
+        params:
+            task=step.fingerprint,
+            command=step.command,
+        shell:
+            "{params.command:q} {threads} {log:q}"
+
+    getattr(rules, name).rule.docstring = sys.modules[stage_of(name).__module__].__doc__
+
+
+def log_file(name, output):
+    wildcards = re.findall(r"\{\w+\}(?:-\{\w+\})?", str(next(iter(output.values()))))
+    return f"{OUTPUT.joinpath('logs', name, *wildcards)}.log"
+
+
+def made_by_rules(reads):
+    """The user's files that some rule makes. The others are watched by content, and not by date."""
+    made = []
+    for path in reads.paths:
+        # Snakemake joins rules by spelling.
+        spellings = [os.path.relpath(path), str(path)]
+        for name in spellings if path.is_relative_to(Path.cwd()) else spellings[::-1]:
+            if any(each.is_producer(name) for each in workflow.rules):
+                early = path.exists() and path.stat().st_mtime > time.time()
+                made.append(ancient(name) if early else name)
+                break
+    return made
+
+
+def stored(folder, *files, **names):
+    """Files of stages/. One that is given no name goes by its stem."""
+    names |= {Path(file).stem: file for file in files}
+    return {key: str(OUTPUT / "stages" / folder / name) for key, name in names.items()}
 
 
 def summary_file(name):
     return str(OUTPUT / "summary" / name)
 
 
-def log_file(name):
-    return str(OUTPUT / "logs" / f"{name}.log")
-
-
-def user_file(path):
-    """Snakemake joins rules by spelling, and a host workflow spells its own files relatively."""
-    path = Path(path)
-    return os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)
-
-
-def files_behind(reads):
-    return [user_file(path) for path in user_files.files_behind(reads)]
-
-
 def shown(name, category):
     """A file of summary/ that `snakemake --report` includes."""
-    caption = plan.workflow_folder() / "report" / f"{Path(name).stem}.rst"
+    caption = WORKFLOW / "report" / f"{Path(name).stem}.rst"
     return report(summary_file(name), caption=str(caption), category=category)
-
-
-def literal(value):
-    """Snakemake would read braces in a user's text as wildcards, unless a function returns it."""
-    return lambda wildcards: value
-
-
-def task(step):
-    return literal(launch.task(step, plan.rule_settings(CONFIG, step)))
-
-
-def reads(step, wildcards):
-    return plan.user_reads(CONFIG, step, int(wildcards.get("part", 0)))
-
-
-def watched(step):
-    """The user's files behind a rule."""
-    return lambda wildcards: files_behind(reads(step, wildcards))
-
-
-def watching_task(step, stamp):
-    """The task of a rule that reads the user's files, which also changes when they do."""
-    return lambda wildcards: launch.task(
-        step,
-        plan.rule_settings(CONFIG, step),
-        reads(step, wildcards),
-        stage_file(stamp.format(**wildcards)),
-    )

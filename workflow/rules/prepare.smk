@@ -1,47 +1,22 @@
-rule filter_variants:
-    """Filter variants by call rate, frequency and correlation, within populations."""
-    input:
-        people=rules.extract_cohort.output.people,
+job(
+    "filter_variants",
+    stage="filter_snps",
+    input=dict(
+        people=PEOPLE,
         dosages=DOSAGES,
         variants=expand(rules.extract_genotypes.output.variants, part=PARTS),
-        candidates=CANDIDATES,
-    output:
-        verdicts=stage_file("filter_snps/verdicts.parquet"),
-        notes=stage_file("filter_snps/notes.json"),
-    log:
-        log_file("filter_variants"),
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        **resources("filter_variants"),
-    params:
-        task=task("filter_variants"),
-        command=command,
-    shell:
-        RUN
+    ),
+    output=stored("filter_snps", "verdicts.parquet", "notes.json"),
+    group="fit",
+)
 
-
-rule variant_table:
-    """Write the filter's verdicts for readers."""
-    input:
-        people=rules.extract_cohort.output.people,
-        verdicts=rules.filter_variants.output.verdicts,
-    output:
-        table=shown("variants.tsv", "Data"),
-    log:
-        log_file("variant_table"),
-    localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        **resources("variant_table"),
-    params:
-        task=task("variant_table"),
-        command=command,
-    shell:
-        RUN
+job(
+    "variant_table",
+    stage="filter_snps",
+    input=dict(people=PEOPLE, verdicts=rules.filter_variants.output.verdicts),
+    output=dict(table=shown("variants.tsv", "Data")),
+    local=True,
+)
 
 
 rule filter_snps:
@@ -49,54 +24,36 @@ rule filter_snps:
         rules.variant_table.output,
 
 
-rule transform:
-    """Code categories, and take log(1+x) of counts."""
-    input:
+job(
+    "transform",
+    stage="transform",
+    input=dict(
         predictors=rules.extract_cohort.output.predictors,
         columns=rules.extract_cohort.output.surrogates,
         surrogates=rules.extract_surrogates.output.surrogates,
-    output:
-        predictors=stage_file("transform/predictors.npy"),
-        surrogates=stage_file("transform/surrogates.npy"),
-        codings=stage_file("transform/codings.json"),
-        notes=stage_file("transform/notes.json"),
-    log:
-        log_file("transform"),
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        **resources("transform"),
-    params:
-        task=task("transform"),
-        command=command,
-    shell:
-        RUN
+    ),
+    output=stored("transform", "predictors.npy", "surrogates.npy", "codings.json", "notes.json"),
+    group="fit",
+)
 
-
-rule standardize:
-    """Fill missing values and standardise."""
-    input:
-        people=rules.extract_cohort.output.people,
+job(
+    "standardize",
+    stage="standardize",
+    input=dict(
+        people=PEOPLE,
         predictors=rules.transform.output.predictors,
         surrogates=rules.transform.output.surrogates,
         codings=rules.transform.output.codings,
         verdicts=rules.filter_variants.output.verdicts,
         dosages=DOSAGES,
-    output:
-        features=stage_file("standardize/features.npy"),
-        scaling=stage_file("standardize/scaling.json"),
-        dimensions=stage_file("standardize/dimensions.json"),
-        notes=stage_file("standardize/notes.json"),
-    log:
-        log_file("standardize"),
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        **resources("standardize"),
-    params:
-        task=task("standardize"),
-        command=command,
-    shell:
-        RUN
+    ),
+    output=stored("standardize", "features.npy", "scaling.json", "dimensions.json", "notes.json"),
+    group="fit",
+)
+PREPARED = dict(
+    people=PEOPLE,
+    codings=rules.transform.output.codings,
+    features=rules.standardize.output.features,
+    scaling=rules.standardize.output.scaling,
+    dimensions=rules.standardize.output.dimensions,
+)

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
-from sklearn.metrics import roc_auc_score
 
 from strifle.arrays import Floats, Indices, Mask, Matrix, Singles
 from strifle.errors import note
@@ -17,9 +15,8 @@ from strifle.method.density_ratio.basis import (
     normal_scores,
     with_products,
 )
-from strifle.method.density_ratio.classification import cross_fitted_log_odds, named_classifier
-from strifle.method.density_ratio.tilting import fit_tilt
 from strifle.method.options import DensityRatioOptions
+from strifle.method.ranking import auc
 from strifle.method.study import Everyone
 
 _RIDGE = 0.1
@@ -94,6 +91,8 @@ def fit_density_ratio(
         reason = "no density ratio was asked for" if count else "the source has no labels"
         return DensityRatio(np.ones(count), Diagnostics(method, count, count, flat_because=reason))
 
+    from scipy.special import softmax
+
     rng = np.random.default_rng(seed)
     rows = [_sample(everyone, name, options.max_people, rng) for name in (source, everyone.target)]
     is_target = np.repeat([False, True], [len(part) for part in rows])
@@ -105,6 +104,11 @@ def fit_density_ratio(
         terms = with_products(terms, is_target, products, options.clip)
         estimator = _tilting(terms, is_target, options)
     else:
+        from strifle.method.density_ratio.classification import (
+            cross_fitted_log_odds,
+            named_classifier,
+        )
+
         if per_population:
             terms = normal_scores(terms, is_target, seed)
         if classifier is None:
@@ -113,7 +117,7 @@ def fit_density_ratio(
         estimator = _tempering(log_odds)
 
     shrinkage, estimate = 1, estimator(1)
-    separation = float(roc_auc_score(is_target, estimate.score))
+    separation = float(auc(is_target.astype(np.float64), estimate.score, np.ones(len(terms))))
     weights = count * softmax(estimate.log_ratio[weighted])
     while _effective_size(weights) < options.min_ess * count and shrinkage < _MOST_SHRINKAGE:
         shrinkage *= 2
@@ -152,6 +156,8 @@ def _sample(everyone: Everyone, population: str, most: int, rng: np.random.Gener
 
 
 def _tilting(terms: Singles, is_target: Mask, options: DensityRatioOptions) -> _Estimator:
+    from strifle.method.density_ratio.tilting import fit_tilt
+
     source, target = np.split(terms, [is_target.argmax()])
     target_mean = target.mean(axis=0, dtype=np.float64)
     log_terms = np.log(max(terms.shape[1], 2))

@@ -1,0 +1,174 @@
+"""Assembling the people of a study from the cohort tables, with an account of who was lost."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from strifle.cohort import options
+from strifle.cohort.columns import Columns, find_columns
+from strifle.cohort.flow import OTHER, Flow
+from strifle.cohort.selection import among
+from strifle.errors import InputError, Problems, listing, note, suggestion
+from strifle.errors import people as count_of
+from strifle.readers.columns import Cells
+from strifle.readers.genotypes import open_genotypes
+from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.ids import no_overlap, padding_advice
+from strifle.readers.labels import read_labels
+from strifle.readers.lists import read_list
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Rows follow the table that has the population column."""
+
+    people: pl.DataFrame  # id, population, outcome, and family if there is one
+    predictors: pl.DataFrame
+    surrogates: pl.DataFrame
+    flow: pl.DataFrame  # step, population, people, labels, cases, people_lost, labels_lost
+
+
+def load_cohort(
+    cohort: options.Cohort,
+    outcome: options.Outcome,
+    predictors: options.Predictors,
+    surrogates: options.Surrogates,
+    genotypes: Sequence[Path],
+) -> Cohort:
+    problems = Problems()
+    with problems.noting():
+        columns = find_columns(cohort, outcome.column, predictors.columns, surrogates.columns)
+        categorical = among(predictors.categorical, columns.predictors, "predictors.categorical")
+        tables = [_read(columns, i) for i in range(len(columns.tables))]
+    files = []
+    for path in genotypes:
+        with problems.noting():
+            files.append(open_genotypes(path))
+    with problems.noting():
+        excluded = read_list(cohort.exclude) if cohort.exclude else None
+    problems.raise_any()
+
+    base, review = tables[columns.home[cohort.population]], tables[columns.home[outcome.column]]
+    people = _populations(base, cohort).with_columns(outcome=pl.lit(None, pl.Float64))
+    is_studied = people["population"] != OTHER
+    if excluded is not None:
+        is_studied &= ~people["id"].is_in(excluded.implode())
+    with problems.noting():
+        labels = _labels(review, base, people["id"].filter(is_studied), outcome)
+        people = people.update(labels, on="id", maintain_order="left")
+
+    # A table of only these columns need not list everyone.
+    optional = {outcome.column, cohort.family}
+    flow = Flow(people, [cohort.target, *cohort.sources], outcome.family == "binomial")
+    with problems.noting():
+        if excluded is not None:
+            if advice := padding_advice(excluded, base.ids):
+                raise InputError(f"{cohort.exclude} lists people to leave out. {advice}")
+            flow.keep("not excluded", excluded, inverted=True)
+        flow.keep("in the target or a source", people["id"].filter(people["population"] != OTHER))
+        for i, table in enumerate(tables):
+            if table is not base and set(columns.read_from(i)) - optional:
+                table.require_overlap(base)
+                flow.keep(f"in {table.path.name}", table.ids)
+        if files:
+            flow.keep(*_genotyped(files, flow.people["id"], str(base.path)))
+
+    features: dict[str, pl.Series] = {}
+    for i, table in enumerate(tables):
+        with problems.noting():
+            names = columns.read_from(i, [*columns.predictors, *columns.surrogates])
+            features |= table.rows_for(flow.people["id"]).features(names, categorical).to_dict()
+    problems.raise_any()
+    people = flow.people
+    if cohort.family:
+        people = _with_families(people, tables[columns.home[cohort.family]], cohort.family)
+    return Cohort(
+        people,
+        pl.DataFrame([features[name] for name in columns.predictors]),
+        pl.DataFrame([features[name] for name in columns.surrogates]),
+        pl.DataFrame(flow.rows),
+    )
+
+
+@dataclass(frozen=True)
+class _Rows:
+    path: Path
+    ids: pl.Series
+    frame: pl.DataFrame
+
+    def rows_for(self, ids: pl.Series) -> Cells:
+        """The rows of those of these people who are here, in their order."""
+        places = ids.replace_strict(self.ids, pl.int_range(len(self.ids), eager=True), default=None)
+        return Cells(self.frame[places.drop_nulls()], str(self.path))
+
+    def require_overlap(self, base: "_Rows") -> None:
+        if not self.ids.is_in(base.ids.implode()).any():
+            raise no_overlap(self.ids, str(self.path), base.ids, str(base.path))
+        if advice := padding_advice(self.ids, base.ids):
+            note(f"People in {self.path.name} were not found in {base.path.name}. {advice}")
+
+
+def _read(columns: Columns, position: int) -> _Rows:
+    table, id_column = columns.tables[position], columns.ids[position]
+    frame = table.people(id_column, columns.read_from(position))
+    return _Rows(table.path, frame[id_column].rename("id"), frame)
+
+
+def _populations(base: _Rows, cohort: options.Cohort) -> pl.DataFrame:
+    found = Cells(base.frame, str(base.path)).codes(cohort.population)
+    wanted = {name.lower(): name for name in (cohort.target, *cohort.sources)}
+    population = found.str.to_lowercase().replace_strict(wanted, default=OTHER)
+    for name in wanted.values():
+        if not (population == name).any():
+            raise InputError(
+                f"{base.path}, column {cohort.population!r}: nobody is in the population {name!r}. "
+                + suggestion(name, found.drop_nulls().unique().sort())
+            )
+    others = found.filter(population == OTHER).drop_nulls().unique().sort()
+    if alike := [other for other in others if _letters(other) in map(_letters, wanted)]:
+        note(f"Left out as other populations, but perhaps misspelt: {listing(alike)}.")
+    return pl.DataFrame({"id": base.ids, "population": population})
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).lower()))
+
+
+def _labels(
+    review: _Rows, base: _Rows, studied: pl.Series, outcome: options.Outcome
+) -> pl.DataFrame:
+    """A chart review may list only the people reviewed: the rest are unlabelled, not lost."""
+    if review is not base:
+        review.require_overlap(base)
+        if strangers := (~review.ids.is_in(base.ids.implode())).sum():
+            who = count_of(int(strangers))
+            note(f"Left out: {who} in {review.path.name} but not in {base.path.name}.")
+    ids = studied.filter(studied.is_in(review.ids.implode()))
+    coding = (outcome.cases, outcome.controls, outcome.missing)
+    labels = read_labels(review.rows_for(ids), outcome.column, outcome.family, *coding)
+    return pl.DataFrame({"id": ids, "outcome": labels})
+
+
+def _genotyped(files: Sequence[GenotypeFile], ids: pl.Series, origin: str) -> tuple[str, pl.Series]:
+    """The step's name, and the people who are in every file."""
+    matches = [file.match(ids, origin) for file in files]
+    rows = np.array([match.rows for match in matches])
+    everywhere = rows.min(axis=0) >= 0
+    for file, own in zip(files, rows, strict=True):
+        if lacking := int(((own < 0) & (rows >= 0).any(axis=0)).sum()):
+            note(f"{file.path.name} lacks {count_of(lacking)} whom other genotype files have.")
+    if np.ptp(rows[:, everywhere].argsort(axis=1), axis=0).any():
+        note("The genotype files list their samples in different orders, and were aligned by ID.")
+    return f"genotyped (matched on {matches[0].rule})", ids.filter(everywhere)
+
+
+def _with_families(people: pl.DataFrame, table: _Rows, column: str) -> pl.DataFrame:
+    """Families as numbers. Someone with none, or with PLINK's 0, is a family of one."""
+    names = Cells(table.frame, str(table.path)).text(column).replace("0", None)
+    named = people["id"].replace_strict(table.ids, names, default=None, return_dtype=pl.String)
+    family = ("family " + named).fill_null("person " + people["id"])
+    return people.with_columns(family=family.rank("dense").cast(pl.Int64))

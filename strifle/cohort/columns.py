@@ -1,0 +1,87 @@
+"""Finding the config's columns in the cohort tables, from their headers alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from strifle.cohort import options
+from strifle.errors import InputError, Problems, listing, note
+from strifle.limits import require_few_columns
+from strifle.readers.person_table import PersonTable
+from strifle.readers.table import Table, folded, missing_column
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns in use. `home` gives the position of the table that each is read from."""
+
+    tables: list[PersonTable]
+    ids: list[str]
+    predictors: list[str]
+    surrogates: list[str]
+    home: dict[str, int]
+
+    def read_from(self, table: int, names: Sequence[str] | None = None) -> list[str]:
+        return [
+            name for name in (self.home if names is None else names) if self.home[name] == table
+        ]
+
+
+def find_columns(
+    cohort: options.Cohort, outcome: str, predictors: Sequence[str], surrogates: Sequence[str]
+) -> Columns:
+    problems, tables = Problems(), []
+    for entry in cohort.path:
+        with problems.noting():
+            tables.append(PersonTable(entry.path, entry.sheet, entry.age_at))
+    problems.raise_any()
+
+    ids = [entry.id or cohort.id for entry in cohort.path]
+    for table, name in zip(tables, ids, strict=True):
+        with problems.noting():
+            table.require(name, "cohort.id")
+
+    def matches(patterns: Sequence[str], setting: str) -> list[str]:
+        found: dict[str, str] = {}
+        for pattern in patterns:
+            names = [name for table in tables for name in table.matching(pattern)]
+            if not names:
+                problems.add(str(missing_column(tables, pattern, setting)))
+            for name in names:
+                if folded(found.setdefault(folded(name), name)) != folded(pattern):
+                    _refuse_twins(tables, name)
+        return list(found.values())
+
+    single = {"cohort.population": cohort.population, "outcome.column": outcome}
+    single |= {"cohort.family": cohort.family} if cohort.family else {}
+    for setting, name in single.items():
+        if not any(table.has(name) for table in tables):
+            problems.add(str(missing_column(tables, name, setting)))
+    roles = {
+        "the ID": ids,
+        "the population": [cohort.population],
+        "the outcome": [outcome],
+        "a predictor": matches(predictors, "predictors.columns"),
+        "a surrogate": matches(surrogates, "surrogates.columns"),
+    }
+    first_role: dict[str, str] = {}
+    for role, names in roles.items():
+        for name in names:
+            if (earlier := first_role.setdefault(folded(name), role)) != role:
+                problems.add(f"Column {name!r} is both {earlier} and {role}. Give it one role.")
+    problems.raise_any()
+
+    require_few_columns(len(roles["a predictor"]) + len(roles["a surrogate"]))
+
+    home = {}
+    for name in (*single.values(), *roles["a predictor"], *roles["a surrogate"]):
+        home[name], *others = (i for i, table in enumerate(tables) if table.has(name))
+        if others:
+            note(f"{name!r} is in several tables. It was read from {tables[home[name]].path.name}.")
+    return Columns(tables, ids, roles["a predictor"], roles["a surrogate"], home)
+
+
+def _refuse_twins(tables: Sequence[Table], name: str) -> None:
+    """A glob would take one of two columns that differ only in case, and lose the other."""
+    for table in tables:
+        if len(twins := table.spellings(name)) > 1:
+            raise InputError(f"{table.path} has columns named {listing(twins)}. Rename one.")

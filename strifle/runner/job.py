@@ -1,0 +1,82 @@
+"""Running one job: its lock, its log, its notes, and what it says when it fails."""
+
+import fcntl
+import json
+import os
+import sys
+import time
+import traceback
+from contextlib import redirect_stderr, suppress
+from pathlib import Path
+from typing import Any, TextIO
+
+from pydantic import TypeAdapter
+
+from strifle.errors import InputError, collected_notes
+from strifle.runner.atomic import staged
+from strifle.runner.catalog import stage_of
+from strifle.runner.dates import record_finish
+from strifle.runner.environment import cache_settings, limit_threads
+from strifle.runner.logs import DISK_FULL, ERROR_HEADING, is_disk_full
+from strifle.runner.watching import stamp_of
+from strifle.store.files import Files
+
+
+def run_job(task_name: str, threads: str, log_name: str) -> int:
+    path, output = Path(log_name), Path(task_name).parents[1]
+    limit_threads(threads)
+    os.environ.update(cache_settings(output / ".cache"))
+    try:
+        task = json.loads(Path(task_name).read_bytes())
+        for private in (output / "logs", output / "stages"):  # an error may quote a cell
+            private.mkdir(exist_ok=True)
+            private.chmod(0o700)
+        with path.with_name(f".{path.stem}.lock").open("w") as lock:
+            # A killed run can leave this job's twin running. Waiting keeps their files apart.
+            with suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            with path.open("w", encoding="utf-8") as log, redirect_stderr(log):
+                if message := _attempt(task, log):
+                    print(f"{ERROR_HEADING}{message}", file=log)
+                else:
+                    record_finish(path, output, Files.of(task["outputs"]))
+    except OSError as error:
+        message = DISK_FULL if is_disk_full(str(error)) else f"{path}: {error.strerror}."
+    if message:
+        print(f"{ERROR_HEADING}{message}", file=sys.stderr)
+    return 1 if message else 0
+
+
+def _attempt(task: dict[str, Any], log: TextIO) -> str | None:
+    """Run the job, and return what went wrong, if anything."""
+    try:
+        _run(task, log)
+    except InputError as error:
+        return str(error)
+    except MemoryError:
+        return f"{task['tracked']['rule']} ran out of memory. Give it more, or use fewer variants."
+    except Exception as error:
+        if is_disk_full(str(error)):
+            return DISK_FULL
+        traceback.print_exc(file=log)
+        return (
+            f"strifle failed with {type(error).__name__}: {error}\n"
+            f"The details are in {Path(log.name).absolute()}."
+        )
+    return None
+
+
+def _run(task: dict[str, Any], log: TextIO) -> None:
+    started = time.perf_counter()
+    print(json.dumps(task["tracked"], indent=2), file=log, flush=True)
+    kind, reads = stage_of(task["tracked"]["rule"]), Files.of(task["reads"])
+    with staged(Files.of(task["outputs"])) as outputs, collected_notes() as notes:
+        if "stamp" in outputs:
+            outputs.write_json("stamp", stamp_of(reads, task["tracked"]["token"]))
+        stage = TypeAdapter(kind).validate_python(task["settings"])
+        stage.run(Files(Files.of(task["inputs"]) | reads), outputs)
+        if "notes" in outputs:
+            outputs.write_json("notes", notes)
+    for note in notes:
+        print(f"Note: {note}", file=log)
+    print(f"Finished in {time.perf_counter() - started:.1f} s.", file=log)

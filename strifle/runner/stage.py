@@ -1,0 +1,47 @@
+"""What a stage declares: its settings, its needs, the user's files that it reads, and its work."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, TypeVar, cast, dataclass_transform
+
+from strifle.store.files import Files as Files
+
+if TYPE_CHECKING:
+    from strifle.config import Config
+
+T = TypeVar("T")
+
+
+def taken(get: Callable[["Config"], T]) -> T:
+    """A setting from the config. One without this is the rule's wildcard of that name."""
+    return cast(T, field(metadata={"get": get}))
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What to ask a cluster for. `size` is an input's name, or gives megabytes from the inputs."""
+
+    size: str | Callable[[Files], float] = lambda inputs: 0
+    megabytes: int = 1000
+    per_megabyte: float = 0
+    most_extra: float = math.inf  # streaming rules stop growing
+    minutes_per_gigabyte: float = 0
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+class Stage:
+    """Its fields are all that it is told, so that no other change of the config reruns it."""
+
+    needs: ClassVar[Needs] = Needs()
+
+    def __init_subclass__(cls) -> None:
+        dataclass(cls, frozen=True, kw_only=True)
+
+    @staticmethod
+    def reads(config: "Config", **wildcards: str) -> Files:
+        """The user's files that it opens. They are among its inputs, and are watched."""
+        return Files()
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        raise NotImplementedError

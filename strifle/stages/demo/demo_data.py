@@ -1,0 +1,18 @@
+"""The synthetic biobank's files."""
+
+from strifle.runner.stage import Files, Stage
+
+FILES = {
+    "cohort": "synthetic/cohort.csv",
+    "events": "synthetic/events.csv",
+    "codes": "synthetic/codes.tsv",
+    **{kind: f"synthetic/genotypes.{kind}" for kind in ("bed", "bim", "fam")},
+}
+
+
+class DemoData(Stage):
+    def run(self, inputs: Files, outputs: Files) -> None:
+        from strifle.simulation.biobank import Size, make_biobank
+        from strifle.simulation.biobank_files import write_biobank
+
+        write_biobank(make_biobank(Size(), seed=1), {name: outputs.one(name) for name in outputs})

@@ -1,0 +1,39 @@
+"""One repeat of the cross-validation: every labelled target person's held-out predictions."""
+
+import polars as pl
+
+from strifle.evaluation.cross_validation import out_of_fold, repeat_folds
+from strifle.method.catalog import COVARIATES_ONLY
+from strifle.method.pipeline import Pipeline
+from strifle.preprocessing.encoding import feature_names
+from strifle.runner.stage import Files, Needs, taken
+from strifle.stages.fitting import Fitting
+from strifle.store.prepared import features_megabytes, load_codings
+
+
+class EvaluateRepeat(Fitting):
+    methods: list[str] = taken(lambda config: sorted(config.methods))
+    primary: str = taken(lambda config: config.methods[0])
+    folds: int = taken(lambda config: config.evaluation.folds)
+    repeat: int
+    needs = Needs(features_megabytes, per_megabyte=10, minutes_per_gigabyte=1500)
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        pipeline = self.pipeline(inputs, self.methods, self.folds)
+        people = inputs.read_table("people").filter(population=self.target)
+        labelled = people.drop("population").drop_nulls("outcome")
+        families = labelled["family"].to_numpy() if "family" in people else None
+        y = pipeline.study.target.y
+        folds, relatives = repeat_folds(y, self.folds, self.fit.seed, self.repeat, families), None
+        if families is not None:
+            unlabelled = people.filter(pl.col("outcome").is_null())["family"]
+            fold_of = dict(zip(families.tolist(), folds.tolist(), strict=True))
+            relatives = unlabelled.replace_strict(fold_of, default=-1).to_numpy()
+
+        predictions = out_of_fold(pipeline, self.methods, folds, relatives)
+        covariates = len(feature_names(load_codings(inputs)))
+        if 0 < covariates < pipeline.study.n_predictors:
+            narrow = Pipeline(pipeline.study.first_predictors(covariates), self.fit)
+            alone = out_of_fold(narrow, [self.primary], folds, relatives)
+            predictions[COVARIATES_ONLY] = alone[self.primary]
+        outputs.write_table("predictions", labelled.with_columns(fold=folds, **predictions))

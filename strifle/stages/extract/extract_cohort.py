@@ -1,0 +1,43 @@
+"""The people of the study, with the raw predictors and surrogates that the tables hold."""
+
+from pathlib import Path
+
+import polars as pl
+
+from strifle.cohort import options
+from strifle.cohort.assembly import load_cohort
+from strifle.config import Config
+from strifle.errors import InputError
+from strifle.readers import locations
+from strifle.runner.stage import Files, Needs, Stage, taken
+
+
+class ExtractCohort(Stage):
+    cohort: options.Cohort = taken(lambda config: config.cohort)
+    outcome: options.Outcome = taken(lambda config: config.outcome)
+    predictors: options.Predictors = taken(
+        lambda config: config.predictors.only("columns", "categorical")
+    )
+    surrogates: options.Surrogates = taken(lambda config: config.surrogates.only("columns"))
+    genotypes: list[Path] = taken(lambda config: config.genotype_files)
+    needs = Needs("tables", per_megabyte=20, minutes_per_gigabyte=20)
+
+    @staticmethod
+    def reads(config: Config, **wildcards: str) -> Files:
+        tables = (locations.person_table(table.path) for table in config.cohort.path)
+        return Files(
+            tables=[shard for table in tables for shard in locations.shards(table)],
+            excluded=[*filter(None, [config.cohort.exclude])],
+            samples=[locations.sample_file(path) for path in config.genotype_files],
+        )
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        cohort = load_cohort(
+            self.cohort, self.outcome, self.predictors, self.surrogates, self.genotypes
+        )
+        outputs.write_table("people", cohort.people)
+        outputs.write_table("flow", cohort.flow)
+        for name, columns in (("predictors", cohort.predictors), ("surrogates", cohort.surrogates)):
+            if "id" in columns:
+                raise InputError(f"One of the {name} is named 'id', which is for IDs. Rename it.")
+            outputs.write_table(name, pl.DataFrame([cohort.people["id"], *columns]))

@@ -1,0 +1,39 @@
+"""The raw surrogates: the cohort's columns, then the counts of events."""
+
+from collections.abc import Sequence
+
+from strifle.config import Config
+from strifle.errors import InputError, listing
+from strifle.limits import require_few_columns
+from strifle.readers import locations
+from strifle.readers.events.counting import EventReader
+from strifle.readers.events.options import Counting, EventFiles
+from strifle.runner.stage import Files, Needs, Stage, taken
+
+
+class ExtractSurrogates(Stage):
+    id: str = taken(lambda config: config.cohort.id)
+    events: list[EventFiles] = taken(lambda config: config.events)
+    counting: Counting = taken(lambda config: config.surrogates)
+    needs = Needs("events", 1200, 2, 14_000, minutes_per_gigabyte=10)
+
+    @staticmethod
+    def reads(config: Config, **wildcards: str) -> Files:
+        events = [
+            path for one in config.events for path in locations.event_files(one.format, one.path)
+        ]
+        return Files(events=events, codes=[*filter(None, [config.surrogates.codes])])
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        surrogates = inputs.read_table("columns")
+        if self.events:
+            reader = EventReader(self.events, self.counting, self.id)
+            require_new_names(reader.features, surrogates.columns)
+            surrogates = surrogates.hstack(reader.count(surrogates["id"]))
+        outputs.write_table("surrogates", surrogates)
+
+
+def require_new_names(features: Sequence[str], columns: Sequence[str]) -> None:
+    require_few_columns(len(features) + len(columns))
+    if taken := [name for name in features if name in columns or name == "id"]:
+        raise InputError(f"The code list's {listing(taken)} is also a column's name. Rename it.")

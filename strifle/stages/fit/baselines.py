@@ -1,0 +1,20 @@
+"""The methods that impute nothing."""
+
+from strifle.method.catalog import baselines
+from strifle.runner.stage import Files, taken
+from strifle.stages.fitting import Fitting
+from strifle.store.fits import save_fits
+
+
+class Baselines(Fitting):
+    unused = (
+        "transfer",
+        "imputation",
+        "penalty.imputation",
+        "penalty.bias_correction",
+        "penalty.outcome",
+    )
+    methods: list[str] = taken(lambda config: baselines(config.methods))
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        save_fits(outputs, self.pipeline(inputs, self.methods).models(self.methods))

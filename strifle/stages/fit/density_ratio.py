@@ -1,0 +1,38 @@
+"""Weights for each source's labelled people."""
+
+from dataclasses import asdict
+
+from strifle.method.catalog import steps_for
+from strifle.method.density_ratio import fit_density_ratio
+from strifle.method.options import DensityRatioOptions
+from strifle.preprocessing.options import Standardize
+from strifle.runner.stage import Files, Needs, Stage, taken
+from strifle.store.prepared import features_megabytes, load_everyone, save_weights
+
+_NONE = DensityRatioOptions(method="none")
+
+
+class DensityRatio(Stage):
+    target: str = taken(lambda config: config.cohort.target)
+    seed: int = taken(lambda config: config.seed)
+    standardize: Standardize = taken(lambda config: config.standardize)
+    density_ratio: DensityRatioOptions = taken(
+        lambda config: config.density_ratio if "weights" in steps_for(config.methods) else _NONE
+    )
+    needs = Needs(
+        lambda inputs: features_megabytes(inputs, "people", 200_000),
+        per_megabyte=4,
+        minutes_per_gigabyte=30,
+    )
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        everyone = load_everyone(inputs, self.target, inputs["features"])
+        own_scales = self.standardize == "per_population"
+        ratios = {
+            name: fit_density_ratio(
+                everyone, name, self.density_ratio, per_population=own_scales, seed=self.seed
+            )
+            for name in everyone.sources
+        }
+        save_weights(outputs, {name: ratio.source_weights for name, ratio in ratios.items()})
+        outputs.write_json("diagnostics", {n: asdict(r.diagnostics) for n, r in ratios.items()})

@@ -1,0 +1,26 @@
+"""Debiased coefficients and their intervals, per target SD."""
+
+import polars as pl
+
+from strifle.method.catalog import imputing
+from strifle.runner.stage import Files, Needs, taken
+from strifle.stages.fitting import Fitting
+from strifle.store.fits import load_decisions, load_fits
+from strifle.store.prepared import features_megabytes, load_scaling
+
+
+class Intervals(Fitting):
+    unused = ("transfer", "penalty.outcome", "penalty.baselines")
+    methods: list[str] = taken(lambda config: imputing(config.methods))
+    needs = Needs(features_megabytes, per_megabyte=16, minutes_per_gigabyte=240)
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        pipeline = self.pipeline(inputs, self.methods).resume(load_decisions(inputs))
+        found, scaling = pipeline.intervals(load_fits(inputs, "fits")), load_scaling(inputs)
+        per_sd = scaling.multiplier * scaling.sd
+        tables = [
+            pl.DataFrame({"method": method, **intervals.columns(per_sd)}).with_row_index("place")
+            for method, intervals in found.items()
+        ]
+        table = pl.concat(tables).fill_nan(None) if tables else pl.DataFrame({"method": []})
+        outputs.write_table("intervals", table)

@@ -1,0 +1,16 @@
+"""The outcome models of the methods that impute."""
+
+from strifle.method.catalog import imputing
+from strifle.runner.stage import Files, taken
+from strifle.stages.fitting import Fitting
+from strifle.store.fits import load_decisions, load_fits, save_fits
+
+
+class OutcomeModels(Fitting):
+    unused = ("transfer", "penalty.baselines")
+    methods: list[str] = taken(lambda config: imputing(config.methods))
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        pipeline = self.pipeline(inputs, self.methods)
+        pipeline.resume(load_decisions(inputs), load_fits(inputs, "imputation"))
+        save_fits(outputs, pipeline.models(self.methods))

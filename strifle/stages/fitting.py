@@ -1,0 +1,46 @@
+"""What the stages that fit have in common."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from strifle.cohort.selection import among
+from strifle.method.options import FitSettings
+from strifle.method.pipeline import Pipeline
+from strifle.method.requirements import usable_sources
+from strifle.method.study import Study
+from strifle.preprocessing.encoding import positions_of
+from strifle.runner.stage import Files, Needs, Stage, taken
+from strifle.store.prepared import (
+    features_megabytes,
+    load_codings,
+    load_everyone,
+    load_scaling,
+    load_weights,
+)
+
+
+class Fitting(Stage):
+    target: str = taken(lambda config: config.cohort.target)
+    unpenalized: list[str] = taken(lambda config: config.predictors.unpenalized)
+    fit: FitSettings = taken(lambda config: config.fit)
+    needs = Needs(features_megabytes, per_megabyte=8, minutes_per_gigabyte=120)
+    unused: ClassVar[tuple[str, ...]] = ()  # keys of `fit` whose change must not rerun the stage
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "fit", self.fit.without(*self.unused))
+
+    def pipeline(self, inputs: Files, methods: Sequence[str], folds: int | None = None) -> Pipeline:
+        """Refuses labels too few for these methods, or to evaluate them with this many folds."""
+        everyone = load_everyone(inputs, self.target, inputs["features"])
+        sources = usable_sources(
+            everyone.y, everyone.population, self.target, self.fit.family, methods, folds
+        )
+        weights, codings = load_weights(inputs), load_codings(inputs)
+        free = among(self.unpenalized, [c.column for c in codings], "predictors.unpenalized")
+        study = Study.of(
+            everyone,
+            {name: weights[name] for name in sources},
+            len(load_scaling(inputs).mean),
+            positions_of(free, codings),
+        )
+        return Pipeline(study, self.fit)

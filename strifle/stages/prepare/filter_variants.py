@@ -1,0 +1,65 @@
+"""Which variants enter the model, and why the others do not."""
+
+from collections import Counter
+from pathlib import Path
+
+import polars as pl
+
+from strifle.errors import InputError, listing, note
+from strifle.limits import require_few_variants
+from strifle.preprocessing.options import Thresholds
+from strifle.preprocessing.snp_filter import filter_variants
+from strifle.readers.genotypes.candidates import read_candidates
+from strifle.readers.genotypes.variants import AUTOSOMES, SCHEMA, UNPLACED, display_name
+from strifle.runner.stage import Files, Needs, Stage, taken
+from strifle.store.matrices import StoredMatrix
+
+
+class FilterVariants(Stage):
+    target: str = taken(lambda config: config.cohort.target)
+    build: str | None = taken(lambda config: config.build if config.candidates else None)
+    candidates: list[Path] = taken(lambda config: config.candidates)
+    thresholds: Thresholds = taken(lambda config: config.genotypes or Thresholds())
+    needs = Needs("dosages", 1000, 8, 3_000, minutes_per_gigabyte=10)
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        parts = [pl.read_parquet(path) for path in inputs["variants"]]
+        variants = pl.concat([pl.DataFrame(schema=SCHEMA), *parts])
+        require_few_variants(len(variants))
+        if parts:
+            _account_for_absences(self, variants, len(parts))
+        verdicts = filter_variants(
+            variants,
+            StoredMatrix(inputs["dosages"]).read,
+            inputs.read_table("people")["population"].to_numpy().astype(str),
+            self.target,
+            self.thresholds,
+        )
+        if parts and not verdicts["kept"].any():
+            reasons = ", ".join(
+                f"{why}: {n:,}" for why, n in Counter(verdicts["reason"]).most_common()
+            )
+            raise InputError(
+                f"No variant passed the filter ({reasons}). Loosen its limits under genotypes."
+            )
+        outputs.write_table("verdicts", verdicts)
+
+
+def _account_for_absences(stage: FilterVariants, variants: pl.DataFrame, files: int) -> None:
+    chromosomes = set(variants["chromosome"])
+    if stage.candidates:
+        candidates = read_candidates(stage.candidates[0], stage.build)
+        absent = candidates.absent_from(variants).select(display_name()).to_series()
+        if not len(variants):
+            raise InputError(
+                f"None of the candidates in {stage.candidates[0]} ({listing(absent, 3)}) is in "
+                "the genotypes. Check that both use the same kind of ID, or the same build."
+            )
+        if len(absent):
+            note(f"{len(absent):,} candidates are not in the genotypes: {listing(absent, 10)}.")
+    elif not len(variants):
+        raise InputError("The genotypes have no variants. Check how they were made.")
+    elif files > 1 and (lacking := [name for name in AUTOSOMES if name not in chromosomes]):
+        note(f"No genotype file has chromosome {listing(lacking, 22)}.")
+    if UNPLACED in chromosomes:
+        note("Some variants have no chromosome in their file. They were taken to be autosomal.")

@@ -1,0 +1,73 @@
+"""The plots, the report, the account of the cohort, and every stage's notes."""
+
+import json
+
+from strifle.config import Config
+from strifle.method.catalog import imputing, steps_for
+from strifle.preprocessing.encoding import feature_names
+from strifle.report.masking import masked_flow, masked_note
+from strifle.report.measures import read_metrics
+from strifle.report.results import Results
+from strifle.report.tables import write_tsv
+from strifle.runner.environment import given_threads
+from strifle.runner.stage import Files, Stage, taken
+from strifle.store.fits import load_predictions
+from strifle.store.output_folder import remove_outdated
+from strifle.store.prepared import load_codings, load_weights
+
+
+class Report(Stage):
+    config: Config = taken(lambda config: config.without("simulation"))
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        # Planning imports this module too, and matplotlib is slow to import.
+        from strifle.report.figures import Figures
+        from strifle.report.page import render_page
+        from strifle.report.style import save_all
+
+        config, results = self.config, _gather(self.config, inputs)
+        target = inputs.read_table("people").filter(population=config.cohort.target)
+        held_out = load_predictions(inputs, config.methods)[1] if inputs["predictions"] else {}
+        labels = target["outcome"].drop_nulls().to_numpy()
+        figures, names = Figures(results, labels, held_out, load_weights(inputs)), plots(config)
+        files = zip(outputs["png"], outputs["pdf"], strict=True)
+        save_all([getattr(figures, name)() for name in names], list(files), given_threads())
+        images = {name: png.read_bytes() for name, png in zip(names, outputs["png"], strict=True)}
+        outputs.one("page").write_text(render_page(results, images), encoding="utf-8")
+        write_tsv(masked_flow(results.flow, config.report.min_count), outputs.one("cohort"))
+        outputs.one("summary_notes").write_text("".join(f"{n}\n" for n in results.notes), "utf-8")
+
+        current = [*outputs.paths, *inputs["results"], *inputs["metrics"]]
+        remove_outdated(
+            outputs.one("page").parent, current, inputs.one("provenance").with_name("made")
+        )
+
+
+def plots(config: Config) -> list[str]:
+    evaluated = config.evaluation.repeats > 0
+    wanted = {
+        "coefficients": True,
+        "intervals": config.intervals and bool(imputing(config.methods)),
+        "weights": "weights" in steps_for(config.methods),
+        "accuracy": evaluated,
+        "roc": evaluated and config.outcome.family == "binomial",
+        "calibration": evaluated,
+    }
+    return [name for name, drawn in wanted.items() if drawn]
+
+
+def _gather(config: Config, inputs: Files) -> Results:
+    notes = [line for path in inputs["notes"] for line in json.loads(path.read_bytes())]
+    return Results(
+        config=config.model_dump(mode="json", exclude={"simulation"}),
+        flow=inputs.read_table("flow"),
+        verdicts=inputs.read_table("verdicts"),
+        covariates=len(feature_names(load_codings(inputs))),
+        surrogates=len(load_codings(inputs, "surrogates")),
+        transfer=inputs.read_json("transfer"),
+        mixing=inputs.read_json("mixing"),
+        coefficients=inputs.read_table("coefficients"),
+        metrics=read_metrics(inputs.one("metrics")) if inputs["metrics"] else None,
+        provenance=inputs.read_json("provenance"),
+        notes=[masked_note(note, config.report.min_count) for note in dict.fromkeys(notes)],
+    )

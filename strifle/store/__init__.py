@@ -1,0 +1,1 @@
+"""The files that pass between stages. Each kind is written and read in one place."""

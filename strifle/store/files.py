@@ -1,0 +1,46 @@
+"""A job's inputs or outputs, by the names that its rule gives them."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import polars as pl
+
+# Begins the name of an output that is still being written.
+PARTIAL = ".partial."
+
+
+class Files(dict[str, list[Path]]):
+    @classmethod
+    def of(cls, named: Any) -> "Files":
+        """From each name's path, or list of paths, as text."""
+        lists = {name: [v] if isinstance(v, str) else v for name, v in named.items()}
+        return cls({name: [Path(path) for path in paths] for name, paths in lists.items()})
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(dict.fromkeys(path for paths in self.values() for path in paths))
+
+    def one(self, name: str) -> Path:
+        (path,) = self[name]
+        return path
+
+    def megabytes(self, name: str) -> float:
+        """Files that are still to be made count as empty."""
+        return sum(path.stat().st_size for path in self[name] if path.is_file()) / 1e6
+
+    def read_json(self, name: str) -> Any:
+        return json.loads(self.one(name).read_bytes())
+
+    def write_json(self, name: str, content: Any) -> None:
+        text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
+        self.one(name).write_text(text + "\n", encoding="utf-8")
+
+    def read_table(self, name: str) -> "pl.DataFrame":
+        import polars as pl  # a job sets its thread limits before this is imported
+
+        return pl.read_parquet(self.one(name))
+
+    def write_table(self, name: str, table: "pl.DataFrame") -> None:
+        table.write_parquet(self.one(name))

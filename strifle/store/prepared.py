@@ -1,0 +1,60 @@
+"""The prepared data: people, codings, scaling, features and weights."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from strifle.arrays import Floats
+from strifle.method.study import Everyone
+from strifle.preprocessing.encoding import Coding
+from strifle.preprocessing.scaling import Scaling
+from strifle.store.files import Files
+from strifle.store.matrices import StoredMatrix
+
+
+def load_everyone(files: Files, target: str, features: Sequence[Path]) -> Everyone:
+    people = files.read_table("people")
+    population = people["population"].to_numpy().astype(str)
+    return Everyone(StoredMatrix(features), people["outcome"].to_numpy(), population, target)
+
+
+def save_codings(files: Files, codings: Mapping[str, Sequence[Coding]]) -> None:
+    files.write_json("codings", {k: [c.model_dump() for c in v] for k, v in codings.items()})
+
+
+def load_codings(files: Files, role: str = "predictors") -> list[Coding]:
+    return [Coding(**coding) for coding in files.read_json("codings")[role]]
+
+
+def save_scaling(files: Files, scaling: Scaling, predictors: int) -> None:
+    files.write_json("scaling", {k: v[:predictors].tolist() for k, v in asdict(scaling).items()})
+
+
+def load_scaling(files: Files) -> Scaling:
+    return Scaling(**{name: np.array(v) for name, v in files.read_json("scaling").items()})
+
+
+def save_weights(files: Files, weights: Mapping[str, Floats]) -> None:
+    rows = [(name, weight) for name, own in weights.items() for weight in own.tolist()]
+    schema = pl.Schema({"source": pl.String, "weight": pl.Float64})
+    files.write_table("weights", pl.DataFrame(rows, schema, orient="row"))
+
+
+def load_weights(files: Files) -> dict[str, Floats]:
+    sources = files.read_table("weights").group_by("source", maintain_order=True)
+    return {name: rows["weight"].to_numpy() for (name,), rows in sources}
+
+
+def save_dimensions(files: Files, people: int, in_study: int, features: int) -> None:
+    files.write_json("dimensions", {"people": people, "in_study": in_study, "features": features})
+
+
+def features_megabytes(files: Files, who: str = "in_study", most: int = 10**9) -> float:
+    """The memory that these people's features take, or 0 if that is not yet known."""
+    if not files.megabytes("dimensions"):
+        return 0
+    size = files.read_json("dimensions")
+    return float(4 * min(size[who], most) * size["features"] / 1e6)
