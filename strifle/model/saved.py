@@ -5,10 +5,12 @@ import os
 from pathlib import Path
 from typing import Literal, Self
 
+import polars as pl
 from pydantic import BaseModel, ValidationError, model_validator
 
 from strifle.errors import InputError
 from strifle.preprocessing.encoding import Coding, feature_names
+from strifle.readers.genotypes.variants import SCHEMA
 from strifle.settings import FamilyName
 
 FORMAT_VERSION = 1
@@ -51,6 +53,23 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     @property
     def weighted_variants(self) -> list[VariantTerm]:
         return [term for term in self.variants if term.coefficient]
+
+    def variant_table(self) -> pl.DataFrame:
+        """The variants that have a weight, with that and their mean."""
+        rows = [
+            (
+                t.name,
+                t.chromosome,
+                t.position,
+                t.effect_allele,
+                t.other_allele,
+                t.coefficient,
+                t.mean,
+            )
+            for t in self.weighted_variants
+        ]
+        schema = pl.Schema(SCHEMA | {"weight": pl.Float64, "mean": pl.Float64})
+        return pl.DataFrame(rows, schema, orient="row")
 
     @model_validator(mode="after")
     def _terms_follow_columns(self) -> Self:

@@ -13,7 +13,7 @@ import polars as pl
 from strifle.arrays import Floats
 from strifle.errors import InputError, listing, note, people
 from strifle.glm.families import get_family
-from strifle.model.matching import GeneticScore
+from strifle.model.matching import LEAST_OVERLAP, Match, describe
 from strifle.model.saved import RiskModel
 from strifle.preprocessing.encoding import encode_new
 from strifle.readers.columns import Cells
@@ -22,6 +22,7 @@ from strifle.readers.locations import expanded
 from strifle.readers.person_table import PersonTable
 
 AnyPath = str | os.PathLike[str]
+_POOR_CALLS = 0.25
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,10 @@ def score(
     if model.weighted_variants and not files:
         count = len(model.weighted_variants)
         raise InputError(f"The model has {count:,} variants. Give the people's genotypes too.")
+    match = Match(model.variant_table(), files) if model.weighted_variants else None
+    if match:
+        _require_overlap(model, match, LEAST_OVERLAP)
+        files = match.files  # the others must not decide who is scored
     if cohort is not None:
         frame = _from_covariates(model, cohort, id or model.id_column, age_at)
     elif files:
@@ -69,22 +74,53 @@ def score(
         raise InputError("There is nobody to score. Give a cohort table, genotypes or both.")
 
     listed = len(frame)
-    for file in files:
+    for file in files if match else ():
         frame = frame.filter(file.match(frame["id"], "the cohort").rows >= 0)
     if len(frame) < listed:
         note(f"Not scored, for lack of genotypes: {people(listed - len(frame))}.")
     genetic, account = np.zeros(len(frame)), pl.DataFrame()
-    if model.weighted_variants:
-        total = GeneticScore(model, len(frame))
-        for file in files:
-            for block in file.blocks(file.match(frame["id"], "the cohort").rows, total.wanted):
-                total.add(block)
-        genetic, account = total.finish(listing((file.path.name for file in files), most=2))
+    if match:
+        genetic, account = _genetic_scores(model, match, frame["id"])
 
     eta = model.intercept + frame["covariates"].to_numpy() + genetic
     columns = {"risk": get_family(model.family).mean(eta), "linear_predictor": eta}
     scores = pl.DataFrame({"id": frame["id"], **columns, "genetic_score": genetic})
     return Scores(scores.fill_nan(None), account)
+
+
+def _genetic_scores(model: RiskModel, match: Match, ids: pl.Series) -> tuple[Floats, pl.DataFrame]:
+    """Σ weight × effect-allele count, with the training mean wherever there is no call."""
+    terms, departure = model.variant_table(), np.zeros(len(ids))
+    weights, means = terms["weight"].to_numpy(), terms["mean"].to_numpy()
+    missing_calls, matched = np.zeros(len(ids), dtype=np.int32), int(match.account["used"].sum())
+    # A variant at a time, since a matrix product's rounding depends on who else is there.
+    for i, counts in match.counts(ids):
+        missing = np.isnan(counts)
+        counts -= means[i]
+        counts[missing] = 0
+        departure += weights[i] * counts
+        missing_calls += missing
+    _require_overlap(model, match, 0)
+    account = match.account
+    if lost := len(account) - account["used"].sum():
+        note(f"Variants given the training mean for everyone: {lost:,}.")
+    match.note_other_build()
+    if poor := int((missing_calls > _POOR_CALLS * matched).sum()):
+        note(f"Over {_POOR_CALLS:.0%} of the calls are missing for {people(poor)}.")
+    shown = {"variant": terms["id"], **account["status", "used"].to_dict()}
+    shown |= {"found_as": account["id"], "weight": terms["weight"]}
+    return weights @ means + departure, pl.DataFrame(shown)
+
+
+def _require_overlap(model: RiskModel, match: Match, least: float) -> None:
+    account = match.account
+    used = account["used"].sum()
+    if not used or used < least * len(account):
+        raise InputError(
+            f"Only {used:,} of the model's {len(account):,} variants can be used from "
+            f"{match.origin} ({describe(account)}), and {LEAST_OVERLAP:.0%} are needed. "
+            + match.cause_of_losses(model.build)
+        )
 
 
 def _from_covariates(

@@ -9,14 +9,8 @@ import polars as pl
 from strifle.arrays import Floats, Indices, Mask, Singles, Texts, blocks_of
 from strifle.limits import require_few_features
 from strifle.preprocessing.options import Thresholds
-from strifle.readers.genotypes.variants import (
-    AUTOSOMES,
-    UNPLACED,
-    display_name,
-    genome_order,
-    is_multi_allelic,
-    locus_key,
-)
+from strifle.readers.genotypes.identity import display_name, genome_order, locus_key
+from strifle.readers.genotypes.variants import AUTOSOMES, UNPLACED, is_multi_allelic
 
 # The dosages of these variants, in rows, for a run of people.
 Fetch = Callable[[Indices, slice], Singles]

@@ -44,11 +44,22 @@ class GenotypeFile(ABC):
         """The column IID, and FID if the format has it."""
 
     @abstractmethod
-    def blocks(self, rows: Indices, wanted: Candidates | None = None) -> Iterator[Block]:
-        """The wanted variants, or all, for the samples at these places.
+    def listed(self, wanted: Candidates) -> pl.DataFrame:
+        """The records that could be these variants, in the file's order. No call is read."""
+
+    @abstractmethod
+    def read(self, rows: Indices, records: pl.DataFrame | None) -> Iterator[Block]:
+        """Some of the `listed` records, or all there are, for the samples at these places.
 
         A haploid call counts 0 or 2, as in PLINK. A half call or a polyploid one is missing.
         """
+
+    def blocks(self, rows: Indices, wanted: Candidates | None = None) -> Iterator[Block]:
+        return self.read(rows, self._candidates(wanted) if wanted else None)
+
+    def _candidates(self, wanted: Candidates) -> pl.DataFrame:
+        listed = self.listed(wanted)
+        return listed.filter(wanted.among(listed))
 
     def count(self, wanted: Candidates | None) -> int | None:
         """How many variants `blocks` would give, if that is known without reading them."""
@@ -96,10 +107,14 @@ class ListedFile(GenotypeFile):
     def _read(self, rows: Indices, variants: Indices) -> Dosages: ...
 
     def count(self, wanted: Candidates | None) -> int:
-        return len(self._places(wanted))
+        return len(self._candidates(wanted) if wanted else self.variants)
 
-    def blocks(self, rows: Indices, wanted: Candidates | None = None) -> Iterator[Block]:
-        places = self._places(wanted)
+    def listed(self, wanted: Candidates) -> pl.DataFrame:
+        return self.variants.with_row_index("record").filter(wanted.near(self.variants))
+
+    def read(self, rows: Indices, records: pl.DataFrame | None) -> Iterator[Block]:
+        everything = np.arange(len(self.variants))
+        places = everything if records is None else records["record"].to_numpy().astype(np.intp)
         for run in blocks_of(len(places), len(rows), self.block_calls):
             variants = self.variants[places[run]]
             simple = ~variants.select(is_multi_allelic()).to_series().to_numpy()
@@ -110,11 +125,6 @@ class ListedFile(GenotypeFile):
                 if simple.any():
                     dosages[simple] = self._read(rows, places[run][simple])
             yield Block(variants, dosages)
-
-    def _places(self, wanted: Candidates | None) -> Indices:
-        if wanted is None:
-            return np.arange(len(self.variants))
-        return np.flatnonzero(wanted.among(self.variants).to_numpy())
 
 
 def _undoubled(ids: pl.Series) -> pl.Series:

@@ -17,7 +17,9 @@ AUTOSOMES = [str(number) for number in range(1, 23)]
 COMPLEMENT = {"A": "T", "T": "A", "C": "G", "G": "C"}
 UNPLACED = "0"
 UNKNOWN = "."
-_SPELLED = r"(?i)^((?:chr)?(?:\d{1,2}|XY?|Y|MT?))[:_\s](\d+)(?:[:_\s]([ACGT]+)[:_/\s]([ACGT]+))?$"
+_SPELLED = (
+    r"(?i)^((?:chr)?(?:\d{1,2}|XY?|Y|MT?))[:_\s-](\d+)(?:[:_\s-]([ACGT]+)[:_/>\s-]([ACGT]+))?$"
+)
 _BUILDS = {
     number: name
     for name, numbers in {"NCBI36": "36 18", "GRCh37": "37 19", "GRCh38": "38"}.items()
@@ -49,32 +51,9 @@ def from_names(names: pl.Series) -> pl.DataFrame:
     return normalised(parts.with_columns(id=names))
 
 
-def other_strand(alleles: pl.Expr) -> pl.Expr:
-    return alleles.replace(COMPLEMENT)
-
-
 def is_multi_allelic() -> pl.Expr:
     """Readers list such a site's alleles with commas, and give it no calls."""
     return pl.col("effect_allele").str.contains(",", literal=True)
-
-
-def genome_order() -> list[pl.Expr]:
-    """Sort keys that do not depend on how the variants were split into files."""
-    placed = pl.when(pl.col("position") > 0).then(locus_key())
-    return [pl.col("chromosome").str.replace(r"^(\d)$", "0${1}"), pl.col("position"), placed]
-
-
-def locus_key() -> pl.Expr:
-    """Chromosome, position and alleles, the same whichever allele a file counts."""
-    alleles = ("effect_allele", "other_allele")
-    parts = ["chromosome", "position", pl.min_horizontal(alleles), pl.max_horizontal(alleles)]
-    return pl.concat_str(parts, separator=":")
-
-
-def display_name() -> pl.Expr:
-    """A variant's ID, or its locus where the ID is missing or shared."""
-    unusable = pl.col("id").is_null() | (pl.col("id") == ".") | pl.col("id").is_duplicated()
-    return pl.when(unusable).then(locus_key()).otherwise("id")
 
 
 def build_name(written: str | None) -> str | None:

@@ -41,16 +41,25 @@ class VcfFile(GenotypeFile):
     def samples(self) -> pl.DataFrame:
         return pl.DataFrame({"IID": self._samples})
 
-    def blocks(self, rows: Indices, wanted: Candidates | None = None) -> Iterator[Block]:
-        records, used = self._records(wanted), Counter[str]()
+    def listed(self, wanted: Candidates) -> pl.DataFrame:
+        records, parts = map(_described, self._records(wanted)), [_variants([])]
+        while run := list(islice(records, 100_000)):
+            parts.append(_variants(run).filter(wanted.near(_variants(run))))
+        return pl.concat(parts)
+
+    def read(self, rows: Indices, records: pl.DataFrame | None) -> Iterator[Block]:
+        chosen = None if records is None else records.select(*SCHEMA)
+        found, used = self._records(None if chosen is None else Candidates(chosen)), Counter[str]()
+        keys = set() if chosen is None else set(chosen.iter_rows())
         # Records hold every sample, so the file's size bounds a block, not the study's.
-        while run := list(islice(records, max(1, BLOCK_CALLS // 4 // len(self._samples)))):
-            described = [(r.ID, r.CHROM, r.POS, ",".join(r.ALT), r.REF) for r in run]
-            variants = normalised(pl.DataFrame(described, schema=SCHEMA, orient="row"))
-            keep = range(len(run)) if wanted is None else wanted.among(variants).arg_true()
-            if len(keep):
+        while run := list(islice(found, max(1, BLOCK_CALLS // 4 // len(self._samples)))):
+            variants = _variants([_described(record) for record in run])
+            keep = [
+                i for i, key in enumerate(variants.iter_rows()) if chosen is None or key in keys
+            ]
+            if keep:
                 dosages = [self._dosage(run[i], used)[rows] for i in keep]
-                yield Block(variants[list(keep)], np.array(dosages, dtype=np.float32))
+                yield Block(variants[keep], np.array(dosages, dtype=np.float32))
         if used["DS"]:
             note(
                 f"{self.path.name}: dosages (DS) were used for {used['DS']:,} variants, "
@@ -113,6 +122,14 @@ class VcfFile(GenotypeFile):
             dosage[ploidy == 1] *= 2
         dosage[ploidy > 2] = np.nan
         return dosage
+
+
+def _described(record: Any) -> tuple[Any, ...]:
+    return record.ID, record.CHROM, record.POS, ",".join(record.ALT), record.REF
+
+
+def _variants(described: list[tuple[Any, ...]]) -> pl.DataFrame:
+    return normalised(pl.DataFrame(described, schema=SCHEMA, orient="row"))
 
 
 def _regions(vcf: Any, wanted: Candidates) -> list[tuple[str, int, int]]:

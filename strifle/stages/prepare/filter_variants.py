@@ -10,7 +10,8 @@ from strifle.limits import require_few_variants
 from strifle.preprocessing.options import Thresholds
 from strifle.preprocessing.snp_filter import filter_variants
 from strifle.readers.genotypes.candidates import read_candidates
-from strifle.readers.genotypes.variants import AUTOSOMES, SCHEMA, UNPLACED, display_name
+from strifle.readers.genotypes.identity import display_name
+from strifle.readers.genotypes.variants import AUTOSOMES, SCHEMA, UNPLACED
 from strifle.runner.stage import Files, Needs, Stage, taken
 from strifle.store.matrices import StoredMatrix
 
@@ -55,6 +56,7 @@ def _account_for_absences(stage: FilterVariants, variants: pl.DataFrame, files: 
                 f"None of the candidates in {stage.candidates[0]} ({listing(absent, 3)}) is in "
                 "the genotypes. Check that both use the same kind of ID, or the same build."
             )
+        candidates.note_other_build(variants)
         if len(absent):
             note(f"{len(absent):,} candidates are not in the genotypes: {listing(absent, 10)}.")
     elif not len(variants):
