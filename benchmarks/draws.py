@@ -32,6 +32,12 @@ class Draw:
         names = ("X", "surrogates", "population", "y", "truth")
         return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
+    def narrowed(self) -> "Draw":
+        return replace(self, X=self.X[:, self.covariates], new_X=self.new_X[:, self.covariates])
+
+    def all_labelled(self) -> "Draw":
+        return replace(self, y=self.truth).rows(self.population == "target")
+
 
 def tasks() -> list[str]:
     return sorted(path.name.removesuffix(".csv.gz") for path in _folder().glob("*.csv.gz"))

@@ -33,11 +33,12 @@ def run(folder: Path) -> None:
         return cost_of(*STRIFLE, "run", config, *only).seconds
 
     one, two = evaluation([*PAPERS], 1), evaluation([*PAPERS], 2)
-    stacked = evaluation([*METHODS], 2)
+    stacked, plus = (evaluation([name, *PAPERS], 2) for name in ("stack", "stack_plus"))
     rows = [
         ("7 methods, 1 core", one, ""),
         ("7 methods, 2 cores", two, f"{one / two:.2f}× faster than 1 core"),
         ("with stack, 2 cores", stacked, f"{stacked / two:.2f}× as long as without"),
+        ("with stack_plus, 2 cores", plus, f"{plus / stacked:.2f}× as long as with stack"),
     ]
     study, folds = _prepared(folder / "results/stages")
     (source,) = study.sources.values()

@@ -1,10 +1,11 @@
-"""A whole run without the evaluation, all eight methods, on 2 cores."""
+"""A whole run without the evaluation, every method, on 2 cores."""
 
 import shutil
 from pathlib import Path
 
 from benchmarks.measure import STRIFLE, cost_of, show
 from benchmarks.studies import seconds_by_job, write_config, write_study
+from strifle.method.catalog import METHODS
 from strifle.simulation.biobank import Size
 
 SIZES = [
@@ -20,7 +21,9 @@ def run(folder: Path) -> None:
     for size in SIZES:
         write_study(study, size)
         genotypes = {"path": "synthetic/genotypes.bed", **EVERY_SNP}
-        config = write_config(study, genotypes=genotypes, evaluation={"repeats": 0})
+        config = write_config(
+            study, genotypes=genotypes, evaluation={"repeats": 0}, methods=[*METHODS]
+        )
         cost, jobs = cost_of(*STRIFLE, "run", config, "--cores", 2), seconds_by_job(study)
         target = size.target_labelled + size.target_unlabelled
         slowest = sorted(jobs, key=jobs.__getitem__, reverse=True)[:3]

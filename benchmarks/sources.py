@@ -47,7 +47,7 @@ def _replicate(seed: int, truth: Floats) -> pl.DataFrame:
     study = study_of(target, sources, UNLABELLED, DensityRatioOptions(), seed)
     settings = FitSettings(seed=seed, tuning=TUNING)
     three, two = Pipeline(study, settings), Pipeline(study.with_sources(GOOD), settings)
-    used = {"strifle": accepted(three.transfer), "stack": three.mixing.sources}
+    used = {"strifle": accepted(three.transfer), "stack": three.mixing("stack").sources}
     return pl.DataFrame(
         {
             "method": method,

@@ -28,7 +28,9 @@ from strifle.method.options import (
 )
 from strifle.method.pipeline import Pipeline
 from strifle.method.requirements import note_separation, usable_sources
+from strifle.method.stack_plus.outcome import Borrowed
 from strifle.method.study import Everyone, Study
+from strifle.model.prior_scores import Weights, standardise_scores, weight_matrix, weighted_sums
 from strifle.preprocessing.encoding import (
     encode,
     encode_new,
@@ -46,7 +48,8 @@ _PARAMETERS = """
     Parameters
     ----------
     target : the population that the model is for, as `population` names it.
-    method : "strifle", "stack", "meta", "sas", "cs", "sup_trans", "sup" or "sup_source".
+    method : "strifle", "stack_plus", "stack", "meta", "sas", "cs", "sup_trans", "sup" or
+        "sup_source".
     standardize : whose mean and SD scale each person's features: "per_population", "target" or
         "none".
     cv : folds of the cross-validation that chooses each λ.
@@ -62,7 +65,9 @@ _PARAMETERS = """
         density ratio.
     transfer_margin : how far the source must lower the held-out loss to be used. "auto" is one
         standard error.
-    intervals : also fill `intervals_`. For "strifle", "stack", "meta" and "sas".
+    intervals : also fill `intervals_`. For the methods that impute.
+    priors : for "stack_plus", other models of the outcome by name. Each gives its weights on the
+        scale of X, as a dict by `coef_names_` or as one for each of them.
     {own}
 
     Attributes
@@ -74,7 +79,9 @@ _PARAMETERS = """
     transfer_ : each source's verdict and its losses. Empty if the method makes no such decision.
     source_weights_, density_ratio_ : by source, its labelled people's weights and their
         diagnostics. Empty if the method uses none.
-    mixing_ : for "stack", the weight of each imputation model. Otherwise None.
+    mixing_ : for "stack" and "stack_plus", the weight of each imputation model. Otherwise None.
+    borrowed_ : for "stack_plus", a pandas table of each source's and prior's weight and gain.
+        Otherwise None.
     intervals_ : with `intervals`, a pandas table of debiased coefficients on the scale of X, their
         standard errors, 95% limits and p-values. Otherwise, or with too little data, None.
     """
@@ -146,15 +153,24 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
 
         p = len(self.coef_names_)
         weights = {name: self.source_weights_.get(name) for name in sources}
-        pipeline = Pipeline(Study.of(everyone, weights, p, unpenalised), options.fit)
+        priors = weight_matrix(self.priors or {}, list(self.coef_names_))
+        sums = weighted_sums(values[:, :p], scaling.mean[:p], priors)
+        prior_scaling, scores = standardise_scores(sums, groups, target, options.standardize)
+        named = dict(zip(self.priors or {}, scores.T, strict=True))
+        pipeline = Pipeline(Study.of(everyone, weights, p, unpenalised, named), options.fit)
         model = pipeline.model(options.method)
         self.transfer_ = pipeline.transfer if "transfer" in steps else {}
-        self.mixing_ = pipeline.mixing.weights if "stack" in steps else None
-        self.intervals_ = None
+        self.mixing_ = self.borrowed_ = self.intervals_ = None
+        if steps & {"stack", "stack_plus"}:
+            self.mixing_ = pipeline.mixing(options.method).weights
+        if "lessons" in steps:
+            self.borrowed_ = pd.DataFrame(pipeline.borrowed, columns=[*Borrowed.__annotations__])
         if self.intervals and (found := pipeline.intervals({options.method: model})):
             columns = found[options.method].columns(scaling.multiplier[:p])
             self.intervals_ = pd.DataFrame(columns, index=self.coef_names_)
-        self.intercept_, self.coef_ = scaling.to_raw(model.intercept, model.coef)
+        intercept, multiples = prior_scaling.to_raw(model.intercept, model.coef[p:])
+        self.intercept_, own = scaling.to_raw(intercept, model.coef[:p])
+        self.coef_ = own + priors @ multiples
         self.standardized_coef_ = self.coef_ * scaling.sd[:p]
         self._means, self._family = scaling.mean[:p], options.family
         return self
@@ -183,7 +199,9 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         values = {name: values[name] for name in _Checked.model_fields} | {"density_ratio": ratio}
         options = _Checked.checked(values, type(self).__name__)
         if self.intervals and not METHODS[options.method].imputes:
-            raise InputError(f"{options.method} has no intervals. Use strifle, stack, meta or sas.")
+            raise InputError(f"{options.method} has no intervals. Use a method that imputes.")
+        if self.priors and options.method != "stack_plus":
+            raise InputError(f"{options.method} takes no priors. Set method='stack_plus'.")
         return options, classifier
 
     def _populations(self, population: Any, people: int) -> tuple[Texts, str, Mask]:
@@ -265,6 +283,7 @@ class StrifleClassifier(ClassifierMixin, _Strifle):  # type: ignore[misc]
         transfer_margin: str | float = "auto",
         intervals: bool = False,
         binarize: bool = False,
+        priors: Mapping[str, Weights] | None = None,
     ) -> None:
         _remember(self, locals())
 
@@ -309,6 +328,7 @@ class StrifleRegressor(RegressorMixin, _Strifle):  # type: ignore[misc]
         basis: Basis | None = None,
         transfer_margin: str | float = "auto",
         intervals: bool = False,
+        priors: Mapping[str, Weights] | None = None,
     ) -> None:
         _remember(self, locals())
 

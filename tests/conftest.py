@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+from strifle.method.catalog import METHODS
 from tests.studies import BIOBANK, strifle, write_config, write_small_biobank
 
 settings.register_profile(
@@ -39,6 +40,8 @@ def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("finished")
     write_small_biobank(folder)
     (folder / "withdrawn.txt").write_text("nobody\n")
-    config = write_config(folder, BIOBANK, cohort={"exclude": "withdrawn.txt"})
+    first = (folder / "genotypes.bim").read_text().split()
+    (folder / "weights.txt").write_text(f"{first[1]} {first[4]} 0.5\n")
+    config = write_config(folder, BIOBANK, cohort={"exclude": "withdrawn.txt"}, methods=[*METHODS])
     (folder / "printed.txt").write_text(strifle("run", config, "--cores", 2))
     return folder

@@ -10,9 +10,11 @@ from strifle.config import Config, load_config
 from strifle.errors import InputError, Problems, collected_notes
 from strifle.limits import require_few_variants
 from strifle.method.requirements import usable_sources
+from strifle.model.priors import read_prior
 from strifle.preprocessing.encoding import learn_codings
 from strifle.readers.events.counting import EventReader
 from strifle.readers.genotypes import open_genotypes
+from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.candidates import read_candidates
 from strifle.runner.catalog import user_files
 from strifle.stages.extract.extract_surrogates import require_new_names
@@ -34,6 +36,15 @@ def check_study(config: Config) -> Checked:
         require_own_folder(config.output, user_files(config))
     with problems.noting():
         variants = _count_variants(config, genotypes)
+    for listed in config.priors:
+        with problems.noting():
+            prior = read_prior(listed.path, listed.label, config.build)
+            files = [open_genotypes(path) for path in genotypes]
+            # Only reading a whole VCF would tell.
+            if all(isinstance(file, ListedFile) for file in files) and (
+                match := prior.match(files)
+            ):
+                prior.require_overlap(match)
     if config.events:
         with problems.noting():
             counted = EventReader(config.events, config.surrogates, config.cohort.id).features

@@ -8,7 +8,7 @@ from strifle.cli.display import console
 from strifle.cli.snakemake import run_snakemake, snakemake_command, snakemake_environment
 from strifle.config import load_config
 from strifle.errors import InputError, collected_notes, suggestion
-from strifle.runner.catalog import WORKFLOW, stages
+from strifle.runner.catalog import WORKFLOW, stage_of, stages
 from strifle.runner.warm import warm_process
 
 
@@ -25,13 +25,14 @@ def run_study(
         if stage is not None and stage not in stages():
             raise InputError(f"There is no stage {stage!r}. {suggestion(stage, stages())}")
     config = load_config(path)
-    wanted = [name for name in stages() if name != "evaluate" or config.evaluation.repeats]
+    used = {k: [rule for rule in v if stage_of(rule).wanted(config)] for k, v in stages().items()}
+    wanted = [name for name, rules in used.items() if rules]
     order = list(stages())
     targets = [name for name in wanted if order.index(name) <= order.index(until or "report")]
     command = snakemake_command(WORKFLOW / "Snakefile", config.output, cores, profile)
     command += [*targets, "--configfile", str(path.absolute())]
-    if rerun in wanted:
-        command += ["--forcerun", *stages()[rerun]]
+    if rerun and used[rerun]:
+        command += ["--forcerun", *used[rerun]]
     command += snakemake_args
 
     # Snakemake's own options may send the jobs elsewhere, and preparing needs few imports.

@@ -1,6 +1,7 @@
 """The sections of the config that say where the data are and what each column is."""
 
 from datetime import date
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -104,3 +105,17 @@ class Genotypes(Thresholds):
         None, description="Candidates: a list of IDs or positions, or a PGS Catalog scoring file."
     )
     build: str | None = Field(None, description="The genome build, recorded in the models.")
+
+
+class PriorFile(Settings):
+    path: UserPath = Field(description="A PGS Catalog file, plink weights, or a strifle model.")
+    name: str | None = Field(None, description="Its name in the report, if not the file's.")
+
+    @property
+    def label(self) -> str:
+        return self.name or Path(self.path.name.removesuffix(".gz")).stem
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"path": value}

@@ -15,6 +15,7 @@ predictors:
     trouble_walking, arthritis, asthma, heart_attack, stroke, cancer, general_health]
 surrogates:
   columns: [hba1c, insulin, diabetic_diet]
+methods: [stack_plus, strifle, stack, sas, sup, sup_source]
 evaluation:
   repeats: 4  # the paper's protocol, and the default, is 20
 report:

@@ -5,8 +5,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from strifle.cohort.options import Cohort, Genotypes, Outcome, Predictors, Surrogates
-from strifle.method.catalog import METHODS, MethodName, steps_for
+from strifle.cohort.options import Cohort, Genotypes, Outcome, Predictors, PriorFile, Surrogates
+from strifle.method.catalog import DEFAULT_METHODS, MethodName, steps_for
 from strifle.method.options import (
     DensityRatioOptions,
     FitSettings,
@@ -54,7 +54,10 @@ class Config(Settings):
         "per_population", description="Whose mean and SD each person's features are scaled by."
     )
     methods: OneOrMore[MethodName] = Field(
-        list(METHODS), min_length=1, description="The methods to fit, the primary one first."
+        DEFAULT_METHODS, min_length=1, description="The methods to fit, the primary one first."
+    )
+    priors: OneOrMore[PriorFile] = Field(
+        [], description="Other models, for stack_plus to borrow from."
     )
     penalty: Penalties = Field(Penalties(), description="One penalty, or one for each stage.")
     tuning: Tuning = Tuning()
@@ -92,7 +95,13 @@ class Config(Settings):
                 "there is nothing to predict from. Give predictors.columns or genotypes"
             )
         if "source" in steps_for(self.methods) and not self.cohort.sources:
-            raise ValueError("cohort.sources is empty. Name a source, or set methods: [sas, sup]")
+            raise ValueError(
+                "cohort.sources is empty. Name a source, or set methods: [stack_plus, sas, sup]"
+            )
+        if self.priors and "stack_plus" not in self.methods:
+            raise ValueError("only stack_plus uses priors. Add it to methods")
+        if len({prior.label for prior in self.priors}) < len(self.priors):
+            raise ValueError("two priors have one name. Give each its own, with the key name")
         counted = bool(self.surrogates.codes or self.surrogates.total)
         if self.events and not counted:
             raise ValueError("events are given, but not what to count. Add surrogates.codes")

@@ -17,6 +17,7 @@ events:
   - {format: table, path: synthetic/events.csv, code: code, date: date}
 genotypes:
   path: synthetic/genotypes.bed
+methods: [stack_plus, strifle, stack, sas, sup, sup_source]
 evaluation:
   repeats: 4  # the paper's protocol, and the default, is 20
 report:

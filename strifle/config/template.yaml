@@ -28,5 +28,10 @@ genotypes:                  # leave this section out if you have none
   min_maf: 0.08
   max_correlation: 0.5
 
+methods: [stack_plus, strifle, sas, sup]    # the main one first, then those to compare it with
+
+# priors:                   # a PGS Catalog file, plink weights, or another site's strifle model
+#   - path: PGS000014.txt.gz
+
 evaluation:
   repeats: 20               # of 10-fold cross-validation; 0 skips it

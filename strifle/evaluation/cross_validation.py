@@ -50,7 +50,7 @@ def out_of_fold(
 
     `relatives` gives each unlabelled person the fold that their family is in, or -1.
     """
-    family, features = get_family(pipeline.settings.family), pipeline.study.target.features
+    family, features = get_family(pipeline.settings.family), pipeline.with_priors.target.features
     predictions = {method: np.empty(len(folds)) for method in methods}
     for fold in np.unique(folds):
         held_out = folds == fold

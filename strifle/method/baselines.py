@@ -46,7 +46,7 @@ def _source_only(pipeline: Pipeline, names: tuple[str, ...]) -> Linear:
         sources = list(chosen.sources.values())
         return pooled_fit(sources, settings, settings.penalty.baselines, chosen.penalised)
 
-    return pipeline.once(("source_only", names), fit, sees_target=False)
+    return pipeline.once(("source_only", names), fit, "sources")
 
 
 def _fit_transferred(pipeline: Pipeline, study: Study) -> Linear:

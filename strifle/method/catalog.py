@@ -4,8 +4,19 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-Step = Literal["source", "weights", "target_only", "meta", "stack", "transfer", "halves"]
-IMPUTATIONS: frozenset[Step] = frozenset({"target_only", "meta", "stack"})
+# "source" needs one. "lessons" takes whatever sources there are.
+Step = Literal[
+    "source",
+    "lessons",
+    "weights",
+    "target_only",
+    "meta",
+    "stack",
+    "stack_plus",
+    "transfer",
+    "halves",
+]
+IMPUTATIONS: frozenset[Step] = frozenset({"target_only", "meta", "stack", "stack_plus"})
 # The evaluation's extra row: the primary method, fitted without the variants.
 COVARIATES_ONLY = "covariates_only"
 
@@ -17,7 +28,7 @@ class Method:
     ----------
     function : where in this package it is defined. Given the `Pipeline`, that function returns a
         `Recipe` if the method imputes, and otherwise the fitted model.
-    look : its colour, from Okabe and Ito's set for colour-blind readers, and its marker.
+    look : its colour and its marker, which differ for colour-blind readers too.
     """
 
     label: str
@@ -81,7 +92,17 @@ METHODS = {
     "sup_source": Method(
         "SUPSource", "baselines.sup_source", ("source",), "source labels alone", ("#7F7F7F", "X")
     ),
+    "stack_plus": Method(
+        "Stack+",
+        "recipes.stack_plus",
+        ("lessons", "weights", "stack_plus"),
+        "imputed labels, with the coefficients pulled towards those of the sources and priors",
+        ("#5B2C8F", "p"),
+        from_paper=False,
+    ),
 }
+# For a config that names none. It stays as it was released.
+DEFAULT_METHODS = ["strifle", "stack", "meta", "sas", "cs", "sup_trans", "sup", "sup_source"]
 if TYPE_CHECKING:
     MethodName = str
 else:

@@ -22,6 +22,8 @@ _PEOPLE_PER_PREDICTOR = 5
 _LEAST_LABELS = 40
 _LEAST_PER_CLASS = 10
 
+Learner = Callable[[Mask], Linear]  # an imputation model, fitted without these labelled people
+
 
 @dataclass(frozen=True)
 class Intervals:
@@ -64,7 +66,7 @@ def supports_intervals(study: Study, settings: FitSettings) -> bool:
 
 
 def coefficient_intervals(
-    study: Study, settings: FitSettings, model: Linear, learner: Callable[[Study], Linear]
+    study: Study, settings: FitSettings, model: Linear, learner: Learner
 ) -> Intervals:
     """One Newton step from `model` towards the unpenalised fit to the whole target.
 
@@ -72,6 +74,8 @@ def coefficient_intervals(
     their bias. So the imputation model, which `learner` fits, need not be right.
     """
     family, y, X = get_family(settings.family), study.target.y, target_predictors(study)
+    if study.priors:
+        X, model = _projected(X, model, study.prior_columns[0], settings)
     n, total = len(y), len(X)
     imputed, fitted = _cross_fitted(study, settings, learner), family.mean(model(X))
     residual = (imputed - fitted) / total
@@ -93,16 +97,25 @@ def coefficient_intervals(
     )
 
 
-def _cross_fitted(
-    study: Study, settings: FitSettings, learner: Callable[[Study], Linear]
-) -> Floats:
+def _projected(X: Matrix, model: Linear, p: int, settings: FitSettings) -> tuple[Matrix, Linear]:
+    """The first p columns, and the model of them alone that is nearest to this one."""
+    family, eta, own = get_family(settings.family), model(X), X[:, :p]
+    weights = family.variance(family.mean(eta))
+    weights /= weights.sum()
+    centred = own - weights @ own
+    centred[:, np.ptp(own, axis=0) == 0] = 0
+    coef = _inverse_hessian(centred, weights)[0] @ ((weights * eta) @ centred)
+    return own, Linear(float(weights @ eta - weights @ own @ coef), coef)
+
+
+def _cross_fitted(study: Study, settings: FitSettings, learner: Learner) -> Floats:
     """Imputed labels for all the target. A labelled person's comes from a fit without them."""
     target = study.target
     folds = stratified_folds(target.y, _FOLDS, settings.seed)
     labelled, unlabelled = np.empty(len(target)), np.zeros(len(study.unlabelled))
     for fold in np.unique(folds):
         held_out = folds == fold
-        model, known = learner(study.without(held_out)), target.y[~held_out]
+        model, known = learner(held_out), target.y[~held_out]
         labelled[held_out] = impute(model, target.features[held_out], known, settings)
         unlabelled += held_out.mean() * impute(model, study.unlabelled, known, settings)
     return np.concatenate([labelled, unlabelled])

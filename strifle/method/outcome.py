@@ -14,8 +14,7 @@ from strifle.method.study import Labelled, Study
 
 def fit_outcome(study: Study, settings: FitSettings, imputation: Linear) -> Linear:
     """Fit to every target person: true labels where known, and imputed ones elsewhere."""
-    imputed = impute(imputation, study.unlabelled, study.target.y, settings)
-    y = np.concatenate([study.target.y, imputed])
+    y = completed_labels(study, settings, imputation)
     everyone = Labelled(target_predictors(study), y, np.ones(len(y)))
     penalised = study.penalised[: study.n_predictors]
     return tuned_fit(everyone, settings, settings.penalty.outcome, penalised)
@@ -27,7 +26,12 @@ class Recipe:
 
     step: str
     sources: tuple[str, ...]
-    outcome: Callable[[Study, FitSettings, Linear], Linear] = fit_outcome
+    outcome: Callable[[Linear], Linear] | None = None  # in place of `fit_outcome`
+
+
+def completed_labels(study: Study, settings: FitSettings, imputation: Linear) -> Floats:
+    imputed = impute(imputation, study.unlabelled, study.target.y, settings)
+    return np.concatenate([study.target.y, imputed])
 
 
 def target_predictors(study: Study) -> Matrix:

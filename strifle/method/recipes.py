@@ -20,3 +20,7 @@ def strifle(pipeline: Pipeline) -> Recipe:
 
 def stack(pipeline: Pipeline) -> Recipe:
     return Recipe("stack", pipeline.sources)
+
+
+def stack_plus(pipeline: Pipeline) -> Recipe:
+    return Recipe("stack_plus", pipeline.sources, pipeline.guided_outcome.__call__)

@@ -36,15 +36,15 @@ def usable_sources(
         raise InputError(
             f"The target population {shortfall}. Add labels, or check how the outcome is coded."
         )
-    if "source" not in steps:
+    if steps.isdisjoint({"source", "lessons"}):
         return []
 
     shortfalls = {name: _shortfall(values, family, least) for name, values in labels.items()}
-    if all(shortfalls.values()):
+    if "source" in steps and all(shortfalls.values()):
         found = " ".join(f"The source {name} {why}." for name, why in shortfalls.items())
         raise InputError(
             f"{found or 'There is no source population.'} "
-            "Add source labels, or use only the methods that need none: sas and sup."
+            "Add source labels, or use only the methods that need none: stack_plus, sas and sup."
         )
     for name in (name for name, why in shortfalls.items() if why):
         note(f"The source {name} has {'too few' if len(labels[name]) else 'no'} labels: skipped.")

@@ -11,8 +11,8 @@ from strifle.method.options import FitSettings
 from strifle.method.study import Labelled, Study
 
 # The power of the source's weights in each pooled candidate.
-_TEMPERINGS = {"pooled": 1.0, "pooled_half_weighted": 0.5, "pooled_unweighted": 0.0}
-_LIGHT_PENALTY = 0.3
+TEMPERINGS = {"pooled": 1.0, "pooled_half_weighted": 0.5, "pooled_unweighted": 0.0}
+LIGHT_PENALTY = 0.3
 # The precision of a normal prior that holds the mixing weights near equal shares.
 _PRIOR_PRECISION = 5.0
 
@@ -32,22 +32,33 @@ class Stacked(Linear):
 
 
 def fit_stack(study: Study, settings: FitSettings) -> Stacked:
-    linked = linked_predictors(study)
-    factor = np.full(len(study.penalised), _LIGHT_PENALTY)
-    factor[: study.n_predictors][~linked] = 1
-    alone = tuned_fit(study.target, settings, settings.penalty.imputation, factor * study.penalised)
-    if len(study.sources) > 1:
-        study = study.with_sources(_harmless(study, settings, factor, alone))
-    candidates = {"target_only": alone, **_borrowing(study, settings, factor)}
-
+    factor = penalty_factors(study)
+    candidates, sources = fit_candidates(study, settings, factor)
     out_of_fold = np.array([c.out_of_fold[: len(study.target)] for c in candidates.values()])
     intercept, weights = mixing_weights(out_of_fold, study.target, settings.family)
     shares = dict(zip(candidates, weights.tolist(), strict=True))
     return Stacked(
         intercept + float(weights @ [c.intercept for c in candidates.values()]),
         weights @ np.array([c.coef for c in candidates.values()]),
-        Mixing(shares, list(study.sources), int(linked.sum())),
+        Mixing(shares, sources, int((factor[: study.n_predictors] < 1).sum())),
     )
+
+
+def penalty_factors(study: Study) -> Floats:
+    factor = np.full(len(study.penalised), LIGHT_PENALTY)
+    factor[: study.n_predictors][~linked_predictors(study)] = 1
+    return factor
+
+
+def fit_candidates(
+    study: Study, settings: FitSettings, factor: Floats
+) -> tuple[dict[str, Tuned], list[str]]:
+    """The models to mix, and the sources that they use."""
+    alone = tuned_fit(study.target, settings, settings.penalty.imputation, factor * study.penalised)
+    if len(study.sources) > 1:
+        study = study.with_sources(_harmless(study, settings, factor, alone))
+    borrowing = _borrowing(study, settings, factor) if study.sources else {}
+    return {"target_only": alone, **borrowing}, list(study.sources)
 
 
 def linked_predictors(study: Study) -> Mask:
@@ -98,7 +109,7 @@ def _borrowing(study: Study, settings: FitSettings, factor: Floats) -> dict[str,
     target, penalty, own_factor = study.target, settings.penalty, factor * study.penalised
     fits: dict[str, Tuned] = {}
     flat = not any(np.ptp(source.weights) for source in study.sources.values())
-    for name, power in _TEMPERINGS.items():
+    for name, power in TEMPERINGS.items():
         if flat and "pooled" in fits:
             fits[name] = fits["pooled"]
         else:

@@ -1,12 +1,15 @@
 """The data that every method draws on."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Protocol, Self
 
 import numpy as np
 
 from strifle.arrays import Floats, Indices, Mask, Matrix, Texts
+
+_MOST_SOURCE_VALUES = 150_000_000  # of one source's unlabelled people, in memory at once
 
 
 class Rows(Protocol):
@@ -56,7 +59,8 @@ class Labelled:
 class Study:
     """Standardised features, the paper's Z: the predictors X, then the surrogates S.
 
-    The sources' unlabelled people are absent, because only the density ratio uses them.
+    The last of the predictors are the scores of the `priors`. A source's unlabelled people are
+    many, and few steps use them, so they are read when they are called for.
     """
 
     target: Labelled
@@ -64,6 +68,8 @@ class Study:
     unlabelled: Matrix
     n_predictors: int
     penalised: Mask  # one for each feature
+    priors: tuple[str, ...] = ()
+    source_unlabelled: Mapping[str, Callable[[], Matrix]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -72,22 +78,42 @@ class Study:
         source_weights: Mapping[str, Floats | None],
         n_predictors: int,
         unpenalised: Sequence[int] = (),
+        priors: Mapping[str, Floats] = {},
     ) -> Self:
-        """`source_weights` names the sources to use, and weights their labelled people."""
+        """`source_weights` names the sources to use, and weights their labelled people.
+
+        `priors` has everyone's standardised score from each.
+        """
+
+        def features(rows: Indices) -> Matrix:
+            own, scores = everyone.features[rows], [score[rows] for score in priors.values()]
+            return np.insert(own, n_predictors, scores, axis=1) if scores else own
 
         def labelled(name: str, weights: Floats | None = None) -> Labelled:
             rows = everyone.rows(name)
             weights = np.ones(len(rows)) if weights is None else weights
-            return Labelled(everyone.features[rows], everyone.y[rows], weights)
+            return Labelled(features(rows), everyone.y[rows], weights)
 
-        unlabelled = everyone.features[everyone.rows(everyone.target, labelled=False)]
+        def sample_of(name: str) -> Matrix:
+            rows = everyone.rows(name, labelled=False)
+            count = min(len(rows), _MOST_SOURCE_VALUES // width)
+            return features(rows[np.linspace(0, len(rows), count, endpoint=False).astype(int)])
+
+        unlabelled = features(everyone.rows(everyone.target, labelled=False))
+        width = unlabelled.shape[1]
         return cls(
             labelled(everyone.target),
             {name: labelled(name, weights) for name, weights in source_weights.items()},
             unlabelled,
-            n_predictors,
-            ~np.isin(np.arange(unlabelled.shape[1]), unpenalised),
+            n_predictors + len(priors),
+            ~np.isin(np.arange(width), unpenalised),
+            tuple(priors),
+            {name: partial(sample_of, name) for name in source_weights},
         )
+
+    @property
+    def prior_columns(self) -> list[int]:
+        return list(range(self.n_predictors - len(self.priors), self.n_predictors))
 
     @property
     def populations(self) -> list[Labelled]:
@@ -110,8 +136,11 @@ class Study:
     def predictors_only(self) -> Self:
         return self._columns(slice(self.n_predictors), self.n_predictors)
 
+    def without_priors(self) -> Self:
+        return self.first_predictors(self.prior_columns[0]) if self.priors else self
+
     def first_predictors(self, count: int) -> Self:
-        """With the surrogates, but only this many predictors."""
+        """With the surrogates, but only this many predictors, and no priors."""
         dropped = slice(count, self.n_predictors)
         return self._columns(np.delete(np.arange(len(self.penalised)), dropped), count)
 
@@ -119,6 +148,15 @@ class Study:
         def narrowed(people: Labelled) -> Labelled:
             return replace(people, features=np.ascontiguousarray(people.features[:, kept]))
 
-        sources = {name: narrowed(source) for name, source in self.sources.items()}
-        unlabelled, penalised = self.unlabelled[:, kept], self.penalised[kept]
-        return type(self)(narrowed(self.target), sources, unlabelled, n_predictors, penalised)
+        def unlabelled_of(name: str) -> Matrix:
+            return readers[name]()[:, kept]
+
+        readers = self.source_unlabelled
+        return type(self)(
+            narrowed(self.target),
+            {name: narrowed(source) for name, source in self.sources.items()},
+            self.unlabelled[:, kept],
+            n_predictors,
+            self.penalised[kept],
+            source_unlabelled={name: partial(unlabelled_of, name) for name in readers},
+        )

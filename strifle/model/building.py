@@ -1,49 +1,86 @@
 """From a fit on the standardised scale to a model that can be saved."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from strifle import __version__
+from strifle.arrays import Floats
 from strifle.errors import note
 from strifle.method.fitting import Linear
 from strifle.model.saved import RiskModel, Term, VariantTerm
 from strifle.preprocessing.encoding import Coding, feature_names
 from strifle.preprocessing.scaling import Scaling
+from strifle.readers.genotypes.identity import display_name
+
+_LOCUS = ("chromosome", "position", "effect_allele", "other_allele")
+
+
+@dataclass(frozen=True)
+class PriorTerms:
+    """What the priors' scores are made of. A score is of covariates or else of variants."""
+
+    names: list[str]
+    scaling: Scaling
+    covariates: dict[str, Floats]
+    variants: pl.DataFrame
 
 
 def saved_model(
-    fit: Linear, scaling: Scaling, codings: list[Coding], variants: pl.DataFrame, **about: Any
+    fit: Linear,
+    scaling: Scaling,
+    codings: list[Coding],
+    variants: pl.DataFrame,
+    priors: PriorTerms | None = None,
+    **about: Any,
 ) -> RiskModel:
-    """`about` gives the model's fields that describe it."""
-    intercept, coef = scaling.to_raw(fit.intercept, fit.coef)
-    if not coef.any():
+    """The study's own features come first. `about` gives the fields that describe the model."""
+    covariates, p = feature_names(codings), len(scaling.mean)
+    intercept, coef = scaling.to_raw(fit.intercept, fit.coef[:p])
+    own = {"coefficient": coef[len(covariates) :], "mean": scaling.mean[len(covariates) :]}
+    variants = variants.select(*_LOCUS, name="variant").with_columns(**own)
+    if priors and len(fit.coef) > p:
+        intercept, raw = priors.scaling.to_raw(intercept, fit.coef[p:])
+        multiples = dict(zip(priors.names, raw.tolist(), strict=True))
+        for name, weights in priors.covariates.items():
+            coef[: len(covariates)] += multiples[name] * weights
+        variants = _with_priors(variants, priors.variants, multiples)
+    if not fit.coef.any():
         note(f"{about['method']} selected no predictor, so it gives everyone the same prediction.")
-    covariates = feature_names(codings)
-    terms = [
-        {"name": name, "coefficient": value, "mean": mean}
-        for name, value, mean in zip(
-            [*covariates, *variants["variant"]], coef, scaling.mean, strict=True
-        )
-    ]
-    loci = variants.select("chromosome", "position", "effect_allele", "other_allele").to_dicts()
     return RiskModel(
         strifle_version=__version__,
         intercept=intercept,
         columns=codings,
-        covariates=[Term(**term) for term in terms[: len(covariates)]],
-        variants=[
-            VariantTerm(**term, **locus)
-            for term, locus in zip(terms[len(covariates) :], loci, strict=True)
+        covariates=[
+            Term(name=name, coefficient=value, mean=mean)
+            for name, value, mean in zip(covariates, coef, scaling.mean, strict=False)
         ],
+        variants=[VariantTerm(**term) for term in variants.iter_rows(named=True)],
         **about,
     )
 
 
 def coefficient_table(model: RiskModel, scaling: Scaling) -> pl.DataFrame:
-    terms = [*model.covariates, *model.variants]
+    """For the study's own features."""
+    terms = [*model.covariates, *model.variants][: len(scaling.sd)]
     raw = np.array([term.coefficient for term in terms])
     columns = {"estimate": raw * scaling.sd + 0.0, "estimate_raw": raw}
     table = pl.DataFrame({"method": model.method, "feature": [t.name for t in terms], **columns})
     return table.with_row_index("place")
+
+
+def _with_priors(
+    own: pl.DataFrame, found: pl.DataFrame, multiples: dict[str, float]
+) -> pl.DataFrame:
+    """One term for each record of the genotypes, whichever scores weight it."""
+    multiple = pl.col("prior").replace_strict(multiples, default=0.0, return_dtype=pl.Float64)
+    added = found.select(*_LOCUS, name="id", coefficient=multiple * pl.col("per_copy"), mean="mean")
+    unplaced = pl.when(pl.col("position") == 0).then("name").alias("unplaced")
+    terms = pl.concat([own.with_columns(own=True), added.with_columns(own=False)])
+    terms = terms.group_by(*_LOCUS, unplaced, maintain_order=True).agg(
+        pl.col("name", "mean", "own").first(), pl.col("coefficient").sum()
+    )
+    name = pl.when("own").then("id").otherwise(display_name())
+    return terms.rename({"name": "id"}).select(*_LOCUS, "coefficient", "mean", name=name)

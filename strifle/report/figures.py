@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from strifle.arrays import Floats
 from strifle.evaluation.curves import calibration_points, groups_of, roc_points
 from strifle.report.accuracy import plot_accuracy
+from strifle.report.borrowed import plot_borrowed
 from strifle.report.coefficients import plot_coefficients, plot_intervals
 from strifle.report.curves import plot_calibration, plot_roc
 from strifle.report.results import Results
@@ -41,6 +42,9 @@ class Figures:
             for name, weights in self._weights.items()
         }
         return plot_weights(means, self._title)
+
+    def borrowed(self) -> Figure:
+        return plot_borrowed(self._results.borrowed, self._family, self._title)
 
     def accuracy(self) -> Figure:
         assert self._results.metrics is not None

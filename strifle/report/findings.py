@@ -10,12 +10,14 @@ from strifle.report.results import Results
 
 _FEW_OF_A_CLASS = 20
 _MANY_LOST = 0.1
+_LEAST_GAIN = 0.001
 
 
 def findings(results: Results) -> dict[str, str]:
     """Each question that can be answered, with its answer."""
     answers = {
         "How good is the model?": _quality(results),
+        "What did Stack+ borrow?": _borrowed(results),
         "Did the source help?": _source(results),
         "Did the variants help?": _variants(results),
         "Is it better than the other methods?": _comparison(results),
@@ -72,6 +74,19 @@ def _quality(results: Results) -> Iterator[str]:
         yield f"It explains {max(row['r2'], 0):.0%} of the variation between people."
 
 
+def _borrowed(results: Results) -> Iterator[str]:
+    measure = "AUC" if results.config["outcome"]["family"] == "binomial" else "R²"
+    for name, kind, weight, gain in results.borrowed.iter_rows():
+        what = f"The model of {name} people" if kind == "source" else f"The prior {name}"
+        if gain < _LEAST_GAIN:
+            yield f"{what} added next to nothing."
+        else:
+            turned = ", with its signs reversed (check its coding)," if weight < 0 else ""
+            yield f"{what}{turned} added about {gain:.3f} to the {measure}."
+    if len(results.borrowed):
+        yield "That is judged on imputed labels."
+
+
 def _source(results: Results) -> Iterator[str]:
     verdicts = {name: s["use_source"] for name, s in results.transfer["sources"].items()}
     if used := [name for name, verdict in verdicts.items() if verdict]:
@@ -80,7 +95,7 @@ def _source(results: Results) -> Iterator[str]:
         yield f"STRIFLE did not borrow from {_and(unused)} people: its test showed no clear gain."
         if results.accuracy("sas") and results.primary == "strifle":
             yield "Each fit in the cross-validation took that test anew, and may have borrowed."
-    if "source" in METHODS[results.config["methods"][0]].steps:
+    if verdicts and {"source", "lessons"} & set(METHODS[results.primary].steps):
         yield from _gain_over(results, "sas", "SAS, which uses no source")
 
 

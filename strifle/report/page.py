@@ -22,6 +22,7 @@ def render_page(results: Results, plots: Mapping[str, bytes]) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"number": number, "count": _count, "interval": with_interval}
+    environment.filters["label"] = LABELS.__getitem__
     template = files("strifle.report").joinpath("page.html").read_text(encoding="utf-8")
     config = results.config
     return environment.from_string(template).render(

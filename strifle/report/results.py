@@ -16,7 +16,9 @@ class Results:
     covariates: int
     surrogates: int
     transfer: dict[str, Any]
-    mixing: dict[str, Any] | None
+    mixing: dict[str, dict[str, Any]]  # by method
+    borrowed: pl.DataFrame
+    prior_variants: dict[str, tuple[int, int]]  # how many of each were used, and are listed
     coefficients: pl.DataFrame
     metrics: pl.DataFrame | None
     provenance: dict[str, Any]

@@ -39,6 +39,11 @@ class Stage:
         dataclass(cls, frozen=True, kw_only=True)
 
     @staticmethod
+    def wanted(config: "Config") -> bool:
+        """Whether this study has any use for it."""
+        return True
+
+    @staticmethod
     def reads(config: "Config", **wildcards: str) -> Files:
         """The user's files that it opens. They are among its inputs, and are watched."""
         return Files()

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from strifle.method.catalog import METHODS, MethodName
+from strifle.method.catalog import DEFAULT_METHODS, MethodName
 from strifle.method.options import DensityRatioOptions, Penalties, Seed
 from strifle.settings import OneOrMore, Settings
 
@@ -42,7 +42,9 @@ class Simulation(Settings):
         "tables",
         description="The designs as they must be read to give the paper's tables, or as printed.",
     )
-    methods: OneOrMore[MethodName] = Field(list(METHODS), min_length=1, description="The methods.")
+    methods: OneOrMore[MethodName] = Field(
+        DEFAULT_METHODS, min_length=1, description="The methods."
+    )
     penalty: Penalties = Field(Penalties(), description="The penalties.")
     density_ratio: DensityRatioOptions = Field(
         DensityRatioOptions(), description="The density ratio."

@@ -10,6 +10,7 @@ from strifle.method.requirements import usable_sources
 from strifle.method.study import Study
 from strifle.preprocessing.encoding import positions_of
 from strifle.runner.stage import Files, Needs, Stage, taken
+from strifle.store.fits import load_lessons
 from strifle.store.prepared import (
     features_megabytes,
     load_codings,
@@ -17,6 +18,7 @@ from strifle.store.prepared import (
     load_scaling,
     load_weights,
 )
+from strifle.store.priors import load_prior_scores
 
 
 class Fitting(Stage):
@@ -35,12 +37,13 @@ class Fitting(Stage):
         sources = usable_sources(
             everyone.y, everyone.population, self.target, self.fit.family, methods, folds
         )
-        weights, codings = load_weights(inputs), load_codings(inputs)
+        weights, codings = load_weights(inputs) if "weights" in inputs else {}, load_codings(inputs)
         free = among(self.unpenalized, [c.column for c in codings], "predictors.unpenalized")
         study = Study.of(
             everyone,
-            {name: weights[name] for name in sources},
+            {name: weights.get(name) for name in sources},
             len(load_scaling(inputs).mean),
             positions_of(free, codings),
+            load_prior_scores(inputs),
         )
-        return Pipeline(study, self.fit)
+        return Pipeline(study, self.fit).resume(learnt=load_lessons(inputs))

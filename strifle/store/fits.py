@@ -1,7 +1,9 @@
 """Fitted models, transfer decisions, and the evaluation's held-out predictions."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -9,8 +11,11 @@ import polars as pl
 from strifle.arrays import Floats
 from strifle.method.catalog import COVARIATES_ONLY
 from strifle.method.fitting import Linear
+from strifle.method.stack_plus.lessons import Lesson, Trace
 from strifle.method.transfer import TransferDecision
 from strifle.store.files import Files
+
+T = TypeVar("T")
 
 
 def save_fits(files: Files, fits: Mapping[str, Linear]) -> None:
@@ -19,8 +24,36 @@ def save_fits(files: Files, fits: Mapping[str, Linear]) -> None:
 
 
 def load_fits(files: Files, name: str) -> dict[str, Linear]:
-    saved = files.read_json(name)
-    return {key: Linear(fit["intercept"], np.array(fit["coef"])) for key, fit in saved.items()}
+    return {key: _rebuilt(Linear, fit) for key, fit in files.read_json(name).items()}
+
+
+def save_lessons(files: Files, lessons: Mapping[str, Lesson], trace: Trace) -> None:
+    plain = {
+        "lessons": {name: asdict(one) for name, one in lessons.items()},
+        "trace": asdict(trace),
+    }
+    files.one("lessons").write_text(json.dumps(plain, default=np.ndarray.tolist), "utf-8")
+
+
+def load_lessons(files: Files) -> tuple[dict[str, Lesson], Trace] | None:
+    if not files.get("lessons"):
+        return None
+    saved = files.read_json("lessons")
+    lessons = {
+        name: Lesson(
+            _rebuilt(Linear, one["phenotype"]),
+            _rebuilt(Trace, one["trace"]),
+            _rebuilt(Linear, one["ridge"]),
+            one["ridge_share"],
+            np.array(one["model"]),
+        )
+        for name, one in saved["lessons"].items()
+    }
+    return lessons, _rebuilt(Trace, saved["trace"])
+
+
+def _rebuilt(kind: Callable[..., T], fields: dict[str, Any]) -> T:
+    return kind(**fields | {"coef": np.array(fields["coef"])})
 
 
 def save_decisions(files: Files, decisions: Mapping[str, TransferDecision]) -> None:

@@ -28,7 +28,7 @@ def test_every_method_finds_the_signal(family):
     fits = Pipeline(study, FitSettings(tuning={"folds": 4}, family=family))
     for method, model in fits.models(METHODS).items():
         assert np.corrcoef(model.coef, TRUTH)[0, 1] > 0.8, method
-    assert min(fits.mixing.weights.values()) >= 0
+    assert min(fits.mixing("stack").weights.values()) >= 0
 
 
 def test_a_method_does_not_depend_on_the_others_asked_for():
@@ -53,7 +53,7 @@ def test_a_flipped_source_does_not_cost_the_good_ones():
     three = Pipeline(study, settings)
     two = Pipeline(study.with_sources(["AMR", "EUR"]), settings)
     assert [name for name, d in three.transfer.items() if d.use_source] == ["AMR", "EUR"]
-    assert three.mixing.sources == ["AMR", "EUR"]
+    assert three.mixing("stack").sources == ["AMR", "EUR"]
     for method in methods:
         np.testing.assert_array_equal(three.model(method).coef, two.model(method).coef)
 

@@ -22,15 +22,18 @@ from tests.studies import (
 )
 
 STAGES = stages()
-RULES = {rule for rules in STAGES.values() for rule in rules}
+PRIORS = {"extract_priors", "standardize_priors", "prior_table"}
+RULES = {rule for rules in STAGES.values() for rule in rules} - PRIORS
 REPORT = {"report"}
 MODELS = REPORT | {"models"}
 EVALUATE = REPORT | {"evaluate_repeat", "evaluate"}
 OUTCOME = MODELS | {"outcome_models", "intervals"}
 TRANSFER = OUTCOME | {"detect_transfer", "transfer_summary"}
 FITS = TRANSFER | EVALUATE | {"meta_learning", "baselines"}
+LESSONS = {"source_lessons"}
+GUIDED = OUTCOME | EVALUATE | LESSONS | {"meta_learning"}
 WEIGHTS = FITS | {"density_ratio"}
-STANDARDIZE = WEIGHTS | {"standardize"}
+STANDARDIZE = WEIGHTS | LESSONS | {"standardize"}
 FILTER = STANDARDIZE | {"filter_variants", "variant_table"}
 TRANSFORM = STANDARDIZE | {"transform"}
 EVENTS = TRANSFORM | {"extract_surrogates"}
@@ -38,21 +41,25 @@ COHORT = RULES - {"provenance"}
 
 CHANGES = [
     ({"output": "elsewhere"}, RULES),
-    ({"seed": 2}, WEIGHTS),
+    ({"seed": 2}, WEIGHTS | LESSONS),
     ({"cohort": {"target": "EUR", "sources": ["AFR"]}}, COHORT),
     ({"outcome": {"missing": ["unsure"]}}, COHORT),
     ({"predictors": {"columns": ["age"]}}, COHORT),
-    ({"predictors": {"unpenalized": ["age"]}}, FITS),
+    ({"predictors": {"unpenalized": ["age"]}}, FITS | LESSONS),
     ({"surrogates": {"log1p": "all"}}, TRANSFORM),
     ({"surrogates": {"count": "days"}}, EVENTS),
     ({"events": [{"path": "events.csv", "date": "date", "date_format": "%Y-%m-%d"}]}, EVENTS),
     ({"genotypes": {"min_maf": 0.1}}, FILTER),
     ({"genotypes": {"build": "GRCh37"}}, MODELS),
     ({"standardize": "target"}, STANDARDIZE),
-    ({"methods": ["strifle", "stack", "meta", "sas", "sup"]}, MODELS | EVALUATE | {"baselines"}),
+    (
+        {"methods": ["strifle", "stack", "meta", "sas", "stack_plus"]},
+        MODELS | EVALUATE | {"baselines"},
+    ),
+    ({"priors": ["weights.txt"]}, GUIDED | PRIORS | {"provenance"}),
     ({"penalty": {"outcome": "ridge"}}, OUTCOME | EVALUATE),
     ({"penalty": {"baselines": "ridge"}}, MODELS | EVALUATE | {"baselines"}),
-    ({"tuning": {"folds": 5}}, FITS),
+    ({"tuning": {"folds": 5}}, FITS | LESSONS),
     ({"density_ratio": {"method": "none"}}, WEIGHTS),
     ({"transfer": {"margin": 0}}, TRANSFER | EVALUATE),
     ({"imputation": {"binarize": True}}, OUTCOME | EVALUATE),
@@ -121,7 +128,7 @@ def test_a_changed_file_is_noticed_even_if_it_looks_no_newer(finished, name, exp
     ("module", "expected"),
     [
         ("report/page.html", REPORT),
-        ("method/baselines.py", FITS),
+        ("method/baselines.py", FITS | LESSONS),
         ("evaluation/cross_validation.py", EVALUATE),
         ("runner/tasks.py", set()),
         ("cli/display.py", set()),
@@ -141,7 +148,7 @@ def test_changed_code_reruns_the_stages_that_use_it(finished, tmp_path, module, 
 @pytest.mark.parametrize("stage", STAGES)
 def test_each_stage_can_be_redone_alone(finished, stage):
     plan = planned(finished / "config.yaml", "--rerun", stage, "--until", stage)
-    assert plan.keys() == set(STAGES[stage])
+    assert plan.keys() == set(STAGES[stage]) - PRIORS
 
 
 @on_finished

@@ -13,7 +13,17 @@ GROUPS = defaultdict(list)
 NOTES = []
 
 
-def job(name, output, input={}, stage=None, each={}, local=False, threads=1, group=None, told=None):
+def job(
+    name,
+    output,
+    input={},
+    stage=None,
+    each={},
+    local=False,
+    threads=1,
+    group=None,
+    told=None,
+):
     """Declare the rule that runs the module strifle/stages/*/NAME.py.
 
     stage : the name by which `strifle run` stops at it or redoes it.
@@ -23,9 +33,10 @@ def job(name, output, input={}, stage=None, each={}, local=False, threads=1, gro
     told : gives those of its settings that follow from the wildcards.
     """
     step = Step(name, CONFIG, OUTPUT, output.get("stamp"), told)
-    if "notes" in output:
+    wanted = stage_of(name).wanted(CONFIG)
+    if "notes" in output and wanted:
         NOTES.extend(expand(output["notes"], **each))
-    group = group if group and SMALL else None
+    group = group if group and SMALL and wanted else None
     members = GROUPS[group] if group else None
     if group:
         members += [name] * max([1, *map(len, each.values())])
@@ -53,6 +64,11 @@ def job(name, output, input={}, stage=None, each={}, local=False, threads=1, gro
             "{params.command:q} {threads} {log:q}"
 
     getattr(rules, name).rule.docstring = sys.modules[stage_of(name).__module__].__doc__
+
+
+def if_wanted(name, key):
+    """That rule's output, or no file if the study has no use for the rule."""
+    return [getattr(rules, name).output[key]] if stage_of(name).wanted(CONFIG) else []
 
 
 def log_file(name, output):

@@ -3,7 +3,7 @@ REPEATS = range(1, CONFIG.evaluation.repeats + 1)
 job(
     "evaluate_repeat",
     stage="evaluate",
-    input=STUDY,
+    input=GUIDED,
     output=stored("evaluate", predictions="{repeat}.parquet", notes="{repeat}.notes.json"),
     each=dict(repeat=REPEATS),
 )

@@ -46,8 +46,18 @@ job(
 )
 DOSAGES = expand(rules.extract_genotypes.output.dosages, part=PARTS)
 
+job(
+    "extract_priors",
+    stage="extract",
+    input=dict(people=PEOPLE),
+    output=stored(
+        "extract/priors", "scores.parquet", "variants.parquet", "stamp.json", "notes.json"
+    ),
+)
+
 
 rule extract:
     input:
         rules.extract_surrogates.output.surrogates,
         DOSAGES,
+        if_wanted("extract_priors", "scores"),

@@ -1,5 +1,3 @@
-from strifle.stages.report.report import plots
-
 job(
     "density_ratio",
     stage="density_ratio",
@@ -10,9 +8,24 @@ job(
 STUDY = dict(PREPARED, weights=rules.density_ratio.output.weights)
 
 job(
+    "source_lessons",
+    stage="lessons",
+    input=PREPARED | PRIORS,
+    output=stored("lessons", "lessons.json", "notes.json"),
+    group="fit",
+)
+GUIDED = dict(STUDY | PRIORS, lessons=if_wanted("source_lessons", "lessons"))
+
+
+rule lessons:
+    input:
+        GUIDED["lessons"],
+
+
+job(
     "meta_learning",
     stage="meta_learning",
-    input=STUDY,
+    input=GUIDED,
     output=stored("meta_learning", "fits.json", "mixing.json", "notes.json"),
     group="fit",
 )
@@ -43,22 +56,19 @@ rule transfer_detection:
 job(
     "outcome_models",
     stage="outcome",
-    input=dict(STUDY, imputation=rules.meta_learning.output.fits, decisions=DECISIONS),
-    output=stored("outcome", "fits.json", "notes.json"),
+    input=dict(GUIDED, imputation=rules.meta_learning.output.fits, decisions=DECISIONS),
+    output=stored("outcome", "fits.json", "borrowed.json", "notes.json"),
     group="fit",
 )
 
 job(
     "intervals",
     stage="outcome",
-    input=dict(STUDY, fits=rules.outcome_models.output.fits, decisions=DECISIONS),
+    input=dict(GUIDED, fits=rules.outcome_models.output.fits, decisions=DECISIONS),
     output=stored("outcome", "intervals.parquet", notes="intervals.notes.json"),
     group="fit",
 )
-INTERVALS = [rules.intervals.output.intervals]
-if "intervals" not in plots(CONFIG):
-    INTERVALS.clear()
-    NOTES.remove(rules.intervals.output.notes)
+INTERVALS = if_wanted("intervals", "intervals")
 
 
 rule outcome:

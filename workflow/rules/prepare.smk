@@ -57,3 +57,21 @@ PREPARED = dict(
     scaling=rules.standardize.output.scaling,
     dimensions=rules.standardize.output.dimensions,
 )
+
+job(
+    "standardize_priors",
+    stage="priors",
+    input=dict(
+        PREPARED,
+        predictors=rules.transform.output.predictors,
+        scores=rules.extract_priors.output.scores,
+    ),
+    output=stored("priors", "scores.parquet", "terms.json", "stamp.json", "notes.json"),
+    group="fit",
+)
+PRIORS = dict(prior_scores=if_wanted("standardize_priors", "scores"))
+
+
+rule priors:
+    input:
+        PRIORS["prior_scores"],

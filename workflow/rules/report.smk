@@ -1,3 +1,5 @@
+from strifle.stages.report.report import plots
+
 EXPORTED = CONFIG.methods if PARTS else []
 
 job(
@@ -10,6 +12,8 @@ job(
         codings=rules.transform.output.codings,
         scaling=rules.standardize.output.scaling,
         verdicts=rules.filter_variants.output.verdicts,
+        prior_terms=if_wanted("standardize_priors", "terms"),
+        prior_variants=if_wanted("extract_priors", "variants"),
     ),
     output=dict(
         models=expand(summary_file("models/{method}.json"), method=CONFIG.methods),
@@ -18,6 +22,14 @@ job(
         table=shown("coefficients.tsv", "Model"),
         **stored("models", "coefficients.parquet", "notes.json"),
     ),
+    local=True,
+)
+
+job(
+    "prior_table",
+    stage="report",
+    input=dict(variants=rules.extract_priors.output.variants),
+    output=dict(table=summary_file("prior_variants.tsv")),
     local=True,
 )
 
@@ -38,6 +50,8 @@ job(
         codings=rules.transform.output.codings,
         weights=rules.density_ratio.output.weights,
         mixing=rules.meta_learning.output.mixing,
+        borrowed=rules.outcome_models.output.borrowed,
+        prior_variants=if_wanted("extract_priors", "variants"),
         transfer=rules.transfer_summary.output.summary,
         coefficients=rules.models.output.coefficients,
         predictions=PREDICTIONS,
@@ -49,6 +63,7 @@ job(
             *rules.models.output.catalog,
             rules.models.output.table,
             rules.variant_table.output.table,
+            *if_wanted("prior_table", "table"),
         ],
         notes=NOTES,
     ),
@@ -57,6 +72,7 @@ job(
         png=[shown(f"plots/{name}.png", "Plots") for name in plots(CONFIG)],
         pdf=[summary_file(f"plots/{name}.pdf") for name in plots(CONFIG)],
         cohort=shown("cohort.tsv", "Data"),
+        borrowed=[summary_file("borrowed.tsv")] if "borrowed" in plots(CONFIG) else [],
         summary_notes=summary_file("notes.txt"),
     ),
     local=True,

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from strifle.config import Config
 from strifle.evaluation.calibration import calibration
 from strifle.evaluation.metrics import summarise
 from strifle.report.tables import write_tsv
@@ -14,6 +15,10 @@ class Evaluate(Stage):
     seed: int = taken(lambda config: config.seed)
     methods: list[str] = taken(lambda config: config.methods)
     family: FamilyName = taken(lambda config: config.outcome.family)
+
+    @staticmethod
+    def wanted(config: Config) -> bool:
+        return config.evaluation.repeats > 0
 
     def run(self, inputs: Files, outputs: Files) -> None:
         people, predictions = load_predictions(inputs, self.methods)

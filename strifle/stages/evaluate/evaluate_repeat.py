@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from strifle.config import Config
 from strifle.evaluation.cross_validation import out_of_fold, repeat_folds
 from strifle.method.catalog import COVARIATES_ONLY
 from strifle.method.pipeline import Pipeline
@@ -18,6 +19,10 @@ class EvaluateRepeat(Fitting):
     repeat: int
     needs = Needs(features_megabytes, per_megabyte=10, minutes_per_gigabyte=1500)
 
+    @staticmethod
+    def wanted(config: Config) -> bool:
+        return config.evaluation.repeats > 0
+
     def run(self, inputs: Files, outputs: Files) -> None:
         pipeline = self.pipeline(inputs, self.methods, self.folds)
         people = inputs.read_table("people").filter(population=self.target)
@@ -33,7 +38,7 @@ class EvaluateRepeat(Fitting):
         predictions = out_of_fold(pipeline, self.methods, folds, relatives)
         covariates = len(feature_names(load_codings(inputs)))
         if 0 < covariates < pipeline.study.n_predictors:
-            narrow = Pipeline(pipeline.study.first_predictors(covariates), self.fit)
+            narrow = Pipeline(pipeline.with_priors.first_predictors(covariates), self.fit)
             alone = out_of_fold(narrow, [self.primary], folds, relatives)
             predictions[COVARIATES_ONLY] = alone[self.primary]
         outputs.write_table("predictions", labelled.with_columns(fold=folds, **predictions))

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from strifle.config import Config
 from strifle.method.catalog import imputing
 from strifle.runner.stage import Files, Needs, taken
 from strifle.stages.fitting import Fitting
@@ -13,6 +14,10 @@ class Intervals(Fitting):
     unused = ("transfer", "penalty.outcome", "penalty.baselines")
     methods: list[str] = taken(lambda config: imputing(config.methods))
     needs = Needs(features_megabytes, per_megabyte=16, minutes_per_gigabyte=240)
+
+    @staticmethod
+    def wanted(config: Config) -> bool:
+        return config.intervals and bool(imputing(config.methods))
 
     def run(self, inputs: Files, outputs: Files) -> None:
         pipeline = self.pipeline(inputs, self.methods).resume(load_decisions(inputs))

@@ -15,4 +15,5 @@ class MetaLearning(Fitting):
     def run(self, inputs: Files, outputs: Files) -> None:
         pipeline = self.pipeline(inputs, [name for name in self.models if name in METHODS])
         save_fits(outputs, {n: pipeline.imputation(n, pipeline.sources) for n in self.models})
-        outputs.write_json("mixing", asdict(pipeline.mixing) if "stack" in self.models else None)
+        mixed = [name for name in self.models if name in ("stack", "stack_plus")]
+        outputs.write_json("mixing", {name: asdict(pipeline.mixing(name)) for name in mixed})

@@ -1,5 +1,7 @@
 """The outcome models of the methods that impute."""
 
+from dataclasses import asdict
+
 from strifle.method.catalog import imputing
 from strifle.runner.stage import Files, taken
 from strifle.stages.fitting import Fitting
@@ -14,3 +16,5 @@ class OutcomeModels(Fitting):
         pipeline = self.pipeline(inputs, self.methods)
         pipeline.resume(load_decisions(inputs), load_fits(inputs, "imputation"))
         save_fits(outputs, pipeline.models(self.methods))
+        borrowed = pipeline.borrowed if "stack_plus" in self.methods else []
+        outputs.write_json("borrowed", [asdict(one) for one in borrowed])

@@ -9,6 +9,7 @@ from strifle.runner.stage import Files, Stage, taken
 from strifle.settings import FamilyName
 from strifle.store.fits import load_fits
 from strifle.store.prepared import load_codings, load_scaling
+from strifle.store.priors import load_prior_terms
 
 _INTERVAL_COLUMNS = ["debiased", "standard_error", "ci_low", "ci_high", "p_value"]
 
@@ -25,11 +26,12 @@ class Models(Stage):
     def run(self, inputs: Files, outputs: Files) -> None:
         fits = load_fits(inputs, "outcome") | load_fits(inputs, "baselines")
         scaling, codings = load_scaling(inputs), load_codings(inputs)
-        variants = inputs.read_table("verdicts").filter("kept")
+        variants, priors = inputs.read_table("verdicts").filter("kept"), load_prior_terms(inputs)
         about = {key: value for key, value in vars(self).items() if key != "methods"}
         tables = []
         for i, method in enumerate(self.methods):
-            model = saved_model(fits[method], scaling, codings, variants, method=method, **about)
+            parts = (fits[method], scaling, codings, variants, priors)
+            model = saved_model(*parts, method=method, **about)
             outputs["models"][i].write_text(model.model_dump_json(indent=2) + "\n", "utf-8")
             if outputs["plink"]:
                 write_tsv(plink_weights(model), outputs["plink"][i])

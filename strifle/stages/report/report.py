@@ -2,6 +2,8 @@
 
 import json
 
+import polars as pl
+
 from strifle.config import Config
 from strifle.method.catalog import imputing, steps_for
 from strifle.preprocessing.encoding import feature_names
@@ -14,6 +16,8 @@ from strifle.runner.stage import Files, Stage, taken
 from strifle.store.fits import load_predictions
 from strifle.store.output_folder import remove_outdated
 from strifle.store.prepared import load_codings, load_weights
+
+_BORROWED = {"name": pl.String, "kind": pl.String, "weight": pl.Float64, "gain": pl.Float64}
 
 
 class Report(Stage):
@@ -35,6 +39,8 @@ class Report(Stage):
         images = {name: png.read_bytes() for name, png in zip(names, outputs["png"], strict=True)}
         outputs.one("page").write_text(render_page(results, images), encoding="utf-8")
         write_tsv(masked_flow(results.flow, config.report.min_count), outputs.one("cohort"))
+        for path in outputs["borrowed"]:
+            write_tsv(results.borrowed, path)
         outputs.one("summary_notes").write_text("".join(f"{n}\n" for n in results.notes), "utf-8")
 
         current = [*outputs.paths, *inputs["results"], *inputs["metrics"]]
@@ -48,12 +54,20 @@ def plots(config: Config) -> list[str]:
     wanted = {
         "coefficients": True,
         "intervals": config.intervals and bool(imputing(config.methods)),
-        "weights": "weights" in steps_for(config.methods),
+        "weights": "weights" in steps_for(config.methods) and bool(config.cohort.sources),
+        "borrowed": "stack_plus" in config.methods and bool(config.cohort.sources or config.priors),
         "accuracy": evaluated,
         "roc": evaluated and config.outcome.family == "binomial",
         "calibration": evaluated,
     }
     return [name for name, drawn in wanted.items() if drawn]
+
+
+def _prior_variants(inputs: Files) -> dict[str, tuple[int, int]]:
+    if not inputs["prior_variants"]:
+        return {}
+    counts = inputs.read_table("prior_variants").group_by("prior").agg(pl.sum("used"), pl.len())
+    return {name: (used, listed) for name, used, listed in counts.iter_rows()}
 
 
 def _gather(config: Config, inputs: Files) -> Results:
@@ -66,6 +80,8 @@ def _gather(config: Config, inputs: Files) -> Results:
         surrogates=len(load_codings(inputs, "surrogates")),
         transfer=inputs.read_json("transfer"),
         mixing=inputs.read_json("mixing"),
+        borrowed=pl.DataFrame(inputs.read_json("borrowed"), _BORROWED),
+        prior_variants=_prior_variants(inputs),
         coefficients=inputs.read_table("coefficients"),
         metrics=read_metrics(inputs.one("metrics")) if inputs["metrics"] else None,
         provenance=inputs.read_json("provenance"),

@@ -1,0 +1,1 @@
+"""Stack+, which is not in the paper: Stack, with what unlabelled people and other models know."""

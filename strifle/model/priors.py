@@ -1,0 +1,139 @@
+"""Priors: published scores and other sites' models, as scores for the people of a study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from strifle.arrays import Floats, Mask
+from strifle.errors import InputError, listing, note
+from strifle.model.matching import LEAST_OVERLAP, Match, describe
+from strifle.model.saved import RiskModel, load_model
+from strifle.preprocessing.encoding import Coding
+from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.genotypes.listings import in_other_build, read_weights
+from strifle.readers.genotypes.variants import SCHEMA, build_name
+from strifle.readers.table import folded, readable
+
+# For each of a prior's variants. The locus and `per_copy` are as the genotypes spell and count it.
+ACCOUNT = pl.Schema(
+    {"variant": pl.String, "status": pl.String, "used": pl.Boolean, "weight": pl.Float64}
+    | SCHEMA
+    | {"per_copy": pl.Float64, "mean": pl.Float64}
+)
+
+
+@dataclass(frozen=True)
+class Prior:
+    name: str
+    variants: pl.DataFrame  # with their `weight`
+    model: RiskModel | None  # if it is one of strifle's
+
+    def match(self, files: Sequence[GenotypeFile]) -> Match | None:
+        if len(self.variants) and files:
+            return Match(self.variants, files)
+        if self.model is None:
+            raise InputError(f"The prior {self.name} weights variants. Add the section genotypes.")
+        if len(self.variants):
+            note(f"The study has no genotypes, so the prior {self.name}'s variants were not used.")
+        return None
+
+    def require_overlap(self, match: Match) -> None:
+        account = self._account(match)
+        used = account["used"].sum()
+        if used < LEAST_OVERLAP * len(account):
+            lost = account["status"].is_in(["no_additive_weight"]).sum() > len(account) / 4
+            cause = "" if lost else match.cause_of_losses(None)
+            found = (
+                f"{used:,} of the prior {self.name}'s {len(account):,} variants can be used "
+                f"({describe(account)}). {cause}"
+            ).strip()
+            if not used:
+                raise InputError(found)
+            note(f"Only {found}")
+        match.note_other_build()
+
+    def genetic_scores(
+        self, files: Sequence[GenotypeFile], ids: pl.Series, in_target: Mask
+    ) -> tuple[Floats, pl.DataFrame]:
+        """Everyone's sum, with the target's mean for a missing call, and the `ACCOUNT`."""
+        total, target = np.zeros(len(ids)), np.flatnonzero(in_target)
+        if (match := self.match(files)) is None:
+            return total, pl.DataFrame(schema=ACCOUNT)
+        weights, means = self.variants["weight"].to_numpy(), np.full(len(self.variants), np.nan)
+        for i, counts in match.counts(ids):
+            called = counts[target]
+            called = called[called == called]
+            if len(called) and weights[i] == weights[i]:
+                means[i] = called.mean()
+                counts -= means[i]
+                counts[counts != counts] = 0
+                counts *= weights[i]
+                total += counts
+        self.require_overlap(match)
+        sign = 1 - 2 * pl.col("flipped").cast(pl.Float64)
+        account = self._account(match).with_columns(mean=pl.Series(means).fill_nan(None))
+        uncalled = pl.col("used") & pl.col("mean").is_null()
+        account = account.with_columns(
+            status=pl.when(uncalled).then(pl.lit("no_calls")).otherwise("status"),
+            used=pl.col("used") & ~uncalled,
+            per_copy=sign * pl.col("weight"),
+            mean=1 + sign * (pl.col("mean") - 1),
+        )
+        expected = account.filter("used").select((pl.col("per_copy") * pl.col("mean")).sum())
+        return total + expected.item(), account.select(*ACCOUNT)
+
+    def covariate_weights(self, codings: Sequence[Coding]) -> Floats:
+        """A model's covariates, as weights on a study's own features."""
+        terms = {term.name: term for term in self.model.covariates} if self.model else {}
+        theirs = {folded(c.column): c for c in (self.model.columns if self.model else ())}
+        weights: list[float] = []
+        for ours in codings:
+            other = theirs.get(folded(ours.column))
+            if other is None or (other.levels is None) != (ours.levels is None):
+                weights += [0] * len(ours.features)
+                continue
+            own = [terms.pop(name) for name in other.features]
+            if ours.levels is None or other.levels is None:
+                weights.append(own[0].coefficient)
+                continue
+            # The sites may have different reference levels, and levels that the other lacks.
+            effects = dict(zip(other.levels, [0, *(t.coefficient for t in own)], strict=True))
+            usual = sum(term.coefficient * term.mean for term in own)
+            if effects.keys().isdisjoint(ours.levels):
+                terms |= {term.name: term for term in own}
+            reference, *others = (effects.get(level, usual) for level in ours.levels)
+            weights += [effect - reference for effect in others]
+        if lost := [name for name, term in terms.items() if term.coefficient]:
+            note(f"The prior {self.name}'s {listing(lost)} match no predictor, and were not used.")
+        return np.array(weights, dtype=float)
+
+    def _account(self, match: Match) -> pl.DataFrame:
+        place = pl.concat_str("chromosome", "position", separator=":")
+        name = pl.when(pl.col("id") == ".").then(place).otherwise("id")
+        additive = pl.col("weight").is_not_null()
+        return match.account.hstack(self.variants.select("weight", variant=name)).with_columns(
+            status=pl.when(additive).then("status").otherwise(pl.lit("no_additive_weight")),
+            used=pl.col("used") & additive,
+        )
+
+
+def read_prior(path: Path, name: str, build: str | None) -> Prior:
+    with readable(path), path.open("rb") as stream:
+        is_json = stream.read(64).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+    if not is_json:
+        variants = read_weights(path, build)
+        key = pl.struct(*SCHEMA).filter(pl.col("weight").is_not_null())
+        if variants.select(key.is_duplicated().any()).item():
+            twice = variants.filter(pl.struct(*SCHEMA).is_duplicated()).row(0)
+            which = twice[0] if twice[0] != "." else f"{twice[1]}:{twice[2]}"
+            raise InputError(f"{path} weights {which} more than once. Keep one row for it.")
+        return Prior(name, variants, None)
+    model = load_model(path)
+    variants = model.variant_table().drop("mean")
+    theirs, ours = build_name(model.build), build_name(build)
+    if len(variants) and theirs and ours and theirs != ours:
+        variants = in_other_build(variants, theirs, ours, path)
+    return Prior(name, variants, model)

@@ -1,0 +1,42 @@
+"""Everyone's genetic score from each prior, summed as the genotypes stream by."""
+
+from itertools import chain
+
+import polars as pl
+
+from strifle.config import Config
+from strifle.model.priors import read_prior
+from strifle.readers import locations
+from strifle.readers.genotypes import open_genotypes
+from strifle.runner.stage import Files, Needs, Stage, taken
+
+
+class ExtractPriors(Stage):
+    target: str = taken(lambda config: config.cohort.target)
+    build: str | None = taken(lambda config: config.build)
+    names: list[str] = taken(lambda config: [prior.label for prior in config.priors])
+    needs = Needs("priors", 2000, 60, 14_000, minutes_per_gigabyte=20_000)
+
+    @staticmethod
+    def wanted(config: Config) -> bool:
+        return bool(config.priors)
+
+    @staticmethod
+    def reads(config: Config, **wildcards: str) -> Files:
+        genotypes = config.genotype_files if config.priors else []
+        return Files(
+            priors=[prior.path for prior in config.priors],
+            genotypes=genotypes,
+            companions=[*chain(*map(locations.genotype_set, genotypes))],
+        )
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        people, files = inputs.read_table("people"), [*map(open_genotypes, inputs["genotypes"])]
+        in_target = (people["population"] == self.target).to_numpy()
+        scores, accounts = {}, []
+        for path, name in zip(inputs["priors"], self.names, strict=True):
+            prior = read_prior(path, name, self.build)
+            scores[name], account = prior.genetic_scores(files, people["id"], in_target)
+            accounts.append(account.with_columns(prior=pl.lit(name)))
+        outputs.write_table("scores", pl.DataFrame(scores))
+        outputs.write_table("variants", pl.concat(accounts))

@@ -1,0 +1,49 @@
+"""The priors' scores, standardised. A model's variants and covariates give one each."""
+
+import numpy as np
+import polars as pl
+
+from strifle.config import Config
+from strifle.errors import InputError
+from strifle.model.prior_scores import standardise_scores, weighted_sums
+from strifle.model.priors import read_prior
+from strifle.preprocessing.options import Standardize
+from strifle.runner.stage import Files, Needs, Stage, taken
+from strifle.store.prepared import load_codings, load_scaling
+from strifle.store.priors import save_priors
+
+
+class StandardizePriors(Stage):
+    target: str = taken(lambda config: config.cohort.target)
+    standardize: Standardize = taken(lambda config: config.standardize)
+    names: list[str] = taken(lambda config: [prior.label for prior in config.priors])
+    needs = Needs("priors", 2000, 60, 14_000)
+
+    @staticmethod
+    def wanted(config: Config) -> bool:
+        return bool(config.priors)
+
+    @staticmethod
+    def reads(config: Config, **wildcards: str) -> Files:
+        return Files(priors=[prior.path for prior in config.priors])
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        genetic, covariates = inputs.read_table("scores"), np.load(inputs.one("predictors"))
+        means, scores, weights = load_scaling(inputs).mean[: covariates.shape[1]], {}, {}
+        for path, name in zip(inputs["priors"], self.names, strict=True):
+            own = read_prior(path, name, None).covariate_weights(load_codings(inputs))
+            if genetic[name].n_unique() > 1:
+                scores[name] = genetic[name].to_numpy()
+            elif not own.any():
+                raise InputError(
+                    f"The prior {name} gives everyone one score. Remove it from priors."
+                )
+            if own.any():
+                weights[f"{name} (covariates)"] = own
+                scores[f"{name} (covariates)"] = weighted_sums(covariates, means, own[:, None])[
+                    :, 0
+                ]
+        population = inputs.read_table("people")["population"].to_numpy().astype(str)
+        raw = np.column_stack(list(scores.values()))
+        scaling, scaled = standardise_scores(raw, population, self.target, self.standardize)
+        save_priors(outputs, pl.DataFrame(scaled, list(scores), orient="row"), scaling, weights)

@@ -1,0 +1,73 @@
+"""A study with no source people, which borrows from a published score and another site's model."""
+
+import json
+import shutil
+
+import numpy as np
+import polars as pl
+import pytest
+
+from strifle import load_model, score
+from strifle.errors import collected_notes
+from tests.genotype_files import read_all
+from tests.studies import BIOBANK, checked, copy_inputs, read_tsv, refused, strifle, write_config
+
+pytestmark = pytest.mark.xdist_group("finished")
+
+
+@pytest.fixture(scope="module")
+def borrowing(finished, tmp_path_factory):
+    folder = copy_inputs(finished, tmp_path_factory.mktemp("priors")).parent
+    shutil.copy(finished / "results/summary/models/stack_plus.json", folder / "their <b>.json")
+    variants, rng = read_all(folder / "genotypes.bed")[0], np.random.default_rng(0)
+    rows = [
+        f"{name} {allele} {rng.normal()}" for name, allele in variants["id", "other_allele"].rows()
+    ]
+    (folder / "score.txt").write_text("\n".join([*rows, "rs0 A 1"]))
+    (folder / "candidates.txt").write_text("\n".join(variants["id"][:12]))
+    changes = {"cohort": {"sources": []}, "genotypes": {"variants": "candidates.txt"}}
+    priors = ["score.txt", {"path": "their <b>.json"}]
+    config = write_config(folder, BIOBANK, changes, methods=["stack_plus", "sas"], priors=priors)
+    assert "No problems" in strifle("check", config)
+    strifle("run", config)
+    return folder
+
+
+def test_the_saved_model_gives_the_fitted_scores_with_variants_that_were_no_candidates(borrowing):
+    stages = borrowing / "results/stages"
+    fit = json.loads((stages / "outcome/fits.json").read_bytes())["stack_plus"]
+    scores = pl.read_parquet(stages / "priors/scores.parquet").to_numpy()
+    features = np.load(stages / "standardize/features.npy")[:, : len(fit["coef"]) - scores.shape[1]]
+    fitted = fit["intercept"] + np.hstack([features, scores]) @ fit["coef"]
+    people = pl.read_parquet(stages / "extract/people.parquet").with_columns(fitted=fitted)
+
+    model = load_model(borrowing / "results/summary/models/stack_plus.json")
+    assert len(model.weighted_variants) == len({term.name for term in model.variants}) == 32
+    with collected_notes():
+        scored = score(model, borrowing / "cohort.csv", borrowing / "genotypes.bed").people
+    both = people.join(scored, on="id")
+    assert len(both) == 400
+    np.testing.assert_allclose(both["linear_predictor"], both["fitted"], atol=1e-5)
+    assert len(load_model(borrowing / "results/summary/models/sas.json").variants) <= 12
+
+
+def test_the_summary_says_what_was_borrowed(borrowing):
+    summary = borrowing / "results/summary"
+    names = read_tsv(summary / "borrowed.tsv")["name"].to_list()
+    assert names == ["score", "their <b>", "their <b> (covariates)"]
+    account = read_tsv(summary / "prior_variants.tsv").filter(prior="score")
+    assert account["used"].to_list() == [True] * 32 + [False]
+    page = (summary / "report.html").read_text()
+    assert "32 of the 33 variants of score" in page
+    assert "The prior their &lt;b&gt;" in page
+    assert "<b>" not in page
+
+
+def test_priors_need_stack_plus_names_of_their_own_and_genotypes(tmp_path):
+    with refused("only stack_plus"):
+        checked(tmp_path, priors=["a.txt"])
+    with refused("one name"):
+        checked(tmp_path, priors=["a.txt", "b/a.txt.gz"], methods=["stack_plus"])
+    (tmp_path / "a.txt").write_text("rs1 A 1\n")
+    with refused("Add the section genotypes"):
+        checked(tmp_path, priors=["a.txt"], methods=["stack_plus"])
