@@ -6,7 +6,7 @@ from pathlib import Path
 from strifle.runner.environment import limit_threads
 
 SPEED = ["solver", "protocol", "overhead", "scale", "extraction"]
-ACCURACY = ["tasks", "polygenic", "designs", "nhanes", "sources", "coverage"]
+ACCURACY = ["tasks", "polygenic", "designs", "review", "nhanes", "sources", "coverage"]
 
 if __name__ == "__main__":
     names = sys.argv[1:] or SPEED

@@ -16,8 +16,8 @@ from strifle.method.study import Everyone, Study
 from strifle.preprocessing.scaling import standardise
 from strifle.simulation.biobank import MISSING, Size, make_biobank
 
-POOL, PREDICTORS, REPLICATES = 200_000, 252, 100
-METHODS: list[MethodName] = ["strifle", "stack", "sas"]
+POOL, PREDICTORS, REPLICATES = 200_000, 252, 300
+METHODS: list[MethodName] = ["strifle", "stack", "stack_plus", "sas"]
 
 
 def run(folder: Path) -> None:

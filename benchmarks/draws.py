@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Floats, Indices, Mask, Matrix, Texts
+from strifle.arrays import Floats, Indices, Mask, Matrix, Singles, Texts
+from strifle.preprocessing.encoding import encode, learn_codings
+from strifle.preprocessing.scaling import standardise
 from strifle.simulation.polygenic import SCENARIOS, World
 
 TARGET_LABELS, SOURCE_LABELS = 95, 1137
@@ -43,14 +45,14 @@ def tasks() -> list[str]:
     return sorted(path.name.removesuffix(".csv.gz") for path in _folder().glob("*.csv.gz"))
 
 
-def task_draw(task: str, seed: int) -> Draw:
+def task_draw(task: str, seed: int, set_aside: bool = True) -> Draw:
     """A third of the target is set aside. At most half of the source is labelled."""
     table, rng = _table(task), np.random.default_rng([11, seed])
     population, truth = table["pop"].to_numpy().astype(str), table["y"].to_numpy().astype(float)
     target, source = (
         rng.permutation(np.flatnonzero(population == n)) for n in ("target", "source")
     )
-    aside, target = np.split(target, [len(target) // 3])
+    aside, target = np.split(target, [len(target) // 3 * set_aside])
     shown = np.append(target[:TARGET_LABELS], source[: min(SOURCE_LABELS, len(source) // 2)])
     predictors, kept = table.select("^x_.*$"), np.sort(np.append(target, source))
     X, surrogates = predictors.to_numpy(), table.select("^s_.*$").to_numpy()
@@ -77,6 +79,14 @@ def polygenic_draw(scenario: str, seed: int) -> Draw:
         new.y,
         covariates=[0, 1],
     )
+
+
+def standardised(draw: Draw) -> Singles:
+    """The features as the estimator prepares them."""
+    hints = pl.DataFrame(draw.surrogates, nan_to_null=True)
+    values = np.hstack([draw.X, encode(hints, learn_codings(hints, "auto"))])
+    blocks = standardise(values.__getitem__, draw.population, "target", "per_population")[1]
+    return np.vstack(list(blocks))
 
 
 def _hidden(truth: Floats, shown: Indices) -> Floats:

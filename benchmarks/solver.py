@@ -83,7 +83,7 @@ def _shapes() -> Iterator[tuple[str, Labelled]]:
     yield "target", study.target
     parts = zip(*((p.features, p.y, p.weights) for p in study.populations), strict=True)
     yield "pooled and weighted", Labelled(*map(np.concatenate, parts))
-    imputed = impute(fit_meta(study, settings), study.unlabelled, study.target.y, settings)
+    imputed = impute(fit_meta(study, settings), study.unlabelled, study.target, settings)
     y = np.concatenate([study.target.y, imputed])
     yield "outcome, fractional y", Labelled(target_predictors(study), y, np.ones(len(y)))
 

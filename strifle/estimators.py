@@ -40,7 +40,9 @@ from strifle.preprocessing.encoding import (
 )
 from strifle.preprocessing.options import Log1p, Standardize
 from strifle.preprocessing.scaling import standardise
+from strifle.readers.columns import Cells
 from strifle.readers.frames import column_names, require_aligned, table_cells, vector_cells
+from strifle.readers.labels import read_chances
 from strifle.readers.table import ROW
 from strifle.settings import FamilyName, Settings
 
@@ -114,7 +116,14 @@ class _Checked(Settings):
 class _Strifle(BaseEstimator):  # type: ignore[misc]
     """The subclasses declare the parameters."""
 
-    def fit(self, X: Any, y: Any, surrogates: Any = None, population: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        surrogates: Any = None,
+        population: Any = None,
+        review_probability: Any = None,
+    ) -> Self:
         """Fit to labelled and unlabelled people of every population together.
 
         Parameters
@@ -123,16 +132,25 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         y : the labels, NaN where unlabelled.
         surrogates : columns that hint at the label. They are not needed to predict.
         population : each person's population. Without it, everyone is in the target.
+        review_probability : each labelled person's chance of having been drawn for review. Without
+            it, or for a source that has none, the labelled people are taken for a random sample.
         """
         options, classifier = self._checked()
-        require_aligned(X=X, y=y, surrogates=surrogates, population=population)
+        require_aligned(
+            X=X,
+            y=y,
+            surrogates=surrogates,
+            population=population,
+            review_probability=review_probability,
+        )
         groups, target, used = self._populations(population, len(X))
         labels = self._labels(y, options.family)[used]
         sources = usable_sources(labels, groups, target, options.family, [options.method])
 
         values, unpenalised = self._encode(X, surrogates, used, options.log1p)
         scaling, blocks = standardise(values.__getitem__, groups, target, options.standardize)
-        everyone = Everyone(np.vstack(list(blocks)), labels, groups, target)
+        chance = _chances(review_probability, used, labels, groups, target)
+        everyone = Everyone(np.vstack(list(blocks)), labels, groups, target, chance)
         note_separation(everyone, list(self.coef_names_))
         steps = steps_for([options.method])
         ratios = {
@@ -336,6 +354,15 @@ class StrifleRegressor(RegressorMixin, _Strifle):  # type: ignore[misc]
         """The expected outcome, for people of the target population."""
         linear_predictor = self._linear_predictor(X)
         return get_family(self._family).mean(linear_predictor)
+
+
+def _chances(given: Any, used: Mask, y: Floats, groups: Texts, target: str) -> Floats | None:
+    if given is None:
+        return None
+    name, labelled, chances = "review_probability", ~np.isnan(y), np.full(len(y), np.nan)
+    cells = Cells(vector_cells(given, name).frame.filter(used).filter(labelled), name)
+    chances[labelled] = read_chances(cells, name, pl.Series(groups[labelled]), target).to_numpy()
+    return chances
 
 
 def _remember(estimator: _Strifle, arguments: dict[str, Any]) -> None:

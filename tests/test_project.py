@@ -97,7 +97,9 @@ def test_the_stages_folders_mirror_the_rules_files():
     modules = {(path.parent.name, path.stem) for path in ROOT.glob("strifle/stages/*/[a-z]*.py")}
     assert declared == modules
     staged = {rule for rules in stages().values() for rule in rules}
-    assert staged == {name for folder, name in modules if folder not in ("demo", "simulate")}
+    assert staged | {"plan_review"} == {
+        name for folder, name in modules if folder not in ("demo", "simulate")
+    }
 
 
 def test_planning_a_run_imports_no_slow_library():

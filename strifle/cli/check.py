@@ -8,17 +8,21 @@ from strifle.cohort.assembly import Cohort, load_cohort
 from strifle.cohort.selection import among, resolved_log1p
 from strifle.config import Config, load_config
 from strifle.errors import InputError, Problems, collected_notes
+from strifle.evaluation.representative import note_unstated_design
 from strifle.limits import require_few_variants
 from strifle.method.requirements import usable_sources
 from strifle.model.priors import read_prior
-from strifle.preprocessing.encoding import learn_codings
+from strifle.preprocessing.encoding import encode, feature_names, learn_codings
 from strifle.readers.events.counting import EventReader
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.candidates import read_candidates
-from strifle.runner.catalog import user_files
+from strifle.runner.catalog import stage_of, user_files
 from strifle.stages.extract.extract_surrogates import require_new_names
+from strifle.store.fits import effective_labels
 from strifle.store.output_folder import require_own_folder
+
+_QUICK_EVENTS = 100  # megabytes
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Checked:
     variants: int | None  # to be read; None if only reading would tell
 
 
-def check_study(config: Config) -> Checked:
+def check_study(config: Config, to_fit: bool = True) -> Checked:
     """Read the cohort as the workflow will, and raise one error that lists every problem."""
     problems, genotypes, counted, variants = Problems(), [], [], None
     with problems.noting():
@@ -52,6 +56,9 @@ def check_study(config: Config) -> Checked:
         cohort = load_cohort(
             config.cohort, config.outcome, config.predictors, config.surrogates, genotypes
         )
+        if to_fit:
+            with problems.noting():
+                _require_labels(config, cohort)
         _check_cohort(config, cohort, counted, problems)
     problems.raise_any()
     return Checked(cohort, len(counted), variants)
@@ -75,16 +82,29 @@ def _count_variants(config: Config, paths: list[Path]) -> int | None:
     return total
 
 
+def _require_labels(config: Config, cohort: Cohort) -> None:
+    usable_sources(
+        cohort.people["outcome"].to_numpy(),
+        cohort.people["population"].to_numpy().astype(str),
+        config.cohort.target,
+        config.outcome.family,
+        config.methods,
+        config.evaluation.folds if config.evaluation.repeats else None,
+    )
+
+
+def _note_unstated_design(config: Config, cohort: Cohort) -> None:
+    """Events are counted only if that takes seconds. The run looks at them in any case."""
+    frames = [cohort.predictors, cohort.surrogates]
+    if 0 < stage_of("extract_surrogates").reads(config).megabytes("events") < _QUICK_EVENTS:
+        reader = EventReader(config.events, config.surrogates, config.cohort.id)
+        frames.append(reader.count(cohort.people["id"]))
+    coded = [(frame, codings) for frame in frames if (codings := learn_codings(frame))]
+    names = [name for _, codings in coded for name in feature_names(codings)]
+    note_unstated_design(cohort.people, [encode(*pair) for pair in coded], names)
+
+
 def _check_cohort(config: Config, cohort: Cohort, counted: list[str], problems: Problems) -> None:
-    with problems.noting():
-        usable_sources(
-            cohort.people["outcome"].to_numpy(),
-            cohort.people["population"].to_numpy().astype(str),
-            config.cohort.target,
-            config.outcome.family,
-            config.methods,
-            config.evaluation.folds if config.evaluation.repeats else None,
-        )
     with problems.noting():
         columns = [coding.column for coding in learn_codings(cohort.predictors)]
         among(config.predictors.unpenalized, columns, "predictors.unpenalized")
@@ -98,6 +118,7 @@ def show_check(path: Path) -> None:
     config = load_config(path)
     with collected_notes() as notes:
         checked = check_study(config)
+        _note_unstated_design(config, checked.cohort)
     cohort = checked.cohort
     flow = cohort.flow.select(column for column in cohort.flow if column.count())
     rows: list[list[str]] = []
@@ -109,5 +130,10 @@ def show_check(path: Path) -> None:
     variants = "" if checked.variants is None else f" Variants to read: {checked.variants:,}."
     surrogates = cohort.surrogates.width + checked.counted
     console.print(f"Predictors: {cohort.predictors.width}. Surrogates: {surrogates}.{variants}")
+    if "chance" in cohort.people:
+        worth = effective_labels(cohort.people).items()
+        console.print(
+            "Effective labels: " + ", ".join(f"{n} {size:,.0f}" for n, size in worth) + "."
+        )
     show_notes(notes)
     console.print(f"No problems found. Next: strifle run {path}", style="green")

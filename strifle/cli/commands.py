@@ -105,6 +105,21 @@ def run(
 
 
 @app.command()
+def review(
+    config: ConfigPath,
+    charts: Annotated[int, typer.Option(metavar="N", min=1, help="How many to draw.")],
+    output: Annotated[Path, typer.Option(metavar="FILE.csv", help="Where to write them.")],
+    snakemake_args: SnakemakeArgs = None,
+    cores: Cores = None,
+    profile: Profile = None,
+) -> None:
+    """Draw the charts to review next, with known chances that favour the informative."""
+    from strifle.cli.review import draw_charts
+
+    draw_charts(config, charts, output, cores, profile, snakemake_args or ())
+
+
+@app.command()
 def score(
     model: Annotated[Path, typer.Argument(metavar="MODEL.json", help="From summary/models/.")],
     output: Annotated[Path, typer.Option(metavar="SCORES.tsv", help="Where to write.")],

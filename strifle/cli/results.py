@@ -6,16 +6,22 @@ from strifle.cli.display import console, show_notes, show_table
 from strifle.config import Config
 from strifle.method.catalog import LABELS
 from strifle.model.saved import load_model
-from strifle.report.measures import MEASURE_NAMES, measures_in, read_metrics, with_interval
+from strifle.report.measures import (
+    ASSISTED,
+    MEASURE_NAMES,
+    measures_in,
+    read_metrics,
+    with_interval,
+)
 
 
 def show_results(config: Config) -> None:
     summary = config.output / "summary"
-    header = ["method"]
+    header, measures = ["method"], []
     rows: dict[str, list[str]] = {method: [] for method in config.methods}
     if config.evaluation.repeats:
         metrics = read_metrics(summary / "metrics.tsv")
-        measures = measures_in(metrics.columns)
+        measures = measures_in(metrics)
         header += [f"CV {MEASURE_NAMES[measure][0]} (95% interval)" for measure in measures]
         rows = {r["method"]: [with_interval(r, m) for m in measures] for r in metrics.to_dicts()}
     for method in config.methods:
@@ -27,6 +33,8 @@ def show_results(config: Config) -> None:
     heading = f"{config.outcome.column} in the {config.cohort.target} population{data}"
     console.print(f"\n{heading}", style="bold")
     show_table([*header, "terms"], ([LABELS[method], *cells] for method, cells in rows.items()))
+    if assisted := [MEASURE_NAMES[name][0] for name in measures if ASSISTED in name]:
+        console.print(f"{' and '.join(assisted)}: assisted by the unlabelled people.")
     for name, source in json.loads((summary / "transfer.json").read_bytes())["sources"].items():
         if source["use_source"] is not None:
             console.print(

@@ -11,6 +11,7 @@ import polars as pl
 from strifle.cohort import options
 from strifle.cohort.columns import Columns, find_columns
 from strifle.cohort.flow import OTHER, Flow
+from strifle.cohort.reviews import Round, first_labels, strata_chances, with_chances, with_rounds
 from strifle.cohort.selection import among
 from strifle.errors import InputError, Problems, listing, note, suggestion
 from strifle.errors import people as count_of
@@ -18,7 +19,7 @@ from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.ids import no_overlap, padding_advice
-from strifle.readers.labels import read_labels
+from strifle.readers.labels import read_chances, read_labels
 from strifle.readers.lists import read_list
 
 
@@ -26,7 +27,9 @@ from strifle.readers.lists import read_list
 class Cohort:
     """Rows follow the table that has the population column."""
 
-    people: pl.DataFrame  # id, population, outcome, and family if there is one
+    people: (
+        pl.DataFrame
+    )  # id, population, outcome; and family, chance, round and presumed if need be
     predictors: pl.DataFrame
     surrogates: pl.DataFrame
     flow: pl.DataFrame  # step, population, people, labels, cases, people_lost, labels_lost
@@ -41,9 +44,10 @@ def load_cohort(
 ) -> Cohort:
     problems = Problems()
     with problems.noting():
-        columns = find_columns(cohort, outcome.column, predictors.columns, surrogates.columns)
+        columns = find_columns(cohort, outcome, predictors.columns, surrogates.columns)
         categorical = among(predictors.categorical, columns.predictors, "predictors.categorical")
         tables = [_read(columns, i) for i in range(len(columns.tables))]
+        rounds = [Round.read(table, outcome) for table in columns.rounds]
     files = []
     for path in genotypes:
         with problems.noting():
@@ -52,17 +56,21 @@ def load_cohort(
         excluded = read_list(cohort.exclude) if cohort.exclude else None
     problems.raise_any()
 
-    base, review = tables[columns.home[cohort.population]], tables[columns.home[outcome.column]]
+    home = {name: tables[i] for name, i in columns.home.items()}
+    base = home[cohort.population]
     people = _populations(base, cohort).with_columns(outcome=pl.lit(None, pl.Float64))
     is_studied = people["population"] != OTHER
     if excluded is not None:
         is_studied &= ~people["id"].is_in(excluded.implode())
     with problems.noting():
-        labels = _labels(review, base, people["id"].filter(is_studied), outcome)
-        people = people.update(labels, on="id", maintain_order="left")
+        if review := home.get(outcome.column):
+            labels = _labels(review, base, people["id"].filter(is_studied), outcome)
+            people = people.update(labels, on="id", maintain_order="left")
+        if rounds:
+            people = with_rounds(people, rounds, base.path)
 
     # A table of only these columns need not list everyone.
-    optional = {outcome.column, cohort.family}
+    optional = {outcome.column, cohort.family, outcome.review_probability}
     flow = Flow(people, [cohort.target, *cohort.sources], outcome.family == "binomial")
     with problems.noting():
         if excluded is not None:
@@ -85,7 +93,9 @@ def load_cohort(
     problems.raise_any()
     people = flow.people
     if cohort.family:
-        people = _with_families(people, tables[columns.home[cohort.family]], cohort.family)
+        people = _with_families(people, home[cohort.family], cohort.family)
+    if rounds or outcome.review_probability or outcome.review_strata:
+        people = with_chances(people, _stated_chances(people, home, outcome, cohort.target))
     return Cohort(
         people,
         pl.DataFrame([features[name] for name in columns.predictors]),
@@ -151,6 +161,27 @@ def _labels(
     coding = (outcome.cases, outcome.controls, outcome.missing)
     labels = read_labels(review.rows_for(ids), outcome.column, outcome.family, *coding)
     return pl.DataFrame({"id": ids, "outcome": labels})
+
+
+def _stated_chances(
+    people: pl.DataFrame, home: dict[str, _Rows], outcome: options.Outcome, target: str
+) -> pl.Series | None:
+    if name := outcome.review_strata:
+        return strata_chances(people, home[name].rows_for(people["id"]).text(name), name)
+    if (name := outcome.review_probability) is None or name not in home:
+        return None
+    labelled, table = people.filter(first_labels(people)), home[name]
+    listed = labelled.filter(pl.col("id").is_in(table.ids.implode()))
+    chances = read_chances(table.rows_for(listed["id"]), name, listed["population"], target)
+    stated = pl.col("population").is_in(
+        [target, *listed["population"].filter(chances > 0).unique()]
+    )
+    if len(absent := labelled.filter(stated).join(listed, on="id", how="anti")):
+        raise InputError(
+            f"{table.path} has no row for {listing(absent['id'], 3)}, so {name!r} is missing. "
+            "Give every labelled person's chance of review."
+        )
+    return people["id"].replace_strict(listed["id"], chances, default=None, return_dtype=pl.Float64)
 
 
 def _genotyped(files: Sequence[GenotypeFile], ids: pl.Series, origin: str) -> tuple[str, pl.Series]:

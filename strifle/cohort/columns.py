@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from strifle.cohort import options
+from strifle.cohort.reviews import Round
 from strifle.errors import InputError, Problems, listing, note
 from strifle.limits import require_few_columns
 from strifle.readers.person_table import PersonTable
@@ -19,6 +20,7 @@ class Columns:
     predictors: list[str]
     surrogates: list[str]
     home: dict[str, int]
+    rounds: list[PersonTable]  # files from `strifle review`, which are not among `tables`
 
     def read_from(self, table: int, names: Sequence[str] | None = None) -> list[str]:
         return [
@@ -27,7 +29,10 @@ class Columns:
 
 
 def find_columns(
-    cohort: options.Cohort, outcome: str, predictors: Sequence[str], surrogates: Sequence[str]
+    cohort: options.Cohort,
+    outcome: options.Outcome,
+    predictors: Sequence[str],
+    surrogates: Sequence[str],
 ) -> Columns:
     problems, tables = Problems(), []
     for entry in cohort.path:
@@ -35,7 +40,15 @@ def find_columns(
             tables.append(PersonTable(entry.path, entry.sheet, entry.age_at))
     problems.raise_any()
 
-    ids = [entry.id or cohort.id for entry in cohort.path]
+    rounds = [table for table in tables if Round.is_one(table)]
+    ids = [
+        e.id or cohort.id
+        for e, table in zip(cohort.path, tables, strict=True)
+        if table not in rounds
+    ]
+    tables = [table for table in tables if table not in rounds]
+    if not tables:
+        raise InputError("cohort.path has only review files. Add the table of all the people.")
     for table, name in zip(tables, ids, strict=True):
         with problems.noting():
             table.require(name, "cohort.id")
@@ -51,15 +64,24 @@ def find_columns(
                     _refuse_twins(tables, name)
         return list(found.values())
 
-    single = {"cohort.population": cohort.population, "outcome.column": outcome}
-    single |= {"cohort.family": cohort.family} if cohort.family else {}
+    single = {"cohort.population": cohort.population, "outcome.column": outcome.column}
+    optional = {
+        "cohort.family": cohort.family,
+        "outcome.review_probability": outcome.review_probability,
+        "outcome.review_strata": outcome.review_strata,
+    }
+    single |= {setting: name for setting, name in optional.items() if name}
+    for setting in ("outcome.column", "outcome.review_probability"):
+        name = single.get(setting, "")
+        if any(t.has(name) for t in rounds) and not any(t.has(name) for t in tables):
+            del single[setting]
     for setting, name in single.items():
         if not any(table.has(name) for table in tables):
             problems.add(str(missing_column(tables, name, setting)))
     roles = {
         "the ID": ids,
         "the population": [cohort.population],
-        "the outcome": [outcome],
+        "the outcome": [outcome.column],
         "a predictor": matches(predictors, "predictors.columns"),
         "a surrogate": matches(surrogates, "surrogates.columns"),
     }
@@ -77,7 +99,7 @@ def find_columns(
         home[name], *others = (i for i, table in enumerate(tables) if table.has(name))
         if others:
             note(f"{name!r} is in several tables. It was read from {tables[home[name]].path.name}.")
-    return Columns(tables, ids, roles["a predictor"], roles["a surrogate"], home)
+    return Columns(tables, ids, roles["a predictor"], roles["a surrogate"], home, rounds)
 
 
 def _refuse_twins(tables: Sequence[Table], name: str) -> None:

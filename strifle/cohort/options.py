@@ -64,9 +64,17 @@ class Outcome(Settings):
     )
     controls: OneOrMore[Code] = Field([], description="The codes for a control. Goes with cases.")
     missing: OneOrMore[Code] = Field([], description="More codes that mean not reviewed.")
+    review_probability: str | None = Field(
+        None, description="A column: each labelled person's chance of having been drawn for review."
+    )
+    review_strata: str | None = Field(
+        None, description="Or a column within whose levels the charts were drawn at random."
+    )
 
     @model_validator(mode="after")
     def _whole_coding(self) -> Self:
+        if self.review_probability and self.review_strata:
+            raise ValueError("review_probability and review_strata say the same. Keep one")
         if bool(self.cases) != bool(self.controls):
             raise ValueError("cases and controls go together. Give both")
         if self.cases and self.family != "binomial":

@@ -11,6 +11,7 @@ cohort:
 
 outcome:
   column: t2d               # 1 or 0; an empty cell means not reviewed
+  # review_strata: has_code # unless the charts were a simple random sample; or review_probability
 
 predictors:                 # known when a risk is predicted
   columns: [age, sex]       # names or globs

@@ -1,6 +1,7 @@
 """The paper's protocol: repeated cross-validation over the labelled target people."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from strifle.errors import InputError, note
 from strifle.glm.families import get_family
 from strifle.glm.folds import stratified_folds
 from strifle.method.catalog import MethodName
+from strifle.method.outcome import impute
 from strifle.method.pipeline import Pipeline
 
 
@@ -52,9 +54,63 @@ def out_of_fold(
     """
     family, features = get_family(pipeline.settings.family), pipeline.with_priors.target.features
     predictions = {method: np.empty(len(folds)) for method in methods}
-    for fold in np.unique(folds):
-        held_out = folds == fold
-        training = pipeline.without(held_out, None if relatives is None else relatives == fold)
+    for fold, training in _trainings(pipeline, folds, relatives):
         for method, model in training.models(methods).items():
-            predictions[method][held_out] = family.mean(model(features[held_out]))
+            predictions[method][folds == fold] = family.mean(model(features[folds == fold]))
     return predictions
+
+
+def unlabelled_folds(
+    families: Indices, folds: int, seed: Sequence[int], relatives: Indices | None = None
+) -> Indices:
+    """A fold for each unlabelled person: that of their labelled relatives, if they have any."""
+    unit = np.unique(families, return_inverse=True)[1]
+    dealt = np.random.default_rng(seed).permutation(unit.max(initial=0) + 1)[unit] % folds
+    return dealt if relatives is None else np.where(relatives >= 0, relatives, dealt)
+
+
+@dataclass(frozen=True)
+class OutOfFold:
+    """For the labelled target people, and then the unlabelled."""
+
+    predictions: dict[MethodName, Floats]
+    imputed: Floats
+    hints: Floats  # the surrogates' part of the imputation's linear predictor
+    surrogate_coef: Floats  # in that part, averaged over the folds
+
+
+def everyone_out_of_fold(
+    pipeline: Pipeline,
+    methods: Sequence[MethodName],
+    folds: Indices,
+    aside: Indices,
+    step: str | None = None,
+) -> OutOfFold:
+    """As `out_of_fold`, with the unlabelled in the folds `aside`, and imputing by `step` too."""
+    study, everyone = pipeline.with_priors, np.append(folds, aside)
+    family, plain = get_family(pipeline.settings.family), pipeline.settings.without("imputation")
+    predictions = {method: np.empty(len(everyone)) for method in methods}
+    (imputed, hints), p = np.zeros((2, len(everyone))), study.n_predictors
+    coef = np.zeros(len(study.penalised) - p)
+    for fold, training in _trainings(pipeline, folds, aside):
+        features = np.vstack(
+            [study.target.features[folds == fold], study.unlabelled[aside == fold]]
+        )
+        for method, model in training.models(methods).items():
+            predictions[method][everyone == fold] = family.mean(model(features))
+        if step:
+            model = training.imputation(step, training.sources)
+            imputed[everyone == fold] = impute(model, features, training.with_priors.target, plain)
+            hints[everyone == fold] = features[:, p:] @ model.coef[p:]
+            coef += model.coef[p:] / (folds.max() + 1)
+    return OutOfFold(predictions, imputed, hints, coef)
+
+
+def _trainings(
+    pipeline: Pipeline, folds: Indices, unlabelled: Indices | None
+) -> Iterator[tuple[int, Pipeline]]:
+    for fold in np.unique(folds):
+        yield (
+            fold,
+            pipeline.without(folds == fold, None if unlabelled is None else unlabelled == fold),
+        )

@@ -27,6 +27,17 @@ def r2(y: Floats, prediction: Floats, counts: Floats) -> Floats:
     return 1 - _ratio(mse(y, prediction, counts), variance)
 
 
+def correlation(y: Floats, prediction: Floats, counts: Floats) -> Floats:
+    """0 for a prediction that never varies."""
+
+    def covariance(a: Floats, b: Floats) -> Floats:
+        a, b = a - a.mean(), b - b.mean()
+        return _mean(a * b, counts) - _mean(a, counts) * _mean(b, counts)
+
+    spread = np.sqrt((covariance(y, y) * covariance(prediction, prediction)).clip(min=0))
+    return np.nan_to_num(_ratio(covariance(y, prediction), spread))
+
+
 def poisson_deviance(y: Floats, prediction: Floats, counts: Floats) -> Floats:
     family = Poisson()
     return _mean(family.deviance(y, family.link(prediction)), counts)
@@ -50,6 +61,7 @@ def summarise(
     family: str,
     seed: int,
     families: Indices | None = None,
+    weights: Floats | float = 1.0,
 ) -> pl.DataFrame:
     """A row for each method, whose predictions have a row for each repeat.
 
@@ -57,10 +69,7 @@ def summarise(
     the same people, so their spread is not sampling error: the 95% intervals resample the people,
     or whole families. Differences are from the first method, on the same resamples.
     """
-    unit = np.arange(len(y)) if families is None else np.unique(families, return_inverse=True)[1]
-    units, rng = unit.max() + 1, np.random.default_rng(seed)
-    draws = rng.multinomial(units, np.full(units, 1 / units), RESAMPLES)
-    counts = np.vstack([np.ones(units), draws])[:, unit]  # row 0 is the sample itself
+    counts = resampled_counts(len(y), seed, families) * weights
     columns: dict[str, Floats] = {}
     differences: dict[str, Floats] = {}
     for name, measure in MEASURES[family].items():
@@ -68,12 +77,20 @@ def summarise(
         for row, repeats in zip(values, predictions.values(), strict=True):
             for block in blocks_of(len(counts), len(y)):
                 row[block] = np.mean([measure(y, one, counts[block]) for one in repeats], axis=0)
-        columns |= _with_interval(name, values)
-        differences |= _with_interval(f"{name}_difference", values - values[0])
+        columns |= with_interval(name, values)
+        differences |= with_interval(f"{name}_difference", values - values[0])
     return pl.DataFrame({"method": list(predictions), **columns, **differences})
 
 
-def _with_interval(name: str, values: Floats) -> dict[str, Floats]:
+def resampled_counts(people: int, seed: int, families: Indices | None) -> Floats:
+    """Row 0 is the sample itself."""
+    unit = np.arange(people) if families is None else np.unique(families, return_inverse=True)[1]
+    units, rng = unit.max() + 1, np.random.default_rng(seed)
+    draws = rng.multinomial(units, np.full(units, 1 / units), RESAMPLES)
+    return np.vstack([np.ones(units), draws])[:, unit]
+
+
+def with_interval(name: str, values: Floats) -> dict[str, Floats]:
     low, high = np.nanpercentile(values[:, 1:], [2.5, 97.5], axis=1)
     return {name: values[:, 0], f"{name}_low": low, f"{name}_high": high}
 

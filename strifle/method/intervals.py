@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strifle.arrays import Floats, Mask, Matrix
+from strifle.arrays import Floats, Mask, Matrix, blocks_of
 from strifle.errors import note
 from strifle.glm.families import get_family
 from strifle.glm.folds import stratified_folds
 from strifle.method.fitting import Linear
 from strifle.method.options import FitSettings
 from strifle.method.outcome import impute, target_predictors
-from strifle.method.study import Study
+from strifle.method.study import Study, effective_size
 
 _FOLDS = 5
 _PEOPLE_PER_PREDICTOR = 5
@@ -76,24 +76,41 @@ def coefficient_intervals(
     family, y, X = get_family(settings.family), study.target.y, target_predictors(study)
     if study.priors:
         X, model = _projected(X, model, study.prior_columns[0], settings)
-    n, total = len(y), len(X)
-    imputed, fitted = _cross_fitted(study, settings, learner), family.mean(model(X))
-    residual = (imputed - fitted) / total
-    residual[:n] += (y - imputed[:n]) / n
+    n, total, eta = len(y), len(X), model(X)
+    imputed, fitted = _cross_fitted(study, settings, learner), family.mean(eta)
+    shares = study.target.weights / study.target.weights.sum()
+    expected, surprise = (imputed - fitted) / total, (y - imputed[:n]) * shares
+    residual = expected + np.append(surprise, np.zeros(total - n))
 
     curvature = family.variance(fitted) / total
     centred = X - curvature @ X / curvature.sum()  # which takes the intercept out
     centred[:, np.ptp(X, axis=0) == 0] = 0
     inverse, identified = _inverse_hessian(centred, curvature)
-    centred *= residual[:, None]
-    step = inverse @ centred.sum(axis=0)
-    centred[:n] -= centred[:n].mean(axis=0)
-    variance = np.einsum("ij,ij->j", inverse, (centred.T @ centred) @ inverse) * n / (n - 1)
+    step = inverse @ (residual @ centred)
+
+    labelled = centred[:n] @ inverse * residual[:n, None]
+    labelled -= np.outer(shares, labelled.sum(axis=0))
+    doubt = family.variance(imputed)
+    row_weights = np.array([expected**2 * (np.arange(total) >= n), expected**2, doubt])
+    squares = sum(row_weights[:, r] @ (centred[r] @ inverse) ** 2 for r in blocks_of(*X.shape))
+    unlabelled, everyone, doubted = np.asarray(squares)
+    variance = observed = (unlabelled + (labelled**2).sum(axis=0)) * n / (n - 1)
+    if settings.family == "binomial" and doubt.any():
+        # Few charts show little of who the imputation errs on. It can tell that itself.
+        foreseen = everyone + doubted / doubt.sum() * (surprise @ surprise)
+        variance = foreseen + (observed - foreseen) * n / total
+
+    # Where a clear effect moves, the curvature that gave its variance moves too.
+    estimate = model.coef + step
+    for j in np.flatnonzero(identified & (estimate**2 > 4 * observed)):
+        sure = step[j] * (1 - 4 * observed[j] / estimate[j] ** 2)
+        moved = family.variance(family.mean(eta + sure * centred[:, j])) / total
+        variance[j] *= max(curvature @ centred[:, j] ** 2 / (moved @ centred[:, j] ** 2), 1) ** 2
     usable = identified & (variance > 0)
     return Intervals(
-        np.where(usable, model.coef + step, np.nan),
+        np.where(usable, estimate, np.nan),
         np.sqrt(np.where(usable, variance, np.nan)),
-        n - 1,
+        max(round(effective_size(shares)) - 1, 1),
     )
 
 
@@ -115,7 +132,7 @@ def _cross_fitted(study: Study, settings: FitSettings, learner: Learner) -> Floa
     labelled, unlabelled = np.empty(len(target)), np.zeros(len(study.unlabelled))
     for fold in np.unique(folds):
         held_out = folds == fold
-        model, known = learner(held_out), target.y[~held_out]
+        model, known = learner(held_out), target.rows(~held_out)
         labelled[held_out] = impute(model, target.features[held_out], known, settings)
         unlabelled += held_out.mean() * impute(model, study.unlabelled, known, settings)
     return np.concatenate([labelled, unlabelled])

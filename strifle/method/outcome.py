@@ -30,7 +30,7 @@ class Recipe:
 
 
 def completed_labels(study: Study, settings: FitSettings, imputation: Linear) -> Floats:
-    imputed = impute(imputation, study.unlabelled, study.target.y, settings)
+    imputed = impute(imputation, study.unlabelled, study.target, settings)
     return np.concatenate([study.target.y, imputed])
 
 
@@ -40,11 +40,11 @@ def target_predictors(study: Study) -> Matrix:
     return np.vstack([study.target.features[:, :p], study.unlabelled[:, :p]])
 
 
-def impute(model: Linear, features: Matrix, labels: Floats, settings: FitSettings) -> Floats:
+def impute(model: Linear, features: Matrix, known: Labelled, settings: FitSettings) -> Floats:
     imputed = get_family(settings.family).mean(model(features))
     if settings.imputation.binarize:
-        imputed = np.where(imputed > labels.mean(), 1.0, 0.0)
+        imputed = np.where(imputed > np.average(known.y, weights=known.weights), 1.0, 0.0)
     if settings.family == "poisson":
         # Through exp(), one outlying lab value could outweigh everyone else.
-        imputed = np.minimum(imputed, 2 * labels.max())
+        imputed = np.minimum(imputed, 2 * known.y.max())
     return imputed

@@ -51,6 +51,11 @@ def usable_sources(
     return [name for name, why in shortfalls.items() if not why]
 
 
+def can_be_fitted(y: Floats, family: str) -> bool:
+    least = _LEAST_PER_CLASS if family == "binomial" else _LEAST_NUMERIC_LABELS
+    return not _shortfall(y, family, least)
+
+
 def note_separation(everyone: Everyone, predictors: Sequence[str]) -> None:
     """Name the predictors that alone tell every case in the target from every control."""
     rows = everyone.rows(everyone.target)

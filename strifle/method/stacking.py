@@ -86,8 +86,8 @@ def mixing_weights(out_of_fold: Floats, target: Labelled, family_name: str) -> t
     from scipy.optimize import minimize
 
     family, count = get_family(family_name), len(out_of_fold)
-    unit = family.coefficient_unit(target.y, target.weights / len(target))
-    level = float(family.link(target.y.mean(keepdims=True))[0])
+    unit, worth = family.coefficient_unit(target.y, target.weights / len(target)), target.worth
+    level = float(family.link(np.average(target.y, weights=worth, keepdims=True))[0])
     means = out_of_fold.mean(axis=1)
     design = np.vstack([np.full(len(target), unit), out_of_fold - means[:, None]])
     prior = np.append(0, np.full(count, 1 / count))
@@ -96,8 +96,8 @@ def mixing_weights(out_of_fold: Floats, target: Labelled, family_name: str) -> t
     def objective(values: Floats) -> tuple[float, Floats]:
         loss, mean = family.loss_and_mean(target.y, level + values @ design)
         pull = precision * (values - prior)
-        value = loss.sum() / unit**2 + pull @ (values - prior) / 2
-        return value, design @ (mean - target.y) / unit**2 + pull
+        value = (worth * loss).sum() / unit**2 + pull @ (values - prior) / 2
+        return value, design @ (worth * (mean - target.y)) / unit**2 + pull
 
     bounds = [(None, None), *[(0, None)] * count]
     best = minimize(objective, prior, jac=True, bounds=bounds, options={"ftol": 1e-14}).x
@@ -130,6 +130,6 @@ def _harmless(study: Study, settings: FitSettings, factor: Floats, alone: Tuned)
         losses = family.loss(
             target.y, np.array([pooled.out_of_fold[: len(target)], alone.out_of_fold])
         )
-        rise = losses[0] - losses[1]
-        excess[name] = rise.mean() - rise.std(ddof=1) / np.sqrt(len(target))
+        rise, error = target.mean_and_error(losses[0] - losses[1])
+        excess[name] = rise - error
     return [name for name, value in excess.items() if value <= max(0, min(excess.values()))]

@@ -12,6 +12,11 @@ from strifle.arrays import Floats, Indices, Mask, Matrix, Texts
 _MOST_SOURCE_VALUES = 150_000_000  # of one source's unlabelled people, in memory at once
 
 
+def effective_size(weights: Floats) -> float:
+    """How many equally weighted people these weights are worth."""
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
 class Rows(Protocol):
     """A matrix that may be too large for memory, and gives the rows that are asked for."""
 
@@ -26,6 +31,7 @@ class Everyone:
     y: Floats
     population: Texts
     target: str
+    chance: Floats | None = None  # of having been reviewed, where that is known
 
     @property
     def sources(self) -> list[str]:
@@ -37,21 +43,35 @@ class Everyone:
 
 @dataclass(frozen=True)
 class Labelled:
-    """People with labels. `weights` is the paper's ŵ(z) for a source, and 1 for the target."""
+    """People with labels. `weights` is the paper's ŵ(z), or 1 in the target, times `design`."""
 
     features: Matrix
     y: Floats
     weights: Floats
+    design: Floats | None = None  # the inverse chances of review, with mean 1
 
     def __len__(self) -> int:
         return len(self.y)
 
     def rows(self, keep: Mask) -> "Labelled":
-        return Labelled(self.features[keep], self.y[keep], self.weights[keep])
+        design = None if self.design is None else self.design[keep]
+        return Labelled(self.features[keep], self.y[keep], self.weights[keep], design)
+
+    def mean_and_error(self, values: Floats) -> tuple[float, float]:
+        mean, shares = np.average(values, weights=self.weights), self.weights / self.weights.sum()
+        spread = np.linalg.norm(shares * (values - mean))
+        return float(mean), float(spread * np.sqrt(len(self) / (len(self) - 1)))
+
+    @property
+    def worth(self) -> Floats:
+        """The weights, scaled to add up to the number of equal labels that they are worth."""
+        scaled: Floats = self.weights * (effective_size(self.weights) / self.weights.sum())
+        return scaled
 
     def tempered(self, power: float) -> "Labelled":
-        """With the weights raised to this power, and again of mean 1. At 0 they are equal."""
-        weights = self.weights**power
+        """With ŵ(z) raised to this power, and the weights again of mean 1."""
+        design = 1 if self.design is None else self.design
+        weights = (self.weights / design) ** power * design
         return replace(self, weights=weights / weights.mean())
 
 
@@ -92,7 +112,11 @@ class Study:
         def labelled(name: str, weights: Floats | None = None) -> Labelled:
             rows = everyone.rows(name)
             weights = np.ones(len(rows)) if weights is None else weights
-            return Labelled(features(rows), everyone.y[rows], weights)
+            if everyone.chance is None or not (everyone.chance[rows] > 0).any():
+                return Labelled(features(rows), everyone.y[rows], weights)
+            design = 1 / everyone.chance[rows] / np.mean(1 / everyone.chance[rows])
+            both = weights * design / np.mean(weights * design)
+            return Labelled(features(rows), everyone.y[rows], both, design)
 
         def sample_of(name: str) -> Matrix:
             rows = everyone.rows(name, labelled=False)

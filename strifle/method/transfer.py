@@ -70,9 +70,9 @@ def compare_on_halves(
     alone, decisions = losses(target_only, study), {}
     for name in study.sources:
         borrowing = losses(with_source, study.with_sources([name]))
-        error = float(np.std(borrowing - alone, ddof=1) / np.sqrt(len(target)))
+        error = target.mean_and_error(borrowing - alone)[1]
         needed = error if margin is None else margin
-        without, with_it = float(alone.mean()), float(borrowing.mean())
+        without, with_it = (target.mean_and_error(each)[0] for each in (alone, borrowing))
         wins = with_it <= without - needed
         decisions[name] = TransferDecision(wins, without, with_it, error, needed)
     return decisions

@@ -4,16 +4,17 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from strifle.method.catalog import LABELS
-from strifle.report.measures import MEASURE_NAMES, measures_in, number
+from strifle.report.measures import ASSISTED, MEASURE_NAMES, measures_in, number
 from strifle.report.style import COLOURS, MARKERS, house_style, new_figure
 
 
 def plot_accuracy(metrics: pl.DataFrame, repeats: int, data: str | None) -> Figure:
-    measures = measures_in(metrics.columns)
+    measures = measures_in(metrics)
     caption = (
-        f"Cross-validation on the target's labels; repeats: {repeats}. "
-        "Lines are 95% intervals from resampling people."
-    )
+        "Cross-validation on the whole target, with imputed labels corrected by the real ones."
+        if ASSISTED in measures[0]
+        else f"Cross-validation on the target's labels; repeats: {repeats}."
+    ) + (" Lines are 95% intervals.")
     with house_style():
         figure = new_figure(
             8, 1.7 + 0.36 * len(metrics), "Accuracy on held-out people", caption, data

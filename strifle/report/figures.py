@@ -20,10 +20,12 @@ class Figures:
         self,
         results: Results,
         labels: Floats,
+        review_weights: Floats,
         held_out: Mapping[str, Floats],
         weights: Mapping[str, Floats],
     ) -> None:
         self._results, self._y, self._held_out, self._weights = results, labels, held_out, weights
+        self._design = review_weights
         self._options, self._family = results.config["report"], results.config["outcome"]["family"]
         self._title, self._least = self._options["title"], self._options["min_count"]
 
@@ -52,9 +54,15 @@ class Figures:
         return plot_accuracy(self._results.metrics, repeats, self._title)
 
     def roc(self) -> Figure:
-        points = {name: roc_points(self._y, p, self._least) for name, p in self._held_out.items()}
+        points = {
+            name: roc_points(self._y, p, self._least, self._design)
+            for name, p in self._held_out.items()
+        }
         return plot_roc(points, self._title)
 
     def calibration(self) -> Figure:
-        points = {n: calibration_points(self._y, p, self._least) for n, p in self._held_out.items()}
+        points = {
+            n: calibration_points(self._y, p, self._least, self._design)
+            for n, p in self._held_out.items()
+        }
         return plot_calibration(points, self._family == "binomial", self._title)

@@ -1,8 +1,11 @@
 """The answer in plain words: how good the model is, what helped, and what to worry about."""
 
+import math
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
+from strifle.evaluation.phenotyping import LEAST
 from strifle.method.catalog import COVARIATES_ONLY, LABELS, METHODS
 from strifle.report.masking import masked_flow
 from strifle.report.measures import MEASURE_NAMES, number, with_interval
@@ -16,11 +19,11 @@ _LEAST_GAIN = 0.001
 def findings(results: Results) -> dict[str, str]:
     """Each question that can be answered, with its answer."""
     answers = {
-        "How good is the model?": _quality(results),
-        "What did Stack+ borrow?": _borrowed(results),
-        "Did the source help?": _source(results),
+        "Which model should I use?": _choice(results),
+        "How good is it?": _quality(results),
+        "Would more charts help?": _more_charts(results),
+        "What was borrowed?": chain(_borrowed(results), _source(results)),
         "Did the variants help?": _variants(results),
-        "Is it better than the other methods?": _comparison(results),
     }
     return {question: " ".join(text) for question, parts in answers.items() if (text := [*parts])}
 
@@ -43,7 +46,8 @@ def worries(results: Results) -> Iterator[str]:
     if last["labels"] < (1 - _MANY_LOST) * first["labels"]:
         yield f"Over {_MANY_LOST:.0%} of the target's labels were lost: see the cohort."
     if row := results.accuracy(results.primary):
-        if row.get("auc_low", 1) <= 0.5 or row.get("r2_low", 1) <= 0:
+        measure = results.measures[0]
+        if row[f"{measure}_low"] <= {"AUC": 0.5, "R²": 0}.get(MEASURE_NAMES[measure][0], -math.inf):
             yield f"These labels do not show that {name} is better than guessing."
         low, high = row["calibration_slope_low"], row["calibration_slope_high"]
         if low is not None and not low <= 1 <= high:
@@ -52,11 +56,20 @@ def worries(results: Results) -> Iterator[str]:
                 f"{name}'s predictions are {fault} (calibration slope "
                 f"{row['calibration_slope']:.2f}, where 1 is ideal). Recalibrate before using them."
             )
+    if found := results.phenotyping:
+        guessing = 0.5 if found["measure"] == "auc" else 0
+        if results.surrogates and found["surrogates"] < LEAST[found["measure"]]:
+            yield (
+                "The surrogates say almost nothing about the label, so the unlabelled people add "
+                "little. Look for better ones: see Phenotyping."
+            )
+        elif results.surrogates and found["surrogates_low"] <= guessing:
+            yield "These labels are too few to show that the surrogates say anything."
     yield from results.notes
 
 
 def _quality(results: Results) -> Iterator[str]:
-    name, row = LABELS[results.primary], results.accuracy(results.primary)
+    name, row = LABELS[_best(results)], results.accuracy(_best(results))
     if row is None:
         yield "That was not measured, because evaluation.repeats is 0."
         return
@@ -65,9 +78,9 @@ def _quality(results: Results) -> Iterator[str]:
         f"On {results.config['cohort']['target']} people whom it had not seen, {name}'s "
         f"{MEASURE_NAMES[measure][0]} is {with_interval(row, measure, 2, '95% interval ')}."
     )
-    if measure == "auc":
+    if measure.startswith("auc"):
         yield (
-            f"Given one case and one control, it gives the case the higher risk {row['auc']:.0%} "
+            f"Given one case and one control, it gives the case the higher risk {row[measure]:.0%} "
             "of the time, where guessing would manage 50%."
         )
     elif measure == "r2":
@@ -120,7 +133,41 @@ def _gain_over(results: Results, method: str, description: str) -> Iterator[str]
     )
 
 
-def _comparison(results: Results) -> Iterator[str]:
+def _best(results: Results) -> str:
+    """The primary method, unless another is clearly better. A lead alone may be luck."""
+    if results.metrics is None:
+        return results.primary
+    measure, rows = results.measures[0], results.metrics.to_dicts()
+    better = [r for r in rows if r["method"] in METHODS and standing(r, measure) == "better"]
+    return str(max(better or rows[:1], key=lambda row: abs(row[f"{measure}_difference"]))["method"])
+
+
+def _more_charts(results: Results) -> Iterator[str]:
+    row, narrowing = results.accuracy(results.primary), (results.phenotyping or {}).get("narrowing")
+    if not row or not narrowing:
+        return
+    measure, gain = results.measures[0], narrowing["100"]
+    reach = (row[f"{measure}_high"] - row[f"{measure}_low"]) / 2
+    yield (
+        f"Another 100, drawn by “strifle review”, should narrow the interval by about {gain:.0%}, "
+        f"from ±{number(reach, 2)} to ±{number(reach * (1 - gain), 2)}."
+    )
+    assert results.metrics is not None
+    open_rows = [r for r in results.metrics[1:].to_dicts() if standing(r, measure) == "unclear"]
+    settled = [
+        LABELS[r["method"]]
+        for r in open_rows
+        if abs(r[f"{measure}_difference"])
+        > (1 - gain) * (r[f"{measure}_difference_high"] - r[f"{measure}_difference_low"]) / 2
+    ]
+    if settled:
+        yield f"If today's differences held, that would settle the comparison with {_and(settled)}."
+    elif open_rows:
+        yield "That is unlikely to settle the comparisons that are still open."
+
+
+def _choice(results: Results) -> Iterator[str]:
+    yield f"{LABELS[_best(results)]}, which is saved as models/{_best(results)}.json."
     if results.metrics is None:
         return
     measure, name = results.measures[0], LABELS[results.primary]
@@ -134,10 +181,8 @@ def _comparison(results: Results) -> Iterator[str]:
     if groups["unclear"]:
         flow = masked_flow(results.flow, results.config["report"]["min_count"])
         labels = flow.filter(population=results.config["cohort"]["target"])["labels"][-1]
-        count = f"{int(labels):,}" if str(labels).isdigit() else "These"
+        count = f"The {int(labels):,}" if str(labels).isdigit() else "These"
         yield f"{count} labels cannot tell {name} from {_and(groups['unclear'], 'or')}."
-    if any(groups.values()):
-        yield "“Methods compared”, below, says what each is."
 
 
 def _and(names: Sequence[str], word: str = "and") -> str:

@@ -1,6 +1,7 @@
 """How the accuracy measures are named and written for readers."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,23 @@ MEASURE_NAMES = {
     "deviance": ("Poisson deviance", "lower"),
     "mse": ("MSE", "lower"),
 }
+ASSISTED = "_assisted"
+MEASURE_NAMES |= {name + ASSISTED: MEASURE_NAMES[name] for name in ("auc", "mse")}
 
 
-def measures_in(columns: Iterable[str]) -> list[str]:
-    return [column for column in columns if column in MEASURE_NAMES]
+def measures_in(metrics: pl.DataFrame) -> list[str]:
+    """The columns to show: each measure in its assisted form, if that has tighter intervals."""
+
+    def width(name: str) -> float:
+        if name not in metrics:
+            return math.inf
+        spans = (pl.col(f"{n}_high") - pl.col(f"{n}_low") for n in (name, f"{name}_difference"))
+        return float(
+            metrics.select(pl.sum_horizontal(s.fill_null(math.inf) for s in spans).sum()).item()
+        )
+
+    plain = [name for name in metrics.columns if name in MEASURE_NAMES and ASSISTED not in name]
+    return [min(name, name + ASSISTED, key=width) for name in plain]
 
 
 def number(value: float | None, decimals: int = 3, signed: bool = False) -> str:

@@ -10,7 +10,7 @@ import yaml
 
 from strifle.method.catalog import LABELS, METHODS
 from strifle.report.findings import findings, standing, worries
-from strifle.report.masking import masked_flow
+from strifle.report.masking import masked_count, masked_flow
 from strifle.report.measures import MEASURE_NAMES, number, with_interval
 from strifle.report.results import Results
 from strifle.report.style import COLOURS
@@ -34,12 +34,22 @@ def render_page(results: Results, plots: Mapping[str, bytes]) -> str:
         flow=masked_flow(results.flow, config["report"]["min_count"]).to_dicts(),
         reasons=Counter(results.verdicts["reason"]),
         plots={name: base64.b64encode(png).decode() for name, png in plots.items()},
+        effective_labels={
+            name: masked_count(round(size), config["report"]["min_count"])
+            for name, size in results.effective_labels.items()
+        },
+        strongest_surrogates=_strongest((results.phenotyping or {}).get("weights", {})),
         standing=standing,
         labels=LABELS,
         methods=METHODS,
         colours=COLOURS,
         measure_names=MEASURE_NAMES,
     )
+
+
+def _strongest(weights: Mapping[str, float]) -> list[tuple[str, float]]:
+    ranked = sorted(weights.items(), key=lambda pair: -abs(pair[1]))[:8]
+    return [(name, weight) for name, weight in ranked if abs(weight) > abs(ranked[0][1]) / 20]
 
 
 def _count(value: float | str | None) -> str:

@@ -21,6 +21,8 @@ class Results:
     prior_variants: dict[str, tuple[int, int]]  # how many of each were used, and are listed
     coefficients: pl.DataFrame
     metrics: pl.DataFrame | None
+    phenotyping: dict[str, Any] | None
+    effective_labels: dict[str, float]  # by population, if the charts have weights
     provenance: dict[str, Any]
     notes: list[str]
 
@@ -31,7 +33,7 @@ class Results:
     @property
     def measures(self) -> list[str]:
         """The one that conclusions rest on comes first."""
-        return [] if self.metrics is None else measures_in(self.metrics.columns)
+        return [] if self.metrics is None else measures_in(self.metrics)
 
     def accuracy(self, method: str) -> dict[str, Any] | None:
         rows = [] if self.metrics is None else self.metrics.filter(method=method).to_dicts()

@@ -12,13 +12,16 @@ from strifle.store.files import PARTIAL
 _OWN = ("stages", "summary", "logs")
 
 
+def is_among_results(path: Path, output: Path) -> bool:
+    return any(path.resolve().is_relative_to(output.resolve() / name) for name in _OWN)
+
+
 def require_own_folder(output: Path, inputs: Iterable[Path]) -> None:
     """Snakemake removes whatever stands where an output is to go, so nothing else may."""
-    own = [output.resolve() / name for name in _OWN]
     for path in inputs:
-        if any(path.resolve().is_relative_to(folder) for folder in own):
+        if is_among_results(path, output):
             raise InputError(f"The input {path} is among the results in {output}. Move it out.")
-    stages, summary, logs = own
+    stages, summary, logs = (output.resolve() / name for name in _OWN)
     started = any(path.exists() for path in (stages / "extract", logs / "extract_cohort.log"))
     theirs = [p for f in (stages, summary) for p in f.glob("*") if not p.name.startswith("simulat")]
     if theirs and not started:

@@ -18,7 +18,11 @@ from strifle.store.matrices import StoredMatrix
 def load_everyone(files: Files, target: str, features: Sequence[Path]) -> Everyone:
     people = files.read_table("people")
     population = people["population"].to_numpy().astype(str)
-    return Everyone(StoredMatrix(features), people["outcome"].to_numpy(), population, target)
+    y, chance = (
+        people["outcome"].to_numpy(),
+        people["chance"].to_numpy() if "chance" in people else None,
+    )
+    return Everyone(StoredMatrix(features), y, population, target, chance)
 
 
 def save_codings(files: Files, codings: Mapping[str, Sequence[Coding]]) -> None:

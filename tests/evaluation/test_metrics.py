@@ -61,5 +61,5 @@ def test_plotted_groups_are_never_small(people, least):
 
 def test_the_grouped_roc_curve_has_nearly_the_auc():
     y, eta = risks(1000)
-    false, true = roc_points(y, eta[None], 0)
+    false, true = roc_points(y, eta[None], 0, np.ones(len(y)))
     assert np.trapezoid(true, false) == pytest.approx(reference.roc_auc_score(y, eta), abs=0.01)

@@ -67,7 +67,7 @@ def test_the_bias_correction_repairs_a_sparse_difference():
 
 def test_binarised_imputations_are_cut_at_the_prevalence():
     eta, labels = np.array([[-2.0], [-1.0], [0.0]]), np.array([1.0, 0, 0, 0])
-    model = Linear(0, np.ones(1))
+    model, labels = Linear(0, np.ones(1)), Labelled(np.zeros((4, 1)), labels, np.ones(4))
     np.testing.assert_allclose(impute(model, eta, labels, SETTINGS), expit(eta[:, 0]))
     assert list(impute(model, eta, labels, FitSettings(imputation={"binarize": True}))) == [0, 1, 1]
 

@@ -60,8 +60,10 @@ def test_a_run_into_the_old_folder_loses_nothing(frozen, rerun):
 
 
 @pytest.mark.parametrize("name", ["metrics", "coefficients", "variants", "cohort"])
-def test_released_methods_keep_their_results(frozen, rerun, name):
+def test_released_methods_keep_their_results(version, frozen, rerun, name):
     old, new = (read_tsv(study / f"results/summary/{name}.tsv") for study in (frozen, rerun))
+    if version == "0.1.0":  # its intervals were too narrow for strong predictors
+        old = old.drop("standard_error", "ci_low", "ci_high", "p_value", strict=False)
     # Another processor rounds the single-precision sums in another order.
     assert_frame_equal(new[old.columns], old, abs_tol=1e-5, rel_tol=1e-4)
 

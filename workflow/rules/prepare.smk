@@ -28,6 +28,7 @@ job(
     "transform",
     stage="transform",
     input=dict(
+        people=PEOPLE,
         predictors=rules.extract_cohort.output.predictors,
         columns=rules.extract_cohort.output.surrogates,
         surrogates=rules.extract_surrogates.output.surrogates,

@@ -55,7 +55,8 @@ job(
         transfer=rules.transfer_summary.output.summary,
         coefficients=rules.models.output.coefficients,
         predictions=PREDICTIONS,
-        metrics=[rules.evaluate.output.metrics] if REPEATS else [],
+        metrics=if_wanted("evaluate", "metrics"),
+        phenotyping=if_wanted("evaluate", "phenotyping"),
         provenance=rules.provenance.output.provenance,
         results=[
             *rules.models.output.models,

@@ -17,7 +17,7 @@ from strifle.method.density_ratio.basis import (
 )
 from strifle.method.options import DensityRatioOptions
 from strifle.method.ranking import auc
-from strifle.method.study import Everyone
+from strifle.method.study import Everyone, effective_size
 
 _RIDGE = 0.1
 _PRODUCTS = 50
@@ -119,7 +119,7 @@ def fit_density_ratio(
     shrinkage, estimate = 1, estimator(1)
     separation = float(auc(is_target.astype(np.float64), estimate.score, np.ones(len(terms))))
     weights = count * softmax(estimate.log_ratio[weighted])
-    while _effective_size(weights) < options.min_ess * count and shrinkage < _MOST_SHRINKAGE:
+    while effective_size(weights) < options.min_ess * count and shrinkage < _MOST_SHRINKAGE:
         shrinkage *= 2
         estimate = estimator(shrinkage)
         weights = count * softmax(estimate.log_ratio[weighted])
@@ -136,7 +136,7 @@ def fit_density_ratio(
     diagnostics = Diagnostics(
         method,
         count,
-        _effective_size(weights),
+        effective_size(weights),
         separation,
         shrinkage,
         terms.shape[1],
@@ -181,10 +181,6 @@ def _tilting(terms: Singles, is_target: Mask, options: DensityRatioOptions) -> _
 
 def _tempering(log_odds: Floats) -> _Estimator:
     return lambda shrinkage: _Estimate(log_odds, log_odds / shrinkage, {})
-
-
-def _effective_size(weights: Floats) -> float:
-    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def _why_flat(shrinkage: int, per_population: bool) -> str:

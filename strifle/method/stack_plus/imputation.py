@@ -56,7 +56,7 @@ def fit_imputation(
 
         unit = family.coefficient_unit(target.y, target.weights / len(target))
         predictions = np.array([level + steady @ out_of_fold, intercept + weights @ out_of_fold])
-        losses = family.loss(target.y, predictions).sum(axis=1) / unit**2
+        losses = (family.loss(target.y, predictions) * target.worth).sum(axis=1) / unit**2
         trust = (1 + np.tanh((losses[0] - losses[1] - _HANDICAP) / 2)) / 2  # the logistic function
         intercept, weights = (
             level + trust * (intercept - level),

@@ -54,7 +54,7 @@ def learn_lesson(study: Study, source: str, settings: FitSettings) -> Lesson:
     p, free = study.n_predictors, eased_penalty(study)
     phenotype = _phenotype(labelled, p, settings)
     trace = Trace(np.zeros(p), 0.0)
-    if (hints := _hints(phenotype, unlabelled, labelled.y, settings)) is not None:
+    if (hints := _hints(phenotype, unlabelled, labelled, settings)) is not None:
         coef = guided_fit(unlabelled[:, :p], hints, quick, LASSO, free).coef
         trace = Trace(coef, _spread(coef, unlabelled))
 
@@ -70,7 +70,7 @@ def learn_lesson(study: Study, source: str, settings: FitSettings) -> Lesson:
         weights = mixing_weights(both, labelled, settings.family)[1]
         share = float(weights[1] / (weights.sum() or 1))
 
-    imputed = impute(folded(lasso, unit), unlabelled, labelled.y, settings)
+    imputed = impute(folded(lasso, unit), unlabelled, labelled, settings)
     X, y = np.vstack([labelled.features[:, :p], unlabelled[:, :p]]), np.append(labelled.y, imputed)
     del unlabelled
     model = guided_fit(X, y, quick if len(imputed) else settings, LASSO, free).coef
@@ -81,11 +81,11 @@ def learn_trace(study: Study, settings: FitSettings, lessons: Mapping[str, Lesso
     """The target's, guided by the sources'. Only with no source does it read a target label."""
     settings, p = settings.only("family", "seed", "tuning"), study.n_predictors
     if lessons:
-        labels = np.concatenate([study.sources[name].y for name in lessons])
+        known = max(study.sources.values(), key=len)
         phenotype = averaged({name: one.phenotype for name, one in lessons.items()}, study)
     else:
-        labels, phenotype = study.target.y, _phenotype(study.target, p, settings)
-    hints = _hints(phenotype, study.unlabelled, labels, settings)
+        known, phenotype = study.target, _phenotype(study.target, p, settings)
+    hints = _hints(phenotype, study.unlabelled, known, settings)
     if hints is None:
         return Trace(np.zeros(p), 0.0)
     guides = [lesson.trace.coef for lesson in lessons.values()]
@@ -139,12 +139,12 @@ def _phenotype(people: Labelled, p: int, settings: FitSettings) -> Linear:
 
 
 def _hints(
-    phenotype: Linear, unlabelled: Matrix, labels: Floats, settings: FitSettings
+    phenotype: Linear, unlabelled: Matrix, known: Labelled, settings: FitSettings
 ) -> Floats | None:
     if len(unlabelled) < _LEAST_UNLABELLED:
         return None
-    hints = impute(phenotype, unlabelled, labels, settings)
-    return hints if hints.std() > 1e-3 * labels.std() else None
+    hints = impute(phenotype, unlabelled, known, settings)
+    return hints if hints.std() > 1e-3 * known.y.std() else None
 
 
 def _spread(coef: Floats, features: Matrix) -> float:

@@ -1,14 +1,28 @@
 """The repeats' predictions, summed up."""
 
+import json
+
+import numpy as np
 import polars as pl
 
 from strifle.config import Config
+from strifle.evaluation.assisted import averaged_target, summarise_assisted
 from strifle.evaluation.calibration import calibration
 from strifle.evaluation.metrics import summarise
+from strifle.evaluation.phenotyping import phenotyping
+from strifle.evaluation.review import MORE_CHARTS, Plan
+from strifle.preprocessing.encoding import feature_names
 from strifle.report.tables import write_tsv
 from strifle.runner.stage import Files, Stage, taken
 from strifle.settings import FamilyName
-from strifle.store.fits import load_predictions
+from strifle.store.fits import (
+    HINT,
+    load_everyone_held_out,
+    load_predictions,
+    review_weights,
+    unreviewed,
+)
+from strifle.store.prepared import load_codings
 
 
 class Evaluate(Stage):
@@ -24,6 +38,20 @@ class Evaluate(Stage):
         people, predictions = load_predictions(inputs, self.methods)
         y, family = people["outcome"].to_numpy(), self.family
         families = people["family"].to_numpy() if "family" in people else None
-        metrics = summarise(y, predictions, family, self.seed, families)
-        calibrated = pl.DataFrame([calibration(y, one, family) for one in predictions.values()])
-        write_tsv(metrics.hstack(calibrated).fill_nan(None), outputs.one("metrics"))
+        weights = review_weights(people)
+        metrics = summarise(y, predictions, family, self.seed, families, weights)
+        calibrated = [calibration(y, one, family, weights) for one in predictions.values()]
+        tables, everyone = load_everyone_held_out(inputs, self.methods, family)
+        parts = [metrics, pl.DataFrame(calibrated), summarise_assisted(everyone)]
+        write_tsv(pl.concat(parts, how="horizontal").fill_nan(None), outputs.one("metrics"))
+
+        found = phenotyping(everyone, np.array([table[HINT] for table in tables]), self.seed)
+        coef = np.mean([json.loads(path.read_bytes()) for path in inputs["surrogates"]], axis=0)
+        names = feature_names(load_codings(inputs, "surrogates"))
+        risk, target = everyone[0].predictions[self.methods[0]], averaged_target(everyone)
+        plan = Plan(target, risk, family, unreviewed(tables[0]))
+        narrowing = {
+            n: 1 - plan.reach(n) / plan.reach(0) for n in MORE_CHARTS if plan.eligible.any()
+        }
+        weighted = dict(zip(names, coef.tolist(), strict=True))
+        outputs.write_json("phenotyping", found | {"weights": weighted, "narrowing": narrowing})

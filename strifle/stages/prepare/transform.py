@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 
 from strifle.cohort.selection import resolved_log1p
-from strifle.preprocessing.encoding import encode, learn_codings
+from strifle.evaluation.representative import note_unstated_design
+from strifle.preprocessing.encoding import encode, feature_names, learn_codings
 from strifle.preprocessing.options import Log1p
 from strifle.runner.stage import Files, Needs, Stage, taken
 from strifle.store.prepared import save_codings
@@ -23,6 +24,10 @@ class Transform(Stage):
             "surrogates": learn_codings(surrogates[:, 1 : 1 + len(columns)], log1p)
             + learn_codings(surrogates[:, 1 + len(columns) :], "all"),  # counts of events
         }
-        for name, frame in (("predictors", predictors), ("surrogates", surrogates)):
-            np.save(outputs.one(name), encode(frame, codings[name]))
+        frames = {"predictors": predictors, "surrogates": surrogates}
+        values = {name: encode(frame, codings[name]) for name, frame in frames.items()}
+        for name, block in values.items():
+            np.save(outputs.one(name), block)
         save_codings(outputs, codings)
+        names = feature_names(codings["predictors"] + codings["surrogates"])
+        note_unstated_design(inputs.read_table("people"), list(values.values()), names)

@@ -13,7 +13,7 @@ from strifle.report.results import Results
 from strifle.report.tables import write_tsv
 from strifle.runner.environment import given_threads
 from strifle.runner.stage import Files, Stage, taken
-from strifle.store.fits import load_predictions
+from strifle.store.fits import effective_labels, load_predictions, review_weights
 from strifle.store.output_folder import remove_outdated
 from strifle.store.prepared import load_codings, load_weights
 
@@ -32,8 +32,9 @@ class Report(Stage):
         config, results = self.config, _gather(self.config, inputs)
         target = inputs.read_table("people").filter(population=config.cohort.target)
         held_out = load_predictions(inputs, config.methods)[1] if inputs["predictions"] else {}
-        labels = target["outcome"].drop_nulls().to_numpy()
-        figures, names = Figures(results, labels, held_out, load_weights(inputs)), plots(config)
+        labelled, names = target.drop_nulls("outcome"), plots(config)
+        charts = (labelled["outcome"].to_numpy(), review_weights(labelled))
+        figures = Figures(results, *charts, held_out, load_weights(inputs))
         files = zip(outputs["png"], outputs["pdf"], strict=True)
         save_all([getattr(figures, name)() for name in names], list(files), given_threads())
         images = {name: png.read_bytes() for name, png in zip(names, outputs["png"], strict=True)}
@@ -43,7 +44,7 @@ class Report(Stage):
             write_tsv(results.borrowed, path)
         outputs.one("summary_notes").write_text("".join(f"{n}\n" for n in results.notes), "utf-8")
 
-        current = [*outputs.paths, *inputs["results"], *inputs["metrics"]]
+        current = [*outputs.paths, *inputs["results"], *inputs["metrics"], *inputs["phenotyping"]]
         remove_outdated(
             outputs.one("page").parent, current, inputs.one("provenance").with_name("made")
         )
@@ -71,6 +72,7 @@ def _prior_variants(inputs: Files) -> dict[str, tuple[int, int]]:
 
 
 def _gather(config: Config, inputs: Files) -> Results:
+    people = inputs.read_table("people")
     notes = [line for path in inputs["notes"] for line in json.loads(path.read_bytes())]
     return Results(
         config=config.model_dump(mode="json", exclude={"simulation"}),
@@ -84,6 +86,8 @@ def _gather(config: Config, inputs: Files) -> Results:
         prior_variants=_prior_variants(inputs),
         coefficients=inputs.read_table("coefficients"),
         metrics=read_metrics(inputs.one("metrics")) if inputs["metrics"] else None,
+        phenotyping=inputs.read_json("phenotyping") if inputs["phenotyping"] else None,
+        effective_labels=effective_labels(people) if "chance" in people else {},
         provenance=inputs.read_json("provenance"),
         notes=[masked_note(note, config.report.min_count) for note in dict.fromkeys(notes)],
     )

@@ -1,0 +1,87 @@
+"""`strifle review`: draw the next charts."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from strifle.cli.check import check_study
+from strifle.cli.display import console, show_notes, show_table
+from strifle.cli.snakemake import run_snakemake, snakemake_command, snakemake_environment
+from strifle.cohort.reviews import CHANCE, ID, ROUND
+from strifle.config import Config, load_config
+from strifle.errors import InputError, collected_notes
+from strifle.evaluation.review import MORE_CHARTS, Plan
+from strifle.report.tables import write_tsv
+from strifle.runner.atomic import staged
+from strifle.runner.catalog import WORKFLOW
+from strifle.store.files import Files
+from strifle.store.fits import target_of, unreviewed
+from strifle.store.output_folder import is_among_results
+
+
+def draw_charts(
+    path: Path,
+    charts: int,
+    output: Path,
+    cores: int | None,
+    profile: str | None,
+    snakemake_args: Sequence[str],
+) -> None:
+    config = load_config(path)
+    _require_place(config, output)
+    with collected_notes():
+        people = check_study(config, to_fit=False).cohort.people
+    left = int(unreviewed(people.filter(population=config.cohort.target)).sum())
+    if charts > left:
+        raise InputError(f"{config.cohort.target} has {left:,} unreviewed people. Ask for fewer.")
+    command = snakemake_command(WORKFLOW / "Snakefile", config.output, cores, profile)
+    command += ["plan_review", "--configfile", str(path.absolute()), *snakemake_args]
+    run_snakemake(command, config.output, snakemake_environment(config.output))
+
+    folder = config.output / "stages" / "review"
+    files = Files(plan=[folder / "plan.parquet"], notes=[folder / "plan.json"])
+    people, family = files.read_table("plan"), config.outcome.family
+    plan = Plan(target_of(people, family), people["risk"].to_numpy(), family, unreviewed(people))
+    number = 1 + (people.select(pl.max("round")).item() or 0 if "round" in people else 0)
+    drawn, chances = plan.draw(charts, np.random.default_rng([config.seed, number, charts]))
+    blank = pl.Series([None] * charts, dtype=pl.String)
+    columns = {ID: people["id"][drawn], config.outcome.column: blank, "comment": blank}
+    table = pl.DataFrame({**columns, CHANCE: chances, ROUND: number})
+    output.parent.mkdir(parents=True, exist_ok=True)
+    with staged({"charts": [output]}) as partial:
+        write_tsv(table, partial.one("charts"), separator=",")
+
+    show_notes(files.read_json("notes"))
+    _show_forecast(plan)
+    console.print(
+        f"Drew {charts:,} charts, as round {number}: {output}\n"
+        f"Fill in {config.outcome.column}, add the file to cohort.path as it is, and run again."
+    )
+
+
+def _require_place(config: Config, output: Path) -> None:
+    if output.exists():
+        raise InputError(f"{output} exists, and may hold labels. Give --output another name.")
+    if is_among_results(output, config.output):
+        raise InputError(f"{output} is among the results, and would name people. Put it elsewhere.")
+    if output.suffix.lower() != ".csv":
+        raise InputError(f"{output} would be a CSV file. End its name with .csv.")
+    if config.outcome.column.lower() in (ID, CHANCE, ROUND, "comment"):
+        raise InputError(
+            f"The file has its own column {config.outcome.column!r}. Rename the outcome."
+        )
+
+
+def _show_forecast(plan: Plan) -> None:
+    is_first = not plan.target.weights.any()
+    counts = MORE_CHARTS if is_first else (0, *MORE_CHARTS)
+    reaches = [plan.reach(count) for count in counts]
+    header = ["more charts", f"narrower than {'with 50' if is_first else 'now'}"]
+    rows = [[f"{n}", f"{1 - r / reaches[0]:.0%}"] for n, r in zip(counts, reaches, strict=True)]
+    if plan.target.binary and np.ptp(plan.risk):
+        header.append("AUC to within")
+        rows = [[*row, f"±{reach:.3f}"] for row, reach in zip(rows, reaches, strict=True)]
+    console.print("What to expect of the 95% intervals")
+    show_table(header, rows)

@@ -1,0 +1,150 @@
+"""Accuracy over the whole target, with imputed labels whose errors the real ones correct.
+
+A person's pseudo-label is m + w·(y − m), where m is their imputed label and w the number of people
+that their chart stands for: 0 if it was not reviewed. It is unbiased whatever m is.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from strifle.arrays import Floats, Indices
+from strifle.method.study import effective_size
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """An estimate, and each person's influence on it."""
+
+    value: float
+    expected: Floats  # if their label were as imputed
+    surprise: Floats  # what their real label adds to that
+    slope: Floats  # the surprise for each unit of label
+
+    def __sub__(self, other: "Linearised") -> "Linearised":
+        return Linearised(
+            *(a - b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    @staticmethod
+    def mean(parts: Sequence["Linearised"]) -> "Linearised":
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        return Linearised(*(np.mean(values, axis=0) for values in fields))
+
+
+@dataclass(frozen=True)
+class Target:
+    """Every target person. Nobody's `imputed` label may come from a fit that saw their real one."""
+
+    y: Floats  # NaN where unlabelled
+    chance: Floats  # of review; only the labelled people's are read, and only their ratios matter
+    imputed: Floats
+    binary: bool
+    families: Indices | None = None
+
+    @cached_property
+    def weights(self) -> Floats:
+        inverse = np.where(np.isnan(self.y), 0, 1 / self.chance)
+        scaled: Floats = inverse * len(inverse) / (inverse.sum() or 1)
+        return scaled
+
+    @cached_property
+    def errors(self) -> Floats:
+        return np.nan_to_num(self.y - self.imputed)
+
+    def mean_label(self) -> Linearised:
+        return self._mean(self.imputed, self.errors, np.ones(len(self.y)))
+
+    def mse(self, prediction: Floats) -> Linearised:
+        m = self.imputed
+        expected = (m - prediction) ** 2 + (m * (1 - m) if self.binary else 0)
+        surprise = np.nan_to_num((self.y - prediction) ** 2 - expected)
+        return self._mean(expected, surprise, 1 - 2 * prediction)
+
+    def auc(self, prediction: Floats) -> Linearised:
+        """A person is a case with the weight of their pseudo-label, and a control with the rest."""
+        as_case = self.imputed + self.weights * self.errors
+        level = np.unique(prediction, return_inverse=True)[1]
+        cases, controls = np.bincount(level, as_case), np.bincount(level, 1 - as_case)
+        total_cases, total_controls = cases.sum(), controls.sum()
+        below = (controls.cumsum() - controls / 2)[level]
+        above = total_cases - (cases.cumsum() - cases / 2)[level]
+        with_self = as_case @ (1 - as_case)
+        value = (as_case @ below - with_self / 2) / (total_cases * total_controls - with_self)
+        if_case = (below / total_controls - value) * len(level) / total_cases
+        if_control = (above / total_cases - value) * len(level) / total_controls
+        slope = if_case - if_control
+        return Linearised(value, if_control + slope * self.imputed, slope * self.errors, slope)
+
+    def reach(self, estimate: Linearised) -> float:
+        """Half the width of the 95% interval."""
+        from scipy.special import stdtrit
+
+        w, people = self.weights, len(self.y)
+        expected = estimate.expected - estimate.expected.mean()
+        influence = expected + w * (estimate.surprise - w @ estimate.surprise / people)
+        if self.families is not None:
+            influence = np.bincount(self.families, influence)
+        variance = influence @ influence
+        if self.binary:
+            # The imputation's large errors are rare, and 100 charts often hold too few of them.
+            foreseen = (w * estimate.slope) ** 2 @ (self.imputed * (1 - self.imputed))
+            variance = max(variance, (variance + expected @ expected + foreseen) / 2)
+        degrees = max(effective_size(w) - 1, 1)
+        return float(stdtrit(degrees, 0.975) * np.sqrt(variance) / people)
+
+    def _mean(self, expected: Floats, surprise: Floats, slope: Floats) -> Linearised:
+        return Linearised(
+            float(np.mean(expected + self.weights * surprise)), expected, surprise, slope
+        )
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """One repeat's predictions for every target person, each from the fits that left them out."""
+
+    target: Target
+    folds: Indices
+    predictions: Mapping[str, Floats]
+
+    def auc(self, method: str) -> Linearised:
+        """People are ranked within their fold, since each fold's model has its own scale."""
+        frame = pl.DataFrame({"risk": self.predictions[method], "fold": self.folds})
+        ranks = frame.select(((pl.col("risk").rank() - 0.5) / pl.len()).over("fold"))
+        return self.target.auc(ranks.to_series().to_numpy())
+
+    def mse(self, method: str) -> Linearised:
+        return self.target.mse(self.predictions[method])
+
+
+def averaged_target(repeats: Sequence[HeldOut]) -> Target:
+    first, imputed = repeats[0].target, np.mean([r.target.imputed for r in repeats], axis=0)
+    return Target(first.y, first.chance, imputed, first.binary, first.families)
+
+
+def summarise_assisted(repeats: Sequence[HeldOut]) -> pl.DataFrame:
+    """A row for each method. Differences are from the first."""
+    target, methods = averaged_target(repeats), list(repeats[0].predictions)
+    measures: dict[str, Callable[[HeldOut, str], Linearised]] = {"mse": HeldOut.mse}
+    if target.binary:
+        measures = {"auc": HeldOut.auc} | measures
+    rows: list[dict[str, float]] = [{} for _ in methods]
+    for name, measure in measures.items():
+        found = [Linearised.mean([measure(one, method) for one in repeats]) for method in methods]
+        for row, own in zip(rows, found, strict=True):
+            row |= limits(f"{name}_assisted", own.value, target.reach(own), target.binary, 0)
+            gap = own - found[0]
+            row |= limits(f"{name}_assisted_difference", gap.value, target.reach(gap))
+    return pl.DataFrame(rows)
+
+
+def limits(
+    name: str, value: float, reach: float, share: bool = False, least: float = -np.inf
+) -> dict[str, float]:
+    ends = np.clip(
+        [value, value - reach, value + reach], 0 if share else least, 1 if share else np.inf
+    )
+    return dict(zip((name, f"{name}_low", f"{name}_high"), ends.tolist(), strict=True))

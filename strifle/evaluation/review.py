@@ -1,0 +1,109 @@
+"""Which charts to review next, and what that would buy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from strifle.arrays import Floats, Indices, Mask
+from strifle.evaluation.assisted import Target
+from strifle.glm.families import get_family
+from strifle.method.fitting import pooled_fit, tuned_fit
+from strifle.method.options import FitSettings
+from strifle.method.outcome import impute, target_predictors
+from strifle.method.stacking import penalty_factors
+from strifle.method.study import Labelled, Study
+
+MORE_CHARTS = (50, 100, 200)
+# Of the chances, this share is spread evenly, so that a wrong imputation cannot hide anyone.
+_EVEN_SHARE = 0.2
+# Of a chart's worth, this share is for the prevalence and the fit, and the rest for the AUC.
+_GENERAL_SHARE = 0.2
+
+
+def rough_risks(study: Study, settings: FitSettings, with_target: bool) -> tuple[Floats, Floats]:
+    """For the target, labelled people first: the imputed label, and the risk from predictors.
+
+    The sources' labels are enough, so it serves a first round too.
+    """
+    populations = study.populations if with_target else study.populations[1:]
+    factor, penalty = penalty_factors(study) * study.penalised, settings.penalty
+    model = pooled_fit(populations, settings, penalty.imputation, factor)
+    known = max(populations, key=len)
+    parts = (study.target.features, study.unlabelled)
+    imputed = np.concatenate([impute(model, part, known, settings) for part in parts])
+    if not np.ptp(imputed):
+        return imputed, imputed
+    everyone = Labelled(target_predictors(study), imputed, np.ones(len(imputed)))
+    risk = tuned_fit(everyone, settings, penalty.outcome, study.penalised[: study.n_predictors])
+    return imputed, risk(everyone.features)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A chart is worth most if its label is in doubt, and if that label would move the AUC."""
+
+    target: Target
+    risk: Floats
+    family: str
+    eligible: Mask
+
+    def chances(self, charts: int) -> Floats:
+        """Everyone's, adding up to `charts`."""
+        worth = self._doubt * (_GENERAL_SHARE + (1 - _GENERAL_SHARE) * _mean_one(self._leverage))
+        sizes = _EVEN_SHARE + (1 - _EVEN_SHARE) * _mean_one(np.sqrt(worth[self.eligible]))
+        certain, chances = np.zeros(len(sizes), dtype=bool), np.zeros(len(self.eligible))
+        while not certain.all():
+            sizes[~certain] *= (charts - certain.sum()) / sizes[~certain].sum()
+            if sizes.max() <= 1:
+                break
+            certain = sizes >= 1
+            sizes[certain] = 1
+        chances[self.eligible] = sizes
+        return chances
+
+    def draw(self, charts: int, rng: np.random.Generator) -> tuple[Indices, Floats]:
+        """Exactly this many people, in random order, and their chances.
+
+        They are evenly spaced along the imputed label, from a random start.
+        """
+        chances, shuffled = self.chances(charts), rng.permutation(np.flatnonzero(self.eligible))
+        certain = chances[shuffled] > 1 - 1e-9
+        rest = shuffled[~certain]
+        rest = rest[np.argsort(self.target.imputed[rest], kind="stable")]
+        marks = rng.random() + np.arange(charts - certain.sum())
+        picked = rest[np.searchsorted(chances[rest].cumsum(), marks).clip(max=len(rest) - 1)]
+        drawn = rng.permutation(np.append(shuffled[certain], picked))
+        return drawn, chances[drawn]
+
+    def reach(self, charts: int) -> float:
+        """Half the width to expect of the AUC's interval after this many more.
+
+        For an outcome that is not binary, only its ratios have a meaning.
+        """
+        spread, w = self._doubt * self._leverage, self.target.weights
+        charts, done = min(charts, int(self.eligible.sum())), np.count_nonzero(w)
+        share = done / (done + charts)
+        variance = spread.sum() + share**2 * (w * (w - 1).clip(min=0)) @ spread
+        if charts:
+            chances = self.chances(charts)[self.eligible]
+            variance += (1 - share) ** 2 * (1 / chances - 1) @ spread[self.eligible]
+        return float(1.96 * np.sqrt(variance) / len(w))
+
+    @cached_property
+    def _doubt(self) -> Floats:
+        return get_family(self.family).variance(self.target.imputed)
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        target = self.target
+        if not np.ptp(self.risk):
+            return np.ones(len(self.risk))
+        if not target.binary:
+            return np.square(self.risk - float(self.risk.mean()))
+        unreviewed = Target(np.full(len(target.y), np.nan), target.chance, target.imputed, True)
+        return unreviewed.auc(self.risk).slope ** 2
+
+
+def _mean_one(values: Floats) -> Floats:
+    return values / values.mean() if values.any() else np.ones(len(values))

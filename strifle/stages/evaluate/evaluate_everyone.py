@@ -1,0 +1,37 @@
+"""One repeat of the cross-validation in which the unlabelled are held out and predicted too."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from strifle.config import Config
+from strifle.evaluation.cross_validation import everyone_out_of_fold, unlabelled_folds
+from strifle.method.catalog import COVARIATES_ONLY
+from strifle.runner.stage import Files
+from strifle.stages.evaluate.evaluate_repeat import EvaluateRepeat
+from strifle.store.fits import HINT, IMPUTED
+
+
+class EvaluateEveryone(EvaluateRepeat):
+    def run(self, inputs: Files, outputs: Files) -> None:
+        pipeline, narrow, people, folds, relatives = self.prepared(inputs)
+        others = people.filter(pl.col("outcome").is_null())
+        families = others["family"].to_numpy() if "family" in others else np.arange(len(others))
+        aside = unlabelled_folds(families, folds.max() + 1, [self.fit.seed, self.repeat], relatives)
+        step = "stack_plus" if "stack_plus" in self.methods else "stack"
+        found = everyone_out_of_fold(pipeline, self.methods, folds, aside, step)
+        columns = found.predictions | {IMPUTED: found.imputed, HINT: found.hints}
+        if narrow:
+            alone = everyone_out_of_fold(narrow, [self.primary], folds, aside)
+            columns[COVARIATES_ONLY] = alone.predictions[self.primary]
+        ordered = pl.concat([people.drop_nulls("outcome"), others])
+        outputs.write_table(
+            "predictions", ordered.with_columns(fold=np.append(folds, aside), **columns)
+        )
+        outputs.write_json("surrogates", found.surrogate_coef.tolist())
+
+
+def repeats_of_everyone(config: Config) -> range:
+    """Thousands of people leave little for more repeats to average out."""
+    return range(1, math.ceil(config.evaluation.repeats / 10) + 1)

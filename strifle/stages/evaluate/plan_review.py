@@ -1,0 +1,38 @@
+"""What `strifle review` draws charts by: each target person's imputed label and risk."""
+
+import numpy as np
+import polars as pl
+
+from strifle.errors import note
+from strifle.evaluation.review import rough_risks
+from strifle.method.options import FitSettings
+from strifle.method.requirements import can_be_fitted
+from strifle.method.study import Study
+from strifle.runner.stage import Files, Needs, Stage, taken
+from strifle.store.prepared import features_megabytes, load_everyone, load_scaling
+
+
+class PlanReview(Stage):
+    target: str = taken(lambda config: config.cohort.target)
+    fit: FitSettings = taken(lambda config: config.fit.only("family", "seed", "tuning"))
+    needs = Needs(features_megabytes, per_megabyte=8, minutes_per_gigabyte=60)
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        everyone = load_everyone(inputs, self.target, inputs["features"])
+        usable = [
+            name
+            for name in (self.target, *everyone.sources)
+            if can_be_fitted(everyone.y[everyone.rows(name)], self.fit.family)
+        ]
+        people = inputs.read_table("people").filter(population=self.target)
+        people = people.sort(pl.col("outcome").is_null(), maintain_order=True)
+        imputed = risk = np.full(len(people), 0.5)
+        if usable:
+            sources = dict.fromkeys(name for name in usable if name != self.target)
+            study = Study.of(everyone, sources, len(load_scaling(inputs).mean))
+            imputed, risk = rough_risks(study, self.fit, self.target in usable)
+        else:
+            note(
+                "There are too few labels to tell which charts matter, so all had the same chance."
+            )
+        outputs.write_table("plan", people.with_columns(imputed=imputed, risk=risk))
