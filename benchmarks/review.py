@@ -23,7 +23,7 @@ from strifle.method.options import FitSettings, Tuning
 from strifle.method.pipeline import Pipeline
 from strifle.method.study import Everyone, Study
 
-DRAWS, FOLDS = 30, 5
+DRAWS, FOLDS = 80, 5
 DESIGNS = ["random", "enriched", "review"]
 METHODS = ["stack", "sup_source"]
 
@@ -102,7 +102,7 @@ def evaluated(cell: str, seed: int) -> dict[str, float]:
     return {
         **plain.select("^auc(_low|_high)?$").row(0, named=True),
         **assisted.select("^auc_assisted(_low|_high)?$").row(0, named=True),
-        **limits("mean", mean.value, people.reach(mean)),
+        **limits("mean", mean.value, people.reach(mean, unseen=1)),
         "gap": plain["auc_difference"][1],
         "gap_assisted": assisted["auc_assisted_difference"][1],
         "truth": truths[0],

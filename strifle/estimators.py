@@ -7,9 +7,14 @@ import numpy as np
 import pandas as pd
 import polars as pl
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from strifle.arrays import Floats, Indices, Mask, Texts
+from strifle.cohort.features import cell_rules, read_features, with_measured
+from strifle.cohort.options import Missing
+from strifle.cohort.populations import OTHER, assign_populations, other_populations, population_name
+from strifle.cohort.selection import among
 from strifle.errors import InputError, listing, suggestion
 from strifle.glm.families import get_family
 from strifle.method.catalog import METHODS, MethodName, steps_for
@@ -32,6 +37,7 @@ from strifle.method.stack_plus.outcome import Borrowed
 from strifle.method.study import Everyone, Study
 from strifle.model.prior_scores import Weights, standardise_scores, weight_matrix, weighted_sums
 from strifle.preprocessing.encoding import (
+    CellRules,
     encode,
     encode_new,
     feature_names,
@@ -41,15 +47,17 @@ from strifle.preprocessing.encoding import (
 from strifle.preprocessing.options import Log1p, Standardize
 from strifle.preprocessing.scaling import standardise
 from strifle.readers.columns import Cells
-from strifle.readers.frames import column_names, require_aligned, table_cells, vector_cells
-from strifle.readers.labels import read_chances
+from strifle.readers.frames import column_names, dense, require_aligned, table_cells, vector_cells
+from strifle.readers.ids import tidy_ids
+from strifle.readers.labels import read_chances, read_labels
 from strifle.readers.table import ROW
-from strifle.settings import FamilyName, Settings
+from strifle.settings import FamilyName, OneOrMore, Settings
 
 _PARAMETERS = """
     Parameters
     ----------
-    target : the population that the model is for, as `population` names it.
+    target : the population that the model is for, as `population` names it, or a list of its
+        values.
     method : "strifle", "stack_plus", "stack", "meta", "sas", "cs", "sup_trans", "sup" or
         "sup_source".
     standardize : whose mean and SD scale each person's features: "per_population", "target" or
@@ -70,6 +78,9 @@ _PARAMETERS = """
     intervals : also fill `intervals_`. For the methods that impute.
     priors : for "stack_plus", other models of the outcome by name. Each gives its weights on the
         scale of X, as a dict by `coef_names_` or as one for each of them.
+    missing : codes that mean unknown in X and the surrogates, or a dict of them by column.
+    blank_is_zero : names of columns in which a blank means no, or none.
+    measured : names of surrogates whose having been measured at all is a surrogate too.
     {own}
 
     Attributes
@@ -100,6 +111,9 @@ class _Checked(Settings):
     density_ratio: DensityRatioOptions
     transfer_margin: Margin
     binarize: bool
+    missing: Missing
+    blank_is_zero: OneOrMore[str]
+    measured: OneOrMore[str]
 
     @property
     def fit(self) -> FitSettings:
@@ -136,6 +150,7 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
             it, or for a source that has none, the labelled people are taken for a random sample.
         """
         options, classifier = self._checked()
+        X, surrogates = dense(X), dense(surrogates)
         require_aligned(
             X=X,
             y=y,
@@ -144,10 +159,10 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
             review_probability=review_probability,
         )
         groups, target, used = self._populations(population, len(X))
-        labels = self._labels(y, options.family)[used]
+        labels = read_labels(vector_cells(y, "y"), "y", options.family).to_numpy()[used]
         sources = usable_sources(labels, groups, target, options.family, [options.method])
 
-        values, unpenalised = self._encode(X, surrogates, used, options.log1p)
+        values, unpenalised = self._encode(X, surrogates, labels, used, options)
         scaling, blocks = standardise(values.__getitem__, groups, target, options.standardize)
         chance = _chances(review_probability, used, labels, groups, target)
         everyone = Everyone(np.vstack(list(blocks)), labels, groups, target, chance)
@@ -195,6 +210,10 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
 
     def _linear_predictor(self, X: Any) -> Floats:
         check_is_fitted(self, "coef_")
+        if isinstance(X, pd.DataFrame) and not hasattr(self, "feature_names_in_"):
+            # Columns that are numbered, and not named, are found by their numbers all the same.
+            labels = getattr(self, "_labels_in", None) or []
+            X = X[labels] if len(labels) == X.shape[1] and set(labels) == set(X.columns) else X
         cells = table_cells(X, "X", "x")
         if column_names(X) is None or not hasattr(self, "feature_names_in_"):
             if cells.frame.width - 1 != self.n_features_in_:
@@ -214,6 +233,7 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         ratio = self.density_ratio
         ratio = dict(ratio) if isinstance(ratio, Mapping) else {"method": ratio}
         classifier = ratio.pop("method") if hasattr(ratio.get("method"), "fit") else None
+        values["missing"] = values["missing"] or {}
         values = {name: values[name] for name in _Checked.model_fields} | {"density_ratio": ratio}
         options = _Checked.checked(values, type(self).__name__)
         if self.intervals and not METHODS[options.method].imputes:
@@ -227,46 +247,51 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         if population is None:
             return np.full(people, "target"), "target", np.ones(people, dtype=bool)
         groups = vector_cells(population, "population").codes("population")
-        present = groups.drop_nulls().unique().sort().to_list()
         if self.target is None:
-            raise InputError(f"Set target to one of the populations: {listing(present)}.")
+            present = listing(groups.drop_nulls().unique().sort())
+            raise InputError(f"Set target to one of the populations: {present}.")
+        target = _name(self.target)
         sources = [self.sources] if isinstance(self.sources, str) else self.sources
-        named = [self.target, *(present if sources is None else sources)]
-        wanted = [vector_cells([name], "name").codes("name").item() for name in named]
-        for name in wanted:
-            if name not in present:
-                raise InputError(f"Nobody's population is {name!r}. {suggestion(name, present)}")
-        used = groups.is_in(wanted).fill_null(False)
-        return groups.filter(used).to_numpy().astype(str), wanted[0], used.to_numpy()
+        others = other_populations(groups, target) if sources is None else map(_name, sources)
+        groups = assign_populations(groups, [target, *others], "population")
+        used = groups != OTHER
+        return groups.filter(used).to_numpy().astype(str), target, used.to_numpy()
 
-    def _labels(self, y: Any, family: str) -> Floats:
-        cells = vector_cells(y, "y")
-        labels = cells.numbers("y")
-        if family == "binomial":
-            cells.refuse("y", ~labels.is_in([0.0, 1.0]), "A label is 0, 1, or NaN if unknown.")
-        if family == "poisson":
-            cells.refuse("y", labels < 0, "A count cannot be negative.")
-        return labels.to_numpy()
+    def _labelled(self, X: Any, y: Any, sample_weight: Any) -> tuple[Floats, Floats, Any]:
+        """For scoring: the known labels, their predictions and their weights."""
+        predicted = self.predict(X)
+        labels = read_labels(vector_cells(y, "y"), "y", self._family).to_numpy()
+        known = ~np.isnan(labels)
+        weights = None if sample_weight is None else np.asarray(sample_weight)[known]
+        return labels[known], predicted[known], weights
 
     def _encode(
-        self, X: Any, surrogates: Any, used: Mask, log1p: Log1p
+        self, X: Any, surrogates: Any, y: Floats, used: Mask, options: _Checked
     ) -> tuple[Floats, list[int]]:
         """The features as numbers, and the positions of those that are not penalised."""
-        predictors = _typed(X, "X", "x").filter(used)
+        predictors, rules = _features(X, "X", used, options)
+        self._labels_in = list(X.columns) if isinstance(X, pd.DataFrame) else None
         self._columns, self.n_features_in_ = predictors.columns, predictors.width
         self.__dict__.pop("feature_names_in_", None)
         if column_names(X):
             self.feature_names_in_ = np.array(predictors.columns, dtype=object)
-        self._codings = learn_codings(predictors)
+        self._codings = learn_codings(predictors, rules=rules)
         self.coef_names_ = np.array(feature_names(self._codings), dtype=object)
         blocks = [encode(predictors, self._codings)]
         if surrogates is not None and np.shape(surrogates)[1:] != (0,):
-            hints = _typed(surrogates, "surrogates", "s").filter(used)
+            hints, log1p = _features(surrogates, "surrogates", used, options)[0], options.log1p
+            hints = with_measured(hints, options.measured, y, "measured")
             if shared := [name for name in column_names(X) or () if name in hints]:
                 raise InputError(f"{listing(shared)}: a column cannot be in both X and surrogates.")
             for name in () if isinstance(log1p, str) else log1p:
                 _column(name, hints.columns, "log1p")
             blocks.append(encode(hints, learn_codings(hints, log1p)))
+        named = [*options.missing.keys() - {"*"}, *options.blank_is_zero]
+        among(
+            named,
+            [*self._columns, *(hints.columns if len(blocks) > 1 else ())],
+            "missing or blank_is_zero",
+        )
         free = [self.unpenalized] if isinstance(self.unpenalized, str) else self.unpenalized
         names = [_column(name, self._columns, "unpenalized") for name in free]
         return np.hstack(blocks), positions_of(names, self._codings)
@@ -286,7 +311,7 @@ class StrifleClassifier(ClassifierMixin, _Strifle):  # type: ignore[misc]
 
     def __init__(
         self,
-        target: str | int | None = None,
+        target: str | int | Sequence[str | int] | None = None,
         method: str = "strifle",
         standardize: str = "per_population",
         cv: int = 10,
@@ -302,6 +327,9 @@ class StrifleClassifier(ClassifierMixin, _Strifle):  # type: ignore[misc]
         intervals: bool = False,
         binarize: bool = False,
         priors: Mapping[str, Weights] | None = None,
+        missing: Sequence[Any] | Mapping[str, Any] = (),
+        blank_is_zero: Sequence[str] = (),
+        measured: Sequence[str] = (),
     ) -> None:
         _remember(self, locals())
 
@@ -323,6 +351,11 @@ class StrifleClassifier(ClassifierMixin, _Strifle):  # type: ignore[misc]
         """1 where the risk is above a half."""
         return (self._linear_predictor(X) > 0).astype(np.intp)
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The accuracy among the labelled people."""
+        labels, predicted, weights = self._labelled(X, y, sample_weight)
+        return float(accuracy_score(labels, predicted, sample_weight=weights))
+
 
 class StrifleRegressor(RegressorMixin, _Strifle):  # type: ignore[misc]
     __doc__ = "A model for a continuous or count outcome in a population with few labels.\n" + (
@@ -331,7 +364,7 @@ class StrifleRegressor(RegressorMixin, _Strifle):  # type: ignore[misc]
 
     def __init__(
         self,
-        target: str | int | None = None,
+        target: str | int | Sequence[str | int] | None = None,
         method: str = "strifle",
         standardize: str = "per_population",
         cv: int = 10,
@@ -347,6 +380,9 @@ class StrifleRegressor(RegressorMixin, _Strifle):  # type: ignore[misc]
         transfer_margin: str | float = "auto",
         intervals: bool = False,
         priors: Mapping[str, Weights] | None = None,
+        missing: Sequence[Any] | Mapping[str, Any] = (),
+        blank_is_zero: Sequence[str] = (),
+        measured: Sequence[str] = (),
     ) -> None:
         _remember(self, locals())
 
@@ -354,6 +390,11 @@ class StrifleRegressor(RegressorMixin, _Strifle):  # type: ignore[misc]
         """The expected outcome, for people of the target population."""
         linear_predictor = self._linear_predictor(X)
         return get_family(self._family).mean(linear_predictor)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R² among the labelled people."""
+        labels, predicted, weights = self._labelled(X, y, sample_weight)
+        return float(r2_score(labels, predicted, sample_weight=weights))
 
 
 def _chances(given: Any, used: Mask, y: Floats, groups: Texts, target: str) -> Floats | None:
@@ -371,9 +412,18 @@ def _remember(estimator: _Strifle, arguments: dict[str, Any]) -> None:
         setattr(estimator, name, arguments[name])
 
 
-def _typed(data: Any, origin: str, prefix: str) -> pl.DataFrame:
-    cells = table_cells(data, origin, prefix)
-    return cells.features(cells.frame.drop(ROW).columns)
+def _features(
+    data: Any, origin: str, used: Mask, options: _Checked
+) -> tuple[pl.DataFrame, dict[str, CellRules]]:
+    cells = table_cells(data, origin, origin[0].lower())
+    cells, names = Cells(cells.frame.filter(used), origin), cells.frame.drop(ROW).columns
+    rules = cell_rules(names, [options.missing], options.blank_is_zero)
+    counts = names if origin == "surrogates" else []
+    return pl.DataFrame(read_features(cells, names, rules, (), counts, "")), rules
+
+
+def _name(population: Any) -> str:
+    return str(tidy_ids(pl.Series([str(population_name(population))])).item())
 
 
 def _column(which: str | int, columns: Sequence[str], parameter: str) -> str:

@@ -140,10 +140,10 @@ def test_mistakes_are_named():
     with refused("method", "'strifel'"):
         fitted(data, method="strifel")
     with refused("Did you mean 'AFR'"):
-        StrifleClassifier("afr").fit(*data)
+        StrifleClassifier("AFRR").fit(*data)
     with refused("y has 5"):
         fitted((X, y[:5], surrogates, population))
-    with refused("A label is 0, 1"):
+    with refused("A label should be 1 or 0"):
         fitted((X, y * 2, surrogates, population))
     with refused("different orders"):
         fitted((pd.DataFrame(X), pd.Series(y)[::-1], surrogates, population))

@@ -1,8 +1,8 @@
 """Assembling the people of a study from the cohort tables, with an account of who was lost."""
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +10,21 @@ import polars as pl
 
 from strifle.cohort import options
 from strifle.cohort.columns import Columns, find_columns
-from strifle.cohort.flow import OTHER, Flow
+from strifle.cohort.features import cell_rules, read_features, with_measured
+from strifle.cohort.flow import Flow
+from strifle.cohort.populations import OTHER, assign_populations
 from strifle.cohort.reviews import Round, first_labels, strata_chances, with_chances, with_rounds
 from strifle.cohort.selection import among
-from strifle.errors import InputError, Problems, listing, note, suggestion
+from strifle.errors import InputError, Problems, listing, note
 from strifle.errors import people as count_of
+from strifle.preprocessing.encoding import CellRules
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
-from strifle.readers.ids import no_overlap, padding_advice
+from strifle.readers.ids import near_miss, no_overlap
 from strifle.readers.labels import read_chances, read_labels
 from strifle.readers.lists import read_list
+from strifle.readers.person_table import PersonTable
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Cohort:
     predictors: pl.DataFrame
     surrogates: pl.DataFrame
     flow: pl.DataFrame  # step, population, people, labels, cases, people_lost, labels_lost
+    rules: dict[str, CellRules]  # by column
 
 
 def load_cohort(
@@ -58,7 +63,14 @@ def load_cohort(
 
     home = {name: tables[i] for name, i in columns.home.items()}
     base = home[cohort.population]
-    people = _populations(base, cohort).with_columns(outcome=pl.lit(None, pl.Float64))
+    population = assign_populations(
+        Cells(base.frame, str(base.path)).codes(cohort.population),
+        [cohort.target, *cohort.sources],
+        f"{base.path}, column {cohort.population!r}",
+        base.table.codes_behind(cohort.population),
+    )
+    people = pl.DataFrame({"id": base.ids, "population": population})
+    people = people.with_columns(outcome=pl.lit(None, pl.Float64))
     is_studied = people["population"] != OTHER
     if excluded is not None:
         is_studied &= ~people["id"].is_in(excluded.implode())
@@ -74,8 +86,7 @@ def load_cohort(
     flow = Flow(people, [cohort.target, *cohort.sources], outcome.family == "binomial")
     with problems.noting():
         if excluded is not None:
-            if advice := padding_advice(excluded, base.ids):
-                raise InputError(f"{cohort.exclude} lists people to leave out. {advice}")
+            _require_withdrawn_found(excluded, base.ids, cohort.exclude)
             flow.keep("not excluded", excluded, inverted=True)
         flow.keep("in the target or a source", people["id"].filter(people["population"] != OTHER))
         for i, table in enumerate(tables):
@@ -86,21 +97,36 @@ def load_cohort(
             flow.keep(*_genotyped(files, flow.people["id"], str(base.path)))
 
     features: dict[str, pl.Series] = {}
-    for i, table in enumerate(tables):
+    rules: dict[str, CellRules] = {}
+    for table, entry, i in zip(tables, columns.entries, count(), strict=False):
         with problems.noting():
             names = columns.read_from(i, [*columns.predictors, *columns.surrogates])
-            features |= table.rows_for(flow.people["id"]).features(names, categorical).to_dict()
+            rules |= cell_rules(names, [cohort.missing, entry.missing], cohort.blank_is_zero)
+            cells = table.rows_for(flow.people["id"])
+            features |= read_features(
+                cells, names, rules, categorical, columns.surrogates, "cohort."
+            )
+    with problems.noting():
+        named = {*cohort.missing, *(name for entry in cohort.path for name in entry.missing)}
+        among([*named - {"*"}], [*columns.predictors, *columns.surrogates], "cohort.missing")
+        among(
+            cohort.blank_is_zero, [*columns.predictors, *columns.surrogates], "cohort.blank_is_zero"
+        )
     problems.raise_any()
     people = flow.people
     if cohort.family:
         people = _with_families(people, home[cohort.family], cohort.family)
     if rounds or outcome.review_probability or outcome.review_strata:
         people = with_chances(people, _stated_chances(people, home, outcome, cohort.target))
+    hints = pl.DataFrame([features[name] for name in columns.surrogates])
     return Cohort(
         people,
         pl.DataFrame([features[name] for name in columns.predictors]),
-        pl.DataFrame([features[name] for name in columns.surrogates]),
+        with_measured(
+            hints, surrogates.measured, people["outcome"].to_numpy(), "surrogates.measured"
+        ),
         pl.DataFrame(flow.rows),
+        rules,
     )
 
 
@@ -109,6 +135,7 @@ class _Rows:
     path: Path
     ids: pl.Series
     frame: pl.DataFrame
+    table: PersonTable
 
     def rows_for(self, ids: pl.Series) -> Cells:
         """The rows of those of these people who are here, in their order."""
@@ -118,34 +145,29 @@ class _Rows:
     def require_overlap(self, base: "_Rows") -> None:
         if not self.ids.is_in(base.ids.implode()).any():
             raise no_overlap(self.ids, str(self.path), base.ids, str(base.path))
-        if advice := padding_advice(self.ids, base.ids):
+        if advice := near_miss(self.ids, base.ids, self.path):
             note(f"People in {self.path.name} were not found in {base.path.name}. {advice}")
 
 
 def _read(columns: Columns, position: int) -> _Rows:
     table, id_column = columns.tables[position], columns.ids[position]
     frame = table.people(id_column, columns.read_from(position))
-    return _Rows(table.path, frame[id_column].rename("id"), frame)
+    return _Rows(table.path, frame[id_column].rename("id"), frame, table)
 
 
-def _populations(base: _Rows, cohort: options.Cohort) -> pl.DataFrame:
-    found = Cells(base.frame, str(base.path)).codes(cohort.population)
-    wanted = {name.lower(): name for name in (cohort.target, *cohort.sources)}
-    population = found.str.to_lowercase().replace_strict(wanted, default=OTHER)
-    for name in wanted.values():
-        if not (population == name).any():
-            raise InputError(
-                f"{base.path}, column {cohort.population!r}: nobody is in the population {name!r}. "
-                + suggestion(name, found.drop_nulls().unique().sort())
+def _require_withdrawn_found(listed: pl.Series, ids: pl.Series, path: Path | None) -> None:
+    """A list may name people who were never in this cohort, but it must miss nobody who is."""
+    advice = near_miss(listed, ids)
+    if not advice and not listed.is_in(ids.implode()).any():
+        ours, theirs = (side.str.extract(r"0*(\d+)\D*$").drop_nulls() for side in (ids, listed))
+        if theirs.is_in(ours.implode()).any():
+            advice = "Its IDs would match but for the letters around them. Write them alike."
+        elif len(theirs):
+            note(
+                "Nobody in cohort.exclude is in the cohort. Check that it has the same kind of ID."
             )
-    others = found.filter(population == OTHER).drop_nulls().unique().sort()
-    if alike := [other for other in others if _letters(other) in map(_letters, wanted)]:
-        note(f"Left out as other populations, but perhaps misspelt: {listing(alike)}.")
-    return pl.DataFrame({"id": base.ids, "population": population})
-
-
-def _letters(name: str) -> str:
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).lower()))
+    if advice:
+        raise InputError(f"{path} lists people to leave out. {advice}")
 
 
 def _labels(
@@ -159,7 +181,13 @@ def _labels(
             note(f"Left out: {who} in {review.path.name} but not in {base.path.name}.")
     ids = studied.filter(studied.is_in(review.ids.implode()))
     coding = (outcome.cases, outcome.controls, outcome.missing)
-    labels = read_labels(review.rows_for(ids), outcome.column, outcome.family, *coding)
+    labels = read_labels(
+        review.rows_for(ids),
+        outcome.column,
+        outcome.family,
+        *coding,
+        review.table.codes_behind(outcome.column),
+    )
     return pl.DataFrame({"id": ids, "outcome": labels})
 
 

@@ -16,6 +16,7 @@ class Columns:
     """The columns in use. `home` gives the position of the table that each is read from."""
 
     tables: list[PersonTable]
+    entries: list[options.CohortTable]
     ids: list[str]
     predictors: list[str]
     surrogates: list[str]
@@ -41,11 +42,8 @@ def find_columns(
     problems.raise_any()
 
     rounds = [table for table in tables if Round.is_one(table)]
-    ids = [
-        e.id or cohort.id
-        for e, table in zip(cohort.path, tables, strict=True)
-        if table not in rounds
-    ]
+    entries = [e for e, table in zip(cohort.path, tables, strict=True) if table not in rounds]
+    ids = [entry.id or cohort.id for entry in entries]
     tables = [table for table in tables if table not in rounds]
     if not tables:
         raise InputError("cohort.path has only review files. Add the table of all the people.")
@@ -99,7 +97,7 @@ def find_columns(
         home[name], *others = (i for i, table in enumerate(tables) if table.has(name))
         if others:
             note(f"{name!r} is in several tables. It was read from {tables[home[name]].path.name}.")
-    return Columns(tables, ids, roles["a predictor"], roles["a surrogate"], home, rounds)
+    return Columns(tables, entries, ids, roles["a predictor"], roles["a surrogate"], home, rounds)
 
 
 def _refuse_twins(tables: Sequence[Table], name: str) -> None:

@@ -2,9 +2,8 @@
 
 import polars as pl
 
+from strifle.cohort.populations import OTHER
 from strifle.errors import InputError
-
-OTHER = "(other)"
 
 
 class Flow:

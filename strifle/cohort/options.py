@@ -1,11 +1,13 @@
 """The sections of the config that say where the data are and what each column is."""
 
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from strifle.cohort.populations import population_name
 from strifle.preprocessing.options import Log1p, Thresholds
 from strifle.readers.events.options import Counting
 from strifle.settings import FamilyName, OneOrMore, Settings, UserPath
@@ -17,6 +19,14 @@ def _as_code(value: Any) -> Any:
 
 
 Code = Annotated[str, BeforeValidator(_as_code)]
+Population = Annotated[str, BeforeValidator(population_name)]
+
+
+def _by_column(value: Any) -> Any:
+    return value if isinstance(value, Mapping) else {"*": value}
+
+
+Missing = Annotated[dict[str, OneOrMore[Code]], BeforeValidator(_by_column)]
 
 
 class CohortTable(Settings):
@@ -26,6 +36,7 @@ class CohortTable(Settings):
     age_at: date | None = Field(
         None, description="Adds the column age, at this date, to an OMOP person table."
     )
+    missing: Missing = Field({}, description="As cohort.missing, for this table alone.")
 
     @model_validator(mode="before")
     @classmethod
@@ -39,11 +50,20 @@ class Cohort(Settings):
     )
     id: str = Field(description="The ID column.")
     population: str = Field(description="The column that names each person's population.")
-    target: str = Field(description="The population that the model is for.")
-    sources: OneOrMore[str] = Field(
+    target: Population = Field(
+        description="The population that the model is for, or a list of its values."
+    )
+    sources: OneOrMore[Population] = Field(
         [], description="The populations to borrow from. Everyone else is counted and left out."
     )
     exclude: UserPath | None = Field(None, description="A file of IDs to leave out, one a line.")
+    missing: Missing = Field(
+        {},
+        description="Codes that mean unknown in predictors and surrogates, or in each column.",
+    )
+    blank_is_zero: OneOrMore[str] = Field(
+        [], description="Columns in which a blank means no, or none."
+    )
     family: str | None = Field(
         None, description="A column of family IDs. The evaluation keeps relatives in one fold."
     )
@@ -99,6 +119,9 @@ class Predictors(Settings):
 
 class Surrogates(Counting):
     columns: OneOrMore[str] = Field([], description="Names or globs of cohort columns.")
+    measured: OneOrMore[str] = Field(
+        [], description="Columns whose having been measured at all is a surrogate too."
+    )
     log1p: Log1p = Field(
         "auto",
         description="The columns to take log(1+x) of. auto: those of non-negative whole numbers.",

@@ -10,7 +10,7 @@ from strifle.cohort import options
 from strifle.errors import InputError, listing, note
 from strifle.errors import people as count_of
 from strifle.readers.columns import Cells
-from strifle.readers.ids import padding_advice
+from strifle.readers.ids import near_miss
 from strifle.readers.labels import read_labels
 from strifle.readers.person_table import PersonTable
 
@@ -50,7 +50,7 @@ def with_rounds(people: pl.DataFrame, rounds: Sequence[Round], origin: Path) -> 
     people = people.with_columns(round=pl.lit(None, pl.Int64), chance=pl.lit(None, pl.Float64))
     for one in rounds:
         ids, name = one.charts["id"], one.path.name
-        if advice := padding_advice(ids, people["id"]):
+        if advice := near_miss(ids, people["id"], one.path):
             raise InputError(f"{one.path} has IDs that are not in {origin.name}. {advice}")
         if strangers := int((~ids.is_in(people["id"].implode())).sum()):
             note(f"Left out: {count_of(strangers)} in {name} but not in {origin.name}.")

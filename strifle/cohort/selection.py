@@ -8,15 +8,20 @@ from strifle.preprocessing.options import Log1p
 from strifle.readers.table import folded
 
 
+def named_by(pattern: str, columns: Sequence[str]) -> list[str]:
+    names = [name for name in columns if folded(name) == folded(pattern)]
+    return names or [name for name in columns if fnmatchcase(folded(name), folded(pattern))]
+
+
 def among(patterns: Sequence[str], columns: Sequence[str], setting: str) -> list[str]:
     """The chosen columns that these names or globs stand for."""
     found: list[str] = []
     for pattern in patterns:
-        names = [name for name in columns if folded(name) == folded(pattern)]
-        names = names or [name for name in columns if fnmatchcase(folded(name), folded(pattern))]
-        if not names:
+        if not (names := named_by(pattern, columns)):
             hint = suggestion(pattern, columns) if columns else "It has none."
-            raise InputError(f"{setting}: {pattern!r} is not among that section's columns. {hint}")
+            raise InputError(
+                f"{setting}: {pattern!r} is not among the columns in use there. {hint}"
+            )
         found += names
     return found
 

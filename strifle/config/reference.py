@@ -61,13 +61,15 @@ def _values(field: dict[str, Any]) -> str:
         return ", ".join(_values(one) for one in field["anyOf"] if one.get("type") != "null")
     if "enum" in field or "const" in field:
         return ", ".join(f"`{value}`" for value in field.get("enum", [field.get("const")]))
+    if field["type"] == "object":
+        return f"{_values(field['additionalProperties'])}, or one for each name"
     if field["type"] == "array":
         return f"list of {_values(field['items'])}"
     return str(field.get("format") or _TYPE_WORDS.get(field["type"], field["type"]))
 
 
 def _default(value: Any) -> str:
-    return "" if value in (None, []) else "`" + json.dumps(value).replace('"', "") + "`"
+    return "" if value in (None, [], {}) else "`" + json.dumps(value).replace('"', "") + "`"
 
 
 if __name__ == "__main__":

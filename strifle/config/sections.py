@@ -19,7 +19,7 @@ from strifle.method.options import (
 )
 from strifle.preprocessing.options import Standardize
 from strifle.readers.events.options import EventFiles
-from strifle.readers.locations import expanded
+from strifle.readers.shards import expanded
 from strifle.settings import OneOrMore, Settings, UserPath
 from strifle.simulation.options import Simulation
 

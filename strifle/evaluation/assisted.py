@@ -79,8 +79,8 @@ class Target:
         slope = if_case - if_control
         return Linearised(value, if_control + slope * self.imputed, slope * self.errors, slope)
 
-    def reach(self, estimate: Linearised) -> float:
-        """Half the width of the 95% interval."""
+    def reach(self, estimate: Linearised, unseen: int = 0) -> float:
+        """Half the width of the 95% interval, allowing for this many more errors than were seen."""
         from scipy.special import stdtrit
 
         w, people = self.weights, len(self.y)
@@ -93,6 +93,7 @@ class Target:
             # The imputation's large errors are rare, and 100 charts often hold too few of them.
             foreseen = (w * estimate.slope) ** 2 @ (self.imputed * (1 - self.imputed))
             variance = max(variance, (variance + expected @ expected + foreseen) / 2)
+            variance += unseen * (w**3).sum() / w.sum()
         degrees = max(effective_size(w) - 1, 1)
         return float(stdtrit(degrees, 0.975) * np.sqrt(variance) / people)
 

@@ -26,4 +26,4 @@ def phenotyping(repeats: Sequence[HeldOut], hints: Floats, seed: int) -> dict[st
         values = np.mean([measure(target.y[known], one[known], counts) for one in scores], axis=0)
         found |= {key: float(v[0]) for key, v in with_interval(name, values[None]).items()}
     mean = Linearised.mean([one.target.mean_label() for one in repeats])
-    return found | limits("mean", mean.value, target.reach(mean), target.binary)
+    return found | limits("mean", mean.value, target.reach(mean, unseen=1), target.binary)

@@ -18,8 +18,8 @@ from strifle.model.saved import RiskModel
 from strifle.preprocessing.encoding import encode_new
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
-from strifle.readers.locations import expanded
 from strifle.readers.person_table import PersonTable
+from strifle.readers.shards import expanded
 
 AnyPath = str | os.PathLike[str]
 _POOR_CALLS = 0.25

@@ -1,10 +1,12 @@
 """Columns into numbers: indicators for categories, and log(1+x) for counts."""
 
-from collections.abc import Collection, Sequence
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
-from pydantic import BaseModel
+from pydantic import BaseModel, model_serializer
 
 from strifle.arrays import Floats
 from strifle.errors import InputError, listing, note
@@ -19,12 +21,25 @@ _ABBREVIATIONS = (
 )
 
 
+class CellRules(BaseModel, frozen=True, extra="forbid"):
+    """What the user has said of a column's cells. New people's are read by it too."""
+
+    missing: tuple[str, ...] = ()
+    blank_is_zero: bool = False
+
+
 class Coding(BaseModel, frozen=True, extra="forbid"):
     """How one column becomes features. A category's first level is the reference."""
 
     column: str
     levels: tuple[str, ...] | None = None
     log1p: bool = False
+    rules: CellRules | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_absent_rules(self, plain: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """So that a model which has none opens in earlier releases too."""
+        return {key: value for key, value in plain(self).items() if key != "rules" or value}
 
     @property
     def features(self) -> list[str]:
@@ -33,15 +48,19 @@ class Coding(BaseModel, frozen=True, extra="forbid"):
         return [f"{self.column}={level}" for level in self.levels[1:]]
 
 
-def learn_codings(frame: pl.DataFrame, log1p: Log1p = "none") -> list[Coding]:
+def learn_codings(
+    frame: pl.DataFrame, log1p: Log1p = "none", rules: Mapping[str, CellRules] = {}
+) -> list[Coding]:
     """Decide each column's coding. Text columns are categories, and empty ones are dropped."""
     empty = [column.name for column in frame if not column.count()]
     if empty:
         note(f"Columns with no values were dropped: {listing(empty, most=20)}.")
     return [
-        Coding(column=column.name, levels=_levels(column))
+        Coding(column=column.name, levels=_levels(column), rules=rules.get(column.name))
         if column.dtype == pl.String
-        else Coding(column=column.name, log1p=_takes_log1p(column, log1p))
+        else Coding(
+            column=column.name, log1p=_takes_log1p(column, log1p), rules=rules.get(column.name)
+        )
         for column in frame
         if column.count()
     ]
@@ -73,6 +92,9 @@ def encode(frame: pl.DataFrame, codings: Sequence[Coding]) -> Floats:
 
 def encode_new(cells: Cells, codings: Sequence[Coding], means: Floats) -> Floats:
     """New people's features, read as in training and with its means for missing values."""
+    for coding in codings:
+        if coding.rules:
+            cells = cells.settled(coding.column, coding.rules.missing, coding.rules.blank_is_zero)
     columns = [cells.text(c.column) if c.levels else cells.numbers(c.column) for c in codings]
     values = encode(cells.frame.with_columns(columns), codings)
     return np.where(np.isnan(values), means, values)
@@ -109,7 +131,7 @@ def _levels(column: pl.Series) -> tuple[str, ...]:
 
 
 def _indicators(column: pl.Series, levels: tuple[str, ...]) -> Floats:
-    index = {level: float(i) for i, level in enumerate(levels)}
+    index = {re.sub(r"^(-?\d+)\.0+$", r"\1", level): float(i) for i, level in enumerate(levels)}
     for words in _ABBREVIATIONS:
         if set(levels) <= set(words.values()):
             index |= {short: index[word] for short, word in words.items() if word in index}

@@ -1,6 +1,6 @@
-"""Tables that are not text: Parquet, Excel, SAS and Stata, known by their first bytes."""
+"""Tables that are not text: Parquet, Excel, SAS, Stata and SPSS, known by their first bytes."""
 
-import io
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,11 +8,13 @@ from typing import Any
 import polars as pl
 from pyarrow import parquet
 
-from strifle.errors import InputError, missing_extra, note, suggestion
-from strifle.readers.delimited import find_header, open_bytes
+from strifle.errors import InputError, note, suggestion
+from strifle.readers.delimited import find_header
+from strifle.readers.statistical import Statistical
+from strifle.readers.streams import open_bytes, seekable
 
 _SAS_MAGIC = bytes(12) + b"\xc2\xea\x81\x60"
-_BATCH_VALUES = 1 << 22
+_ERRORS = {"Div0": "#DIV/0!", "Name": "#NAME?"}
 
 
 def open_binary(path: Path, sheet: str | None) -> "Parquet | Workbook | Statistical | None":
@@ -28,19 +30,16 @@ def open_binary(path: Path, sheet: str | None) -> "Parquet | Workbook | Statisti
         return Statistical(path, "read_sas7bdat")
     if start.startswith(b"<stata_dta>") or (".dta" in path.suffixes and b"\0" in start[:4]):
         return Statistical(path, "read_dta")
+    if start.startswith((b"$FL2", b"$FL3")):
+        return Statistical(path, "read_sav")
     return None
-
-
-def _seekable(path: Path) -> Path | io.BytesIO:
-    with open_bytes(path) as stream:
-        return path if isinstance(stream, io.BufferedReader) else io.BytesIO(stream.read())
 
 
 class Parquet:
     header_row = 0
 
     def __init__(self, path: Path) -> None:
-        self._file = parquet.ParquetFile(_seekable(path), pre_buffer=False)
+        self._file = parquet.ParquetFile(seekable(path), pre_buffer=False)
         self.header: list[str] = self._file.schema_arrow.names
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
@@ -67,7 +66,10 @@ class Workbook:
             filled = [name for name in names if book.load_sheet(name, **whole).width]
             if not filled:
                 raise InputError(f"{path} is empty. Export it again.")
-            text = book.load_sheet(filled[0], dtypes="string", **whole).to_polars()
+            cells, errors = book.load_sheet(
+                filled[0], dtypes="string", **whole
+            ).to_arrow_with_errors()
+            text = pl.DataFrame(cells)
             top = text.head(200).fill_null("").rows()
             at = find_header(top)
             # Numbers are read again as numbers, since as text they are rounded.
@@ -84,61 +86,13 @@ class Workbook:
             note(f"{path.name} has several sheets. The first, {filled[0]!r}, was read.")
         self.header: list[str] = list(top[at])
         self.header_row = at + 1
+        # A formula's error would pass for a blank.
+        for cell in errors.errors if errors else ():
+            (row, column), kind = cell.offset_position, re.search(r"Error\((\w+)\)", cell.detail)
+            if kind and row > at and kind[1] != "NA":
+                own = self._frame.to_series(column).cast(pl.String)
+                shown = _ERRORS.get(kind[1], f"#{kind[1].upper()}!")
+                self._frame.replace_column(column, own.scatter(row - at - 1, shown))
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         yield self._frame[:, list(positions)]
-
-
-class Statistical:
-    """A SAS or Stata file. A Stata column whose values all have labels is read as those labels."""
-
-    header_row = 0
-
-    def __init__(self, path: Path, reader: str) -> None:
-        self._path, self._reader, self._source = path, reader, _seekable(path)
-        self._meta = self._read(metadataonly=True)[1]
-        self.header: list[str] = self._meta.column_names
-
-    def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        names = [self.header[position] for position in positions]
-        if self._reader == "read_xport":
-            with open_bytes(self._path) as stream:
-                if stream.seek(0, io.SEEK_END) % 80:  # its records are all of 80 bytes
-                    raise EOFError("the last record is incomplete")
-        labels = self._meta.variable_value_labels
-        # Whether labels cover a column can be judged only from all of it.
-        step, start = 0 if labels.keys() & names else _BATCH_VALUES // len(names), 0
-        while True:
-            frame = self._read(usecols=names, row_offset=start, row_limit=step)[0].select(names)
-            yield pl.DataFrame([_tidied(column, labels.get(column.name)) for column in frame])
-            start += len(frame)
-            if len(frame) != step or not step:
-                return
-
-    def _read(self, **options: Any) -> tuple[pl.DataFrame, Any]:
-        try:
-            import pyreadstat
-        except ImportError:
-            raise missing_extra("sas", f"Reading {self._path.name}") from None
-        read = getattr(pyreadstat, self._reader)
-        for encoding in (None, "WINDOWS-1252"):
-            if isinstance(self._source, io.BytesIO):
-                self._source.seek(0)
-            try:
-                frame, meta = read(
-                    self._source, output_format="polars", encoding=encoding, **options
-                )
-            except (UnicodeError, pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
-                failure = error
-            else:
-                return frame, meta
-        raise OSError(str(failure))
-
-
-def _tidied(column: pl.Series, labels: dict[Any, str] | None) -> pl.Series:
-    if labels and set(column.drop_nulls().unique()) <= labels.keys():
-        return pl.Series(column.name, [labels.get(value) for value in column], dtype=pl.String)
-    if column.dtype.is_float():
-        # Some readers and writers of IBM's float format turn 0 into 5.4e-79.
-        return column.set((column.abs() < 1e-78).fill_null(False), 0)
-    return column

@@ -6,11 +6,21 @@ from functools import cached_property
 
 import polars as pl
 
-from strifle.errors import InputError, Problems
+from strifle.errors import InputError, Problems, note
+from strifle.readers.ids import ROUNDED, tidy_ids
+from strifle.readers.numbers import (
+    is_numeric,
+    lists_choices,
+    needs_tidying,
+    parsed,
+    shows_decimal_comma,
+)
 from strifle.readers.table import ROW
 
 _MISSING = ["", ".", "na", "n/a", "#n/a", "nan", "null", "<na>", r"\n"]
 _LARGEST_EXACT_INTEGER = 2**53
+_TRUTH = {"true": 1.0, "false": 0.0}
+_FORMULA_ERROR = r"^#(REF|VALUE|DIV/0|NAME|NUM|NULL|SPILL|CALC)[!?]$"
 
 
 @dataclass(frozen=True)
@@ -37,36 +47,58 @@ class Cells:
         column = self.frame[name]
         if column.dtype.is_float():
             exact = 2**24 if column.dtype == pl.Float32 else _LARGEST_EXACT_INTEGER
-            column = column.fill_nan(None)
-            self.refuse(name, column.abs() > exact, "It has lost digits. Store the column as text.")
-            if (column == column.round()).all():
-                column = column.cast(pl.Int64)
-        text = column.cast(pl.String).str.strip_chars().replace("", None)
-        # A spreadsheet writes whole numbers as 20099.0.
-        if text.str.ends_with(".0").any() and text.str.contains(r"^-?\d+(\.0)?$").all():
-            return text.str.strip_suffix(".0")
-        return text
+            lost = column.fill_nan(None).abs() > exact
+            self.refuse(name, lost, "It has lost digits. Store the column as text.")
+        return tidy_ids(column).alias(name)
 
     def ids(self, name: str) -> pl.Series:
         ids = self.codes(name)
         self.refuse(name, ids.is_null(), "Every row needs an ID.")
         self.refuse(
             name,
-            ids.str.contains(r"^\d[.,]\d+[eE]\+\d+$"),
-            "A spreadsheet has rounded this ID. Export the column again, as text.",
+            ids.str.contains(ROUNDED),
+            "Scientific notation may have rounded this ID. Export the column again, as text.",
         )
         return ids
 
+    def settled(self, name: str, missing: Sequence[str], blank_is_zero: bool) -> "Cells":
+        """With the user's word on what this column's blanks and codes mean."""
+        column, text = self.frame[name], self.text(name).str.to_lowercase()
+        codes = tidy_ids(pl.Series(missing, dtype=pl.String)).str.to_lowercase()
+        numbers = codes.cast(pl.Float64, strict=False).drop_nulls()
+        listed = text.is_in(codes.implode()) | self._parse(name).is_in(numbers.implode())
+        if column.dtype == pl.Float32:
+            listed |= column.is_in(numbers.cast(pl.Float32).implode())
+        if blank_is_zero:
+            column = column.cast(pl.Float64 if is_numeric(column) else pl.String)
+            zero = 0 if is_numeric(column) else "no" if self._is_wordy(name) else "0"
+            column = column.set(text.is_null(), zero)
+        blanked = pl.when(~listed.fill_null(False)).then(column).alias(name)
+        return Cells(self.frame.with_columns(blanked), self.origin)
+
     def text(self, name: str) -> pl.Series:
         """Trimmed text, null wherever the cell spells a missing value."""
-        text = self.codes(name)
+        column = self.frame[name]
+        if column.dtype.is_float() or column.dtype.is_decimal():
+            text = tidy_ids(column).alias(name)
+        else:
+            text = column.cast(pl.String).str.strip_chars().str.replace(r"^(-?\d+)\.0+$", "${1}")
         return text.set(text.str.to_lowercase().is_in(_MISSING).fill_null(False), None)
 
     def numbers(self, name: str, advice: str = "") -> pl.Series:
-        numbers = self._parse(name)
+        numbers, column = self._parse(name), self.frame[name]
         bad = ~numbers.is_finite()
-        if not _is_numeric(self.frame[name]):
-            bad = bad | (numbers.is_null() & self.text(name).is_not_null())
+        if not is_numeric(column) and numbers.has_nulls():
+            text = self.text(name)
+            truth = text.str.to_lowercase().replace_strict(
+                _TRUTH, default=None, return_dtype=pl.Float64
+            )
+            numbers = numbers.fill_null(truth)
+            bad = bad | (numbers.is_null() & text.is_not_null())
+        if lists_choices(column):
+            either = "The comma may be a decimal mark, or may separate choices."
+            self.refuse(name, bad, f"{either} Write decimal points{advice}.")
+            note(f"Column {name!r} was read as numbers, but its commas may separate choices.")
         mark = " with a decimal comma, as elsewhere in the file" if self._decimal_comma else ""
         self.refuse(
             name, bad, f"It should be a number{mark}. Correct it or leave it empty{advice}."
@@ -90,35 +122,22 @@ class Cells:
                 "Turn it into a number, such as an age."
             )
         categorical = categorical or name.lower().endswith("_concept_id")  # OMOP's codes
+        if dtype == pl.String:
+            broken = self.frame[name].str.contains(_FORMULA_ERROR)
+            self.refuse(name, broken, "That is a formula's error. Mend it, or list it as missing.")
         if categorical or dtype in (pl.Categorical, pl.Enum) or self._is_wordy(name):
             return self.text(name)
-        return self.numbers(name, ", or declare the column categorical")
+        return self.numbers(name, ", list it as missing, or declare the column categorical")
 
     def _is_wordy(self, name: str) -> bool:
-        if _is_numeric(self.frame[name]) or self._parse(name).count():
+        if is_numeric(self.frame[name]) or self._parse(name).count():
             return False
-        text = self.text(name).drop_nulls()
-        # 12%, $3 and 1,234 are numbers that need tidying, not categories.
-        return bool(len(text)) and not text.str.contains(r"^[$€£(+-]*\d[\d.,' ]*[%)]?$").any()
+        return bool(self.text(name).count()) and not needs_tidying(self.text(name))
 
     def _parse(self, name: str) -> pl.Series:
         column = self.frame[name]
-        if not _is_numeric(column):
-            column = column.cast(pl.String).str.strip_chars().str.replace("−", "-", literal=True)
-            if self._decimal_comma:
-                column = column.str.replace_many([".", ","], ["?", "."])
-        return column.cast(pl.Float64, strict=False).fill_nan(None)
+        return parsed(column, not is_numeric(column) and self._decimal_comma)
 
     @cached_property
     def _decimal_comma(self) -> bool:
-        """Whether some cell can only be a number with a decimal comma. 1,234 could be either."""
-        for column in self.frame.select(pl.col(pl.String)):
-            if column.str.contains(",", literal=True).any():
-                decimal = column.str.contains(r"^\s*[+−-]?\d+,\d+([eE][+-]?\d+)?\s*$")
-                if (decimal & ~column.str.contains(r"^\s*[+−-]?[1-9]\d{0,2},\d{3}\s*$")).any():
-                    return True
-        return False
-
-
-def _is_numeric(column: pl.Series) -> bool:
-    return column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)
+        return any(map(shows_decimal_comma, self.frame.select(pl.col(pl.String))))

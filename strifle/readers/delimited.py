@@ -1,55 +1,34 @@
-"""Delimited text as people save it: any common encoding and separator, gzipped or not."""
+"""Delimited text as people save it: any common encoding and separator, compressed or not."""
 
-import codecs
 import csv
-import gzip
 import io
+import re
+import threading
+import weakref
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from operator import length_hint
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from strifle.errors import InputError, note
+from strifle.readers.streams import encoding_of, open_bytes
 
 _SAMPLE_BYTES = 1 << 22
 _SAMPLE_ROWS = 200
 _BLOCK_BYTES = 1 << 22
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # on a tie the first wins: commas also occur in numbers
-
-
-def open_bytes(path: Path) -> BinaryIO:
-    """Open a file, unzipping it if its content, whatever its name, is gzip."""
-    with path.open("rb") as stream:
-        zipped = stream.read(2) == b"\x1f\x8b"
-    return cast(BinaryIO, gzip.open(path)) if zipped else path.open("rb")
-
-
-def encoding_of(start: bytes) -> str:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if b"\0" in start[:2]:
-        return "utf-16-be" if start[0] == 0 else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8-sig"
-
-
-def read_text(path: Path) -> str:
-    """The whole of a small text file."""
-    with open_bytes(path) as stream:
-        content = stream.read()
-    return content.decode(encoding_of(content), errors="replace")
+# The rulers and footers that database clients print.
+_ORNAMENT = re.compile(
+    r"[\s+|,;]*[-=]{2,}[-=+|,;\s]*|\s*\(?\d+ rows?( affected| selected| in set.*)?\)?\.?[,;\s]*"
+)
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> int:
@@ -85,19 +64,26 @@ class Delimited:
         lines = io.StringIO(text, newline="").readlines()[skip_lines:]
         if len(start) == _SAMPLE_BYTES and len(lines) > 1:
             lines.pop()  # cut short
+        ornaments = {i for i, line in enumerate(lines[:_SAMPLE_ROWS]) if _ORNAMENT.fullmatch(line)}
+        lines = ["\n" if i in ornaments else line for i, line in enumerate(lines)]
+        if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0] if lines else ""):  # for Excel
+            lines[0] = "\n"
+        quoted = quoted or (bool(lines) and lines[0].startswith('"'))
         samples = {sep: _sample(lines, sep, quoted or sep != "\t") for sep in _SEPARATORS}
         separator = max(_SEPARATORS, key=lambda sep: _regularity(samples[sep][0], sep))
         if not _regularity(samples[separator][0], separator):
             separator = "\t"  # one column
+        separator = declared[1] if declared and declared[1] in samples else separator
         rows, ends = samples[separator]
+        if not any(map(any, rows)):
+            raise InputError(f"{path} is empty. Export it again.")
         quoted = quoted or separator != "\t"
         width = _usual_width(rows)
         at = find_header([row if len(row) >= width - 1 else [] for row in rows])
         # R's write.table gives the column of row names no header.
         header = [""] * (width - len(rows[at])) + rows[at]
-        return cls(
-            path, encoding, separator, quoted, header, skip_lines + at + 1, skip_lines + ends[at]
-        )
+        above = skip_lines + (ends[at] in ornaments)  # a ruler under the header goes with it
+        return cls(path, encoding, separator, quoted, header, above + at + 1, above + ends[at])
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         """These columns as text, named by position, with a row for every row under the header."""
@@ -108,16 +94,19 @@ class Delimited:
     def _arrow_batches(self, stream: BinaryIO, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         names = [str(position) for position in positions]
         ragged: list[InputError] = []
+        skipped: list[int] = []
+        lines, rows, released, reader = [0], 0, threading.Event(), None
 
         def on_ragged(row: arrow_csv.InvalidRow) -> str:
-            if not row.text.strip(self.separator + " \x1a"):
+            if not row.text.strip(self.separator + " \x1a") or _ORNAMENT.fullmatch(row.text):
+                skipped.append(row.number)
                 return "skip"
             ragged.append(self._ragged(row.number, row.actual_columns))
             return "error"
 
         try:
             reader = arrow_csv.open_csv(
-                stream,
+                _Counted(stream, lines, released),
                 arrow_csv.ReadOptions(
                     use_threads=False,
                     block_size=_BLOCK_BYTES,
@@ -137,12 +126,46 @@ class Delimited:
                 ),
             )
             for batch in reader:
+                rows += len(batch)
                 yield pl.DataFrame({name: self._decode(batch[name]) for name in names})
         except pa.ArrowInvalid as error:
+            if ragged or "straddl" in str(error):
+                self._refuse_stray_quote()
             if ragged:
                 raise ragged[0] from None
             if "Empty CSV file" not in str(error) and "Could not skip" not in str(error):
                 raise
+        finally:
+            # If Arrow's thread still holds the file when Python exits, the process aborts.
+            del reader
+            released.wait(1)
+        if lines[0] > self.header_lines + rows + len(skipped):
+            self._refuse_stray_quote()
+
+    def _refuse_stray_quote(self) -> None:
+        """A quote that opens by accident swallows whole rows, up to the next one."""
+        if not self.quoted:
+            return
+        with open_bytes(self.path) as stream:
+            text = io.TextIOWrapper(stream, self.encoding, "replace")
+            opened, swallowed = 0, False
+            for number, line in enumerate(text, 1):
+                if number == 1 and line.startswith('"'):
+                    return  # whatever wrote it quotes its text, and so its quotes too
+                if opened > 0 and line.count(self.separator) + 1 >= len(self.header):
+                    swallowed |= not line.startswith((self.separator, '"'))
+                if '"' in line and _opens_quote('"' * bool(opened) + line, self.separator) != bool(
+                    opened
+                ):
+                    if swallowed:
+                        break
+                    whole = line.count(self.separator) + 1 >= len(self.header)
+                    opened = 0 if opened else number if whole else -1
+        if swallowed:
+            raise InputError(
+                f'{self.path}, line {opened}: a quote (") opens there and takes in the rows below. '
+                "Remove it, or export the table with every text in quotes."
+            )
 
     def _aligned_batches(
         self, stream: BinaryIO, positions: Sequence[int]
@@ -151,6 +174,7 @@ class Delimited:
         lines = io.TextIOWrapper(stream, self.encoding, newline="")
         rows = islice(enumerate(_split(lines, " ", self.quoted), 1), self.header_row, None)
         while chunk := list(islice(rows, 1 + _BLOCK_BYTES // 16 // len(self.header))):
+            chunk = [(n, [] if _ORNAMENT.fullmatch(" ".join(row)) else row) for n, row in chunk]
             for number, row in chunk:
                 if row and len(row) != len(self.header):
                     raise self._ragged(number, len(row))
@@ -169,6 +193,30 @@ class Delimited:
             f"{self.path}, row {row}: found {fields} fields under a header of {len(self.header)}. "
             "Look there for a stray separator or quote, or a file cut short."
         )
+
+
+class _Counted(io.RawIOBase):
+    """Counts a stream's lines as it is read, and says when its reader has let it go."""
+
+    def __init__(self, stream: BinaryIO, lines: list[int], released: threading.Event) -> None:
+        self._stream, self._lines, self._open_line = stream, lines, False
+        weakref.finalize(self, released.set)
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1, /) -> bytes:
+        block = self._stream.read(size)
+        if block:
+            was_open, self._open_line = self._open_line, not block.endswith((b"\n", b"\0"))
+            ends = np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+            self._lines[0] += int(ends) + self._open_line - was_open
+        return block
+
+
+def _opens_quote(line: str, separator: str) -> bool:
+    """Whether the line ends inside a quoted field."""
+    return len(list(_split(iter([line.rstrip("\n") + "\n", "end\n"]), separator, True))) == 1
 
 
 def _split(lines: Iterator[str], separator: str, quoted: bool) -> Iterator[list[str]]:

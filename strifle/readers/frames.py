@@ -17,11 +17,16 @@ def column_names(data: Any) -> list[str] | None:
     return names if all(isinstance(name, str) for name in names) else None
 
 
+def dense(data: Any) -> Any:
+    return data.toarray() if hasattr(data, "toarray") else data
+
+
 def table_cells(data: Any, origin: str, prefix: str) -> Cells:
     """Columns without names are called prefix0, prefix1 and so on."""
     if not isinstance(data, pl.DataFrame | pd.DataFrame):
+        data = dense(data)
         if np.ndim(data) != 2:
-            raise InputError(f"{origin} must be a dense table: a row for each person.")
+            raise InputError(f"{origin} must be a table: a row for each person.")
         data = pd.DataFrame(data, copy=False)
     names = column_names(data) or [f"{prefix}{i}" for i in range(data.shape[1])]
     if len(set(names)) < len(names):
@@ -62,5 +67,14 @@ def _series(column: Any) -> pl.Series:
         return column
     if isinstance(column.dtype, pd.CategoricalDtype):
         return pl.Series(column.astype("string")).cast(pl.Categorical)
-    column = column.infer_objects()
+    if isinstance(column.dtype, pd.SparseDtype):
+        column = column.sparse.to_dense()
+    if column.dtype == object:
+        kinds = {"boolean": "boolean", "integer": "Int64", "empty": "float64"}
+        kinds |= dict.fromkeys(
+            ["floating", "mixed-integer-float", "integer-na", "decimal"], "Float64"
+        )
+        column = column.astype(
+            kinds.get(pd.api.types.infer_dtype(column), "object")
+        ).infer_objects()
     return pl.Series(column.astype("string") if column.dtype == object else column)

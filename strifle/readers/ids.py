@@ -1,5 +1,6 @@
-"""Matching people across files."""
+"""Who is who. Cohorts, reviews, withdrawals, events and genotypes all spell and match IDs here."""
 
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 
@@ -7,8 +8,29 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Indices
-from strifle.errors import InputError, listing, note, people
-from strifle.readers.table import ROW
+from strifle.errors import InputError, listing
+
+# R writes 100000 as 1e+05 only when nothing is lost. A spreadsheet's 1.23457E+11 has lost digits.
+_EXACT = r"^(-?\d)(?:\.(\d{1,2}))?e\+(\d\d)$"
+ROUNDED = r"^-?\d([.,]\d+)?[eE]\+\d+$"
+
+
+def tidy_ids(column: pl.Series) -> pl.Series:
+    """As text, without what a number's format adds. No cell's spelling depends on another's."""
+    if column.dtype.is_float():
+        whole = column.fill_nan(None).cast(pl.Int64, strict=False)
+        text = column.fill_nan(None).cast(pl.String)
+        return whole.cast(pl.String).zip_with((whole == column).fill_null(False), text)
+    if column.dtype.is_integer():
+        return column.cast(pl.String)
+    text = column.cast(pl.String).str.strip_chars().replace("", None)
+    if not text.str.contains_any([".0", ",0", "e+"]).any():
+        return text
+    text = text.str.replace(r"^(-?\d+)(\.0+|,00?)$", "${1}")
+    exact = text.filter(text.str.contains(_EXACT)).unique()
+    return (
+        text.replace(exact, [f"{float(written):.0f}" for written in exact]) if len(exact) else text
+    )
 
 
 class IdIndex:
@@ -30,40 +52,56 @@ class IdIndex:
         )
         return np.where(self._ids.gather(nearest).eq_missing(ids), nearest, -1)
 
+    def suspects(self, strangers: pl.Series) -> pl.Series:
+        """Those of these unknown IDs that `near_miss` could speak of."""
+        alike = self._loosely.places(_loose(strangers)) >= 0
+        return strangers.filter(pl.Series(alike) | strangers.str.contains("+", literal=True))
 
-def one_row_each(frame: pl.DataFrame, key: str, origin: Path) -> pl.DataFrame:
-    """Collapse rows that repeat exactly, and refuse an ID whose rows disagree."""
-    if not frame[key].is_duplicated().any():
-        return frame
-    distinct = frame.unique(frame.drop(ROW).columns, keep="first", maintain_order=True)
-    conflicts = distinct.filter(distinct[key].is_duplicated())
-    if len(conflicts):
-        first = conflicts.filter(conflicts[key] == conflicts[key][0])
-        differing = [column.name for column in first.drop(ROW) if column.n_unique() > 1]
-        raise InputError(
-            f"{origin}: ID {first[key][0]!r} has rows that differ in {listing(differing)} "
-            f"({conflicts[key].n_unique():,} IDs have such rows). Keep one row for each person."
+    @cached_property
+    def _loosely(self) -> "IdIndex":
+        return IdIndex(_loose(self._ids))
+
+
+def near_miss(ids: pl.Series, known: pl.Series, origin: Path | None = None) -> str | None:
+    """Say so if some of `ids` are not among the `known` only for how they are written."""
+    strangers = ids.filter(~ids.is_in(known.implode()))
+    missed = known.filter(~known.is_in(ids.implode()))
+    if not len(strangers) or not len(missed):
+        return None
+    if any(side.str.contains(ROUNDED).any() for side in (strangers, missed)):
+        return (
+            "Some IDs are in scientific notation, which may have lost digits. Export them as text."
         )
-    repeated = frame[key].filter(frame[key].is_duplicated()).n_unique()
-    note(f"{origin.name} repeats the row of {people(repeated)} exactly. The copies were dropped.")
-    return distinct
+    causes = {"leading zeros or letter case": _unpadded, "separators, quotes or a repeat": _loose}
+    for cause, spelling in causes.items():
+        if spelling(strangers).is_in(spelling(missed).implode()).any():
+            shown = origin is not None and origin.suffix.lower().startswith(".xls")
+            hidden = " A cell format can show zeros that the cell lacks: store IDs as text." * shown
+            return f"Some IDs would match but for {cause}. Write them alike.{hidden}"
+    return None
 
 
 def no_overlap(ids: pl.Series, origin: str, other_ids: pl.Series, other_origin: str) -> InputError:
-    advice = padding_advice(ids, other_ids) or "Check that both use the same kind of ID."
+    advice = near_miss(ids, other_ids, Path(origin)) or "Check that both use the same kind of ID."
     return InputError(
         f"No ID in {origin} ({listing(ids.head(3))}, …) is in "
         f"{other_origin} ({listing(other_ids.head(3))}, …). {advice}"
     )
 
 
-def padding_advice(ids: pl.Series, other_ids: pl.Series) -> str | None:
-    """Say so if IDs that do not match would, but for leading zeros or letter case."""
+def undoubled(ids: pl.Series) -> pl.Series:
+    """PLINK joins a family's ID to the person's, as 31_31."""
+    half = pl.col("id").str.head(pl.col("id").str.len_chars() // 2)
+    single = pl.when(half + "_" + half == pl.col("id")).then(half).otherwise("id")
+    return ids.to_frame("id").select(single).to_series()
 
-    def loose(these: pl.Series, those: pl.Series) -> pl.Series:
-        unmatched = these.filter(~these.is_in(those.implode()))
-        return unmatched.str.strip_chars_start("0").str.to_lowercase()
 
-    if loose(ids, other_ids).is_in(loose(other_ids, ids).implode()).any():
-        return "Some IDs would match but for leading zeros or letter case. Write them alike."
-    return None
+def _unpadded(ids: pl.Series) -> pl.Series:
+    return ids.str.strip_chars_start("0").str.to_lowercase()
+
+
+def _loose(ids: pl.Series) -> pl.Series:
+    if ids.str.contains(r"[^0-9]").any():
+        ids = undoubled(ids).str.replace_all(r"[\s,'\"=_\u200b\ufeff-]", "")
+        ids = ids.str.replace(r"^([A-Za-z]+)0+", "${1}")
+    return _unpadded(ids)

@@ -1,11 +1,13 @@
 """Reading the outcome column."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import polars as pl
 
 from strifle.errors import note
 from strifle.readers.columns import Cells
+from strifle.readers.oddities import note_oddities
 
 _CASES = ("1", "yes", "y", "true", "t", "case")
 _CONTROLS = ("0", "no", "n", "false", "f", "control")
@@ -19,14 +21,24 @@ def read_labels(
     cases: Sequence[str] = (),
     controls: Sequence[str] = (),
     missing: Sequence[str] = (),
+    codes_behind: Mapping[str, str] = {},
 ) -> pl.Series:
     """The labels as numbers, null where a person was not reviewed."""
+    if codes_behind and cells.frame[name].dtype == pl.String:
+        # Stata's numbers stand in for labels that are not known, unless 1 might be a control.
+        known = {word.lower() for word in (*(cases or _CASES), *(controls or _CONTROLS), *missing)}
+        sure = (
+            cases or family != "binomial" or set(codes_behind.values()) - set(missing) <= {"0", "1"}
+        )
+        numbers = {k: v for k, v in codes_behind.items() if sure and k.lower() not in known}
+        cells = Cells(cells.frame.with_columns(cells.frame[name].replace(numbers)), cells.origin)
     text = _canonical(cells.text(name))
     unreviewed = text.is_in(_canonical(pl.Series(missing, dtype=pl.String)).to_list())
     unreviewed = unreviewed.fill_null(True)
     if family != "binomial":
         blanked = cells.frame.with_columns(pl.when(~unreviewed).then(cells.frame[name]).alias(name))
         values = Cells(blanked, cells.origin).numbers(name)
+        note_oddities(values, Path(cells.origin).name, "outcome.", is_count=family == "poisson")
         if family == "poisson":
             cells.refuse(name, values < 0, "A Poisson outcome is a count, and cannot be negative.")
         return values

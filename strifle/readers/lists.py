@@ -6,7 +6,7 @@ import polars as pl
 
 from strifle.errors import InputError
 from strifle.readers.columns import Cells
-from strifle.readers.delimited import read_text
+from strifle.readers.streams import read_text
 from strifle.readers.table import ROW, readable
 
 
@@ -29,5 +29,4 @@ def read_list(path: Path) -> pl.Series:
         frame["id"].str.contains(" ") & ((frame[ROW] > 1) | (len(frame) == 1))
     )
     cells.refuse("id", split, "Give one ID a line, and nothing else.")
-    ids = cells.ids("id")
-    return pl.concat([ids, ids.str.replace(r"^(-?\d+)\.0$", "${1}")]).unique(maintain_order=True)
+    return cells.ids("id").unique(maintain_order=True)

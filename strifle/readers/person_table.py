@@ -6,15 +6,19 @@ from pathlib import Path
 
 import polars as pl
 
-from strifle.errors import InputError
+from strifle.errors import InputError, listing, note, people
 from strifle.readers.columns import Cells
-from strifle.readers.ids import one_row_each
 from strifle.readers.locations import person_table
 from strifle.readers.table import ROW, Table, folded
 
 _BIRTH = ["year_of_birth", "month_of_birth", "day_of_birth"]
 _GENDER = "gender_concept_id"
-_SEXES = {8507.0: "male", 8532.0: "female"}
+_SEXES = {
+    8507.0: "male",
+    8532.0: "female",
+    45880669.0: "male",
+    45878463.0: "female",
+}  # and All of Us's
 
 
 class PersonTable(Table):
@@ -37,7 +41,7 @@ class PersonTable(Table):
         """`ROW`, the IDs as text and these columns, with one row for each person."""
         frame = self.read([id_column, *names])
         frame = frame.with_columns(Cells(frame, str(self.path)).ids(id_column))
-        return one_row_each(frame, id_column, self.path)
+        return _one_row_each(frame, id_column, self.path)
 
     def batches(self, names: Sequence[str]) -> Iterator[pl.DataFrame]:
         stored = [part for name in names for part in self._derived.get(folded(name), [name])]
@@ -49,7 +53,11 @@ class PersonTable(Table):
 
     def _derive(self, name: str, cells: Cells) -> pl.Series:
         if name == "sex" or self._age_at is None:
-            return cells.numbers(_GENDER).replace_strict(_SEXES, default=None)
+            concepts = cells.numbers(_GENDER)
+            sex = concepts.replace_strict(_SEXES, default=None)
+            if sex.null_count() > len(sex) / 2:
+                note(f"Most of {_GENDER} is no concept known for a sex. Use that column for sex.")
+            return sex
         # Completed years. An unknown birthday is taken as the 1st of July.
         year, month, day = (
             cells.numbers(part) if part in cells.frame else pl.Series([None], dtype=pl.Float64)
@@ -59,3 +67,34 @@ class PersonTable(Table):
         still_to_come = birthday > self._age_at.month * 100 + self._age_at.day
         age = self._age_at.year - year - still_to_come.cast(pl.Float64)
         return age.set((age < 0).fill_null(False), None)
+
+
+def _one_row_each(frame: pl.DataFrame, key: str, origin: Path) -> pl.DataFrame:
+    """Merge an ID's rows if they repeat or complete one another, as REDCap's do."""
+    if not frame[key].is_duplicated().any():
+        return frame
+    names = [name for name in frame.columns if name not in (ROW, key)]
+    cells = Cells(frame, str(origin))
+    filled = frame.with_columns(
+        pl.when(cells.text(name).is_not_null()).then(frame[name]).alias(name) for name in names
+    )
+    rows = filled.group_by(key, maintain_order=True)
+    values = [pl.nth(frame.get_column_index(name)).drop_nulls() for name in names]
+    differ = rows.agg(own.n_unique() > 1 for own in values)
+    if names and len(conflicts := differ.filter(pl.any_horizontal(differ[name] for name in names))):
+        differing = [name for name in names if conflicts[name][0]]
+        raise InputError(
+            f"{origin}: ID {conflicts[key][0]!r} has rows that differ in {listing(differing)} "
+            f"({len(conflicts):,} IDs have such rows). Keep one row for each person."
+        )
+    used = filled.filter(pl.any_horizontal(filled[name].is_not_null() for name in names or [key]))
+    if repeated := used[key].filter(used[key].is_duplicated()).n_unique():
+        exact = used.drop(ROW).n_unique() == used[key].n_unique()
+        fate = (
+            "exactly. The copies were dropped"
+            if exact
+            else "with other columns filled. They were merged"
+        )
+        note(f"{origin.name} repeats the row of {people(repeated)} {fate}.")
+    merged = rows.agg(pl.nth(0).first(), *(own.first() for own in values))
+    return merged.select(pl.nth(merged.get_column_index(name)) for name in frame.columns)

@@ -1,11 +1,12 @@
 """The one reader for every table."""
 
+import lzma
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import polars as pl
 import pyarrow as pa
@@ -13,7 +14,7 @@ import pyarrow as pa
 from strifle.errors import InputError, suggestion
 from strifle.readers.binary import open_binary
 from strifle.readers.delimited import Delimited
-from strifle.readers.locations import shards
+from strifle.readers.shards import Shards, find_shards
 
 ROW = "\0row"  # no file's column can have this name
 
@@ -36,15 +37,29 @@ class Table:
     """
 
     def __init__(
-        self, path: Path, quoted: bool = True, sheet: str | None = None, skip_lines: int = 0
+        self,
+        source: Path | Shards,
+        quoted: bool = True,
+        sheet: str | None = None,
+        skip_lines: int = 0,
+        partition: Mapping[str, str | None] = {},
     ) -> None:
-        self.path = path
+        shards = find_shards(source) if isinstance(source, Path) else source
+        first = shards.files[0]
+        self.path = path = first if len(shards.files) == 1 else shards.root
         self._format: _Format
         with readable(path):
-            if path.is_dir():
-                self._format = _Shards(path)
+            if shards.root != first and (
+                path != first or shards.partition(first) or shards.passed_over
+            ):
+                self._format = _Sharded(tables_of(shards, quoted, sheet))
             else:
                 self._format = open_binary(path, sheet) or Delimited.sniff(path, quoted, skip_lines)
+        self.value_labels: dict[str, dict[Any, str]] = getattr(self._format, "value_labels", {})
+        if added := {
+            k: v for k, v in partition.items() if folded(k) not in map(folded, self._format.header)
+        }:
+            self._format = _Partitioned(self._format, added)
         self.columns = [name.strip().removeprefix("#") for name in self._format.header]
         self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(self.columns):
@@ -64,6 +79,13 @@ class Table:
         return [
             name for name in self.columns if name and fnmatchcase(folded(name), folded(pattern))
         ]
+
+    def codes_behind(self, name: str) -> dict[str, str]:
+        """The number that each of a Stata or SPSS column's labels stands for."""
+        own = (
+            labels for column, labels in self.value_labels.items() if folded(column) == folded(name)
+        )
+        return {label: str(code).removesuffix(".0") for code, label in next(own, {}).items()}
 
     def first_of(self, *names: str) -> str | None:
         return next((name for name in names if self.has(name)), None)
@@ -113,8 +135,10 @@ def folded(name: str) -> str:
 def missing_column(tables: Sequence[Table], name: str, setting: str) -> InputError:
     files = " or ".join(str(table.path) for table in tables)
     known = [column for table in tables for column in table.columns if column]
+    unnamed = any(table.columns[0] in ("", "Unnamed: 0") for table in tables)
+    hint = " The first column has no name: if it is that one, write its name above it." * unnamed
     return InputError(
-        f"{setting}: there is no column {name!r} in {files}. {suggestion(name, known)}"
+        f"{setting}: there is no column {name!r} in {files}. {suggestion(name, known)}{hint}"
     )
 
 
@@ -129,20 +153,45 @@ def readable(path: Path) -> Iterator[None]:
         ) from None
     except (IsADirectoryError, PermissionError) as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except (OSError, EOFError, UnicodeError, zlib.error, pa.ArrowException) as error:
+    except (
+        OSError,
+        EOFError,
+        UnicodeError,
+        zlib.error,
+        lzma.LZMAError,
+        pa.ArrowException,
+    ) as error:
         raise InputError(f"{path} is damaged or cut short ({error}). Copy it again.") from None
 
 
-class _Shards:
-    """A folder of files that together make one table."""
+def tables_of(shards: Shards, quoted: bool = True, sheet: str | None = None) -> list[Table]:
+    """A table for each file, with the columns that its folders name."""
+    shards.note_doubts()
+    return [Table(file, quoted, sheet, partition=shards.partition(file)) for file in shards.files]
 
+
+class _Sharded:
     header_row = 0
 
-    def __init__(self, folder: Path) -> None:
-        self._files = shards(folder)
-        self.header: list[str] = Table(self._files[0]).columns
+    def __init__(self, tables: list[Table]) -> None:
+        self._tables = tables
+        self.header: list[str] = tables[0].columns
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        for table in map(Table, self._files):
+        for table in self._tables:
             names = [table.require(self.header[i], "A shard differs") for i in positions]
             yield from (batch.drop(ROW) for batch in table.batches(names))
+
+
+class _Partitioned:
+    def __init__(self, stored: _Format, constants: Mapping[str, str | None]) -> None:
+        self._stored, self._values = stored, list(constants.values())
+        self.header: list[str] = [*stored.header, *constants]
+        self.header_row: int = stored.header_row
+
+    def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        width = len(self._stored.header)
+        own, added = [i for i in positions if i < width], [i for i in positions if i >= width]
+        for batch in self._stored.batches(own or [0]):
+            constants = (pl.lit(self._values[i - width], pl.String).alias(f"\0{i}") for i in added)
+            yield batch.with_columns(constants)[:, (not own) * 1 :]

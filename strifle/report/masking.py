@@ -21,6 +21,18 @@ def masked_note(text: str, least: int) -> str:
     return re.sub(r"\b(\d[\d,]*) (?:people|person)\b", mask, text)
 
 
+def masked_codes(matched: pl.DataFrame, least: int) -> pl.DataFrame:
+    """A rare code can point to a person, so those are summed. So are all but the 100 commonest."""
+    place = pl.int_range(pl.len()).over("feature", "listed")
+    shown = (pl.col("events") >= least) & (place < 100)
+    code = pl.when(shown).then("code").otherwise(pl.lit("(others)"))
+    summed = matched.group_by("feature", "listed", "vocabulary", code, maintain_order=True).agg(
+        pl.sum("events")
+    )
+    counts = [str(masked_count(count, least)) for count in summed["events"]]
+    return summed.with_columns(events=pl.Series(counts, dtype=pl.String))
+
+
 def masked_flow(flow: pl.DataFrame, least: int) -> pl.DataFrame:
     """The last step's counts are kept where they can be, and earlier ones give way to them."""
     if not least:

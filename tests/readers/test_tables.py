@@ -1,10 +1,13 @@
 """A table gives the same cohort however it was saved."""
 
+import bz2
 import gzip
+import lzma
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 import pyreadstat
 import pytest
 import xlsxwriter
@@ -36,6 +39,17 @@ TEXTS = {
     "empty rows": CLEAN.replace("p010", "\n,,,,,,\np010").encode() + b"\n\n",
     "header case": f"{HEADER.upper().replace(',', ' , ')}\n{BODY}".encode(),
     "quoted": TABLE.write_csv(quote_style="always").encode(),
+    "sqlcmd": f"{HEADER}\n{'-----,' * 6}-----\n{BODY}\n(120 rows affected)\n".encode(),
+    "psql": f"{HEADER}\n{'-----+' * 6}---\n{BODY}(120 rows)\n".replace(",", " | ").encode(),
+    "mysql": "+--+\n| {} |\n+--+\n| {} |\n+--+\n120 rows in set (0.01 sec)\n".format(
+        HEADER, BODY.strip().replace("\n", " |\n| ")
+    )
+    .replace(",", " | ")
+    .encode(),
+    "for Excel": f"sep=,\n{CLEAN}".encode(),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "zstd": pa.compress(CLEAN.encode(), "zstd", asbytes=True),
     "gzip": gzip.compress(CLEAN.encode()),
 }
 
@@ -53,6 +67,7 @@ WRITERS = {
     "t.parquet": TABLE.write_parquet,
     "t.xlsx": write_workbook,
     "t.xpt": lambda path: pyreadstat.write_xport(TABLE.to_pandas(), path),
+    "t.sav": lambda path: pyreadstat.write_sav(TABLE.to_pandas(), path),
     "t.dta": lambda path: pyreadstat.write_dta(TABLE.to_pandas(), path),
 }
 
@@ -126,6 +141,12 @@ def test_a_workbook_keeps_every_digit_and_names_the_row_of_a_stray_word(tmp_path
     assert (cells.ids("id")[0], cells.numbers("tiny")[0]) == ("3", 1.234e-12)
     with refused("row 1501", "'pending'"):
         cells.numbers("lab")
+
+
+def test_ids_in_a_column_with_no_name_are_pointed_out(tmp_path):
+    (tmp_path / "cohort.csv").write_text(CLEAN.removeprefix("person_id"))
+    with refused("first column has no name"):
+        checked(tmp_path)
 
 
 def test_a_ragged_row_is_refused(tmp_path):

@@ -8,6 +8,7 @@ job(
         "people.parquet",
         "predictors.parquet",
         "flow.parquet",
+        "rules.json",
         surrogates="surrogate_columns.parquet",
         stamp="cohort.stamp.json",
         notes="cohort.notes.json",
@@ -23,6 +24,7 @@ job(
     output=stored(
         "extract",
         "surrogates.parquet",
+        "matched_codes.parquet",
         stamp="surrogates.stamp.json",
         notes="surrogates.notes.json",
     ),

@@ -30,6 +30,7 @@ job(
     input=dict(
         people=PEOPLE,
         predictors=rules.extract_cohort.output.predictors,
+        rules=rules.extract_cohort.output.rules,
         columns=rules.extract_cohort.output.surrogates,
         surrogates=rules.extract_surrogates.output.surrogates,
     ),

@@ -2,11 +2,19 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from strifle.readers.columns import Cells
+from strifle.readers.events.vocabularies import (
+    could_be,
+    folded_code,
+    same_spelling,
+    vocabulary_name,
+)
 from strifle.readers.table import Table
 
 
@@ -14,7 +22,13 @@ from strifle.readers.table import Table
 class Entry:
     feature: int
     code: str  # as written; a closing * makes it a prefix
-    vocabulary: str  # folded; empty for any
+    vocabulary: str  # by its usual name, or a glob; empty for any
+
+
+class Match(NamedTuple):
+    entry: int
+    vocabulary: str  # and the code, as the events write them
+    code: str
 
 
 class CodeList:
@@ -22,29 +36,45 @@ class CodeList:
         self.entries, self.features = entries, features
         self._by_code: dict[str, list[int]] = defaultdict(list)
         for number, entry in enumerate(entries):
-            self._by_code[fold(entry.code)].append(number)
+            self._by_code[folded_code(entry.code)].append(number)
         self._prefix_lengths = {len(code) - 1 for code in self._by_code if code.endswith("*")}
+        # These show a misspelt vocabulary.
+        self.vocabularies_seen: set[str] = set()
+        self.under_other_names: dict[str, set[str]] = defaultdict(set)
 
-    def matching(self, code: str, vocabulary: str = "") -> set[int]:
-        """The entries that take this code. An event of unknown vocabulary fits any."""
-        code, vocabulary = fold(code), fold(vocabulary)
-        forms = [code, *(code[:length] + "*" for length in self._prefix_lengths)]
-        return {
-            number
-            for form in forms
-            for number in self._by_code.get(form, ())
-            if not vocabulary or self.entries[number].vocabulary in ("", vocabulary)
-        }
+    def has_whole(self, code: str) -> bool:
+        return folded_code(code) in self._by_code
 
+    def matching(self, code: str, vocabulary: str = "", surely: bool = False) -> list[Match]:
+        """The entries that take this code.
 
-def fold(code: str) -> str:
-    return code.strip().upper().replace(".", "")
+        A code of unknown vocabulary fits any whose shape it could have. With `surely`, it fits a
+        prefix only if that shape is known.
+        """
+        key, name, found = folded_code(code), vocabulary_name(vocabulary), []
+        self.vocabularies_seen.add(name)
+        forms = dict.fromkeys([key, *(key[:length] + "*" for length in self._prefix_lengths)])
+        for number in (number for form in forms for number in self._by_code.get(form, ())):
+            entry = self.entries[number]
+            if entry.vocabulary and name and not fnmatchcase(name, entry.vocabulary):
+                if not entry.code.endswith("*"):
+                    self.under_other_names[entry.vocabulary].add(name)
+                continue
+            if entry.vocabulary and not name and entry.code.endswith("*"):
+                shaped = could_be(code, entry.vocabulary)
+                if shaped is False or (surely and shaped is None and "/" not in entry.code):
+                    continue
+            if same_spelling(entry.code, code, name or entry.vocabulary):
+                found.append(Match(number, vocabulary.strip(), code.strip()))
+        return found
 
 
 def as_codes(column: pl.Series) -> pl.Series:
     """Text stays as it is, since 250.0 and 250 are different codes. Stored numbers lose .0."""
     text = column.cast(pl.String)
-    return (text.str.strip_suffix(".0") if column.dtype.is_float() else text).fill_null("")
+    if column.dtype.is_float() or column.dtype.is_decimal():
+        text = text.str.replace(r"\.0+$", "")
+    return text.fill_null("")
 
 
 def read_code_list(path: Path | None) -> CodeList:
@@ -61,7 +91,7 @@ def read_code_list(path: Path | None) -> CodeList:
     vocabularies = as_codes(frame["vocabulary"]) if "vocabulary" in frame else [""] * len(frame)
     numbers = {name: i for i, name in enumerate(dict.fromkeys(features))}
     entries = [
-        Entry(numbers[feature], code, fold(vocabulary))
+        Entry(numbers[feature], code, vocabulary_name(vocabulary))
         for feature, code, vocabulary in zip(features, codes, vocabularies, strict=True)
     ]
     return CodeList(list(dict.fromkeys(entries)), list(numbers))

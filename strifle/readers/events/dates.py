@@ -1,10 +1,11 @@
 """Event dates, in whichever order they were written."""
 
+from datetime import date
 from functools import cached_property
 
 import polars as pl
 
-from strifle.errors import InputError
+from strifle.errors import InputError, note
 from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import as_codes
 from strifle.readers.table import Table
@@ -30,6 +31,9 @@ class DateColumn:
         text = as_codes(column)
         if self._layout:
             dates = text.str.strip_chars().str.to_datetime(self._layout, strict=False).dt.date()
+            if "%y" in self._layout and (ahead := (dates > date.today()).fill_null(False)).any():
+                note(f"Column {self._name!r} has two-digit years. None was put in the future.")
+                dates = dates.dt.offset_by("-100y").zip_with(ahead, dates)
         else:
             iso = text.str.head(10)
             dates = iso.str.to_date("%Y-%m-%d", strict=False)

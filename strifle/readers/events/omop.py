@@ -1,7 +1,9 @@
 """Events in an OMOP CDM export, versions 5.3 and 5.4."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -9,21 +11,28 @@ import polars as pl
 
 from strifle.errors import InputError, note
 from strifle.readers.columns import Cells
-from strifle.readers.events.code_list import CodeList, as_codes
+from strifle.readers.events.code_list import CodeList, Match, as_codes
 from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.streams import Meaning, Stream, excluding
-from strifle.readers.locations import OMOP_EVENTS, omop_table, shards
-from strifle.readers.table import Table
+from strifle.readers.locations import OMOP_EVENTS, omop_table
+from strifle.readers.table import tables_of
 
 _DATES = {"condition": "condition_start", "drug": "drug_exposure_start"}
+_UNMAPPED = "have no standard concept (concept_id 0)"
+_BY_MAPPING = "have no source concept, and were counted by the concept that a listed code maps to"
+_NOT_EXCLUDED = "have no source concept, so surrogates.exclude could not tell their vocabulary"
+_ANCESTRY = ["ancestor_concept_id", "descendant_concept_id"]
+_RELATION = ["concept_id_1", "concept_id_2", "relationship_id"]
+_LOST = {"concept": "codes or vocabularies", "concept_ancestor": "concepts' descendants"}
+ByConcept = dict[int, set[Match]]
 
 
 def omop_streams(files: EventFiles, codes: CodeList, counting: Counting) -> list[Stream]:
     concepts, streams = _Concepts(files.path, codes, counting), []
     for domain, name in OMOP_EVENTS.items():
-        if (path := omop_table(files.path, name)) is None:
+        if (shards := omop_table(files.path, name)) is None:
             continue
-        tables = [Table(file) for file in shards(path)]
+        tables = tables_of(shards)
         optional = {"source": f"{domain}_source_concept_id"}
         if concepts.source_entries:
             optional["value"] = f"{domain}_source_value"
@@ -42,11 +51,20 @@ def omop_streams(files: EventFiles, codes: CodeList, counting: Counting) -> list
     return streams
 
 
+@dataclass
+class _Lookup:
+    listed: ByConcept = field(default_factory=lambda: defaultdict(set))  # descendants too
+    mapped: ByConcept = field(default_factory=lambda: defaultdict(set))  # from a listed one
+    excluded: dict[int, str] = field(default_factory=dict)
+    excludable: set[int] = field(default_factory=set)  # those that an excluded one maps to
+
+
 class _Concepts:
     """The code list in terms of concepts.
 
     A whole number with no vocabulary is a concept ID. Any other code is looked up in the concept
-    table, and one with no vocabulary also among the events' own source values.
+    table, and one with no vocabulary also among the events' own source values and, if it is a
+    word, among the drugs' names.
     """
 
     def __init__(self, folder: Path, codes: CodeList, counting: Counting) -> None:
@@ -62,48 +80,96 @@ class _Concepts:
     def meaning(self, kinds: tuple[str, str], roles: tuple[str, ...], *keys: str) -> Meaning:
         given = dict(zip(("standard", *roles), keys, strict=True))
         standard, source = (_concept_id(given.get(role, "")) for role in ("standard", "source"))
-        entries_of, excluded = self._lookup
-        entries = entries_of.get(standard, set()) | entries_of.get(source, set())
-        entries |= self._codes.matching(given.get("value", "")) & self.source_entries
-        pattern = excluding(self._exclude, kinds) or excluded.get(standard) or excluded.get(source)
-        return Meaning(frozenset(entries), pattern, unmapped=standard == 0)
+        found, doubt = self._lookup, None if standard else _UNMAPPED
+        # The source's concept comes last, and so is the one that is told of.
+        matches = [*found.listed.get(standard, ()), *found.listed.get(source, ())]
+        written = self._codes.matching(given.get("value", ""))
+        label = "" if matches else f"{kinds[0]} source values"
+        matches[:0] = [
+            m._replace(vocabulary=label) for m in written if m.entry in self.source_entries
+        ]
+        if source in (0, standard):
+            if mapped := [
+                m
+                for m in found.mapped.get(standard, ())
+                if m.entry not in {own.entry for own in matches}
+            ]:
+                matches, doubt = [*mapped, *matches], _BY_MAPPING
+            if matches and standard in found.excludable:
+                doubt = _NOT_EXCLUDED
+        pattern = excluding(self._exclude, kinds)
+        pattern = pattern or found.excluded.get(standard) or found.excluded.get(source)
+        return Meaning(frozenset({m.entry: m for m in matches}.values()), pattern, doubt)
 
     @cached_property
-    def _lookup(self) -> tuple[dict[int, set[int]], dict[int, str]]:
-        """Each concept's entries, descendants included, and the concepts that are excluded."""
-        listed: dict[int, set[int]] = defaultdict(set)
+    def _lookup(self) -> _Lookup:
+        found = _Lookup()
         for number, concept in self._ids.items():
-            listed[concept].add(number)
-        excluded: dict[int, str] = {}
+            found.listed[concept].add(Match(number, "OMOP", str(concept)))
         if self._exclude or len(self._ids) < len(self._codes.entries):
-            for cells in self._batches("concept", ["concept_id", "vocabulary_id", "concept_code"]):
-                vocabularies = as_codes(cells.frame["vocabulary_id"])
-                patterns = {name: excluding(self._exclude, [name]) for name in set(vocabularies)}
-                ids, codes = _ids(cells, "concept_id"), as_codes(cells.frame["concept_code"])
-                for concept, vocabulary, code in zip(ids, vocabularies, codes, strict=True):
-                    if numbers := self._codes.matching(code, vocabulary) - self._ids.keys():
-                        listed[concept] |= numbers
-                    if concept and (pattern := patterns[vocabulary]):
-                        excluded[concept] = pattern
-        listed.pop(0, None)
+            self._read_concepts(found)
+        found.listed.pop(0, None)
+        own = {concept: set(matches) for concept, matches in found.listed.items()}
+        for ancestor, descendant in self._pairs("concept_ancestor", _ANCESTRY, own):
+            found.listed[descendant] |= own[ancestor]
+        for first, second in self._pairs(
+            "concept_relationship", _RELATION, {*own, *found.excluded}
+        ):
+            if first != second and first in own:
+                found.mapped[second] |= own[first]
+            if first in found.excluded:
+                found.excludable.add(second)
+        return found
 
-        entries = defaultdict(set, {concept: set(numbers) for concept, numbers in listed.items()})
-        columns = ["ancestor_concept_id", "descendant_concept_id"]
-        for cells in self._batches("concept_ancestor", columns) if listed else ():
-            pairs = pl.DataFrame([_ids(cells, name) for name in columns])
-            for ancestor, descendant in pairs.filter(pl.first().is_in(list(listed))).rows():
-                entries[descendant] |= listed[ancestor]
-        return entries, excluded
+    def _read_concepts(self, found: _Lookup) -> None:
+        entries = self._codes.entries
+        words = {n for n in self.source_entries if re.fullmatch(r"[^\d*]{4,}\*?", entries[n].code)}
+        columns = ["concept_id", "vocabulary_id", "concept_code"]
+        for cells in self._batches("concept", columns, ["concept_name"] * bool(words)):
+            ids, (vocabularies, codes) = (
+                _ids(cells, columns[0]),
+                (as_codes(cells.frame[c]) for c in columns[1:]),
+            )
+            names = as_codes(cells.frame.get_column("concept_name", default=codes))
+            patterns = {name: excluding(self._exclude, [name]) for name in set(vocabularies)}
+            for concept, vocabulary, code, name in zip(
+                ids, vocabularies, codes, names, strict=True
+            ):
+                matches = self._codes.matching(code, vocabulary)
+                if words and vocabulary == "RxNorm":
+                    matches += [
+                        m for m in self._codes.matching(name, vocabulary) if m.entry in words
+                    ]
+                if matches := [match for match in matches if match.entry not in self._ids]:
+                    found.listed[concept] |= set(matches)
+                if concept and (pattern := patterns[vocabulary]):
+                    found.excluded[concept] = pattern
 
-    def _batches(self, name: str, columns: list[str]) -> Iterator[Cells]:
-        path, rows = omop_table(self._folder, name), 0
+    def _pairs(
+        self, name: str, columns: list[str], firsts: Collection[int]
+    ) -> Iterator[tuple[int, int]]:
+        wanted = pl.Series(list(firsts), dtype=pl.Int64).implode()
+        for cells in self._batches(name, columns, ["invalid_reason"]) if firsts else ():
+            frame, keep = cells.frame, _ids(cells, columns[0]).is_in(wanted)
+            if "relationship_id" in frame:
+                keep &= as_codes(frame["relationship_id"]) == "Maps to"
+            cells = Cells(frame.filter(keep), cells.origin)
+            if "invalid_reason" in frame:
+                cells = Cells(
+                    cells.frame.filter(cells.text("invalid_reason").is_null()), cells.origin
+                )
+            yield from zip(_ids(cells, columns[0]), _ids(cells, columns[1]), strict=True)
+
+    def _batches(self, name: str, columns: list[str], optional: list[str]) -> Iterator[Cells]:
+        shards, rows = omop_table(self._folder, name), 0
         # The vocabulary's own files are tab-separated, and have bare quotes in their names.
-        for table in (Table(file, quoted=False) for file in (shards(path) if path else ())):
-            for batch in table.batches([table.require(column, "events") for column in columns]):
+        for table in tables_of(shards, quoted=False) if shards else ():
+            required = [table.require(column, "events") for column in columns]
+            for batch in table.batches([*required, *filter(table.has, optional)]):
                 rows += len(batch)
                 yield Cells(batch, str(table.path))
-        if not rows:
-            lost = "codes or vocabularies" if name == "concept" else "concepts' descendants"
+        if not rows and name in _LOST:
+            lost = _LOST[name]
             note(f"{self._folder.name} has no rows of {name}, so {lost} could not be looked up.")
 
 

@@ -16,8 +16,10 @@ class EventFiles(Settings):
     )
     path: UserPath = Field(description="The table, its shards' folder or glob, or the export.")
     id: str | None = Field(None, description="A table's ID column, if that is not cohort.id.")
-    code: str = Field("code", description="A table's column of codes.")
-    date: str | None = Field(None, description="A table's column of dates.")
+    code: str = Field("code", description="A table's column of codes, or a glob of several.")
+    date: str | None = Field(
+        None, description="A table's column of dates, or a glob of one for each code."
+    )
     date_format: str | None = Field(
         None, description="Such as %d/%m/%Y, for dates that do not show their own order."
     )

@@ -1,25 +1,26 @@
-"""What every source of events provides, and the two simple ones: long tables and MEDS."""
+"""What every source of events provides, and the simplest: a table."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 from strifle.errors import InputError
-from strifle.readers.events.code_list import CodeList, fold
+from strifle.readers.events.cells import OneCodeEach
+from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.dates import DateColumn
 from strifle.readers.events.options import Counting, EventFiles
-from strifle.readers.locations import event_files
-from strifle.readers.table import Table
+from strifle.readers.events.vocabularies import vocabulary_name
+from strifle.readers.shards import find_shards
+from strifle.readers.table import Table, tables_of
 
 
 @dataclass(frozen=True)
 class Meaning:
     """What the events with one code count towards."""
 
-    entries: frozenset[int] = frozenset()
+    matches: frozenset[Match] = frozenset()
     excluded_by: str | None = None  # the pattern in `exclude`
-    unmapped: bool = False
+    doubt: str | None = None  # something true of these events that a note should count
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Stream:
     date: str | None
     date_format: str | None = None
     undated_are_static: bool = False
+    reshape: OneCodeEach | None = None
 
     def __post_init__(self) -> None:
         for table in self.tables:
@@ -42,7 +44,10 @@ class Stream:
 
     @property
     def columns(self) -> list[str]:
-        return [self.id, *self.keys, *([self.date] if self.date else [])]
+        more = [*self.reshape.codes, *self.reshape.dates] if self.reshape else []
+        return list(
+            dict.fromkeys([self.id, *self.keys, *([self.date] if self.date else []), *more])
+        )
 
     def dates(self) -> DateColumn | None:
         return DateColumn(self.tables, self.date, self.date_format) if self.date else None
@@ -50,8 +55,10 @@ class Stream:
 
 def excluding(patterns: Sequence[str], kinds: Iterable[str]) -> str | None:
     """The first pattern that names one of an event's domain and vocabularies."""
-    folded = [fold(kind) for kind in kinds if kind]
-    return next((p for p in patterns if any(fnmatchcase(k, fold(p)) for k in folded)), None)
+    names = [vocabulary_name(kind) for kind in kinds if kind]
+    return next(
+        (p for p in patterns if any(fnmatchcase(n, vocabulary_name(p)) for n in names)), None
+    )
 
 
 def table_stream(files: EventFiles, id_column: str, codes: CodeList, counting: Counting) -> Stream:
@@ -63,28 +70,28 @@ def table_stream(files: EventFiles, id_column: str, codes: CodeList, counting: C
     kinds = [name for name in (files.vocabulary, files.domain) if name]
 
     def meaning(code: str, *kind: str) -> Meaning:
-        entries = codes.matching(code, kind[0] if files.vocabulary else "")
-        return Meaning(frozenset(entries), excluding(counting.exclude, kind))
+        matches = codes.matching(code, kind[0] if files.vocabulary else "")
+        return Meaning(frozenset(matches), excluding(counting.exclude, kind))
 
-    tables = [Table(path) for path in event_files("table", files.path)]
-    date = files.date if counting.needs_dates else None
-    keys = [files.code, *kinds]
-    return Stream(
-        files.path.name, tables, files.id or id_column, keys, meaning, date, files.date_format
+    tables = tables_of(find_shards(files.path))
+    columns = tables[0].matching(files.code) or [files.code]
+    dates = (
+        tables[0].matching(files.date) or [files.date]
+        if files.date and counting.needs_dates
+        else []
     )
-
-
-def meds_stream(files: EventFiles, codes: CodeList, counting: Counting) -> Stream:
-    def meaning(code: str) -> Meaning:
-        """LOINC/4548-4 is listed whole, or as the code 4548-4 of the vocabulary LOINC."""
-        entries = codes.matching(code)
-        if split := re.fullmatch(r"([^/]+)//?(.+)", code):
-            entries |= codes.matching(split[2], split[1])
-        return Meaning(frozenset(entries), excluding(counting.exclude, code.split("/")[:-1]))
-
-    tables = [Table(path) for path in event_files("meds", files.path)]
-    subject = tables[0].first_of("subject_id", "patient_id") or "subject_id"
-    date = "time" if counting.needs_dates else None
+    if 1 < len(dates) != len(columns) > 1:
+        raise InputError(
+            f"events: {files.code} names {len(columns)} columns, but {files.date} names "
+            f"{len(dates)}. Give one date for each code, or one for the row."
+        )
     return Stream(
-        files.path.name, tables, subject, ["code"], meaning, date, undated_are_static=True
+        files.path.name,
+        tables,
+        files.id or id_column,
+        [columns[0], *kinds],
+        meaning,
+        dates[0] if dates else None,
+        files.date_format,
+        reshape=OneCodeEach(columns, dates, codes),
     )

@@ -11,10 +11,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from strifle.arrays import Indices, blocks_of
-from strifle.errors import InputError
+from strifle.errors import InputError, note
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.variants import is_multi_allelic, normalised
-from strifle.readers.ids import no_overlap
+from strifle.readers.ids import near_miss, no_overlap, tidy_ids, undoubled
 
 Dosages = NDArray[np.float32]
 
@@ -68,10 +68,10 @@ class GenotypeFile(ABC):
     def match(self, ids: pl.Series, origin: str) -> SampleMatch:
         """Find people among the samples, by whichever form of ID matches most."""
         samples = self.samples()
-        iid = samples["IID"]
-        forms = {"IID": iid, "IID without its repeat (31_31 as 31)": _undoubled(iid)}
+        iid = tidy_ids(samples["IID"]).fill_null("")
+        forms = {"IID": iid, "IID without its repeat (31_31 as 31)": undoubled(iid)}
         if "FID" in samples:
-            forms["FID_IID"] = samples["FID"] + "_" + iid
+            forms["FID_IID"] = tidy_ids(samples["FID"]) + "_" + iid
         else:
             forms["IID without a family of 0 (0_31 as 31)"] = iid.str.strip_prefix("0_")
         rule = max(forms, key=lambda name: ids.is_in(forms[name].implode()).sum())
@@ -79,6 +79,8 @@ class GenotypeFile(ABC):
         wanted = sample_ids.is_in(ids.implode())
         if not wanted.any():
             raise no_overlap(ids, origin, iid, str(self.path))
+        if advice := near_miss(ids, sample_ids):
+            note(f"People of {origin} were not found in {self.path.name}. {advice}")
         repeated = sample_ids.filter(wanted & sample_ids.is_duplicated())
         if len(repeated):
             raise InputError(
@@ -125,10 +127,3 @@ class ListedFile(GenotypeFile):
                 if simple.any():
                     dosages[simple] = self._read(rows, places[run][simple])
             yield Block(variants, dosages)
-
-
-def _undoubled(ids: pl.Series) -> pl.Series:
-    frame = ids.to_frame("id")
-    half = pl.col("id").str.head(pl.col("id").str.len_chars() // 2)
-    undoubled = pl.when(half + "_" + half == pl.col("id")).then(half).otherwise("id")
-    return frame.select(undoubled).to_series()

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from strifle.errors import InputError
-from strifle.readers.delimited import read_text
+from strifle.readers.streams import read_text
 from strifle.readers.table import readable
 
 

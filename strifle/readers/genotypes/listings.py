@@ -7,9 +7,9 @@ import polars as pl
 
 from strifle.errors import InputError, note
 from strifle.readers.columns import Cells
-from strifle.readers.delimited import encoding_of, open_bytes
 from strifle.readers.genotypes.variants import UNKNOWN, build_name, from_names, normalised
 from strifle.readers.lists import read_lines
+from strifle.readers.streams import encoding_of, open_bytes
 from strifle.readers.table import Table, readable
 
 _HEADERS = {

@@ -18,7 +18,9 @@ class ExtractCohort(Stage):
     predictors: options.Predictors = taken(
         lambda config: config.predictors.only("columns", "categorical")
     )
-    surrogates: options.Surrogates = taken(lambda config: config.surrogates.only("columns"))
+    surrogates: options.Surrogates = taken(
+        lambda config: config.surrogates.only("columns", "measured")
+    )
     genotypes: list[Path] = taken(lambda config: config.genotype_files)
     needs = Needs("tables", per_megabyte=20, minutes_per_gigabyte=20)
 
@@ -26,7 +28,7 @@ class ExtractCohort(Stage):
     def reads(config: Config, **wildcards: str) -> Files:
         tables = (locations.person_table(table.path) for table in config.cohort.path)
         return Files(
-            tables=[shard for table in tables for shard in locations.shards(table)],
+            tables=[file for table in tables for file in table.files],
             excluded=[*filter(None, [config.cohort.exclude])],
             samples=[locations.sample_file(path) for path in config.genotype_files],
         )
@@ -37,6 +39,7 @@ class ExtractCohort(Stage):
         )
         outputs.write_table("people", cohort.people)
         outputs.write_table("flow", cohort.flow)
+        outputs.write_json("rules", {name: one.model_dump() for name, one in cohort.rules.items()})
         for name, columns in (("predictors", cohort.predictors), ("surrogates", cohort.surrogates)):
             if "id" in columns:
                 raise InputError(f"One of the {name} is named 'id', which is for IDs. Rename it.")

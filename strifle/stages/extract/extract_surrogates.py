@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import polars as pl
+
 from strifle.config import Config
 from strifle.errors import InputError, listing
 from strifle.limits import require_few_columns
@@ -25,11 +27,13 @@ class ExtractSurrogates(Stage):
         return Files(events=events, codes=[*filter(None, [config.surrogates.codes])])
 
     def run(self, inputs: Files, outputs: Files) -> None:
-        surrogates = inputs.read_table("columns")
+        surrogates, matched = inputs.read_table("columns"), pl.DataFrame()
         if self.events:
             reader = EventReader(self.events, self.counting, self.id)
             require_new_names(reader.features, surrogates.columns)
             surrogates = surrogates.hstack(reader.count(surrogates["id"]))
+            matched = reader.matched
+        outputs.write_table("matched_codes", matched)
         outputs.write_table("surrogates", surrogates)
 
 

@@ -5,7 +5,7 @@ import polars as pl
 
 from strifle.cohort.selection import resolved_log1p
 from strifle.evaluation.representative import note_unstated_design
-from strifle.preprocessing.encoding import encode, feature_names, learn_codings
+from strifle.preprocessing.encoding import CellRules, encode, feature_names, learn_codings
 from strifle.preprocessing.options import Log1p
 from strifle.runner.stage import Files, Needs, Stage, taken
 from strifle.store.prepared import save_codings
@@ -19,8 +19,9 @@ class Transform(Stage):
         predictors, surrogates = (inputs.read_table(n) for n in ("predictors", "surrogates"))
         columns = list(pl.read_parquet_schema(inputs.one("columns")))[1:]
         log1p = resolved_log1p(self.log1p, surrogates.columns[1:])
+        rules = {name: CellRules(**one) for name, one in inputs.read_json("rules").items()}
         codings = {
-            "predictors": learn_codings(predictors.drop("id")),
+            "predictors": learn_codings(predictors.drop("id"), rules=rules),
             "surrogates": learn_codings(surrogates[:, 1 : 1 + len(columns)], log1p)
             + learn_codings(surrogates[:, 1 + len(columns) :], "all"),  # counts of events
         }

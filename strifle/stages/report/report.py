@@ -7,7 +7,7 @@ import polars as pl
 from strifle.config import Config
 from strifle.method.catalog import imputing, steps_for
 from strifle.preprocessing.encoding import feature_names
-from strifle.report.masking import masked_flow, masked_note
+from strifle.report.masking import masked_codes, masked_flow, masked_note
 from strifle.report.measures import read_metrics
 from strifle.report.results import Results
 from strifle.report.tables import write_tsv
@@ -40,6 +40,10 @@ class Report(Stage):
         images = {name: png.read_bytes() for name, png in zip(names, outputs["png"], strict=True)}
         outputs.one("page").write_text(render_page(results, images), encoding="utf-8")
         write_tsv(masked_flow(results.flow, config.report.min_count), outputs.one("cohort"))
+        for path in outputs["matched_codes"]:
+            write_tsv(
+                masked_codes(inputs.read_table("matched_codes"), config.report.min_count), path
+            )
         for path in outputs["borrowed"]:
             write_tsv(results.borrowed, path)
         outputs.one("summary_notes").write_text("".join(f"{n}\n" for n in results.notes), "utf-8")

@@ -1,0 +1,57 @@
+"""Each vocabulary's usual names, and its rules for spelling codes."""
+
+import re
+from functools import cache
+
+_ALIASES = {
+    r".*SNOMED.*|SCT": "SNOMED",
+    r".*LOINC.*|LNC": "LOINC",
+    r"HTTP.*RXNORM|RXCUI": "RXNORM",
+    r"HTTP.*ICD10CM": "ICD10CM",
+    r"HTTP.*ICD9CM": "ICD9CM",
+    r"HTTP.*ICD10": "ICD10",
+    r"READ(V?2|CODES?)?": "READ",
+    r"READV?3|READCTV3|CTV3": "CTV3",
+    r"CPT4?": "CPT4",
+}
+_CASE_MATTERS = ("READ", "CTV3", "UCUM")
+_SHAPES = {
+    "ICD10": r"[A-Z]\d[\dA-Z](\.?[\dA-Z]{1,4}|\.)?[-+*†]?",
+    "ICD9": r"([VE]?\d{2,3})(\.?\d{1,2}|\.)?",
+    "LOINC": r"\d+-\d",
+    "SNOMED": r"\d+",
+    "RXNORM": r"\d+",
+}
+
+
+@cache
+def vocabulary_name(written: str) -> str:
+    name = re.sub(r"[^A-Z0-9*]", "", written.upper())
+    return next((own for form, own in _ALIASES.items() if re.fullmatch(form, name)), name)
+
+
+def family(vocabulary: str) -> str:
+    """ICD10 for ICD10CM too, whose codes mean nearly the same."""
+    return next((name for name in _SHAPES if vocabulary.startswith(name)), vocabulary)
+
+
+def folded_code(code: str) -> str:
+    return code.strip().upper().replace(".", "")
+
+
+def same_spelling(listed: str, code: str, vocabulary: str) -> bool:
+    """For codes that agree but for case and dots, whether their vocabulary lets those differ."""
+    stem, code = listed.removesuffix("*"), code.strip()
+    if vocabulary in _CASE_MATTERS:  # dots only pad these
+        return code.startswith(stem) if stem != listed else code.rstrip(".") == stem.rstrip(".")
+    if "." in stem and "." in code:  # 25.01 is not 250.1
+        return stem.index(".") == code.index(".")
+    return vocabulary != "PHECODE" or ("." not in stem and (stem != listed or "." not in code))
+
+
+def could_be(code: str, vocabulary: str) -> bool | None:
+    """Whether a code has that vocabulary's shape. None if that is not known."""
+    shape = _SHAPES.get(family(vocabulary)) if vocabulary != "ICD10PCS" else None
+    if shape is None:
+        return None
+    return bool(re.fullmatch(shape, code.strip().upper())) and not re.fullmatch(r"\w{4}\.", code)

@@ -1,0 +1,173 @@
+"""Which files make a table. The Snakefile asks on every parse, so this imports little."""
+
+import filecmp
+import glob
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+from urllib.parse import unquote
+
+from strifle.errors import InputError, listing, note
+
+_ZIPPED = r"(\.(gz|gzip|bz2|xz|zst))?"
+_FORMATS = r"csv|tsv|tab|txt|psv|dat|parquet|parq|pq|sas7bdat|xpt|dta|sav|xlsx?"
+ENDING = rf"((\.(snappy|zstd|gz|lz4))?\.({_FORMATS}))?{_ZIPPED}"
+_DATA = re.compile(rf"(?i)\.({_FORMATS}|jsonl|ndjson|avro|orc|bak){_ZIPPED}$")
+_MARKER = re.compile(
+    r"(?i)^([._]|~\$|readme|licen[cs]e|thumbs\.db$|desktop\.ini$|(md5|sha\d+)sums)"
+    r"|(manifest(\.csv)?|\$folder\$|~|\.(crc|json|log|md|md5|sha\d+|ya?ml|sql|pdf|done|bak))$"
+)
+_OTHER_LOGS = {"Hudi": ".hoodie", "Iceberg": "metadata/*.metadata.json"}
+
+
+@dataclass(frozen=True)
+class Shards:
+    root: Path
+    files: list[Path]
+    passed_over: list[Path]  # they look like data, but are hidden or are backups
+
+    def partition(self, file: Path) -> dict[str, str | None]:
+        """The columns that its folders' names give, as in ancestry=AFR/."""
+        folders = file.relative_to(self.root).parts[:-1] if file != self.root else ()
+        pairs = (name.split("=", 1) for name in folders if "=" in name)
+        return {
+            unquote(k): None if v == "__HIVE_DEFAULT_PARTITION__" else unquote(v) for k, v in pairs
+        }
+
+    def note_doubts(self) -> None:
+        if self.passed_over:
+            names = listing(path.relative_to(self.root) for path in self.passed_over)
+            note(f"{self.root.name}: {names} may be data, but were not read. Rename any that are.")
+        alike: dict[tuple[Path, int], list[Path]] = defaultdict(list)
+        for file in self.files if len(self.files) > 1 else ():
+            alike[file.parent, file.stat().st_size].append(file)
+        for first, second in (
+            pair for same in alike.values() for pair in combinations(same[:20], 2)
+        ):
+            if first.stat().st_size > 200 and filecmp.cmp(first, second, shallow=False):
+                note(f"{first.name} and {second.name} are identical, and both were read.")
+
+
+def find_shards(path: Path) -> Shards:
+    """A file, a folder or a glob."""
+    if path.is_file() or not (path.exists() or glob.has_magic(str(path))):
+        return Shards(path, [path], [])
+    return gathered(path if path.is_dir() else _fixed_part(path), expanded([path]))
+
+
+def gathered(root: Path, matches: Sequence[Path]) -> Shards:
+    """These files, and those in these folders, without the markers that exports leave."""
+    live = _logged_files([root, *filter(Path.is_dir, matches)])
+    found: dict[Path, Path] = {}
+    passed_over = []
+    for file in sorted((f for match in matches for f in _walk(match, set())), key=_natural):
+        *folders, name = file.relative_to(root).parts
+        hidden = any(part.startswith((".", "_")) and "=" not in part for part in folders)
+        if not file.exists():
+            raise InputError(f"{file} is a link to nothing. Mend it, or remove it.")
+        if any(file.is_relative_to(table) and file not in own for table, own in live.items()):
+            continue
+        if hidden or _MARKER.search(name):
+            if is_data(name):
+                passed_over.append(file)
+        elif file.stat().st_size:
+            found.setdefault(file.resolve(), file)  # a link and its file are one
+    if not found:
+        raise InputError(f"{root} has no tables in it. Check the path.")
+    _refuse_twins(found.values())
+    return Shards(root, list(found.values()), passed_over)
+
+
+def is_data(name: str) -> bool:
+    return bool(_DATA.search(name)) and not re.match(r"(?i)\._|~\$|readme|.*manifest", name)
+
+
+def expanded(patterns: Sequence[Path]) -> list[Path]:
+    """Each path, or the files that it matches if it is a glob, with chr2 before chr10."""
+    found: list[Path] = []
+    for pattern in patterns:
+        if pattern.exists() or not glob.has_magic(str(pattern)):
+            found.append(pattern)
+            continue
+        root = _fixed_part(pattern)
+        matches = sorted(root.glob(str(pattern.relative_to(root))), key=_natural)
+        if not matches:
+            raise InputError(f"No file matches {pattern}. Check the pattern and its folder.")
+        found += matches
+    return list(dict.fromkeys(found))
+
+
+def _fixed_part(pattern: Path) -> Path:
+    """The folders that exist are meant literally, even if their names have brackets."""
+    return next(folder for folder in pattern.parents if folder.exists())
+
+
+def _walk(path: Path, seen: set[Path]) -> Iterator[Path]:
+    if not path.is_dir():
+        yield path
+    elif path.resolve() not in seen:
+        seen.add(path.resolve())
+        for inner in sorted(path.iterdir()):
+            yield from _walk(inner, seen)
+
+
+def _refuse_twins(files: Iterable[Path]) -> None:
+    stems: dict[Path, Path] = {}
+    for file in files:
+        stem = file.with_name(re.sub(rf"(?i){ENDING}$", "", file.name) or file.name)
+        if (first := stems.setdefault(stem, file)) != file:
+            raise InputError(
+                f"{file.parent} has the table {stem.name} twice: {first.name} and {file.name}. "
+                "Move one away."
+            )
+
+
+def _logged_files(folders: Sequence[Path]) -> dict[Path, set[Path]]:
+    """For each Delta table among these, the files that its log has not replaced."""
+    tables = {}
+    for folder in folders:
+        for kind, sign in _OTHER_LOGS.items():
+            if any(folder.glob(sign)):
+                raise InputError(
+                    f"{folder} is an Apache {kind} table, whose folder keeps old rows too. "
+                    "Export its current rows as plain Parquet."
+                )
+        if (folder / "_delta_log").is_dir():
+            tables[folder] = _replayed(folder)
+    return tables
+
+
+def _replayed(folder: Path) -> set[Path]:
+    commits = sorted((folder / "_delta_log").glob("[0-9]" * 20 + ".json"))
+    refusal = f"{folder} is a Delta table {{}}. Export its current rows as plain Parquet."
+    if [int(path.stem) for path in commits] != list(range(max(len(commits), 1))):
+        raise InputError(refusal.replace("{}", "whose early log is gone"))
+    live: dict[Path, bool] = {}
+    for commit in commits:
+        try:
+            actions = [
+                json.loads(line) for line in commit.read_bytes().splitlines() if line.strip()
+            ]
+        except ValueError:
+            raise InputError(refusal.replace("{}", "whose log is damaged")) from None
+        for action in sorted(actions, key=lambda one: "add" in one):
+            options = action.get("metaData", {}).get("configuration") or {}
+            if options.get("delta.columnMapping.mode", "none") != "none":
+                raise InputError(refusal.replace("{}", "with mapped column names"))
+            if "remove" in action:
+                live.pop(folder / unquote(action["remove"]["path"]), None)
+            if added := action.get("add"):
+                live[folder / unquote(added["path"])] = bool(added.get("deletionVector"))
+    if any(live.values()):
+        raise InputError(refusal.replace("{}", "with deletion vectors"))
+    if not all(path.exists() for path in live):
+        raise InputError(refusal.replace("{}", "that lacks files which its log lists"))
+    return set(live)
+
+
+def _natural(path: Path) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path))
