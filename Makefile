@@ -2,15 +2,22 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+FLOORS := $(VENV)/floors
 ADELIE := $(VENV)/adelie
 
-.PHONY: demo test install benchmark lint format reference pins
+.PHONY: demo test floors install benchmark lint format reference pins
 
 demo: $(INSTALLED)  ## Run the synthetic demo, in demo/
 	$(BIN)/strifle demo
 
 test: $(INSTALLED)  ## Run the tests
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+floors: $(INSTALLED)  ## Run the readers' tests on the lowest versions that pyproject.toml allows
+	$(PYTHON) -m venv $(FLOORS)
+	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+)".*/\1==\3/p' pyproject.toml > $(FLOORS)/lowest.txt
+	$(FLOORS)/bin/pip install --quiet --constraint $(FLOORS)/lowest.txt --editable '.[test]'
+	$(FLOORS)/bin/pytest -n 2 --dist loadgroup tests/readers tests/model tests/cohort
 
 install: $(INSTALLED)  ## Make .venv, with every extra
 

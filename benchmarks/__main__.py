@@ -5,8 +5,8 @@ from pathlib import Path
 
 from strifle.runner.environment import limit_threads
 
-SPEED = ["solver", "protocol", "overhead", "scale", "extraction"]
-ACCURACY = ["tasks", "polygenic", "designs", "review", "nhanes", "sources", "coverage"]
+SPEED = ["solver", "protocol", "overhead", "scale", "extraction", "candidates", "database"]
+ACCURACY = ["tasks", "polygenic", "designs", "review", "discovery", "nhanes", "sources", "coverage"]
 
 if __name__ == "__main__":
     names = sys.argv[1:] or SPEED

@@ -29,10 +29,12 @@ class Draw:
     new_X: Matrix
     new_y: Floats
     covariates: list[int]  # the columns of age and sex
+    ids: pl.Series
 
     def rows(self, kept: Indices | Mask) -> "Draw":
-        names = ("X", "surrogates", "population", "y", "truth")
-        return replace(self, **{name: getattr(self, name)[kept] for name in names})
+        rows = np.arange(len(self.y))[kept]
+        names = ("X", "surrogates", "population", "y", "truth", "ids")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def narrowed(self) -> "Draw":
         return replace(self, X=self.X[:, self.covariates], new_X=self.new_X[:, self.covariates])
@@ -58,7 +60,15 @@ def task_draw(task: str, seed: int, set_aside: bool = True) -> Draw:
     X, surrogates = predictors.to_numpy(), table.select("^s_.*$").to_numpy()
     covariates = [i for i, name in enumerate(predictors.columns) if _AGE_OR_SEX.fullmatch(name)]
     whole = Draw(
-        X, surrogates, population, _hidden(truth, shown), truth, X[aside], truth[aside], covariates
+        X,
+        surrogates,
+        population,
+        _hidden(truth, shown),
+        truth,
+        X[aside],
+        truth[aside],
+        covariates,
+        table["id"].cast(pl.String),
     )
     return whole.rows(kept)
 
@@ -78,6 +88,7 @@ def polygenic_draw(scenario: str, seed: int) -> Draw:
         new.predictors,
         new.y,
         covariates=[0, 1],
+        ids=pl.int_range(len(truth), eager=True).cast(pl.String),
     )
 
 

@@ -42,7 +42,9 @@ def run(folder: Path) -> None:
         ):
             config = write_config(study, **changes)
             cost = cost_of(*STRIFLE, "run", config, "--until", "extract", "--cores", 1)
-            row[name] = f"{seconds_by_job(study)[job]:.1f} s, {cost.gigabytes:.1f} GB"
+            row[name] = f"{seconds_by_job(study)[job]:.2f} s, {cost.gigabytes:.1f} GB"
+        stored = (study / "results/stages/extract/genotypes/0.npy").stat().st_size
+        row["genotypes"] += f", {stored / 1e6:.0f} MB on disk"
         rows.append(row | {"plink2 --extract": _plink2(files)})
         shutil.rmtree(study)
     show(rows)
@@ -55,7 +57,8 @@ def _plink2(files: Path) -> str:
         *("plink2", "--threads", 1, "--memory", 4000, "--bfile", files / "genotypes"),
         *("--extract", files / "candidates.txt", "--make-bed", "--out", files / "plink2"),
     )
-    return f"{cost.seconds:.1f} s, {cost.gigabytes:.1f} GB"
+    stored = sum(path.stat().st_size for path in files.glob("plink2.[bf]??")) / 1e6
+    return f"{cost.seconds:.2f} s, {cost.gigabytes:.1f} GB, {stored:.0f} MB on disk"
 
 
 def _write_cohort(files: Path, ids: pl.Series, rng: np.random.Generator) -> None:

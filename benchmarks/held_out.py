@@ -49,7 +49,9 @@ def trials(trial: Trial, cells: Sequence[str], draws: int, folder: Path) -> pl.D
     """A row for each cell and seed. With STRIFLE_BENCHMARK_CACHE set, a stopped run carries on."""
     package = Path(strifle.__file__).parent
     code = sorted(
-        path for name in ("glm", "method", "evaluation") for path in (package / name).rglob("*.py")
+        path
+        for name in ("glm", "method", "evaluation", "discovery")
+        for path in (package / name).rglob("*.py")
     )
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in code)).hexdigest()[:12]
     cache = Path(os.environ.get("STRIFLE_BENCHMARK_CACHE", folder), digest, trial.__name__)

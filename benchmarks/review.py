@@ -23,7 +23,7 @@ from strifle.method.options import FitSettings, Tuning
 from strifle.method.pipeline import Pipeline
 from strifle.method.study import Everyone, Study
 
-DRAWS, FOLDS = 80, 5
+DRAWS, FOLDS = 60, 5
 DESIGNS = ["random", "enriched", "review"]
 METHODS = ["stack", "sup_source"]
 

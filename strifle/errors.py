@@ -1,6 +1,7 @@
 """What strifle raises and warns about, and the helpers that word it."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -83,6 +84,16 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 def people(count: int) -> str:
     """Notes give every count of people in this form, so that small ones can be masked."""
     return f"{count:,} {'person' if count == 1 else 'people'}"
+
+
+def without_passwords(text: str) -> str:
+    """In URLs, before the host or among the options."""
+    text = re.sub(r"(://[^:/@\s]*:)[^\n]*@", r"\1***@", text)
+    return re.sub(
+        r"(?i)(\w*(?:pass(?:word|wd)|pwd|secret|token|odbc_connect)'?\s*[=:]\s*)[^&\n]+",
+        r"\1***",
+        text,
+    )
 
 
 def missing_extra(extra: str, purpose: str) -> InputError:

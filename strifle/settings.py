@@ -14,7 +14,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from strifle.errors import InputError, suggestion
+from strifle.errors import InputError, suggestion, without_passwords
 
 
 def _as_list(value: Any) -> Any:
@@ -41,11 +41,10 @@ class Settings(BaseModel):
     @classmethod
     def _only_known_keys(cls, value: Any) -> Any:
         if isinstance(value, dict):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
             for key in value:
-                if key not in cls.model_fields:
-                    raise ValueError(
-                        f"unknown key {key!r}. {suggestion(str(key), cls.model_fields)}"
-                    )
+                if key not in known and key not in cls.model_fields:
+                    raise ValueError(f"unknown key {key!r}. {suggestion(str(key), known)}")
         return value
 
     def without(self, *keys: str) -> Self:
@@ -74,7 +73,7 @@ class Settings(BaseModel):
                 f"{origin}: {key}{': ' if key else ''}{_join(found)}"
                 for key, found in reasons.items()
             ]
-            raise InputError("\n".join(lines)) from None
+            raise InputError(without_passwords("\n".join(lines))) from None
 
 
 def _key(detail: ErrorDetails) -> str:

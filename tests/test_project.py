@@ -23,7 +23,7 @@ LAYERS = [
     {"runner"},
     {"store"},
     {"config"},
-    {"report", "evaluation", "simulation"},
+    {"report", "evaluation", "simulation", "discovery"},
     {"estimators", "model"},
     {"readers", "cohort", "preprocessing"},
     {"method"},

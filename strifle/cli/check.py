@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from strifle.cli.display import console, show_notes, show_table
 from strifle.cohort.assembly import Cohort, load_cohort
@@ -13,11 +14,13 @@ from strifle.limits import require_few_variants
 from strifle.method.requirements import usable_sources
 from strifle.model.priors import read_prior
 from strifle.preprocessing.encoding import encode, feature_names, learn_codings
+from strifle.readers.events.code_list import read_code_list
 from strifle.readers.events.counting import EventReader
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.candidates import read_candidates
 from strifle.runner.catalog import stage_of, user_files
+from strifle.runner.snapshots import take_snapshots
 from strifle.stages.extract.extract_surrogates import require_new_names
 from strifle.store.fits import effective_labels
 from strifle.store.output_folder import require_own_folder
@@ -52,9 +55,16 @@ def check_study(config: Config, to_fit: bool = True) -> Checked:
     if config.events:
         with problems.noting():
             counted = EventReader(config.events, config.surrogates, config.cohort.id).features
+            if config.surrogates.discover:
+                read_code_list(config.surrogates.discover.map)
     with problems.noting():
         cohort = load_cohort(
-            config.cohort, config.outcome, config.predictors, config.surrogates, genotypes
+            config.cohort,
+            config.outcome,
+            config.predictors,
+            config.surrogates,
+            genotypes,
+            config.variants_in_use,
         )
         if to_fit:
             with problems.noting():
@@ -96,7 +106,8 @@ def _require_labels(config: Config, cohort: Cohort) -> None:
 def _note_unstated_design(config: Config, cohort: Cohort) -> None:
     """Events are counted only if that takes seconds. The run looks at them in any case."""
     frames = [cohort.predictors, cohort.surrogates]
-    if 0 < stage_of("extract_surrogates").reads(config).megabytes("events") < _QUICK_EVENTS:
+    size = stage_of("extract_surrogates").reads(config).megabytes("events")
+    if config.surrogates.codes and size < _QUICK_EVENTS and not any(e.url for e in config.events):
         reader = EventReader(config.events, config.surrogates, config.cohort.id)
         frames.append(reader.count(cohort.people["id"]))
     coded = [(frame, codings) for frame in frames if (codings := learn_codings(frame))]
@@ -116,7 +127,10 @@ def _check_cohort(config: Config, cohort: Cohort, counted: list[str], problems: 
 
 def show_check(path: Path) -> None:
     config = load_config(path)
-    with collected_notes() as notes:
+    with collected_notes() as notes, TemporaryDirectory() as folder:
+        if config.databases:
+            config = config.snapshots_in(Path(folder))
+            take_snapshots(config, trial=True)
         checked = check_study(config)
         _note_unstated_design(config, checked.cohort)
     cohort = checked.cohort
@@ -128,7 +142,8 @@ def show_check(path: Path) -> None:
             rows.append([f"  {name}", *("" if n is None else f"{n:,}" for n in counts)])
     show_table(["", *(name.replace("_", " ") for name in flow.columns[2:])], rows)
     variants = "" if checked.variants is None else f" Variants to read: {checked.variants:,}."
-    surrogates = cohort.surrogates.width + checked.counted
+    surrogates = f"{cohort.surrogates.width + checked.counted}"
+    surrogates += ", and those to be discovered" * bool(config.surrogates.discover)
     console.print(f"Predictors: {cohort.predictors.width}. Surrogates: {surrogates}.{variants}")
     if "chance" in cohort.people:
         worth = effective_labels(cohort.people).items()

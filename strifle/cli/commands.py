@@ -97,11 +97,15 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", "-n", help="Say what would run, and run nothing.")
     ] = False,
+    refresh: Annotated[
+        bool,
+        typer.Option("--refresh", help="Read the databases again, in place of their snapshots."),
+    ] = False,
 ) -> None:
     """Run whatever is missing or out of date."""
     from strifle.cli.run import run_study
 
-    run_study(config, cores, until, rerun, profile, dry_run, snakemake_args or ())
+    run_study(config, cores, until, rerun, profile, dry_run, snakemake_args or (), refresh)
 
 
 @app.command()

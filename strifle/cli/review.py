@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from strifle.cli.check import check_study
+from strifle.cli.databases import read_databases
 from strifle.cli.display import console, show_notes, show_table
 from strifle.cli.snakemake import run_snakemake, snakemake_command, snakemake_environment
 from strifle.cohort.reviews import CHANCE, ID, ROUND
@@ -31,6 +32,7 @@ def draw_charts(
 ) -> None:
     config = load_config(path)
     _require_place(config, output)
+    read_databases(config)
     with collected_notes():
         people = check_study(config, to_fit=False).cohort.people
     left = int(unreviewed(people.filter(population=config.cohort.target)).sum())

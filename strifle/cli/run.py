@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
+from strifle.cli.databases import read_databases
 from strifle.cli.display import console
 from strifle.cli.snakemake import run_snakemake, snakemake_command, snakemake_environment
 from strifle.config import load_config
@@ -20,11 +21,16 @@ def run_study(
     profile: str | None = None,
     dry_run: bool = False,
     snakemake_args: Sequence[str] = (),
+    refresh: bool = False,
 ) -> None:
     for stage in (until, rerun):
         if stage is not None and stage not in stages():
             raise InputError(f"There is no stage {stage!r}. {suggestion(stage, stages())}")
     config = load_config(path)
+    if dry_run and (refresh or not all(entry.path.is_dir() for entry in config.databases)):
+        console.print("The database would be read first. What runs then depends on what it holds.")
+        return
+    read_databases(config, refresh)
     used = {k: [rule for rule in v if stage_of(rule).wanted(config)] for k, v in stages().items()}
     wanted = [name for name, rules in used.items() if rules]
     order = list(stages())

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
 from strifle.cohort import options
 from strifle.cohort.columns import Columns, find_columns
 from strifle.cohort.features import cell_rules, read_features, with_measured
 from strifle.cohort.flow import Flow
+from strifle.cohort.genotyped import genotyped
 from strifle.cohort.populations import OTHER, assign_populations
 from strifle.cohort.reviews import Round, first_labels, strata_chances, with_chances, with_rounds
 from strifle.cohort.selection import among
@@ -20,11 +20,11 @@ from strifle.errors import people as count_of
 from strifle.preprocessing.encoding import CellRules
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
-from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.ids import near_miss, no_overlap
 from strifle.readers.labels import read_chances, read_labels
 from strifle.readers.lists import read_list
 from strifle.readers.person_table import PersonTable
+from strifle.readers.table import missing_column
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ def load_cohort(
     predictors: options.Predictors,
     surrogates: options.Surrogates,
     genotypes: Sequence[Path],
+    in_use: options.VariantsInUse,
 ) -> Cohort:
     problems = Problems()
     with problems.noting():
@@ -63,14 +64,7 @@ def load_cohort(
 
     home = {name: tables[i] for name, i in columns.home.items()}
     base = home[cohort.population]
-    population = assign_populations(
-        Cells(base.frame, str(base.path)).codes(cohort.population),
-        [cohort.target, *cohort.sources],
-        f"{base.path}, column {cohort.population!r}",
-        base.table.codes_behind(cohort.population),
-    )
-    people = pl.DataFrame({"id": base.ids, "population": population})
-    people = people.with_columns(outcome=pl.lit(None, pl.Float64))
+    people = _populations(base, cohort).with_columns(outcome=pl.lit(None, pl.Float64))
     is_studied = people["population"] != OTHER
     if excluded is not None:
         is_studied &= ~people["id"].is_in(excluded.implode())
@@ -94,7 +88,7 @@ def load_cohort(
                 table.require_overlap(base)
                 flow.keep(f"in {table.path.name}", table.ids)
         if files:
-            flow.keep(*_genotyped(files, flow.people["id"], str(base.path)))
+            flow.keep(*genotyped(files, flow.people["id"], str(base.path), in_use))
 
     features: dict[str, pl.Series] = {}
     rules: dict[str, CellRules] = {}
@@ -130,6 +124,18 @@ def load_cohort(
     )
 
 
+def studied_ids(cohort: options.Cohort) -> pl.Series:
+    """Those of the target and the sources, before anyone is lost."""
+    tables = [PersonTable(entry.path, entry.sheet, entry.age_at) for entry in cohort.path]
+    for entry, table in zip(cohort.path, tables, strict=True):
+        if table.has(cohort.population):
+            id_column = table.require(entry.id or cohort.id, "cohort.id")
+            frame = table.people(id_column, [cohort.population])
+            people = _populations(_Rows(table.path, frame[id_column], frame, table), cohort)
+            return people.filter(pl.col("population") != OTHER)["id"]
+    raise missing_column(tables, cohort.population, "cohort.population")
+
+
 @dataclass(frozen=True)
 class _Rows:
     path: Path
@@ -153,6 +159,16 @@ def _read(columns: Columns, position: int) -> _Rows:
     table, id_column = columns.tables[position], columns.ids[position]
     frame = table.people(id_column, columns.read_from(position))
     return _Rows(table.path, frame[id_column].rename("id"), frame, table)
+
+
+def _populations(base: _Rows, cohort: options.Cohort) -> pl.DataFrame:
+    population = assign_populations(
+        Cells(base.frame, str(base.path)).codes(cohort.population),
+        [cohort.target, *cohort.sources],
+        f"{base.path}, column {cohort.population!r}",
+        base.table.codes_behind(cohort.population),
+    )
+    return pl.DataFrame({"id": base.ids, "population": population})
 
 
 def _require_withdrawn_found(listed: pl.Series, ids: pl.Series, path: Path | None) -> None:
@@ -210,19 +226,6 @@ def _stated_chances(
             "Give every labelled person's chance of review."
         )
     return people["id"].replace_strict(listed["id"], chances, default=None, return_dtype=pl.Float64)
-
-
-def _genotyped(files: Sequence[GenotypeFile], ids: pl.Series, origin: str) -> tuple[str, pl.Series]:
-    """The step's name, and the people who are in every file."""
-    matches = [file.match(ids, origin) for file in files]
-    rows = np.array([match.rows for match in matches])
-    everywhere = rows.min(axis=0) >= 0
-    for file, own in zip(files, rows, strict=True):
-        if lacking := int(((own < 0) & (rows >= 0).any(axis=0)).sum()):
-            note(f"{file.path.name} lacks {count_of(lacking)} whom other genotype files have.")
-    if np.ptp(rows[:, everywhere].argsort(axis=1), axis=0).any():
-        note("The genotype files list their samples in different orders, and were aligned by ID.")
-    return f"genotyped (matched on {matches[0].rule})", ids.filter(everywhere)
 
 
 def _with_families(people: pl.DataFrame, table: _Rows, column: str) -> pl.DataFrame:

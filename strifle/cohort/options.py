@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from strifle.cohort.populations import population_name
 from strifle.preprocessing.options import Log1p, Thresholds
+from strifle.readers.database.address import Located
 from strifle.readers.events.options import Counting
 from strifle.settings import FamilyName, OneOrMore, Settings, UserPath
 
@@ -29,8 +30,10 @@ def _by_column(value: Any) -> Any:
 Missing = Annotated[dict[str, OneOrMore[Code]], BeforeValidator(_by_column)]
 
 
-class CohortTable(Settings):
-    path: UserPath = Field(description="The table, or the folder of an OMOP export.")
+class CohortTable(Located):
+    path: UserPath = Field(
+        Path(), description="The table, or the folder of an OMOP export. Or give url."
+    )
     id: str | None = Field(None, description="Its ID column, if that is not cohort.id.")
     sheet: str | None = Field(None, description="A workbook's sheet, if not the first.")
     age_at: date | None = Field(
@@ -42,6 +45,12 @@ class CohortTable(Settings):
     @classmethod
     def _from_path(cls, value: Any) -> Any:
         return value if isinstance(value, dict) else {"path": value}
+
+    @model_validator(mode="after")
+    def _url_has_table(self) -> Self:
+        if self.url and not self.table:
+            raise ValueError("a url needs a table. Name it")
+        return self
 
 
 class Cohort(Settings):
@@ -136,6 +145,13 @@ class Genotypes(Thresholds):
         None, description="Candidates: a list of IDs or positions, or a PGS Catalog scoring file."
     )
     build: str | None = Field(None, description="The genome build, recorded in the models.")
+
+
+class VariantsInUse(Settings):
+    """What decides whether one of several genotype files matters."""
+
+    candidates: list[Path] = Field([])
+    include_x: bool = False
 
 
 class PriorFile(Settings):

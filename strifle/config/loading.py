@@ -35,7 +35,8 @@ def config_from(values: Any, path: Path) -> Config:
     if isinstance(values, dict):
         # Snakemake reads the file itself, and leaves a byte-order mark on the first key.
         values = {str(key).removeprefix("\ufeff"): value for key, value in values.items()}
-    return Config.checked(values, path.name, context={"folder": path.absolute().parent})
+    config = Config.checked(values, path.name, context={"folder": path.absolute().parent})
+    return config.snapshots_in(config.output / "database")
 
 
 def _refuse_repeated_keys(node: yaml.Node | None, path: Path) -> None:

@@ -5,7 +5,15 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from strifle.cohort.options import Cohort, Genotypes, Outcome, Predictors, PriorFile, Surrogates
+from strifle.cohort.options import (
+    Cohort,
+    Genotypes,
+    Outcome,
+    Predictors,
+    PriorFile,
+    Surrogates,
+    VariantsInUse,
+)
 from strifle.method.catalog import DEFAULT_METHODS, MethodName, steps_for
 from strifle.method.options import (
     DensityRatioOptions,
@@ -18,6 +26,7 @@ from strifle.method.options import (
     Tuning,
 )
 from strifle.preprocessing.options import Standardize
+from strifle.readers.database.address import Located
 from strifle.readers.events.options import EventFiles
 from strifle.readers.shards import expanded
 from strifle.settings import OneOrMore, Settings, UserPath
@@ -71,6 +80,18 @@ class Config(Settings):
     report: Report = Report()
     simulation: Simulation = Field(Simulation(), description="For the target `simulate` alone.")
 
+    def snapshots_in(self, folder: Path) -> Self:
+        """With each database's `path` at its snapshot, which is all that the stages read."""
+        window = (self.surrogates.since, self.surrogates.until, self.surrogates.count)
+        tables = [table.at_snapshot(folder) for table in self.cohort.path]
+        events = [one.at_snapshot(folder, self.cohort.id, *window) for one in self.events]
+        cohort = self.cohort.model_copy(update={"path": tables})
+        return self.model_copy(update={"cohort": cohort, "events": events})
+
+    @property
+    def databases(self) -> list[Located]:
+        return [entry for entry in (*self.cohort.path, *self.events) if entry.url]
+
     @property
     def genotype_files(self) -> list[Path]:
         return expanded(self.genotypes.path) if self.genotypes else []
@@ -78,6 +99,12 @@ class Config(Settings):
     @property
     def candidates(self) -> list[Path]:
         return [self.genotypes.variants] if self.genotypes and self.genotypes.variants else []
+
+    @property
+    def variants_in_use(self) -> VariantsInUse:
+        if not self.genotypes or len(self.genotype_files) < 2:
+            return VariantsInUse()
+        return VariantsInUse(candidates=self.candidates, include_x=self.genotypes.include_x)
 
     @property
     def build(self) -> str | None:
@@ -102,11 +129,15 @@ class Config(Settings):
             raise ValueError("only stack_plus uses priors. Add it to methods")
         if len({prior.label for prior in self.priors}) < len(self.priors):
             raise ValueError("two priors have one name. Give each its own, with the key name")
-        counted = bool(self.surrogates.codes or self.surrogates.total)
+        counted = bool(self.surrogates.codes or self.surrogates.total or self.surrogates.discover)
         if self.events and not counted:
-            raise ValueError("events are given, but not what to count. Add surrogates.codes")
+            raise ValueError(
+                "events are given, but not what to count. Add surrogates.codes or discover"
+            )
         if counted and not self.events:
-            raise ValueError("surrogates.codes and total count events. Add the section events")
+            raise ValueError(
+                "surrogates.codes, total and discover count events. Add the section events"
+            )
         if len(set(self.methods)) < len(self.methods):
             raise ValueError("methods names one method twice. Name each once")
         if self.imputation.binarize and self.outcome.family != "binomial":

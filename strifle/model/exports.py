@@ -8,12 +8,26 @@ import polars as pl
 from strifle.model.saved import RiskModel
 from strifle.readers.genotypes.variants import UNKNOWN, UNPLACED, build_name
 
+_PLINK = pl.Schema({"variant": pl.String, "effect_allele": pl.String, "weight": pl.Float64})
+
 
 def plink_weights(model: RiskModel) -> pl.DataFrame:
     """For `plink2 --score FILE header`."""
     rows = [(term.name, term.effect_allele, term.coefficient) for term in model.weighted_variants]
-    schema = pl.Schema({"variant": pl.String, "effect_allele": pl.String, "weight": pl.Float64})
-    return pl.DataFrame(rows, schema=schema, orient="row")
+    return pl.DataFrame(rows, schema=_PLINK, orient="row")
+
+
+def plink_weights_by_locus(model: RiskModel) -> pl.DataFrame:
+    """For plink2 with `--set-all-var-ids '@:#:$r:$a'`. Either allele of a SNP may be REF."""
+    rows = []
+    for term in model.weighted_variants:
+        alleles = (term.other_allele, term.effect_allele)
+        for first, second in (
+            {alleles, alleles[::-1]} if len(alleles[0]) == len(alleles[1]) else [alleles]
+        ):
+            name = f"{term.chromosome}:{term.position}:{first}:{second}"
+            rows.append((name, term.effect_allele, term.coefficient))
+    return pl.DataFrame(rows, schema=_PLINK, orient="row").sort("variant")
 
 
 def catalog_header(model: RiskModel) -> str:

@@ -61,7 +61,9 @@ class Match:
         waiting: dict[int, list[Floats]] = {}
         for (number,), own in used.sort("theirs").group_by("file", maintain_order=True):
             file, records = self._files[number], own["theirs"].unique(maintain_order=True)
-            blocks = file.read(file.match(ids, "the cohort").rows, self._listed[records])
+            places = file.match(ids, "the cohort").rows
+            blocks = file.read(places.clip(min=0), self._listed[records])
+            absent = np.flatnonzero(places < 0)
             rows, current = (row for block in blocks for row in block.dosages), -1
             for record, i, flipped, probes in own[
                 "theirs", "ours", "flipped", "probes"
@@ -69,6 +71,7 @@ class Match:
                 if record != current:
                     current, dosages = record, next(rows)
                 counts = (2 - dosages if flipped else dosages).astype(np.float64)
+                counts[absent] = np.nan
                 if probes > 1:
                     waiting.setdefault(i, []).append(counts)
                     if len(waiting[i]) < probes:

@@ -10,7 +10,7 @@ from strifle.arrays import Floats, Indices, Mask, Singles, Texts, blocks_of
 from strifle.limits import require_few_features
 from strifle.preprocessing.options import Thresholds
 from strifle.readers.genotypes.identity import display_name, genome_order, locus_key
-from strifle.readers.genotypes.variants import AUTOSOMES, UNPLACED, is_multi_allelic
+from strifle.readers.genotypes.variants import chromosomes_in_use, is_multi_allelic
 
 # The dosages of these variants, in rows, for a run of people.
 Fetch = Callable[[Indices, slice], Singles]
@@ -64,7 +64,7 @@ def filter_variants(
             measured = "" if value is None else f"{value[i]:.4f} "
             dropped.setdefault(int(i), (reason, measured + detail))
 
-    chromosomes = [*AUTOSOMES, UNPLACED, *["X", "XY"] * thresholds.include_x]
+    chromosomes = chromosomes_in_use(thresholds.include_x)
     drop(~variants["chromosome"].is_in(chromosomes).to_numpy(), "chromosome", "not on an autosome")
     several = variants.select(is_multi_allelic()).to_series().to_numpy()
     drop(several, "multi_allelic", "split it into one record for each allele to use it")

@@ -9,11 +9,11 @@ import polars as pl
 from strifle.errors import InputError, Problems, note
 from strifle.readers.ids import ROUNDED, tidy_ids
 from strifle.readers.numbers import (
+    decimal_mark,
     is_numeric,
     lists_choices,
     needs_tidying,
     parsed,
-    shows_decimal_comma,
 )
 from strifle.readers.table import ROW
 
@@ -99,7 +99,7 @@ class Cells:
             either = "The comma may be a decimal mark, or may separate choices."
             self.refuse(name, bad, f"{either} Write decimal points{advice}.")
             note(f"Column {name!r} was read as numbers, but its commas may separate choices.")
-        mark = " with a decimal comma, as elsewhere in the file" if self._decimal_comma else ""
+        mark = " with a decimal comma, as elsewhere in the file" if self._mark == "," else ""
         self.refuse(
             name, bad, f"It should be a number{mark}. Correct it or leave it empty{advice}."
         )
@@ -136,8 +136,8 @@ class Cells:
 
     def _parse(self, name: str) -> pl.Series:
         column = self.frame[name]
-        return parsed(column, not is_numeric(column) and self._decimal_comma)
+        return parsed(column, None if is_numeric(column) else self._mark)
 
     @cached_property
-    def _decimal_comma(self) -> bool:
-        return any(map(shows_decimal_comma, self.frame.select(pl.col(pl.String))))
+    def _mark(self) -> str | None:
+        return decimal_mark(self.frame.select(pl.col(pl.String)))

@@ -186,7 +186,12 @@ class Delimited:
             return pl.Series(column.cast(pa.string()))
         except pa.ArrowInvalid:
             note(f"{self.path.name} is not UTF-8, so it was read as Windows-1252.")
-            return pl.Series([cell.decode("cp1252", "replace") for cell in column.to_pylist()])
+            return pl.Series(
+                [
+                    cell.decode(encoding_of(b"  " + cell + b" "), "replace")
+                    for cell in column.to_pylist()
+                ]
+            )
 
     def _ragged(self, row: int, fields: int) -> InputError:
         return InputError(

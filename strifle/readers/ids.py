@@ -1,5 +1,6 @@
 """Who is who. Cohorts, reviews, withdrawals, events and genotypes all spell and match IDs here."""
 
+from decimal import Decimal
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -11,7 +12,7 @@ from strifle.arrays import Indices
 from strifle.errors import InputError, listing
 
 # R writes 100000 as 1e+05 only when nothing is lost. A spreadsheet's 1.23457E+11 has lost digits.
-_EXACT = r"^(-?\d)(?:\.(\d{1,2}))?e\+(\d\d)$"
+_EXACT = r"^-?\d(\.\d{1,2})?e\+\d\d$"
 ROUNDED = r"^-?\d([.,]\d+)?[eE]\+\d+$"
 
 
@@ -24,13 +25,15 @@ def tidy_ids(column: pl.Series) -> pl.Series:
     if column.dtype.is_integer():
         return column.cast(pl.String)
     text = column.cast(pl.String).str.strip_chars().replace("", None)
-    if not text.str.contains_any([".0", ",0", "e+"]).any():
+    if not text.str.contains_any([".0", ",0", "e+", "E+"]).any():
         return text
     text = text.str.replace(r"^(-?\d+)(\.0+|,00?)$", "${1}")
-    exact = text.filter(text.str.contains(_EXACT)).unique()
-    return (
-        text.replace(exact, [f"{float(written):.0f}" for written in exact]) if len(exact) else text
+    written = text.filter(text.str.contains(r"^-?\d(\.\d+)?[eE]\+\d\d$")).unique()
+    decimals = written.str.extract(r"\.(\d+)").str.len_bytes().fill_null(0)
+    exact = written.filter(
+        written.str.contains(_EXACT) | (decimals >= written.str.tail(2).cast(int))
     )
+    return text.replace(exact, [f"{Decimal(one):.0f}" for one in exact]) if len(exact) else text
 
 
 class IdIndex:
@@ -38,10 +41,13 @@ class IdIndex:
 
     def __init__(self, ids: pl.Series) -> None:
         self._ids = ids.rechunk()
-        self._seed = next(s for s in count() if ids.hash(s).n_unique() == ids.n_unique())
-        hashes = ids.hash(self._seed).to_numpy()
-        self._order = np.argsort(hashes)
-        self._hashes = hashes[self._order]
+        for self._seed in count():
+            hashes = ids.hash(self._seed).to_numpy()
+            self._order = np.argsort(hashes)
+            self._hashes = hashes[self._order]
+            ties = np.flatnonzero(self._hashes[1:] == self._hashes[:-1])
+            if ids.gather(self._order[ties]).equals(ids.gather(self._order[ties + 1])):
+                break
 
     def places(self, ids: pl.Series) -> Indices:
         """Each one's place among the known IDs, or -1."""
@@ -64,6 +70,8 @@ class IdIndex:
 
 def near_miss(ids: pl.Series, known: pl.Series, origin: Path | None = None) -> str | None:
     """Say so if some of `ids` are not among the `known` only for how they are written."""
+    if not len(ids) or not len(known):
+        return None
     strangers = ids.filter(~ids.is_in(known.implode()))
     missed = known.filter(~known.is_in(ids.implode()))
     if not len(strangers) or not len(missed):

@@ -8,7 +8,15 @@ from strifle.errors import InputError
 from strifle.readers.shards import ENDING, Shards, find_shards, gathered, is_data
 
 OMOP_VOCABULARY = ("concept", "concept_ancestor", "concept_relationship")
-_SAMPLE_FILES = {".bed": ".fam", ".pgen": ".psam", ".bgen": ".sample"}
+_SAMPLE_FILES = {
+    ".bed": [".fam", ".psam"],
+    ".pgen": [".psam", ".fam"],
+    ".bgen": [".sample", ".bgen"],
+}
+_VARIANT_FILES = {
+    ".bed": [".bim", ".bim.zst", ".pvar"],
+    ".pgen": [".pvar", ".pvar.zst", ".bim", ".bim.zst"],
+}
 OMOP_EVENTS = {
     "condition": "condition_occurrence",
     "drug": "drug_exposure",
@@ -75,13 +83,14 @@ def genotype_set(genotypes: Path) -> list[Path]:
 
 def sample_file(genotypes: Path) -> Path:
     """The file that lists a genotype file's people, which may be that file itself."""
-    ending = _SAMPLE_FILES.get(genotypes.suffix.lower())
-    beside = genotypes.with_suffix(ending) if ending else genotypes
-    return genotypes if ending == ".sample" and not beside.exists() else beside
+    return _beside(genotypes, _SAMPLE_FILES)
 
 
 def variant_file(genotypes: Path) -> Path:
     """The file that lists a genotype file's variants, which may be that file itself."""
-    endings = {".bed": [".bim"], ".pgen": [".pvar", ".pvar.zst", ".bim"]}
+    return _beside(genotypes, _VARIANT_FILES)
+
+
+def _beside(genotypes: Path, endings: dict[str, list[str]]) -> Path:
     options = [genotypes.with_suffix(e) for e in endings.get(genotypes.suffix.lower(), ())]
-    return next((path for path in options if path.exists()), options[0] if options else genotypes)
+    return next(filter(Path.exists, options), options[0] if options else genotypes)

@@ -8,7 +8,9 @@ _SPACED = _SIGN + r"\d{1,3}([ \u00a0\u202f\u2009'’]\d{3})+([.,]\d+)?$"
 _GROUPED = _SIGN + r"[1-9]\d{0,2}((,\d{3})+\.\d+|(,\d{3}){2,})$"
 _EITHER = _SIGN + r"[1-9]\d{0,2},\d{3}$"
 _DECIMAL_COMMA = _SIGN + r"(\d+,\d+([eE][+-]?\d+)?|[1-9]\d{0,2}(\.\d{3})+,\d+)$"
-_POINTED = _SIGN + r"[1-9]\d{0,2}(\.\d{3})+,\d+$"
+_POINTED = _SIGN + r"[1-9]\d{0,2}(\.\d{3})+(,\d+)?$"
+_POINT = r"^\s*[+−-]?\d+\.(\d{1,2}|\d{4,})\s*$"
+_WIDE = {chr(0xFEE0 + ord(sign)): sign for sign in "0123456789.,+-"} | {"−": "-"}
 _UNTIDY = r"^[$€£(+-]*\d[\d.,' ]*[%)]?$"
 _MEASURED = r"^[<>≤≥~=±$€£¥(+\s-]*\d[\d.,'\s]*([^\d\s][^\s]*)?\)?$"
 _FEW_LEVELS = 12
@@ -18,21 +20,28 @@ def is_numeric(column: pl.Series) -> bool:
     return column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)
 
 
-def parsed(column: pl.Series, decimal_comma: bool) -> pl.Series:
-    """Null wherever a cell is not plainly a number."""
+def parsed(column: pl.Series, mark: str | None) -> pl.Series:
+    """Null wherever a cell is not plainly a number. `mark` is the file's decimal mark."""
     if not is_numeric(column):
         column = _plain(column)
-        if decimal_comma:
+        if mark == ",":
             pointed = column.str.contains(_POINTED).fill_null(False)
             column = column.str.replace_all(".", "", literal=True).zip_with(pointed, column)
             column = column.str.replace_many([".", ","], ["?", "."])
-        elif column.str.contains(_GROUPED).any():
+        elif column.str.contains(f"{_GROUPED}|{_EITHER}" if mark else _GROUPED).any():
             grouped = column.str.contains(f"{_GROUPED}|{_EITHER}").fill_null(False)
             column = column.str.replace_all(",", "").zip_with(grouped, column)
     return column.cast(pl.Float64, strict=False).fill_nan(None)
 
 
-def shows_decimal_comma(column: pl.Series) -> bool:
+def decimal_mark(columns: pl.DataFrame) -> str | None:
+    if any(map(_shows_decimal_comma, columns)):
+        return ","
+    commas = any(column.str.contains(",", literal=True).any() for column in columns)
+    return "." if commas and any(column.str.contains(_POINT).any() for column in columns) else None
+
+
+def _shows_decimal_comma(column: pl.Series) -> bool:
     """Whether some cell can only be a number with a decimal comma. 1,234 could be either."""
     if not column.str.contains(",", literal=True).any() or lists_choices(column):
         return False
@@ -64,7 +73,9 @@ def needs_tidying(text: pl.Series) -> bool:
 
 
 def _plain(column: pl.Series) -> pl.Series:
-    text = column.cast(pl.String).str.strip_chars().str.replace("−", "-", literal=True)
+    text = column.cast(pl.String).str.strip_chars()
+    if (text.str.len_bytes() != text.str.len_chars()).any():
+        text = text.str.replace_many(_WIDE)
     if (spaced := text.str.contains(_SPACED).fill_null(False)).any():
         text = text.str.replace_all(r"[^\d.,+-]", "").zip_with(spaced, text)
     return text

@@ -66,6 +66,13 @@ class Table:
             if name:
                 self._positions.setdefault(folded(name), []).append(position)
 
+    def number_repeats(self) -> None:
+        for positions in list(self._positions.values()):
+            while len(positions) > 1:
+                i = positions.pop()
+                self.columns[i] += f" #{len(positions) + 1}"
+                self._positions[folded(self.columns[i])] = [i]
+
     def has(self, name: str) -> bool:
         return folded(name) in self._positions
 

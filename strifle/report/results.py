@@ -23,6 +23,7 @@ class Results:
     metrics: pl.DataFrame | None
     phenotyping: dict[str, Any] | None
     effective_labels: dict[str, float]  # by population, if the charts have weights
+    discovered: pl.DataFrame | None
     provenance: dict[str, Any]
     notes: list[str]
 

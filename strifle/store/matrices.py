@@ -46,16 +46,13 @@ class StoredMatrix:
         self._parts = {part: np.load(part, mmap_mode="r").shape for part in parts}
 
     def __getitem__(self, rows: Indices) -> Singles:
-        return self.read(rows, slice(None))
-
-    def read(self, rows: Indices, columns: slice) -> Singles:
         width = next(iter(self._parts.values()))[1]
-        values, start = np.empty((len(rows), len(range(width)[columns])), dtype=np.float32), 0
+        values, start = np.empty((len(rows), width), dtype=np.float32), 0
         for part, (length, _) in self._parts.items():
             # Pages that a mapping has touched count as memory in use until it is closed.
             for run in blocks_of(length, width, _MAPPED_VALUES):
                 here = np.flatnonzero((rows >= start + run.start) & (rows < start + run.stop))
                 if len(here):
-                    values[here] = np.load(part, mmap_mode="r")[rows[here] - start, columns]
+                    values[here] = np.load(part, mmap_mode="r")[rows[here] - start]
             start += length
         return values

@@ -33,10 +33,20 @@ def test_thousands_separators_with_one_meaning(tmp_path, form):
     assert read(tmp_path, [form.format(20 + i) for i in I])[0].to_list() == list(20_500 + 1000 * I)
 
 
-@pytest.mark.parametrize("form", ["{} kg", "<{}", "{}%", "{}mg/dL", "1,{:03}", "1,3", "#DIV/0!"])
+@pytest.mark.parametrize("form", ["{} kg", "<{}", "{}%", "{}mg/dL", "1,3", "#DIV/0!"])
 def test_numbers_never_turn_into_categories(tmp_path, form):
     with refused("'v'", "row 2"):
         read(tmp_path, [form.format(i) for i in I])
+
+
+def test_a_comma_before_three_digits_is_read_by_the_rest_of_the_table(tmp_path):
+    table = TABLE.with_columns(v=pl.lit("12,500"))
+    assert (
+        checked(tmp_path, table, predictors={"columns": ["age", "v"]})[0].predictors["v"][0]
+        == 12_500
+    )
+    with refused("'12,500'"):
+        checked(tmp_path, table, predictors={"columns": "v"})
 
 
 def test_bands_and_stages_are_categories(tmp_path):

@@ -165,6 +165,13 @@ def test_dates_in_the_statistical_packages_formats(tmp_path, writer, shown, valu
     assert count(tmp_path, "feature,code\nf,a\n", files, **window)[0]["f"] == [1, 0, 0]
 
 
+@pytest.mark.parametrize(("layout", "day"), [("excel", 42077), ("sas", DAYS), ("unix", 1426330000)])
+def test_dates_that_were_saved_as_numbers(tmp_path, layout, day):
+    files = table(tmp_path, f"id,code,d\n1,a,{day}\n2,a,1\n", date="d", date_format=layout)
+    window = {"since": "2015-03-14", "until": "2015-03-14"}
+    assert count(tmp_path, "feature,code\nf,a\n", files, **window)[0]["f"] == [1, 0, 0]
+
+
 def test_two_digit_years_are_never_in_the_future(tmp_path):
     files = table(
         tmp_path, "id,code,d\n1,a,1-Mar-67\n2,a,1-Mar-19\n", date="d", date_format="%d-%b-%y"

@@ -214,7 +214,12 @@ def test_real_genotypes_give_the_same_variants_and_risks_in_every_format(
 
 
 def test_indexes_give_the_same_candidates_as_reading_everything(thousand_genomes, tmp_path):
-    variants = open_genotypes(thousand_genomes[0]).variants.filter(pl.col("chromosome") != "X")
+    variants = (
+        open_genotypes(thousand_genomes[0])
+        .listed(None)
+        .drop("record")
+        .filter(pl.col("chromosome") != "X")
+    )
     listed = variants.join(variants[::37], on=["chromosome", "position"], how="semi")
     (tmp_path / "list.txt").write_text("".join(f"chr{c}:{p}\n" for _, c, p, *_ in listed.rows()))
     wanted = read_candidates(tmp_path / "list.txt", None)

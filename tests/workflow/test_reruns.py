@@ -23,7 +23,7 @@ from tests.studies import (
 
 STAGES = stages()
 PRIORS = {"extract_priors", "standardize_priors", "prior_table"}
-RULES = {rule for rules in STAGES.values() for rule in rules} - PRIORS
+RULES = {rule for rules in STAGES.values() for rule in rules} - PRIORS - {"discover_codes"}
 REPORT = {"report"}
 MODELS = REPORT | {"models"}
 EVALUATE = REPORT | {"evaluate_repeat", "evaluate_everyone", "evaluate"}
@@ -148,7 +148,7 @@ def test_changed_code_reruns_the_stages_that_use_it(finished, tmp_path, module, 
 @pytest.mark.parametrize("stage", STAGES)
 def test_each_stage_can_be_redone_alone(finished, stage):
     plan = planned(finished / "config.yaml", "--rerun", stage, "--until", stage)
-    assert plan.keys() == set(STAGES[stage]) - PRIORS
+    assert plan.keys() == set(STAGES[stage]) & RULES
 
 
 @on_finished

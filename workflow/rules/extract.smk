@@ -18,9 +18,20 @@ job(
 PEOPLE = rules.extract_cohort.output.people
 
 job(
+    "discover_codes",
+    stage="extract",
+    input=dict(people=PEOPLE, predictors=rules.extract_cohort.output.predictors),
+    output=stored("extract/discovery", "codes.parquet", "stamp.json", "notes.json"),
+    group="extract",
+)
+
+job(
     "extract_surrogates",
     stage="extract",
-    input=dict(columns=rules.extract_cohort.output.surrogates),
+    input=dict(
+        columns=rules.extract_cohort.output.surrogates,
+        discovered=if_wanted("discover_codes", "codes"),
+    ),
     output=stored(
         "extract",
         "surrogates.parquet",

@@ -18,6 +18,7 @@ job(
     output=dict(
         models=expand(summary_file("models/{method}.json"), method=CONFIG.methods),
         plink=expand(summary_file("scores/{method}.plink.tsv"), method=EXPORTED),
+        loci=expand(summary_file("scores/{method}.loci.tsv"), method=EXPORTED),
         catalog=expand(summary_file("scores/{method}.pgs.txt"), method=EXPORTED),
         table=shown("coefficients.tsv", "Model"),
         **stored("models", "coefficients.parquet", "notes.json"),
@@ -48,6 +49,7 @@ job(
         flow=rules.extract_cohort.output.flow,
         verdicts=rules.filter_variants.output.verdicts,
         codings=rules.transform.output.codings,
+        discovered=if_wanted("discover_codes", "codes"),
         matched_codes=rules.extract_surrogates.output.matched_codes,
         weights=rules.density_ratio.output.weights,
         mixing=rules.meta_learning.output.mixing,
@@ -62,6 +64,7 @@ job(
         results=[
             *rules.models.output.models,
             *rules.models.output.plink,
+            *rules.models.output.loci,
             *rules.models.output.catalog,
             rules.models.output.table,
             rules.variant_table.output.table,
@@ -76,6 +79,7 @@ job(
         cohort=shown("cohort.tsv", "Data"),
         borrowed=[summary_file("borrowed.tsv")] if "borrowed" in plots(CONFIG) else [],
         matched_codes=[summary_file("matched_codes.tsv")] if CONFIG.events else [],
+        discovered=[summary_file("discovered_codes.tsv")] if CONFIG.surrogates.discover else [],
         summary_notes=summary_file("notes.txt"),
     ),
     local=True,

@@ -1,7 +1,8 @@
 """The code list: which codes count towards which surrogate."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
@@ -41,6 +42,20 @@ class CodeList:
         # These show a misspelt vocabulary.
         self.vocabularies_seen: set[str] = set()
         self.under_other_names: dict[str, set[str]] = defaultdict(set)
+
+    def __add__(self, other: "CodeList") -> "CodeList":
+        later = [replace(one, feature=one.feature + len(self.features)) for one in other.entries]
+        return CodeList(self.entries + later, self.features + other.features)
+
+    @classmethod
+    def of(cls, rows: Iterable[tuple[str, str, str]]) -> "CodeList":
+        """From each entry's feature, code and vocabulary."""
+        numbers: dict[str, int] = {}
+        entries = [
+            Entry(numbers.setdefault(feature, len(numbers)), code, vocabulary_name(vocabulary))
+            for feature, code, vocabulary in rows
+        ]
+        return cls(list(dict.fromkeys(entries)), list(numbers))
 
     def has_whole(self, code: str) -> bool:
         return folded_code(code) in self._by_code
@@ -89,9 +104,6 @@ def read_code_list(path: Path | None) -> CodeList:
     cells.refuse("code", codes == "", "Every row needs a code.")
     cells.refuse("code", codes.str.contains(r"\*."), "A * may only end a code, as in E11*.")
     vocabularies = as_codes(frame["vocabulary"]) if "vocabulary" in frame else [""] * len(frame)
-    numbers = {name: i for i, name in enumerate(dict.fromkeys(features))}
-    entries = [
-        Entry(numbers[feature], code, vocabulary_name(vocabulary))
-        for feature, code, vocabulary in zip(features, codes, vocabularies, strict=True)
-    ]
-    return CodeList(list(dict.fromkeys(entries)), list(numbers))
+    # summary/ writes text that a spreadsheet would run with a leading apostrophe.
+    codes = codes.str.replace(r"^'(\s*[=+\-@])", "${1}")
+    return CodeList.of(zip(features, codes, vocabularies, strict=True))

@@ -18,6 +18,9 @@ _SELF_EVIDENT = {
     r"^(\d{1,2}[A-Za-z]{3}\d{4})": "%d%b%Y",
     r"^(\d{1,2}[ /.-][A-Za-z]{3}[ /.-]\d{4})": "%d-%b-%Y",
 }
+# Dates that were saved as numbers: the day that is 0, and the units in a day.
+_COUNTED = {"excel": (date(1899, 12, 30), 1), "unix": (date(1970, 1, 1), 86_400)}
+_COUNTED |= dict.fromkeys(["sas", "stata"], (date(1960, 1, 1), 1))
 
 
 class DateColumn:
@@ -29,6 +32,10 @@ class DateColumn:
         if column.dtype.is_temporal():
             return column.dt.date()
         text = as_codes(column)
+        if self._layout in _COUNTED:
+            origin, unit = _COUNTED[self._layout]
+            days = (cells.numbers(self._name) // unit).cast(pl.Int32)
+            return (days + (origin - date(1970, 1, 1)).days).cast(pl.Date)
         if self._layout:
             dates = text.str.strip_chars().str.to_datetime(self._layout, strict=False).dt.date()
             if "%y" in self._layout and (ahead := (dates > date.today()).fill_null(False)).any():

@@ -22,7 +22,9 @@ def meds_stream(files: EventFiles, codes: CodeList, counting: Counting) -> Strea
             lineage += [parent for parent in parents().get(one, ()) if parent not in lineage]
         kinds = [part for one in lineage for part in one.split("/")[:-1]]
         matches = {match.entry: match for one in lineage[::-1] for match in _matches(one, codes)}
-        return Meaning(frozenset(matches.values()), excluding(counting.exclude, kinds))
+        return Meaning(
+            frozenset(matches.values()), excluding(counting.exclude, kinds), written=("meds", code)
+        )
 
     tables = tables_of(meds_events(files.path))
     subject = tables[0].first_of("subject_id", "patient_id") or "subject_id"

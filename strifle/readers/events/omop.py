@@ -2,16 +2,13 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 
-import polars as pl
-
-from strifle.errors import InputError, note
-from strifle.readers.columns import Cells
+from strifle.errors import InputError
 from strifle.readers.events.code_list import CodeList, Match, as_codes
+from strifle.readers.events.concepts import concept_ids, concept_pairs, vocabulary_parts
 from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.streams import Meaning, Stream, excluding
 from strifle.readers.locations import OMOP_EVENTS, omop_table
@@ -21,10 +18,11 @@ _DATES = {"condition": "condition_start", "drug": "drug_exposure_start"}
 _UNMAPPED = "have no standard concept (concept_id 0)"
 _BY_MAPPING = "have no source concept, and were counted by the concept that a listed code maps to"
 _NOT_EXCLUDED = "have no source concept, so surrogates.exclude could not tell their vocabulary"
-_ANCESTRY = ["ancestor_concept_id", "descendant_concept_id"]
-_RELATION = ["concept_id_1", "concept_id_2", "relationship_id"]
-_LOST = {"concept": "codes or vocabularies", "concept_ancestor": "concepts' descendants"}
 ByConcept = dict[int, set[Match]]
+
+
+def date_columns(domain: str) -> list[str]:
+    return [f"{_DATES.get(domain, domain)}_{kind}" for kind in ("date", "datetime")]
 
 
 def omop_streams(files: EventFiles, codes: CodeList, counting: Counting) -> list[Stream]:
@@ -38,14 +36,13 @@ def omop_streams(files: EventFiles, codes: CodeList, counting: Counting) -> list
             optional["value"] = f"{domain}_source_value"
         present = {role: column for role, column in optional.items() if tables[0].has(column)}
         keys = [f"{domain}_concept_id", *present.values()]
-        stem = _DATES.get(domain, domain)
-        date = tables[0].first_of(f"{stem}_date", f"{stem}_datetime") or f"{stem}_date"
+        date = tables[0].first_of(*date_columns(domain)) or date_columns(domain)[0]
         meaning = partial(concepts.meaning, (domain, name), tuple(present))
         dated = date if counting.needs_dates else None
         streams.append(Stream(name, tables, "person_id", keys, meaning, dated, files.date_format))
     if not streams:
         raise InputError(
-            f"{files.path} has none of OMOP's event tables ({', '.join(OMOP_EVENTS.values())}). "
+            f"{files.origin} has none of OMOP's event tables ({', '.join(OMOP_EVENTS.values())}). "
             "Give the folder that holds them."
         )
     return streams
@@ -99,7 +96,12 @@ class _Concepts:
                 doubt = _NOT_EXCLUDED
         pattern = excluding(self._exclude, kinds)
         pattern = pattern or found.excluded.get(standard) or found.excluded.get(source)
-        return Meaning(frozenset({m.entry: m for m in matches}.values()), pattern, doubt)
+        return Meaning(
+            frozenset({m.entry: m for m in matches}.values()),
+            pattern,
+            doubt,
+            ("omop", str(standard), str(source)),
+        )
 
     @cached_property
     def _lookup(self) -> _Lookup:
@@ -110,10 +112,10 @@ class _Concepts:
             self._read_concepts(found)
         found.listed.pop(0, None)
         own = {concept: set(matches) for concept, matches in found.listed.items()}
-        for ancestor, descendant in self._pairs("concept_ancestor", _ANCESTRY, own):
+        for ancestor, descendant in concept_pairs(self._folder, "concept_ancestor", own):
             found.listed[descendant] |= own[ancestor]
-        for first, second in self._pairs(
-            "concept_relationship", _RELATION, {*own, *found.excluded}
+        for first, second in concept_pairs(
+            self._folder, "concept_relationship", {*own, *found.excluded}
         ):
             if first != second and first in own:
                 found.mapped[second] |= own[first]
@@ -125,9 +127,11 @@ class _Concepts:
         entries = self._codes.entries
         words = {n for n in self.source_entries if re.fullmatch(r"[^\d*]{4,}\*?", entries[n].code)}
         columns = ["concept_id", "vocabulary_id", "concept_code"]
-        for cells in self._batches("concept", columns, ["concept_name"] * bool(words)):
+        for cells in vocabulary_parts(
+            self._folder, "concept", columns, ["concept_name"] * bool(words)
+        ):
             ids, (vocabularies, codes) = (
-                _ids(cells, columns[0]),
+                concept_ids(cells, columns[0]),
                 (as_codes(cells.frame[c]) for c in columns[1:]),
             )
             names = as_codes(cells.frame.get_column("concept_name", default=codes))
@@ -144,37 +148,6 @@ class _Concepts:
                     found.listed[concept] |= set(matches)
                 if concept and (pattern := patterns[vocabulary]):
                     found.excluded[concept] = pattern
-
-    def _pairs(
-        self, name: str, columns: list[str], firsts: Collection[int]
-    ) -> Iterator[tuple[int, int]]:
-        wanted = pl.Series(list(firsts), dtype=pl.Int64).implode()
-        for cells in self._batches(name, columns, ["invalid_reason"]) if firsts else ():
-            frame, keep = cells.frame, _ids(cells, columns[0]).is_in(wanted)
-            if "relationship_id" in frame:
-                keep &= as_codes(frame["relationship_id"]) == "Maps to"
-            cells = Cells(frame.filter(keep), cells.origin)
-            if "invalid_reason" in frame:
-                cells = Cells(
-                    cells.frame.filter(cells.text("invalid_reason").is_null()), cells.origin
-                )
-            yield from zip(_ids(cells, columns[0]), _ids(cells, columns[1]), strict=True)
-
-    def _batches(self, name: str, columns: list[str], optional: list[str]) -> Iterator[Cells]:
-        shards, rows = omop_table(self._folder, name), 0
-        # The vocabulary's own files are tab-separated, and have bare quotes in their names.
-        for table in tables_of(shards, quoted=False) if shards else ():
-            required = [table.require(column, "events") for column in columns]
-            for batch in table.batches([*required, *filter(table.has, optional)]):
-                rows += len(batch)
-                yield Cells(batch, str(table.path))
-        if not rows and name in _LOST:
-            lost = _LOST[name]
-            note(f"{self._folder.name} has no rows of {name}, so {lost} could not be looked up.")
-
-
-def _ids(cells: Cells, name: str) -> pl.Series:
-    return cells.numbers(name).cast(pl.Int64).fill_null(0)
 
 
 def _concept_id(text: str) -> int:

@@ -1,27 +1,33 @@
 """The settings for reading and counting events."""
 
 from datetime import date
+from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from strifle.readers.database.address import Located
 from strifle.settings import OneOrMore, Settings, UserPath
 
 TOTAL = "total_events"
+REPEATS = "strifle_repeats"  # a snapshot's column: how many events each row stands for
 
 
-class EventFiles(Settings):
+class EventFiles(Located):
     format: Literal["table", "omop", "meds"] = Field(
         "table", description="A table with a row for each event, an OMOP CDM export, or MEDS."
     )
-    path: UserPath = Field(description="The table, its shards' folder or glob, or the export.")
+    path: UserPath = Field(
+        Path(), description="The table, its shards' folder or glob, or the export. Or give url."
+    )
     id: str | None = Field(None, description="A table's ID column, if that is not cohort.id.")
     code: str = Field("code", description="A table's column of codes, or a glob of several.")
     date: str | None = Field(
         None, description="A table's column of dates, or a glob of one for each code."
     )
     date_format: str | None = Field(
-        None, description="Such as %d/%m/%Y, for dates that do not show their own order."
+        None,
+        description="Such as %d/%m/%Y, if the dates do not show it; or excel, sas, stata or unix.",
     )
     vocabulary: str | None = Field(None, description="A table's column of vocabularies.")
     domain: str | None = Field(None, description="A table's column of domains.")
@@ -31,12 +37,30 @@ class EventFiles(Settings):
         named = self.id or self.date or self.vocabulary or self.domain or self.code != "code"
         if named and self.format != "table":
             raise ValueError(f"{self.format} fixes its own columns. Give only its path")
+        if self.url and self.format == "meds":
+            raise ValueError("MEDS is a format of files. Give its path, or use format: table")
+        if self.url and bool(self.table) != (self.format == "table"):
+            raise ValueError("a url needs a table, unless its format is omop")
         return self
+
+
+class Discover(Settings):
+    anchors: OneOrMore[str] = Field(
+        min_length=1, description="Codes that mark the disease, written as in a code list."
+    )
+    map: UserPath | None = Field(
+        None,
+        description="A code list whose features, such as phecodes, are the groups to choose from.",
+    )
+    most: int = Field(100, ge=1, le=1000, description="The most codes to choose, anchors included.")
 
 
 class Counting(Settings):
     codes: UserPath | None = Field(
         None, description="A table of feature, code and optionally vocabulary, to count in events."
+    )
+    discover: Discover | None = Field(
+        None, description="Find more surrogates among all the events' codes."
     )
     count: Literal["rows", "days"] = Field(
         "rows", description="Count every event, or the distinct days that have one."

@@ -21,6 +21,7 @@ class Meaning:
     matches: frozenset[Match] = frozenset()
     excluded_by: str | None = None  # the pattern in `exclude`
     doubt: str | None = None  # something true of these events that a note should count
+    written: tuple[str, ...] = ()  # the format, then what says which code this is
 
 
 @dataclass(frozen=True)
@@ -64,14 +65,15 @@ def excluding(patterns: Sequence[str], kinds: Iterable[str]) -> str | None:
 def table_stream(files: EventFiles, id_column: str, codes: CodeList, counting: Counting) -> Stream:
     if counting.needs_dates and not files.date:
         raise InputError(
-            f"events: a date window or a count of days needs the dates of {files.path.name}. "
+            f"events: a date window or a count of days needs the dates of {files.name}. "
             "Name its column under date."
         )
     kinds = [name for name in (files.vocabulary, files.domain) if name]
 
     def meaning(code: str, *kind: str) -> Meaning:
-        matches = codes.matching(code, kind[0] if files.vocabulary else "")
-        return Meaning(frozenset(matches), excluding(counting.exclude, kind))
+        vocabulary = kind[0] if files.vocabulary else ""
+        matches, written = codes.matching(code, vocabulary), ("table", vocabulary, code)
+        return Meaning(frozenset(matches), excluding(counting.exclude, kind), written=written)
 
     tables = tables_of(find_shards(files.path))
     columns = tables[0].matching(files.code) or [files.code]
@@ -86,7 +88,7 @@ def table_stream(files: EventFiles, id_column: str, codes: CodeList, counting: C
             f"{len(dates)}. Give one date for each code, or one for the row."
         )
     return Stream(
-        files.path.name,
+        files.name,
         tables,
         files.id or id_column,
         [columns[0], *kinds],

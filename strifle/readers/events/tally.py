@@ -17,11 +17,13 @@ class Tally:
         # Days can be told apart only at the end. Buckets keep that step's memory small.
         self._days: list[list[Integers]] = [[] for _ in range(_BUCKETS * distinct_days)]
 
-    def add(self, person: Indices, feature: Indices | int, day: Integers) -> None:
+    def add(
+        self, person: Indices, feature: Indices | int, day: Integers, repeats: Integers
+    ) -> None:
         """`day` counts from the year 1, and is 0 if unknown."""
         cell = person * self._counts.shape[1] + feature
         if not self._days:
-            np.add.at(self._counts.ravel(), cell, np.int32(1))
+            np.add.at(self._counts.ravel(), cell, repeats.astype(np.int32))
             return
         keys = _distinct(cell << _DAY_BITS | day)
         edges = np.linspace(0, self._counts.size, _BUCKETS + 1)[1:-1].astype(np.int64) << _DAY_BITS

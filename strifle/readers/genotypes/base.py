@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +12,8 @@ from numpy.typing import NDArray
 from strifle.arrays import Indices, blocks_of
 from strifle.errors import InputError, note
 from strifle.readers.genotypes.candidates import Candidates
-from strifle.readers.genotypes.variants import is_multi_allelic, normalised
-from strifle.readers.ids import near_miss, no_overlap, tidy_ids, undoubled
+from strifle.readers.genotypes.variants import SCHEMA, is_multi_allelic
+from strifle.readers.ids import IdIndex, near_miss, no_overlap, tidy_ids, undoubled
 
 Dosages = NDArray[np.float32]
 
@@ -44,7 +43,7 @@ class GenotypeFile(ABC):
         """The column IID, and FID if the format has it."""
 
     @abstractmethod
-    def listed(self, wanted: Candidates) -> pl.DataFrame:
+    def listed(self, wanted: Candidates | None) -> pl.DataFrame:
         """The records that could be these variants, in the file's order. No call is read."""
 
     @abstractmethod
@@ -55,11 +54,11 @@ class GenotypeFile(ABC):
         """
 
     def blocks(self, rows: Indices, wanted: Candidates | None = None) -> Iterator[Block]:
-        return self.read(rows, self._candidates(wanted) if wanted else None)
+        return self.read(rows, self.candidates(wanted) if wanted else None)
 
-    def _candidates(self, wanted: Candidates) -> pl.DataFrame:
+    def candidates(self, wanted: Candidates | None) -> pl.DataFrame:
         listed = self.listed(wanted)
-        return listed.filter(wanted.among(listed))
+        return listed.filter(wanted.among(listed)) if wanted else listed
 
     def count(self, wanted: Candidates | None) -> int | None:
         """How many variants `blocks` would give, if that is known without reading them."""
@@ -67,30 +66,36 @@ class GenotypeFile(ABC):
 
     def match(self, ids: pl.Series, origin: str) -> SampleMatch:
         """Find people among the samples, by whichever form of ID matches most."""
-        samples = self.samples()
-        iid = tidy_ids(samples["IID"]).fill_null("")
-        forms = {"IID": iid, "IID without its repeat (31_31 as 31)": undoubled(iid)}
-        if "FID" in samples:
-            forms["FID_IID"] = tidy_ids(samples["FID"]) + "_" + iid
-        else:
-            forms["IID without a family of 0 (0_31 as 31)"] = iid.str.strip_prefix("0_")
-        rule = max(forms, key=lambda name: ids.is_in(forms[name].implode()).sum())
-        sample_ids = forms[rule]
-        wanted = sample_ids.is_in(ids.implode())
-        if not wanted.any():
-            raise no_overlap(ids, origin, iid, str(self.path))
-        if advice := near_miss(ids, sample_ids):
-            note(f"People of {origin} were not found in {self.path.name}. {advice}")
-        repeated = sample_ids.filter(wanted & sample_ids.is_duplicated())
-        if len(repeated):
+        index, found = IdIndex(ids), []
+        for rule, sample_ids in self._id_forms():
+            found.append((rule, sample_ids, index.places(sample_ids)))
+            if np.count_nonzero(found[-1][2] >= 0) >= min(len(ids), len(sample_ids)):
+                break
+        rule, sample_ids, person = max(found, key=lambda one: np.count_nonzero(one[2] >= 0))
+        samples = np.flatnonzero(person >= 0)
+        if not len(samples):
+            raise no_overlap(ids, origin, found[0][1], str(self.path))
+        rows = np.full(len(ids), -1)
+        rows[person[samples]] = samples
+        if len(repeats := samples[rows[person[samples]] != samples]):
+            twice = sample_ids[int(repeats[0])]
             raise InputError(
-                f"{self.path} has more than one sample with the ID {repeated[0]!r}. "
+                f"{self.path} has more than one sample with the ID {twice!r}. "
                 "Remove one, or write the table's IDs as FID_IID."
             )
-        places = ids.replace_strict(
-            sample_ids.filter(wanted), wanted.arg_true().cast(pl.Int64), default=-1
-        )
-        return SampleMatch(rule, places.to_numpy())
+        if advice := near_miss(ids.filter(rows < 0), sample_ids.filter(person < 0)):
+            note(f"People of {origin} were not found in {self.path.name}. {advice}")
+        return SampleMatch(rule, rows)
+
+    def _id_forms(self) -> Iterator[tuple[str, pl.Series]]:
+        samples = self.samples()
+        iid = tidy_ids(samples["IID"]).fill_null("")
+        yield "IID", iid
+        yield "IID without its repeat (31_31 as 31)", undoubled(iid)
+        if "FID" in samples:
+            yield "FID_IID", tidy_ids(samples["FID"]).fill_null("") + "_" + iid
+        else:
+            yield "IID without a family of 0 (0_31 as 31)", iid.str.strip_prefix("0_")
 
 
 class ListedFile(GenotypeFile):
@@ -98,32 +103,38 @@ class ListedFile(GenotypeFile):
 
     block_calls = BLOCK_CALLS
 
-    @cached_property
-    def variants(self) -> pl.DataFrame:
-        return normalised(self._list_variants())
+    @abstractmethod
+    def _parts(self) -> Iterator[pl.DataFrame]:
+        """The table of variants, in parts, since a genome's is large."""
 
     @abstractmethod
-    def _list_variants(self) -> pl.DataFrame: ...
-
-    @abstractmethod
-    def _read(self, rows: Indices, variants: Indices) -> Dosages: ...
+    def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages: ...
 
     def count(self, wanted: Candidates | None) -> int:
-        return len(self._candidates(wanted) if wanted else self.variants)
+        return len(self.candidates(wanted)) if wanted else sum(map(len, self._parts()))
 
-    def listed(self, wanted: Candidates) -> pl.DataFrame:
-        return self.variants.with_row_index("record").filter(wanted.near(self.variants))
+    def listed(self, wanted: Candidates | None) -> pl.DataFrame:
+        kept, start = [], 0
+        for part in self._parts():
+            part, start = part.with_row_index("record", start), start + len(part)
+            # Copied, since a few of its strings would keep the whole part in memory.
+            kept.append(pl.DataFrame(part.filter(wanted.near(part)).to_arrow()) if wanted else part)
+        return pl.concat(kept)
 
     def read(self, rows: Indices, records: pl.DataFrame | None) -> Iterator[Block]:
-        everything = np.arange(len(self.variants))
-        places = everything if records is None else records["record"].to_numpy().astype(np.intp)
-        for run in blocks_of(len(places), len(rows), self.block_calls):
-            variants = self.variants[places[run]]
-            simple = ~variants.select(is_multi_allelic()).to_series().to_numpy()
+        records = self.listed(None) if records is None else records
+        for run in blocks_of(len(records), len(rows), self.block_calls):
+            part = records[run]
+            simple = ~part.select(is_multi_allelic()).to_series().to_numpy()
             if simple.all():
-                dosages = self._read(rows, places[run])
+                dosages = self._read(rows, part)
             else:
-                dosages = np.full((len(variants), len(rows)), np.nan, dtype=np.float32)
+                dosages = np.full((len(part), len(rows)), np.nan, dtype=np.float32)
                 if simple.any():
-                    dosages[simple] = self._read(rows, places[run][simple])
-            yield Block(variants, dosages)
+                    dosages[simple] = self._read(rows, part.filter(simple))
+            yield Block(described(part), dosages)
+
+
+def described(records: pl.DataFrame) -> pl.DataFrame:
+    """Without the columns by which a reader finds them."""
+    return records.select(name for name in (*SCHEMA, "alias") if name in records)

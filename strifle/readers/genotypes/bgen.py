@@ -1,8 +1,10 @@
 """BGEN files."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +13,22 @@ import polars as pl
 from bgen import BgenReader
 
 from strifle.arrays import Indices
-from strifle.errors import InputError
+from strifle.errors import InputError, note
 from strifle.readers.genotypes.base import Dosages, ListedFile
+from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.fields import read_fields
-from strifle.readers.genotypes.variants import SCHEMA
+from strifle.readers.genotypes.identity import names
+from strifle.readers.genotypes.variants import SCHEMA, UNKNOWN, normalised
 from strifle.readers.locations import sample_file
 from strifle.readers.table import readable
 
 _INDEXED = """
     SELECT rsid, chromosome, position, allele2 || iif(number_of_alleles > 2, ',*', ''), allele1,
-        file_start_position + size_in_bytes
+        NULL, file_start_position
     FROM Variant ORDER BY file_start_position
 """
+_ROW = pl.Schema(SCHEMA | {"alias": pl.String, "offset": pl.Int64})
+_PART = 100_000
 
 
 class BgenFile(ListedFile):
@@ -30,9 +36,12 @@ class BgenFile(ListedFile):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
+        self._index, self._by_index = Path(f"{path}.bgi"), True
         with self._reading():
             path.stat()
             self._reader = BgenReader(path, delay_parsing=True)
+        self._in_order: Iterator[Any] = iter(())
+        self._reached = np.inf
 
     def samples(self) -> pl.DataFrame:
         listed, header = sample_file(self.path), self._reader.header
@@ -43,41 +52,101 @@ class BgenFile(ListedFile):
                     f"as {self.path.with_suffix('.sample').name}."
                 )
             return pl.DataFrame({"IID": self._reader.samples})
-        table = read_fields(listed, None)[1:]  # under the header is a row of types
+        # Under the header is a row of types.
+        table = pl.concat(read_fields(listed, _sample_layout, "#", ["FID", "IID"]))[1:]
         if len(table) != header.nsamples:
             raise InputError(
                 f"{listed} lists {len(table):,} samples, but {self.path.name} has "
                 f"{header.nsamples:,}. Use the .sample file that came with it."
             )
-        if table.width > 1 and table.columns[1].upper() == "ID_2":
-            return pl.DataFrame({"FID": table[:, 0], "IID": table[:, 1]})
-        return pl.DataFrame({"IID": table[:, 0]})
+        is_blank = "FID" in table and table["IID"].is_in(["NA", "0", "-9", "."]).all()
+        return table.select(IID="FID") if is_blank else table
 
-    def _list_variants(self) -> pl.DataFrame:
-        index = Path(f"{self.path}.bgi")
-        with self._reading():
-            if index.exists():
-                address = f"{index.absolute().as_uri()}?immutable=1"
-                with closing(sqlite3.connect(address, uri=True)) as database:
-                    rows = database.execute(_INDEXED).fetchall()
-            else:
-                # A reader that has been iterated over can no longer be indexed.
-                with BgenReader(self.path, delay_parsing=True) as reader:
-                    rows = [_described(variant) for variant in reader]
-            last = rows[-1][-1] if rows else 0
-            if len(rows) != self._reader.header.nvariants or last > self.path.stat().st_size:
-                raise EOFError("its header or its index lists variants that are not there")
-        return pl.DataFrame(rows, schema=[*SCHEMA, "end"], orient="row")
+    def listed(self, wanted: Candidates | None) -> pl.DataFrame:
+        found = super().listed(wanted)
+        if wanted and self._by_index and self._has_fresh_index:
+            # The index lacks the variant ID field, where a probe's name may be.
+            unplaced = wanted.variants.filter(pl.col("position") == 0)
+            lost = names(unplaced, "row").join(names(found, "row"), on="name", how="anti")
+            if not lost["name"].str.contains(r"^rs\d+$").all():
+                self._by_index = False
+                return super().listed(wanted)
+        return found
 
-    def _read(self, rows: Indices, variants: Indices) -> Dosages:
-        dosages = np.empty((len(variants), len(rows)), dtype=np.float32)
+    @cached_property
+    def _has_fresh_index(self) -> bool:
+        if not self._index.exists():
+            return False
+        try:
+            with closing(self._database()) as database, self.path.open("rb") as stream:
+                query = "SELECT count(*), max(file_start_position + size_in_bytes) FROM Variant"
+                reach = database.execute(query).fetchone()
+                tables = {row[0] for row in database.execute("SELECT name FROM sqlite_master")}
+                query = "SELECT first_1000_bytes FROM Metadata"
+                starts = database.execute(query).fetchall() if "Metadata" in tables else []
+                start = stream.read(1000)
+        except sqlite3.Error:
+            reach, starts = None, []
+        whole = (self._reader.header.nvariants, self.path.stat().st_size)
+        if reach != whole or not all(
+            start.startswith(row[0]) for row in starts if isinstance(row[0], bytes)
+        ):
+            note(f"The index {self._index.name} is not that of {self.path.name}, and was not used.")
+            return False
+        return True
+
+    def _database(self) -> sqlite3.Connection:
+        return sqlite3.connect(f"{self._index.absolute().as_uri()}?immutable=1", uri=True)
+
+    def _parts(self) -> Iterator[pl.DataFrame]:
         with self._reading():
-            for out, place in zip(dosages, variants, strict=True):
-                variant = self._reader[int(place)]
-                if variant.pos != self.variants["position"][int(place)]:
-                    raise OSError("its .bgi index is another file's")
-                out[:] = _dosage(variant)[rows]
+            rows = (
+                self._indexed_rows() if self._by_index and self._has_fresh_index else self._rows()
+            )
+            while run := list(islice(rows, _PART)):
+                part = pl.DataFrame(run, _ROW, orient="row")
+                unnamed = pl.col("id").is_in([UNKNOWN, ""])
+                part = part.with_columns(id=pl.when(unnamed).then("alias").otherwise("id"))
+                yield normalised(part).hstack(part.select("alias", "offset", written="chromosome"))
+
+    def _indexed_rows(self) -> Iterator[tuple[Any, ...]]:
+        with closing(self._database()) as database:
+            yield from database.execute(_INDEXED)
+
+    def _rows(self) -> Iterator[tuple[Any, ...]]:
+        count = end = 0
+        for variant in self._scan():
+            first, *others = variant.alleles
+            count, end = count + 1, variant.next_variant_offset
+            place = (variant.chrom, variant.pos)
+            yield variant.rsid, *place, ",".join(others), first, variant.varid, variant.fileoffset
+        if count != self._reader.header.nvariants or end > self.path.stat().st_size:
+            raise EOFError("its header lists variants that are not there")
+
+    def _scan(self) -> Iterator[Any]:
+        with BgenReader(self.path, delay_parsing=True) as reader:
+            yield from reader
+
+    def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages:
+        dosages = np.empty((len(records), len(rows)), dtype=np.float32)
+        with self._reading():
+            for out, place in zip(
+                dosages, records["written", "position", "offset"].rows(), strict=True
+            ):
+                out[:] = _dosage(self._at(*place))[rows]
         return dosages
+
+    def _at(self, chromosome: str, position: int, offset: int) -> Any:
+        if self._has_fresh_index:
+            near = self._reader.fetch(chromosome, position, position)
+        else:
+            # With no index, the library would hold every variant's header to find one.
+            self._in_order = self._in_order if self._reached < offset else self._scan()
+            near, self._reached = self._in_order, offset
+        variant = next((one for one in near if one.fileoffset == offset), None)
+        if variant is None or variant.pos != position:
+            raise OSError("its .bgi index is another file's")
+        return variant
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -88,10 +157,8 @@ class BgenFile(ListedFile):
                 raise OSError(str(error)) from None
 
 
-def _described(variant: Any) -> tuple[str, str, int, str, str, int]:
-    first, *others = variant.alleles
-    place = (variant.chrom, variant.pos)
-    return variant.rsid, *place, ",".join(others), first, variant.next_variant_offset
+def _sample_layout(first: list[str]) -> tuple[Sequence[str], bool]:
+    return ["FID", "IID"] if [name.upper() for name in first[1:2]] == ["ID_2"] else ["IID"], True
 
 
 def _dosage(variant: Any) -> Dosages:

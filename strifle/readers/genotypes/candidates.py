@@ -18,10 +18,6 @@ class Candidates:
 
     variants: pl.DataFrame
 
-    @property
-    def all_placed(self) -> bool:
-        return bool((self.variants["position"] > 0).all())
-
     def near(self, variants: pl.DataFrame) -> pl.Series:
         """Those that could be candidates. Unlike `among`, it can be asked of a file's parts."""
         named = names(variants, "row").filter(pl.col("name").is_in(self._names))["row"]

@@ -2,7 +2,13 @@
 
 import polars as pl
 
-from strifle.readers.genotypes.variants import COMPLEMENT, SCHEMA, UNKNOWN, is_multi_allelic
+from strifle.readers.genotypes.variants import (
+    COMPLEMENT,
+    SCHEMA,
+    UNKNOWN,
+    UNPLACED,
+    is_multi_allelic,
+)
 
 # From the surest to the least sure.
 USABLE = ["matched", "swapped", "ambiguous", "other_strand"]
@@ -19,6 +25,11 @@ def names(variants: pl.DataFrame, index: str) -> pl.DataFrame:
     return listed.explode("name").filter(~pl.col("name").is_in([UNKNOWN, ""]))
 
 
+def sequence(chromosome: pl.Expr) -> pl.Expr:
+    """The pseudoautosomal regions have X's positions."""
+    return chromosome.replace("XY", "X")
+
+
 def compared(ours: pl.DataFrame, theirs: pl.DataFrame) -> pl.DataFrame:
     """A row for each two records that share a name or a place, with how they stand to each other.
 
@@ -27,7 +38,8 @@ def compared(ours: pl.DataFrame, theirs: pl.DataFrame) -> pl.DataFrame:
     named = names(ours, "ours").join(names(theirs, "theirs"), on="name")
     ours = ours.select(*SCHEMA).with_row_index("ours")
     theirs = theirs.select(*SCHEMA, several=is_multi_allelic()).with_row_index("theirs")
-    placed = ours.filter(pl.col("position") > 0).join(theirs, on=["chromosome", "position"])
+    place = [sequence(pl.col("chromosome")), pl.col("position")]
+    placed = ours.filter(pl.col("position") > 0).join(theirs, on=place)
     pairs = (
         pl.concat(
             found.select("ours", "theirs", by_id=pl.lit(by_id))
@@ -39,9 +51,8 @@ def compared(ours: pl.DataFrame, theirs: pl.DataFrame) -> pl.DataFrame:
         .join(theirs, on="theirs", suffix="_theirs")
     )
     both_placed = (pl.col("position") > 0) & (pl.col("position_theirs") > 0)
-    pairs = pairs.with_columns(
-        moved=both_placed & (pl.col("position") != pl.col("position_theirs")), **_alleles()
-    )
+    both_placed &= (pl.col("chromosome") != UNPLACED) & (pl.col("chromosome_theirs") != UNPLACED)
+    pairs = pairs.with_columns(moved=both_placed & ~pl.col("by_place"), **_alleles())
     # An ID that lies elsewhere shows another build, in which a shared place is a coincidence.
     stays = pl.col("by_id") & pl.col("by_place")
     left = pl.col("moved").any().over("ours") & ~stays.any().over("ours")

@@ -28,7 +28,7 @@ def read_variants(path: Path, build: str | None) -> pl.DataFrame:
     table, about = _open(path)
     if table is not None:
         return _in_build(_variants(table, _cells(table)), about, build, path)
-    variants = from_names(_lines(path)["line"].str.replace_all(r"[\s,;]+", " "))
+    variants = from_names(_lines(path)["line"].str.replace_all(r"[\s,]+|;\s*\b([^r])", " ${1}"))
     unread = variants.filter(pl.col("position") == 0, pl.col("id").str.contains(" "))["id"]
     if len(unread):
         raise InputError(

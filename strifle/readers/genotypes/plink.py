@@ -1,27 +1,28 @@
 """PLINK 1 and PLINK 2 files."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pgenlib
 import polars as pl
-from bed_reader import open_bed
+from numpy.typing import NDArray
 
 from strifle.arrays import Indices
 from strifle.errors import InputError
 from strifle.readers.genotypes.base import Dosages, ListedFile
 from strifle.readers.genotypes.fields import read_fields
-from strifle.readers.genotypes.variants import SCHEMA
+from strifle.readers.genotypes.packing import unpacked
+from strifle.readers.genotypes.variants import SCHEMA, normalised
 from strifle.readers.locations import sample_file, variant_file
 from strifle.readers.table import readable
 
-_FAM = ["FID", "IID", "father", "mother", "sex", "phenotype"]
+_FAM = ["FID", "IID", "father", "mother", "sex"]
 _BIM = ["chromosome", "id", "centimorgans", "position", "effect_allele", "other_allele"]
+_PVAR = dict(zip(["ID", "CHROM", "POS", "ALT", "REF"], SCHEMA, strict=True))
 _MAGIC = b"\x6c\x1b"
 
 
@@ -32,71 +33,99 @@ class _PlinkFile(ListedFile):
             self._start = stream.read(3)
         if not self._start.startswith(_MAGIC):
             raise InputError(f"{path} is not a PLINK file. Make it with plink2 --make-pgen.")
-        samples = read_fields(sample_file(path), _FAM)
-        if "IID" not in samples:
+        self._samples = pl.concat(
+            read_fields(sample_file(path), _sample_layout, "#[FI]ID", _FAM[:2])
+        )
+        if "IID" not in self._samples:
             raise InputError(f"{sample_file(path)} has no column IID. Write it again with PLINK.")
-        self._samples = samples.select(name for name in ("FID", "IID") if name in samples)
 
     def samples(self) -> pl.DataFrame:
         return self._samples
 
+    def _variant_parts(self) -> Iterator[pl.DataFrame]:
+        path = variant_file(self.path)
+        for part in read_fields(path, _variant_layout, "#CHROM", SCHEMA.names()):
+            if (
+                part.width < len(SCHEMA)
+                or part["position"].cast(pl.Int64, strict=False).has_nulls()
+            ):
+                raise InputError(
+                    f"{path} lacks a position or an allele. Write it again with PLINK."
+                )
+            yield normalised(part)
+
 
 class BedFile(_PlinkFile):
-    """The effect allele is the .bim's fifth column."""
+    """The effect allele is the .bim's first one."""
 
-    def _list_variants(self) -> pl.DataFrame:
-        bim = read_fields(variant_file(self.path), _BIM)
-        if bim.columns != _BIM or not bim["position"].str.contains(r"^-?\d+$").all():
-            raise InputError(f"{variant_file(self.path)}: the fourth column must be a position.")
-        size, expected = self.path.stat().st_size, 3 + len(bim) * -(-len(self._samples) // 4)
+    def packed(self, records: pl.DataFrame) -> Iterator[NDArray[np.uint8]]:
+        """Each record's calls, as the file holds them."""
+        width = -(-len(self._samples) // 4)
+        with readable(self.path), self.path.open("rb", buffering=0) as stream:
+            for record in records["record"]:
+                yield np.frombuffer(os.pread(stream.fileno(), width, 3 + record * width), np.uint8)
+
+    def _parts(self) -> Iterator[pl.DataFrame]:
+        count = 0
+        for part in self._variant_parts():
+            count += len(part)
+            yield part
+        size, expected = self.path.stat().st_size, 3 + count * -(-len(self._samples) // 4)
         if size != expected or self._start != _MAGIC + b"\x01":
             raise InputError(
                 f"{self.path} has {size:,} bytes, but its .fam and .bim call for {expected:,}. "
                 "It is cut short, or they are another file's. Copy all three again."
             )
-        return bim
 
-    def _read(self, rows: Indices, variants: Indices) -> Dosages:
-        counts = {"iid_count": len(self._samples), "sid_count": len(self.variants)}
-        with open_bed(self.path, **counts, num_threads=1) as bed:
-            calls: Dosages = bed.read(np.s_[rows, variants], dtype="float32", order="F")
-        return calls.T
+    def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages:
+        return unpacked(self.packed(records), len(records), rows)
 
 
 class PgenFile(_PlinkFile):
     """The effect allele is ALT. Dosages are used where the file has them."""
 
-    @cached_property
-    def _pvar(self) -> Any:
-        path = variant_file(self.path)
-        with readable(path), _as_os_error():
-            path.stat()
-            return pgenlib.PvarReader(os.fsencode(path))
+    def _parts(self) -> Iterator[pl.DataFrame]:
+        alleles = []
+        for part in self._variant_parts():
+            counts = part["effect_allele"].str.count_matches(",", literal=True) + 2
+            alleles.append(counts.to_numpy().astype(np.uint8))
+            yield part
+        self._alleles = np.concatenate(alleles)
+        with readable(self.path), _as_os_error():
+            # Reading the last variant shows at once whether the file is whole.
+            self._reader.read(len(self._alleles) - 1, np.empty(len(self._samples), dtype=np.int8))
 
     @cached_property
     def _reader(self) -> Any:
-        return pgenlib.PgenReader(os.fsencode(self.path), len(self._samples), pvar=self._pvar)
+        import pgenlib
 
-    def _list_variants(self) -> pl.DataFrame:
-        pvar, rows = self._pvar, []
-        for i in range(pvar.get_variant_ct()):
-            reference, *others = (pvar.get_allele_code(i, k) for k in range(pvar.get_allele_ct(i)))
-            name, chromosome = pvar.get_variant_id(i), pvar.get_variant_chrom(i)
-            rows.append((name, chromosome, pvar.get_variant_pos(i), b",".join(others), reference))
-        with readable(self.path), _as_os_error():
-            # Reading the last variant shows at once whether the file is whole.
-            self._reader.read(len(rows) - 1, np.empty(len(self._samples), dtype=np.int8))
-        return pl.DataFrame(rows, schema=SCHEMA.names(), orient="row")
+        offsets = None
+        if self._alleles.max() > 2:
+            offsets = np.zeros(len(self._alleles) + 1, dtype=np.uintp)
+            np.cumsum(self._alleles, out=offsets[1:])
+        counts = (len(self._samples), len(self._alleles))
+        return pgenlib.PgenReader(os.fsencode(self.path), *counts, allele_idx_offsets=offsets)
 
-    def _read(self, rows: Indices, variants: Indices) -> Dosages:
+    def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages:
         everyone = np.empty(len(self._samples), dtype=np.float32)
-        dosages = np.empty((len(variants), len(rows)), dtype=np.float32)
+        dosages = np.empty((len(records), len(rows)), dtype=np.float32)
         with readable(self.path), _as_os_error():
-            for out, variant in zip(dosages, variants, strict=True):
-                self._reader.read_dosages(variant, everyone)
+            for out, record in zip(dosages, records["record"], strict=True):
+                self._reader.read_dosages(record, everyone)
                 np.take(everyone, rows, out=out)
         dosages[dosages < 0] = np.nan  # pgenlib's missing value is -9
         return dosages
+
+
+def _sample_layout(first: list[str]) -> tuple[Sequence[str], bool]:
+    return (first, True) if first[0] in _FAM[:2] else (_FAM, False)
+
+
+def _variant_layout(first: list[str]) -> tuple[Sequence[str], bool]:
+    if first[0] == "CHROM":
+        last = max(i for i, name in enumerate(first) if name in _PVAR)
+        return [_PVAR.get(name, name) for name in first[: last + 1]], True
+    return [name for name in _BIM if len(first) != 5 or name != "centimorgans"], False
 
 
 @contextmanager

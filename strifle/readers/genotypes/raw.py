@@ -1,6 +1,7 @@
 """PLINK's .raw export: a table with a column of counts for each variant."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from strifle.arrays import Indices
 from strifle.errors import InputError
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes.base import Dosages, ListedFile
-from strifle.readers.genotypes.variants import from_names
+from strifle.readers.genotypes.variants import from_names, normalised
 from strifle.readers.table import Table
 
 _COLUMN = re.compile(r"(.+)_([^_(]+)(?:\(/(.+)\))?")  # rs123_A, or rs123_A(/G)
@@ -25,8 +26,10 @@ class RawFile(ListedFile):
         super().__init__(path)
         self._table = Table(path)
         self._table.require("IID", "A .raw file needs PLINK's header")
-        matches = (_COLUMN.fullmatch(name) for name in self._table.columns)
-        self._columns = [match for match in matches if match and match[2] != "HET"]
+        matches = {i: _COLUMN.fullmatch(name) for i, name in enumerate(self._table.columns)}
+        kept = {i: match for i, match in matches.items() if match and match[2] != "HET"}
+        self._table.number_repeats()  # two probes of a variant have one name
+        self._columns, self._names = list(kept.values()), [self._table.columns[i] for i in kept]
         if not self._columns:
             raise InputError(f"{path} has no columns such as rs123_A. Use plink2 --export A.")
 
@@ -34,18 +37,17 @@ class RawFile(ListedFile):
         names = [name for name in ("FID", "IID") if self._table.has(name)]
         return self._table.read(names).select(names)
 
-    def _list_variants(self) -> pl.DataFrame:
+    def _parts(self) -> Iterator[pl.DataFrame]:
         ids, counted, other = (
             pl.Series([match[k] for match in self._columns], dtype=pl.String) for k in (1, 2, 3)
         )
         counted, first, second = counted.str.to_uppercase(), "effect_allele", "other_allele"
         spelled = pl.when(pl.col(first) == counted).then(second).otherwise(first)
-        return from_names(ids).with_columns(
-            effect_allele=counted, other_allele=pl.coalesce(other, spelled)
-        )
+        alleles = (counted.alias(first), pl.coalesce(other, spelled).alias(second))
+        yield normalised(from_names(ids).with_columns(*alleles))
 
-    def _read(self, rows: Indices, variants: Indices) -> Dosages:
-        names, parts = [self._columns[variant][0] for variant in variants], []
+    def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages:
+        names, parts = [self._names[record] for record in records["record"]], []
         for batch in self._table.batches(["IID", *names]):
             batch = batch.filter(pl.col("IID") != "")
             counts = batch.select(pl.nth(range(2, batch.width)).cast(pl.Float32, strict=False))

@@ -26,11 +26,15 @@ _BUILDS = {
     for number in numbers.split()
 }
 _CHROMOSOME_NAMES = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT"}
+_CHROMOSOME_NAMES |= {"PAR1": "XY", "PAR2": "XY", "0X": "X", "0Y": "Y", "NC_012920.1": "MT"}
+_CHROMOSOME_NAMES |= dict.fromkeys(["", ".", "NA"], UNPLACED)
 
 
 def chromosome_name(written: pl.Expr) -> pl.Expr:
     name = written.cast(pl.String).str.to_uppercase().str.strip_prefix("CHR")
-    return name.str.replace(r"^0+(\d)", "${1}").replace(_CHROMOSOME_NAMES)
+    return name.str.replace(r"^(?:0+|NC_0000+)([1-9]\d?|0)(?:\.\d+)?$", "${1}").replace(
+        _CHROMOSOME_NAMES
+    )
 
 
 def normalised(variants: pl.DataFrame) -> pl.DataFrame:
@@ -49,6 +53,10 @@ def from_names(names: pl.Series) -> pl.DataFrame:
     parts = names.str.extract_groups(_SPELLED).struct.unnest()
     parts.columns = ["chromosome", "position", "other_allele", "effect_allele"]
     return normalised(parts.with_columns(id=names))
+
+
+def chromosomes_in_use(include_x: bool) -> list[str]:
+    return [*AUTOSOMES, UNPLACED, *["X", "XY"] * include_x]
 
 
 def is_multi_allelic() -> pl.Expr:

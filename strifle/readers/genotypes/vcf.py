@@ -1,7 +1,8 @@
 """VCF and BCF files."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,26 +15,30 @@ from strifle.arrays import Indices
 from strifle.errors import InputError, note
 from strifle.readers.genotypes.base import BLOCK_CALLS, Block, Dosages, GenotypeFile
 from strifle.readers.genotypes.candidates import Candidates
-from strifle.readers.genotypes.variants import SCHEMA, chromosome_name, normalised
+from strifle.readers.genotypes.identity import compared, sequence
+from strifle.readers.genotypes.variants import SCHEMA, UNKNOWN, chromosome_name, normalised
+from strifle.readers.genotypes.vcf_index import END_OF_BGZIP, has_fresh_index
+from strifle.readers.streams import open_bytes
 from strifle.readers.table import readable
 
-# The empty block with which every whole bgzip file ends.
-_END_OF_BGZIP = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _NEAR = 1_000  # bases between candidates that one look-up in the index may cover
 _NO_SUCH_ALLELE = -2  # cyvcf2 pads a haploid call with it; -1 is a missing allele
+_FIELDS = {"DS": "dosages", "GT": "hard calls", "HDS": "haplotypes' dosages", "GP": "probabilities"}
 
 
 class VcfFile(GenotypeFile):
-    """The effect allele is ALT. A call's DS is used where it has one, and otherwise its GT."""
+    """The effect allele is ALT. A record is read by the first of DS, GT, HDS and GP that it has."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         cyvcf2.set_htslib_log_level(0)  # its warnings are about fields that are not used here
         with readable(path), path.open("rb") as stream:
             start = stream.read(16)
-            stream.seek(max(0, path.stat().st_size - len(_END_OF_BGZIP)))
-            if start[12:14] == b"BC" and stream.read() != _END_OF_BGZIP:
+            stream.seek(max(0, path.stat().st_size - len(END_OF_BGZIP)))
+            if start[12:14] == b"BC" and stream.read() != END_OF_BGZIP:
                 raise EOFError("it lacks bgzip's closing block")
+        with readable(path), open_bytes(path) as stream:
+            self._is_text = stream.read(3) != b"BCF"
         self._samples = list(self._open().samples)
         if not self._samples:
             raise InputError(f"{path} has no samples. Give a file with genotypes, not only sites.")
@@ -41,102 +46,170 @@ class VcfFile(GenotypeFile):
     def samples(self) -> pl.DataFrame:
         return pl.DataFrame({"IID": self._samples})
 
-    def listed(self, wanted: Candidates) -> pl.DataFrame:
-        records, parts = map(_described, self._records(wanted)), [_variants([])]
-        while run := list(islice(records, 100_000)):
-            parts.append(_variants(run).filter(wanted.near(_variants(run))))
-        return pl.concat(parts)
+    def listed(self, wanted: Candidates | None) -> pl.DataFrame:
+        if wanted and self._is_indexed:
+            ours = wanted.variants
+            placed = self._sites(self._records(ours, calls=False), wanted)
+            if not _needs_search(ours, placed, self._sequences["chromosome"]):
+                return placed
+        return self._sites(self._records(None, calls=False), wanted)
 
     def read(self, rows: Indices, records: pl.DataFrame | None) -> Iterator[Block]:
         chosen = None if records is None else records.select(*SCHEMA)
-        found, used = self._records(None if chosen is None else Candidates(chosen)), Counter[str]()
-        keys = set() if chosen is None else set(chosen.iter_rows())
+        keys, used = set(() if chosen is None else chosen.iter_rows()), Counter[str]()
+        indexed = chosen is not None and self._is_indexed and (chosen["position"] > 0).all()
+        found = self._records(chosen if indexed else None) if chosen is None or keys else iter(())
+        if chosen is not None:
+            positions = set(chosen["position"])
+            found = (record for record in found if record.POS in positions)
         # Records hold every sample, so the file's size bounds a block, not the study's.
         while run := list(islice(found, max(1, BLOCK_CALLS // 4 // len(self._samples)))):
-            variants = _variants([_described(record) for record in run])
-            keep = [
-                i for i, key in enumerate(variants.iter_rows()) if chosen is None or key in keys
-            ]
+            variants = _variants(run)
+            keep = [i for i, key in enumerate(variants.iter_rows()) if not keys or key in keys]
             if keep:
                 dosages = [self._dosage(run[i], used)[rows] for i in keep]
                 yield Block(variants[keep], np.array(dosages, dtype=np.float32))
-        if used["DS"]:
-            note(
-                f"{self.path.name}: dosages (DS) were used for {used['DS']:,} variants, "
-                f"and hard calls (GT) for {used['GT']:,}."
-            )
+        self._note(used)
 
-    def _open(self) -> Any:
+    def _note(self, used: Counter[str]) -> None:
+        if used["none"] and not any(used[field] for field in _FIELDS):
+            raise InputError(
+                f"{self.path} has none of the fields {', '.join(_FIELDS)}. Export one."
+            )
+        if used["scale"]:
+            note(
+                f"{self.path.name}: a haploid dosage should be from 0 to 1, and is doubled. Those "
+                "above 1 were not. If all are on a scale of 0 to 2, write the calls as diploid."
+            )
+        if fields := [field for field in _FIELDS if used[field] and field != "GT"]:
+            counts = (f"{_FIELDS[f]} ({f}) were used for {used[f]:,} variants" for f in fields)
+            note(f"{self.path.name}: {', '.join(counts)}, and hard calls (GT) for {used['GT']:,}.")
+
+    @cached_property
+    def _is_indexed(self) -> bool:
+        return has_fresh_index(self.path)
+
+    @cached_property
+    def _sequences(self) -> pl.DataFrame:
+        names = pl.DataFrame({"name": list(self._open().seqnames)}, schema={"name": pl.String})
+        return names.with_columns(chromosome=sequence(chromosome_name(pl.col("name"))))
+
+    def _open(self, calls: bool = True) -> Any:
         try:
-            return VCF(str(self.path))
+            vcf = VCF(str(self.path), samples=None if calls else [])
         except Exception:  # cyvcf2 raises nothing narrower
             raise InputError(
                 f"{self.path} has no valid VCF header, or is cut short. Copy it again."
             ) from None
+        if self._is_text and calls:
+            # Fields that are not used are taken as text, so that nothing in them can be wrong.
+            lines = [line.info() for line in vcf.header_iter() if line.type == "FORMAT"]
+            declared = {line["ID"] for line in lines}
+            for name in declared - _FIELDS.keys():
+                vcf.remove_header(name)
+                vcf.add_format_to_header(_declaration(name, "String"))
+            for name in _FIELDS.keys() - declared - {"GT"}:
+                vcf.add_format_to_header(_declaration(name, "Float"))
+        return vcf
 
-    def _records(self, wanted: Candidates | None) -> Iterator[Any]:
-        indexed = any(Path(f"{self.path}{end}").exists() for end in (".tbi", ".csi"))
-        vcf, count = self._open(), 0
+    def _sites(self, records: Iterator[Any], wanted: Candidates | None) -> pl.DataFrame:
+        parts = [_variants([])]
+        while len(part := _variants(islice(records, 100_000))):
+            parts.append(part.filter(wanted.near(part)) if wanted else part)
+        return pl.concat(parts)
+
+    def _records(self, at: pl.DataFrame | None, calls: bool = True) -> Iterator[Any]:
+        """All of them, or those that the index finds at these variants' places."""
+        vcf, count = self._open(calls), 0
         try:
-            regions = _regions(vcf, wanted) if indexed and wanted and wanted.all_placed else None
-            for name, first, last in regions or ():
-                # A deletion that starts earlier also overlaps the region.
-                for record in (r for r in vcf(f"{name}:{first}-{last}") if first <= r.POS):
-                    count += 1
-                    yield record
-            # With nothing at their places, the candidates may be in another build: try their IDs.
-            if regions is None or (regions and not count):
-                for record in self._open():
-                    count += 1
-                    yield record
+            for name, first, last in [(None, 0, 0)] if at is None else self._regions(at):
+                for record in vcf(f"{name}:{first}-{last}") if name else vcf:
+                    if first <= record.POS:  # a deletion that starts earlier also overlaps
+                        count += 1
+                        yield record
         except Exception:
             raise InputError(
                 f"{self.path} is damaged or cut short after {count:,} records. Copy it again."
             ) from None
 
+    def _regions(self, variants: pl.DataFrame) -> list[tuple[Any, ...]]:
+        """Runs of nearby variants, in the file's order and under its names for the chromosomes."""
+        placed = variants.filter(pl.col("position") > 0).with_columns(
+            sequence(pl.col("chromosome"))
+        )
+        places = self._sequences.with_row_index().join(placed, on="chromosome")
+        run = (pl.col("position").diff().fill_null(0) > _NEAR).cum_sum()
+        runs = places.sort("index", "position").group_by(
+            "name", run.alias("run"), maintain_order=True
+        )
+        return runs.agg(first=pl.min("position"), last=pl.max("position")).drop("run").rows()
+
     def _dosage(self, record: Any, used: Counter[str]) -> Dosages:
         dosage = np.full(len(self._samples), np.nan, dtype=np.float32)
+        field = next((name for name in _FIELDS if name in record.FORMAT), "none")
         if len(record.ALT) > 1:
             return dosage
+        used[field] += 1
         ploidy = np.full(len(dosage), 2)
         if "GT" in record.FORMAT:
             alleles = record.genotype.array()[:, :-1]  # the last column is the phase
             ploidy = (alleles != _NO_SUCH_ALLELE).sum(axis=1)
             called = (alleles != -1).all(axis=1)
             dosage[called] = (alleles == 1).sum(axis=1)[called]
-        used["DS" if "DS" in record.FORMAT else "GT"] += 1
-        if "DS" in record.FORMAT:
-            given = record.format("DS").reshape(len(dosage), -1)[:, 0]
-            if given.dtype.kind in "SU":  # as it is when the header does not declare it
-                given = pl.Series(given.astype(str)).cast(pl.Float32, strict=False).to_numpy()
-            elif given.dtype.kind == "i":
-                given = np.where(given < -127, np.nan, given)
-            if ((given < 0) | (given > 2.001)).any():
-                raise InputError(
-                    f"{self.path}, {record.CHROM}:{record.POS}: a dosage (DS) is outside 0 to 2. "
-                    "Check how the file was made."
-                )
-            np.copyto(dosage, given, where=~np.isnan(given), casting="unsafe")
-        # Some tools already give a haploid dosage on the scale of 0 to 2.
-        if not (dosage[ploidy == 1] > 1.001).any():
-            dosage[ploidy == 1] *= 2
+        if field == "DS":
+            given = self._numbers(record, field, 2)[:, 0]
+            np.copyto(dosage, given, where=~np.isnan(given))
+        elif field in ("HDS", "GP"):
+            given = self._numbers(record, field, 1)
+            ploidy = (~np.isnan(given)).sum(axis=1) - (field == "GP")
+            copies = np.arange(given.shape[1]) if field == "GP" else np.ones(given.shape[1])
+            whole = (
+                (ploidy > 0)
+                & ~np.isnan(given[:, 0])
+                & (np.nansum(given, axis=1) >= 0.5 * (field == "GP"))
+            )
+            dosage[whole] = (np.nan_to_num(given) * copies).sum(axis=1)[whole]
+        used["scale"] += bool((dosage[ploidy == 1] > 1.001).any())
+        dosage[(ploidy == 1) & (dosage <= 1.001)] *= 2
         dosage[ploidy > 2] = np.nan
         return dosage
 
+    def _numbers(self, record: Any, field: str, most: int) -> Dosages:
+        """A row for each sample, with NaN wherever it has no value."""
+        given = record.format(field).reshape(len(self._samples), -1)
+        if given.dtype.kind in "SU":  # if the header calls it text
+            parts = pl.Series(given[:, 0].astype(str)).str.splitn(",", 3).struct.unnest()
+            given = parts.cast(pl.Float32, strict=False).to_numpy()
+        elif given.dtype.kind == "i":
+            given = np.where(given < -127, np.nan, given)
+        with np.errstate(invalid="ignore"):  # htslib's missing value is a signalling NaN
+            values: Dosages = np.where(np.isnan(given), np.nan, given).astype(np.float32)
+        if ((values < 0) | (values > most + 0.001)).any():
+            raise InputError(
+                f"{self.path}, {record.CHROM}:{record.POS}: a value of {field} is outside 0 to "
+                f"{most}. Check how the file was made."
+            )
+        return values
 
-def _described(record: Any) -> tuple[Any, ...]:
-    return record.ID, record.CHROM, record.POS, ",".join(record.ALT), record.REF
+
+def _declaration(name: str, kind: str) -> dict[str, str]:
+    return {"ID": name, "Number": ".", "Type": kind, "Description": ""}
 
 
-def _variants(described: list[tuple[Any, ...]]) -> pl.DataFrame:
-    return normalised(pl.DataFrame(described, schema=SCHEMA, orient="row"))
+def _variants(records: Iterable[Any]) -> pl.DataFrame:
+    rows = [(r.ID, r.CHROM, r.POS, ",".join(r.ALT), r.REF) for r in records]
+    return normalised(pl.DataFrame(rows, schema=SCHEMA, orient="row"))
 
 
-def _regions(vcf: Any, wanted: Candidates) -> list[tuple[str, int, int]]:
-    """Runs of nearby candidates, under the file's own names for the chromosomes."""
-    names = pl.DataFrame({"name": list(vcf.seqnames)}, schema={"name": pl.String})
-    names = names.with_columns(chromosome=chromosome_name(pl.col("name")))
-    places = names.join(wanted.variants, on="chromosome").sort("name", "position")
-    run = (pl.col("position").diff().fill_null(0) > _NEAR).cum_sum()
-    runs = places.group_by("name", run.alias("run"), maintain_order=True)
-    return runs.agg(first=pl.min("position"), last=pl.max("position")).drop("run").rows()
+def _needs_search(ours: pl.DataFrame, found: pl.DataFrame, chromosomes: pl.Series) -> bool:
+    """Whether some of ours may be in the file under their IDs, at places that the index missed."""
+    named = ours.with_row_index("ours").filter(pl.col("id") != UNKNOWN)
+    here = sequence(pl.col("chromosome")).is_in([*chromosomes, "0"])
+    if (named.filter(here)["position"] == 0).any():
+        return True
+    is_place = pl.col("id").str.contains(pl.col("position").cast(pl.String), literal=True)
+    pairs, named = compared(ours, found), named.filter(here, ~is_place)
+    doubted = named.filter(~pl.col("ours").is_in(pairs.filter("by_id")["ours"].implode()))
+    at_place = pairs.join(doubted.select("ours"), on="ours", how="semi")
+    contradicted = at_place["id_theirs"].str.contains(r"^rs\d").any()
+    return contradicted or 2 * (len(doubted) - at_place["ours"].n_unique()) > len(named)

@@ -22,6 +22,7 @@ class ExtractCohort(Stage):
         lambda config: config.surrogates.only("columns", "measured")
     )
     genotypes: list[Path] = taken(lambda config: config.genotype_files)
+    in_use: options.VariantsInUse = taken(lambda config: config.variants_in_use)
     needs = Needs("tables", per_megabyte=20, minutes_per_gigabyte=20)
 
     @staticmethod
@@ -30,12 +31,13 @@ class ExtractCohort(Stage):
         return Files(
             tables=[file for table in tables for file in table.files],
             excluded=[*filter(None, [config.cohort.exclude])],
+            candidates=config.variants_in_use.candidates,
             samples=[locations.sample_file(path) for path in config.genotype_files],
         )
 
     def run(self, inputs: Files, outputs: Files) -> None:
         cohort = load_cohort(
-            self.cohort, self.outcome, self.predictors, self.surrogates, self.genotypes
+            self.cohort, self.outcome, self.predictors, self.surrogates, self.genotypes, self.in_use
         )
         outputs.write_table("people", cohort.people)
         outputs.write_table("flow", cohort.flow)

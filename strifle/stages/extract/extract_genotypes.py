@@ -1,17 +1,22 @@
-"""One genotype file's dosages, in the order of the study's people."""
+"""One genotype file's dosages, for the study's people."""
 
 from itertools import chain
 
+import numpy as np
 import polars as pl
 
+from strifle.cohort.genotyped import rows_in
 from strifle.config import Config
 from strifle.limits import require_few_variants
 from strifle.readers import locations
 from strifle.readers.genotypes import open_genotypes
+from strifle.readers.genotypes.base import ListedFile, described
 from strifle.readers.genotypes.candidates import read_candidates
+from strifle.readers.genotypes.packing import blanker
+from strifle.readers.genotypes.plink import BedFile
 from strifle.readers.genotypes.variants import SCHEMA
 from strifle.runner.stage import Files, Needs, Stage, taken
-from strifle.store.matrices import MatrixWriter
+from strifle.store.genotypes import GenotypeWriter
 
 
 class ExtractGenotypes(Stage):
@@ -29,11 +34,29 @@ class ExtractGenotypes(Stage):
         file, wanted = open_genotypes(inputs["genotypes"][0]), None
         if inputs["candidates"]:
             wanted = read_candidates(inputs.one("candidates"), self.build)
-        require_few_variants(file.count(wanted) or 0)
+        # Without candidates, a VCF is counted as it is read.
+        require_few_variants(0 if wanted else file.count(None) or 0)
+        records = file.candidates(wanted) if wanted or isinstance(file, ListedFile) else None
+        require_few_variants(0 if records is None else len(records))
+        rows, samples = rows_in(file, ids), len(file.samples())
+        if (
+            isinstance(file, BedFile)
+            and records is not None
+            and rows.min() >= 0
+            and 3 * len(rows) > 2 * samples
+        ):
+            # Putting calls in another order takes far longer than copying them.
+            keep, blank = blanker(samples, rows)
+            with GenotypeWriter(outputs.one("dosages"), rows, samples) as writer:
+                for calls in file.packed(records):
+                    writer.append_packed(calls if len(rows) == samples else calls & keep | blank)
+            outputs.write_table("variants", described(records))
+            return
         variants = [pl.DataFrame(schema=SCHEMA)]
-        with MatrixWriter(outputs.one("dosages"), len(ids)) as writer:
-            for block in file.blocks(file.match(ids, "the cohort").rows, wanted):
+        with GenotypeWriter(outputs.one("dosages"), np.arange(len(ids)), len(ids)) as writer:
+            for block in file.read(rows.clip(min=0), records):
+                block.dosages[:, rows < 0] = np.nan
                 writer.append(block.dosages)
                 variants.append(block.variants)
-                require_few_variants(writer.rows)
-        outputs.write_table("variants", pl.concat(variants))
+                require_few_variants(len(writer))
+        outputs.write_table("variants", pl.concat(variants, how="diagonal"))

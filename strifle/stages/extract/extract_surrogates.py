@@ -8,6 +8,7 @@ from strifle.config import Config
 from strifle.errors import InputError, listing
 from strifle.limits import require_few_columns
 from strifle.readers import locations
+from strifle.readers.events.code_list import CodeList
 from strifle.readers.events.counting import EventReader
 from strifle.readers.events.options import Counting, EventFiles
 from strifle.runner.stage import Files, Needs, Stage, taken
@@ -29,7 +30,12 @@ class ExtractSurrogates(Stage):
     def run(self, inputs: Files, outputs: Files) -> None:
         surrogates, matched = inputs.read_table("columns"), pl.DataFrame()
         if self.events:
-            reader = EventReader(self.events, self.counting, self.id)
+            found = (
+                pl.read_parquet(path)["feature", "code", "vocabulary"]
+                for path in inputs["discovered"]
+            )
+            more = CodeList.of(row for table in found for row in table.rows())
+            reader = EventReader(self.events, self.counting, self.id, more)
             require_new_names(reader.features, surrogates.columns)
             surrogates = surrogates.hstack(reader.count(surrogates["id"]))
             matched = reader.matched

@@ -13,7 +13,7 @@ from strifle.readers.genotypes.candidates import read_candidates
 from strifle.readers.genotypes.identity import display_name
 from strifle.readers.genotypes.variants import AUTOSOMES, SCHEMA, UNPLACED
 from strifle.runner.stage import Files, Needs, Stage, taken
-from strifle.store.matrices import StoredMatrix
+from strifle.store.genotypes import StoredGenotypes
 
 
 class FilterVariants(Stage):
@@ -21,17 +21,17 @@ class FilterVariants(Stage):
     build: str | None = taken(lambda config: config.build if config.candidates else None)
     candidates: list[Path] = taken(lambda config: config.candidates)
     thresholds: Thresholds = taken(lambda config: config.genotypes or Thresholds())
-    needs = Needs("dosages", 1000, 8, 3_000, minutes_per_gigabyte=10)
+    needs = Needs("dosages", 1000, 128, 3_000, minutes_per_gigabyte=160)
 
     def run(self, inputs: Files, outputs: Files) -> None:
         parts = [pl.read_parquet(path) for path in inputs["variants"]]
-        variants = pl.concat([pl.DataFrame(schema=SCHEMA), *parts])
+        variants = pl.concat([pl.DataFrame(schema=SCHEMA), *parts], how="diagonal")
         require_few_variants(len(variants))
         if parts:
             _account_for_absences(self, variants, len(parts))
         verdicts = filter_variants(
             variants,
-            StoredMatrix(inputs["dosages"]).read,
+            StoredGenotypes(inputs["dosages"]).read,
             inputs.read_table("people")["population"].to_numpy().astype(str),
             self.target,
             self.thresholds,
@@ -42,6 +42,12 @@ class FilterVariants(Stage):
             )
             raise InputError(
                 f"No variant passed the filter ({reasons}). Loosen its limits under genotypes."
+            )
+        kept = verdicts.filter("kept")
+        if renamed := int((kept["variant"] != variants["id"].gather(kept["row"])).sum()):
+            note(
+                f"Variants with no ID of their own: {renamed:,}. To score with plink2, give it "
+                "--set-all-var-ids '@:#:$r:$a' and scores/METHOD.loci.tsv."
             )
         outputs.write_table("verdicts", verdicts)
 

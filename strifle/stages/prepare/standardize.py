@@ -10,14 +10,15 @@ from strifle.preprocessing import options
 from strifle.preprocessing.encoding import feature_names
 from strifle.preprocessing.scaling import standardise
 from strifle.runner.stage import Files, Needs, Stage, taken
-from strifle.store.matrices import MatrixWriter, StoredMatrix
+from strifle.store.genotypes import StoredGenotypes
+from strifle.store.matrices import MatrixWriter
 from strifle.store.prepared import load_codings, load_everyone, save_dimensions, save_scaling
 
 
 class Standardize(Stage):
     target: str = taken(lambda config: config.cohort.target)
     standardize: options.Standardize = taken(lambda config: config.standardize)
-    needs = Needs("dosages", 1500, 0.5, 3_000, minutes_per_gigabyte=5)
+    needs = Needs("dosages", 1500, 8, 3_000, minutes_per_gigabyte=80)
 
     def run(self, inputs: Files, outputs: Files) -> None:
         kept = inputs.read_table("verdicts").filter("kept")
@@ -27,7 +28,7 @@ class Standardize(Stage):
         covariates, surrogates = (
             np.load(inputs.one(name)) for name in ("predictors", "surrogates")
         )
-        dosages, variants = StoredMatrix(inputs["dosages"]), kept["row"].to_numpy()
+        dosages, variants = StoredGenotypes(inputs["dosages"]), kept["row"].to_numpy()
 
         def raw(people: slice) -> Floats:
             genotypes = [dosages.read(variants, people).T] if len(variants) else []

@@ -3,7 +3,12 @@
 import polars as pl
 
 from strifle.model.building import coefficient_table, saved_model
-from strifle.model.exports import catalog_header, catalog_weights, plink_weights
+from strifle.model.exports import (
+    catalog_header,
+    catalog_weights,
+    plink_weights,
+    plink_weights_by_locus,
+)
 from strifle.report.tables import write_tsv
 from strifle.runner.stage import Files, Stage, taken
 from strifle.settings import FamilyName
@@ -35,6 +40,7 @@ class Models(Stage):
             outputs["models"][i].write_text(model.model_dump_json(indent=2) + "\n", "utf-8")
             if outputs["plink"]:
                 write_tsv(plink_weights(model), outputs["plink"][i])
+                write_tsv(plink_weights_by_locus(model), outputs["loci"][i])
                 write_tsv(catalog_weights(model), outputs["catalog"][i], catalog_header(model))
             tables.append(coefficient_table(model, scaling))
         table = pl.concat(tables)

@@ -2,16 +2,19 @@
 
 import platform
 from importlib.metadata import version
+from pathlib import Path
 
 from strifle import __version__
 from strifle.config import Config
+from strifle.readers.database.snapshot import record_of
 from strifle.runner.catalog import user_files
-from strifle.runner.stage import Files, Needs, Stage
+from strifle.runner.stage import Files, Needs, Stage, taken
 
 _LIBRARIES = ("snakemake", "numpy", "scipy", "numba", "scikit-learn", "polars", "pyarrow")
 
 
 class Provenance(Stage):
+    snapshots: list[Path] = taken(lambda config: [entry.path for entry in config.databases])
     needs = Needs("files", 500, minutes_per_gigabyte=0.1)
 
     @staticmethod
@@ -23,4 +26,11 @@ class Provenance(Stage):
         versions |= {name: version(name) for name in _LIBRARIES}
         shown = ("name", "bytes", "sha256", "whole")
         files = [{key: file[key] for key in shown} for file in outputs.read_json("stamp")["files"]]
-        outputs.write_json("provenance", {"versions": versions, "files": files})
+        outputs.write_json(
+            "provenance",
+            {
+                "versions": versions,
+                "files": files,
+                "databases": [record_of(one) for one in self.snapshots],
+            },
+        )

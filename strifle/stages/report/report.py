@@ -7,7 +7,7 @@ import polars as pl
 from strifle.config import Config
 from strifle.method.catalog import imputing, steps_for
 from strifle.preprocessing.encoding import feature_names
-from strifle.report.masking import masked_codes, masked_flow, masked_note
+from strifle.report.masking import masked_codes, masked_count, masked_flow, masked_note
 from strifle.report.measures import read_metrics
 from strifle.report.results import Results
 from strifle.report.tables import write_tsv
@@ -44,6 +44,8 @@ class Report(Stage):
             write_tsv(
                 masked_codes(inputs.read_table("matched_codes"), config.report.min_count), path
             )
+        if results.discovered is not None:
+            write_tsv(results.discovered, outputs.one("discovered"))
         for path in outputs["borrowed"]:
             write_tsv(results.borrowed, path)
         outputs.one("summary_notes").write_text("".join(f"{n}\n" for n in results.notes), "utf-8")
@@ -66,6 +68,12 @@ def plots(config: Config) -> list[str]:
         "calibration": evaluated,
     }
     return [name for name, drawn in wanted.items() if drawn]
+
+
+def _discovered(inputs: Files, least: int) -> pl.DataFrame:
+    table = inputs.read_table("discovered")
+    counts = [str(masked_count(count, least)) for count in table["people"]]
+    return table.with_columns(people=pl.Series(counts, dtype=pl.String))
 
 
 def _prior_variants(inputs: Files) -> dict[str, tuple[int, int]]:
@@ -92,6 +100,7 @@ def _gather(config: Config, inputs: Files) -> Results:
         metrics=read_metrics(inputs.one("metrics")) if inputs["metrics"] else None,
         phenotyping=inputs.read_json("phenotyping") if inputs["phenotyping"] else None,
         effective_labels=effective_labels(people) if "chance" in people else {},
+        discovered=_discovered(inputs, config.report.min_count) if inputs["discovered"] else None,
         provenance=inputs.read_json("provenance"),
         notes=[masked_note(note, config.report.min_count) for note in dict.fromkeys(notes)],
     )

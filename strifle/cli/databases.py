@@ -1,0 +1,31 @@
+"""Reading the databases, with progress, and saying how old their snapshots are."""
+
+from strifle.cli.display import console
+from strifle.config import Config
+from strifle.readers.database.snapshot import record_of
+from strifle.runner.locking import finished_cleanly, run_lock
+from strifle.runner.snapshots import take_snapshots
+
+_ROWS_A_LINE = 5_000_000
+
+
+def read_databases(config: Config, refresh: bool = False) -> None:
+    if not config.databases:
+        return
+    logged: dict[str, int] = {}
+    with run_lock(config.output) as lock, console.status("Asking the database") as status:
+
+        def progress(name: str, rows: int) -> None:
+            status.update(f"Reading {name}: {rows:,} rows")
+            if not console.is_terminal and rows // _ROWS_A_LINE > logged.get(name, 0):
+                logged[name] = rows // _ROWS_A_LINE
+                console.print(f"Reading {name}: {rows:,} rows")
+
+        try:
+            taken = take_snapshots(config, refresh, progress=progress)
+        finally:
+            finished_cleanly(lock)
+    for entry in config.databases:
+        when = record_of(entry.path)["time"]
+        state = "Read" if entry in taken else "Using the snapshot of"
+        console.print(f"{state} {entry.origin}, as of {when}. Add --refresh to read it again.")

@@ -1,0 +1,1 @@
+"""Finding surrogates among all the events' codes. It reads no label."""

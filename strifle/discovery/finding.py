@@ -1,0 +1,173 @@
+"""From the events and the anchors to a code list."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from strifle.arrays import Indices
+from strifle.discovery.rollup import Group, rolled_up
+from strifle.discovery.selection import LEAST_PEOPLE, select
+from strifle.errors import InputError, listing, note
+from strifle.readers.events.code_list import CodeList, read_code_list
+from strifle.readers.events.options import Counting, EventFiles
+from strifle.readers.events.scanning import Scan, open_streams
+from strifle.readers.events.streams import Meaning
+from strifle.readers.events.vocabularies import folded_code
+
+_MOST_PEOPLE = 200_000
+# A hundred labels can weigh only a few surrogates, so rarer codes are pooled by their strength.
+_OWN_FEATURES, _COMMON, _STRONG = 10, 0.05, np.log(5)
+_SCHEMA = dict.fromkeys(["feature", "code", "vocabulary", "name"], pl.String)
+Row = tuple[str, str, str, str, int, float | None]
+
+
+def discover(
+    events: Sequence[EventFiles],
+    counting: Counting,
+    id_column: str,
+    people: pl.DataFrame,
+    seed: int,
+) -> tuple[pl.DataFrame, dict[str, Indices]]:
+    """The code list, and for each of its codes' names the rows of `people` who have it."""
+    options = counting.discover
+    assert options is not None
+    anchors = CodeList.of((f"anchor {code}", code, "") for code in options.anchors)
+    listed, mapped = read_code_list(counting.codes), read_code_list(options.map)
+    counts, meanings, groups = _counts(
+        events, counting, id_column, people["id"], anchors + listed + mapped
+    )
+
+    first, end = len(anchors.entries), len(anchors.entries) + len(listed.entries)
+    entries = [{match.entry for match in meaning.matches} for meaning in meanings]
+    marks = np.array([[i in own for own in entries] for i in range(first)])
+    marked = counts @ marks.T.astype(np.float32) > 0
+    anchored = marked.any(axis=1)
+    if min(anchored.sum(), (~anchored).sum()) < LEAST_PEOPLE:
+        raise InputError(
+            f"Discovery needs {LEAST_PEOPLE} people with an anchor and as many without, but "
+            f"{anchored.sum():,} of {len(anchored):,} have {listing(options.anchors)}. Check how "
+            "the events spell them, and end a prefix with *."
+        )
+
+    # A group is known by its rows in a code list.
+    members: dict[tuple[Group, ...], list[int]] = {}
+    by_map: dict[int, tuple[Group, ...]] = {}
+    for entry in mapped.entries:
+        one = Group(entry.code, entry.vocabulary, mapped.features[entry.feature])
+        by_map[entry.feature] = (*by_map.get(entry.feature, ()), one)
+    spelled: dict[tuple[str, str], Group] = {}
+    for kind, (meaning, own) in enumerate(zip(meanings, entries, strict=True)):
+        if not meaning.excluded_by and min(own, default=end) >= end:
+            found = {by_map[mapped.entries[i - end].feature] for i in own}
+            usual = (
+                spelled.setdefault((folded_code(g.code), g.vocabulary), g) for g in groups[kind]
+            )
+            for group in found or {(g,) for g in usual}:
+                members.setdefault(group, []).append(kind)
+    candidates = sorted(members)
+    rolled = counts @ _membership([members[group] for group in candidates], len(meanings))
+    population = people["population"].rank("dense").to_numpy().astype(np.intp) - 1
+    chosen, strength = select(rolled, anchored, population[_sample(len(people))], seed)
+
+    rows: list[Row] = []
+    carriers, sample = {}, _sample(len(people))
+    for i, code in enumerate(entry.code for entry in anchors.entries):
+        if any(mark and not m.excluded_by for mark, m in zip(marks[i], meanings, strict=True)):
+            rows.append((f"anchor {code}", code, "", code, int(marked[:, i].sum()), None))
+            carriers[code] = sample[marked[:, i]]
+        elif not marks[i].any():
+            note(f"The anchor {code!r} matched no event.")
+    for place, column in enumerate(chosen[: max(options.most - len(rows), 0)]):
+        who, name = rolled[:, [column]].nonzero()[0], candidates[column][0].name
+        pooled = f"other {'strong' if strength[column] > _STRONG else 'moderate'} codes"
+        alone = place < _OWN_FEATURES and len(who) > _COMMON * anchored.sum()
+        feature, odds = f"found {name}" if alone else pooled, round(float(strength[column]), 2)
+        rows += [(feature, c, v, n, len(who), odds) for c, v, n in candidates[column]]
+        carriers[name] = sample[who]
+    if not rows:
+        raise InputError(
+            "No code goes with the anchors, which are excluded. Give surrogates.codes."
+        )
+    schema = _SCHEMA | {"people": pl.Int64, "strength": pl.Float64}
+    return pl.DataFrame(rows, schema, orient="row"), carriers
+
+
+def note_predictors(
+    carriers: dict[str, Indices], codes: pl.DataFrame, predictors: pl.DataFrame
+) -> None:
+    """A predictor that is one of the surrogates makes the model look better than it is."""
+    sample = _sample(len(predictors))
+    flags = {c.name: (c.fill_null(0) != 0).to_numpy() for c in predictors if c.dtype.is_numeric()}
+    for code, name in codes["code", "name"].unique(maintain_order=True).rows():
+        who, spellings = carriers[name], {_plain(code), _plain(name)}
+        for column in predictors.columns:
+            has, words = flags.get(column), column.replace(" ", "_").split("_")
+            named = not spellings.isdisjoint(map(_plain, (column, "".join(words[1:]) or column)))
+            shared = 0 if has is None else has[who].sum()
+            if named or (
+                has is not None and shared > 0.9 * (has[sample].sum() + len(who) - shared)
+            ):
+                note(
+                    f"The discovered code {name!r} seems to be the predictor {column!r} too. "
+                    "Drop the predictor, or else the code if it is known before the diagnosis."
+                )
+
+
+def _plain(text: str) -> str:
+    return "".join(filter(str.isalnum, text.lower()))
+
+
+def _sample(people: int) -> Indices:
+    return np.linspace(0, people, min(people, _MOST_PEOPLE), endpoint=False).astype(np.intp)
+
+
+def _counts(
+    events: Sequence[EventFiles],
+    counting: Counting,
+    id_column: str,
+    ids: pl.Series,
+    codes: CodeList,
+) -> tuple[Any, list[Meaning], list[list[Group]]]:
+    """A sparse count for each sampled person and code, what each code means, and its groups."""
+    from scipy import sparse
+
+    assert counting.discover is not None
+    scan, sample = Scan(ids, counting, by_code=True), _sample(len(ids))
+    row = np.full(len(ids), -1, dtype=np.int32)
+    row[sample] = np.arange(len(sample))
+    total = sparse.csr_array((len(sample), 0), dtype=np.float32)
+    waiting: list[tuple[Any, Any, Any]] = []
+    groups: list[list[Group]] = []
+
+    def merged() -> Any:
+        shape = (len(sample), len(scan.meanings))
+        total.resize(shape)
+        repeats, *places = (np.concatenate(parts) for parts in zip(*waiting, strict=True))
+        waiting.clear()
+        return total + sparse.csr_array((repeats, tuple(places)), shape)
+
+    for files in events:
+        for batch in scan.events(open_streams(files, id_column, codes, counting), files.origin):
+            if sum(len(part[0]) for part in waiting) > 10_000_000:
+                total = merged()
+            keep = row[batch.person] >= 0
+            repeats, kind = (
+                batch.repeats[keep].astype(np.float32),
+                batch.kind[keep].astype(np.int32),
+            )
+            waiting.append((repeats, row[batch.person[keep]], kind))
+        written = [meaning.written for meaning in scan.meanings][len(groups) :]
+        groups += rolled_up(written, files.path, counting.discover.anchors)
+    return merged(), list(scan.meanings), groups
+
+
+def _membership(members: Sequence[Sequence[int]], codes: int) -> Any:
+    from scipy import sparse
+
+    rows = [kind for own in members for kind in own]
+    columns = np.repeat(np.arange(len(members)), [len(own) for own in members])
+    return sparse.csr_array(
+        (np.ones(len(rows), np.float32), (rows, columns)), (codes, len(members))
+    )

@@ -1,0 +1,100 @@
+"""Rolling codes up: ICD codes to categories, and drugs to their ingredients."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from strifle.readers.events.code_list import as_codes
+from strifle.readers.events.concepts import concept_ids, concept_pairs, vocabulary_parts
+from strifle.readers.events.vocabularies import could_be, family, folded_code, vocabulary_name
+
+
+class Group(NamedTuple):
+    """As a code list would name it."""
+
+    code: str
+    vocabulary: str
+    name: str
+
+
+class _Concept(NamedTuple):
+    vocabulary: str
+    code: str
+    name: str
+    kind: str
+
+
+def rolled_up(
+    written: Sequence[tuple[str, ...]], folder: Path, anchors: Sequence[str]
+) -> list[list[Group]]:
+    """The groups of each code of one source of events."""
+    if written and written[0][0] == "omop":
+        return _of_concepts(
+            [(int(standard), int(source)) for _, standard, source in written], folder
+        )
+    # Codes of no stated vocabulary are taken for diagnoses if an anchor looks like one.
+    guess = "ICD10*" if any(could_be(a.removesuffix("*"), "ICD10") for a in anchors) else ""
+    return [
+        _of_meds(one[1]) if one[0] == "meds" else _of_code(one[2], one[1], guess) for one in written
+    ]
+
+
+def _of_code(code: str, vocabulary: str, guess: str = "") -> list[Group]:
+    code = code.strip()
+    named = vocabulary_name(vocabulary) or (guess if code.isupper() else "")
+    if category := _category(code, named):
+        return [category]
+    return [Group(code, vocabulary, code)] if code and "*" not in code else []
+
+
+def _of_meds(code: str) -> list[Group]:
+    *before, last = re.split(r"//?", code)
+    readings = (_category(last, vocabulary_name("".join(before[-k:]))) for k in (1, 2))
+    return [category] if (category := next(filter(None, readings), None)) else _of_code(code, "")
+
+
+def _category(code: str, vocabulary: str) -> Group | None:
+    icd = family(vocabulary)
+    if icd not in ("ICD9", "ICD10") or vocabulary == "ICD9PROC" or not could_be(code, vocabulary):
+        return None
+    stem = folded_code(code)[: 4 if icd == "ICD9" and code.upper().startswith("E") else 3]
+    return None if "." in code[:3] else Group(f"{stem}*", f"{icd}*", f"{stem}*")
+
+
+def _of_concepts(pairs: Sequence[tuple[int, int]], folder: Path) -> list[list[Group]]:
+    used = {concept for pair in pairs for concept in pair}
+    above: dict[int, set[int]] = defaultdict(set)
+    for ancestor, descendant in concept_pairs(folder, "concept_ancestor", used, side=1):
+        above[descendant].add(ancestor)
+    concepts = _described(folder, used.union(*above.values()))
+    titles = {(family(c.vocabulary), f"{c.code}*"): c.name for c in concepts.values()}
+
+    def groups(standard: int, source: int) -> list[Group]:
+        given = concepts.get(source)
+        if given and (category := _category(given.code, vocabulary_name(given.vocabulary))):
+            title = titles.get((category.vocabulary[:-1], category.code), category.code)
+            return [category._replace(name=title)]
+        ingredients = _ingredients(above[standard], concepts)
+        own = sorted(ingredients) or filter(None, [standard or source])
+        return [Group(str(c), "OMOP", concepts[c].name if c in concepts else str(c)) for c in own]
+
+    return [groups(*pair) for pair in pairs]
+
+
+def _ingredients(among: Iterable[int], concepts: dict[int, _Concept]) -> list[int]:
+    return [one for one in among if one in concepts and concepts[one].kind == "Ingredient"]
+
+
+def _described(folder: Path, wanted: Collection[int]) -> dict[int, _Concept]:
+    found, columns = {}, ["vocabulary_id", "concept_code", "concept_name", "concept_class_id"]
+    for cells in vocabulary_parts(folder, "concept", ["concept_id", *columns[:2]], columns[2:]):
+        ids, frame = concept_ids(cells, "concept_id"), cells.frame
+        parts = [as_codes(frame.get_column(c, default=frame["concept_code"])) for c in columns]
+        keep = ids.is_in(list(wanted)) | (
+            parts[0].str.starts_with("ICD") & (parts[1].str.len_chars() == 3)
+        )
+        for concept, *described in zip(*(part.filter(keep) for part in (ids, *parts)), strict=True):
+            found[concept] = _Concept(*described)
+    return found

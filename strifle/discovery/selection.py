@@ -1,0 +1,76 @@
+"""Which codes go with the anchors, among people who get a like amount of care."""
+
+from typing import Any
+
+import numpy as np
+
+from strifle.arrays import Floats, Indices, Mask
+from strifle.glm import cv_fit
+
+LEAST_PEOPLE = 10
+_CARE_LEVELS = 20
+_FALSE_DISCOVERIES = 0.05
+_LEAST_ODDS_RATIO = 1.5
+_MOST_SCREENED = 400
+_MOST_OF_A_CLASS = 10_000
+
+
+def associations(
+    has: Any, anchored: Mask, care: Floats, population: Indices
+) -> tuple[Floats, Floats]:
+    """Mantel and Haenszel's log odds ratios and z-scores, for a sparse matrix of who has what."""
+    from scipy import sparse
+
+    cuts = np.unique(np.quantile(care, np.linspace(0, 1, _CARE_LEVELS + 1)[1:-1]))
+    # The anchored are mostly among the few who get most care, so their own levels count too.
+    cuts = np.union1d(cuts, np.quantile(care[anchored], np.linspace(0, 1, _CARE_LEVELS + 1)[1:-1]))
+    stratum = np.unique(
+        population * (len(cuts) + 1) + cuts.searchsorted(care), return_inverse=True
+    )[1]
+    members = sparse.csr_array((np.ones(len(care)), (stratum, np.arange(len(care)))))
+    n, cases = members.sum(axis=1)[:, None], (members @ anchored)[:, None]
+    carriers, both = ((m @ has).toarray() for m in (members, members.multiply(anchored).tocsr()))
+    concordant = (both * (n - cases - carriers + both) / n).sum(axis=0)
+    discordant = ((cases - both) * (carriers - both) / n).sum(axis=0)
+    variance = (
+        cases * (n - cases) * carriers * (n - carriers) / (n**2 * np.maximum(n - 1, 1))
+    ).sum(axis=0)
+    excess = (both - cases * carriers / n).sum(axis=0)
+    return np.log((concordant + 0.5) / (discordant + 0.5)), (excess - 0.5) / np.sqrt(
+        variance + 0.25
+    )
+
+
+def select(counts: Any, anchored: Mask, population: Indices, seed: int) -> tuple[Indices, Floats]:
+    """The chosen columns, the surest first, and every column's log odds ratio.
+
+    A screen keeps those that go with the anchors. A lasso drops those that only follow others.
+    """
+    from scipy.special import ndtr
+
+    has = (counts > 0).astype(np.float32)
+    care = np.log1p(has.sum(axis=1))
+    strength, z = associations(has, anchored, care, population)
+    tested = np.flatnonzero(has.sum(axis=0) >= LEAST_PEOPLE)
+    order = tested[np.argsort(-z[tested], kind="stable")]
+    passing = np.flatnonzero(
+        ndtr(-z[order]) <= _FALSE_DISCOVERIES * np.arange(1, len(order) + 1) / max(len(order), 1)
+    )
+    order = order[: passing.max(initial=-1) + 1]
+    screened = order[strength[order] > np.log(_LEAST_ODDS_RATIO)][:_MOST_SCREENED]
+    if len(screened) < 2:
+        return screened, strength
+    rng = np.random.default_rng(seed)
+    rows = np.concatenate(
+        [
+            rng.permutation(np.flatnonzero(anchored == kind))[:_MOST_OF_A_CLASS]
+            for kind in (True, False)
+        ]
+    )
+    levels = np.column_stack(
+        [care, care**2, care > 0, np.eye(population.max() + 1)[population, 1:]]
+    )
+    X = np.hstack([np.log1p(counts[rows][:, screened].toarray()), levels[rows]]).astype(np.float32)
+    factor = np.append(X[:, : len(screened)].std(axis=0) + 1e-3, np.zeros(levels.shape[1]))
+    fit = cv_fit(X, anchored[rows], penalty_factor=factor, random_state=seed, tol=1e-4)
+    return screened[fit.coef[: len(screened)] > 0], strength

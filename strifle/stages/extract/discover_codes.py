@@ -1,0 +1,32 @@
+"""The codes that go with the anchors, as a code list."""
+
+from strifle.config import Config
+from strifle.discovery.finding import discover, note_predictors
+from strifle.readers.events.options import Counting, EventFiles
+from strifle.runner.stage import Files, Needs, Stage, taken
+from strifle.stages.extract.extract_surrogates import ExtractSurrogates
+
+
+class DiscoverCodes(Stage):
+    id: str = taken(lambda config: config.cohort.id)
+    events: list[EventFiles] = taken(lambda config: config.events)
+    counting: Counting = taken(lambda config: config.surrogates.without("total"))
+    seed: int = taken(lambda config: config.seed)
+    needs = Needs("events", 1500, 4, 3_000, minutes_per_gigabyte=10)
+
+    @staticmethod
+    def wanted(config: Config) -> bool:
+        return config.surrogates.discover is not None
+
+    @staticmethod
+    def reads(config: Config, **wildcards: str) -> Files:
+        options = config.surrogates.discover
+        return Files(
+            ExtractSurrogates.reads(config), map=[options.map] if options and options.map else []
+        )
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        people = inputs.read_table("people").select("id", "population")
+        codes, carriers = discover(self.events, self.counting, self.id, people, self.seed)
+        note_predictors(carriers, codes, inputs.read_table("predictors").drop("id"))
+        outputs.write_table("codes", codes)
