@@ -15,7 +15,7 @@ test: $(INSTALLED)  ## Run the tests
 
 floors: $(INSTALLED)  ## Run the readers' tests on the lowest versions that pyproject.toml allows
 	$(PYTHON) -m venv $(FLOORS)
-	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+)".*/\1==\3/p' pyproject.toml > $(FLOORS)/lowest.txt
+	grep -oE '"[][a-z0-9-]+>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(FLOORS)/lowest.txt
 	$(FLOORS)/bin/pip install --quiet --constraint $(FLOORS)/lowest.txt --editable '.[test]'
 	$(FLOORS)/bin/pytest -n 2 --dist loadgroup tests/readers tests/model tests/cohort
 
