@@ -82,9 +82,12 @@ class Config(Settings):
 
     def snapshots_in(self, folder: Path) -> Self:
         """With each database's `path` at its snapshot, which is all that the stages read."""
-        window = (self.surrogates.since, self.surrogates.until, self.surrogates.count)
+        counting, listed = self.surrogates, b""
+        if self.databases and counting.codes and counting.codes.is_file() and not counting.discover:
+            listed = counting.codes.read_bytes() + str((counting.exclude, counting.total)).encode()
+        asked = (counting.since, counting.until, counting.count, bool(counting.discover), listed)
         tables = [table.at_snapshot(folder) for table in self.cohort.path]
-        events = [one.at_snapshot(folder, self.cohort.id, *window) for one in self.events]
+        events = [one.at_snapshot(folder, self.cohort.id, *asked) for one in self.events]
         cohort = self.cohort.model_copy(update={"path": tables})
         return self.model_copy(update={"cohort": cohort, "events": events})
 

@@ -72,7 +72,9 @@ def _run(task: dict[str, Any], log: TextIO) -> None:
     kind, reads = stage_of(task["tracked"]["rule"]), Files.of(task["reads"])
     with staged(Files.of(task["outputs"])) as outputs, collected_notes() as notes:
         if "stamp" in outputs:
-            outputs.write_json("stamp", stamp_of(reads, task["tracked"]["token"]))
+            outputs.write_json(
+                "stamp", stamp_of(reads, task["tracked"]["token"], kind.checksums_up_to)
+            )
         stage = TypeAdapter(kind).validate_python(task["settings"])
         stage.run(Files(Files.of(task["inputs"]) | reads), outputs)
         if "notes" in outputs:

@@ -34,6 +34,7 @@ class Stage:
     """Its fields are all that it is told, so that no other change of the config reruns it."""
 
     needs: ClassVar[Needs] = Needs()
+    checksums_up_to: ClassVar[int] = 0  # bytes of a file, if more than watching it needs
 
     def __init_subclass__(cls) -> None:
         dataclass(cls, frozen=True, kw_only=True)

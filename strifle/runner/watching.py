@@ -14,13 +14,14 @@ from strifle.store.files import Files
 
 _ALWAYS_READ = 1 << 20
 # Biobank genotypes run to terabytes, so a very large file is known by its size and its start.
-_WHOLE_UP_TO = 1 << 32
+_WHOLE_UP_TO = 1 << 30
 _START = 1 << 28
 
 
-def stamp_of(reads: Files, token: str) -> dict[str, Any]:
+def stamp_of(reads: Files, token: str, whole_up_to: int = 0) -> dict[str, Any]:
     """A job's record of what it is about to read."""
-    files = [_seen(path) | _checksum(path) for path in reads.paths if path.is_file()]
+    limit, paths = max(whole_up_to, _WHOLE_UP_TO), filter(Path.is_file, reads.paths)
+    files = [_seen(path) | _checksum(path, path.stat().st_size <= limit) for path in paths]
     return {"token": token, "files": files}
 
 
@@ -39,7 +40,7 @@ def token(reads: Files, stamp: Path) -> str:
                 with suppress(OSError), staged({"stamp": [stamp]}) as partial:
                     partial.write_json("stamp", last | {"files": current})
             return str(last["token"])
-    small = [_checksum(path) for path in paths if path.stat().st_size <= _ALWAYS_READ]
+    small = [_checksum(path, True) for path in paths if path.stat().st_size <= _ALWAYS_READ]
     return hashlib.sha256(json.dumps([now, small]).encode()).hexdigest()[:16]
 
 
@@ -51,7 +52,7 @@ def _same(path: Path, now: dict[str, Any], last: dict[str, Any]) -> bool:
             return True
         if not last["whole"]:
             return False  # rewritten where it stands, perhaps beyond its start
-    return bool(_checksum(path)["sha256"] == last["sha256"])
+    return bool(_checksum(path, last["whole"])["sha256"] == last["sha256"])
 
 
 def _seen(path: Path) -> dict[str, Any]:
@@ -60,8 +61,7 @@ def _seen(path: Path) -> dict[str, Any]:
     return place | {"bytes": status.st_size, "modified": status.st_mtime_ns}
 
 
-def _checksum(path: Path) -> dict[str, Any]:
-    whole = path.stat().st_size <= _WHOLE_UP_TO
+def _checksum(path: Path, whole: bool) -> dict[str, Any]:
     with path.open("rb") as stream:
         digest = (
             hashlib.file_digest(stream, "sha256") if whole else hashlib.sha256(stream.read(_START))

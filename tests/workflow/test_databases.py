@@ -180,13 +180,14 @@ def counted(config, ids=STUDIED):
         counts = EventReader(config.events, config.surrogates, "person_id").count(
             ids.cast(pl.String)
         )
-    return counts, [note for note in notes if "has no rows" not in note]
+    return counts, [note for note in notes if not re.search("has no rows|never mention", note)]
 
 
 @pytest.mark.parametrize(
     "options",
     [
         {"total": True},
+        {"total": True, "exclude": "ICD*", "since": "2013-01-01"},
         {"since": "2014-03-11", "until": "2017-06-23"},
         {"count": "days", "exclude": "ICD*"},
     ],

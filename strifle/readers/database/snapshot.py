@@ -27,15 +27,23 @@ class Snapshot:
         self.folder, self._progress = folder, progress
         self.digest: dict[str, list[Any]] = {}
 
-    def write(self, name: str, columns: Sequence[str], batches: Iterable[Sequence[Any]]) -> None:
+    def write(
+        self,
+        name: str,
+        columns: Sequence[str],
+        batches: Iterable[Sequence[Any]],
+        append: bool = False,
+    ) -> None:
         """A file for each batch, since a column's type may show only in a later one."""
-        folder, rows, total = self.folder / name, 0, 0
-        folder.mkdir(exist_ok=True)
-        for number, batch in enumerate(batches):
+        folder, (rows, total) = self.folder / name, self.digest[name][1:] if append else (0, 0)
+        if not rows:
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir()
+        for batch in batches:
             frame = pl.DataFrame(
                 dict(zip(columns, map(_series, zip(*batch, strict=True)), strict=True))
             )
-            frame.write_parquet(folder / f"part-{number}.parquet", compression="lz4")
+            frame.write_parquet(folder / f"part-{rows}.parquet", compression="lz4")
             # A sum, since a database returns rows in any order.
             text = (c.list.join("\0") if c.dtype.is_nested() else c.cast(pl.String) for c in frame)
             total += int(pl.DataFrame(text).hash_rows().to_numpy().sum())

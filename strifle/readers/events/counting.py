@@ -69,7 +69,9 @@ class EventReader:
         hit = {meaning.excluded_by for meaning in scan.meanings}
         if idle := [pattern for pattern in self._counting.exclude if pattern not in hit]:
             note(f"surrogates.exclude: no event has the domain or vocabulary {listing(idle)}.")
-        if silent := int((~scan.seen).sum()):
+        # Without a total, a database is not asked whose the unlisted events are.
+        whole = self._counting.total or not any(entry.url for entry, _ in self._sources)
+        if whole and (silent := int((~scan.seen).sum())):
             note(f"The events never mention {people(silent)}, whose counts are all 0.")
         return pl.DataFrame(tally.counts(), schema=self.features, orient="row")
 

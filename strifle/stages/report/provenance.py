@@ -15,6 +15,7 @@ _LIBRARIES = ("snakemake", "numpy", "scipy", "numba", "scikit-learn", "polars", 
 
 class Provenance(Stage):
     snapshots: list[Path] = taken(lambda config: [entry.path for entry in config.databases])
+    checksums_up_to = 1 << 32
     needs = Needs("files", 500, minutes_per_gigabyte=0.1)
 
     @staticmethod
