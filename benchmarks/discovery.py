@@ -19,7 +19,7 @@ from strifle.readers.events.code_list import CodeList
 from strifle.readers.events.counting import EventReader
 from strifle.readers.events.options import Counting, Discover, EventFiles
 
-DRAWS = 10
+DRAWS = 8
 ANCHORS = {"asthma": "ALBUTEROL", "diabetes": "METFORMIN"}
 _INHALED = "(FLUTICASONE|BUDESONIDE|BECLOMETHASONE|MOMETASONE|IPRATROPIUM)(?! NASAL| TOPICAL)"
 WRITTEN = {
