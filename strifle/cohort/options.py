@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from strifle.cohort.populations import population_name
 from strifle.preprocessing.options import Log1p, Thresholds
-from strifle.readers.database.address import Located
+from strifle.readers.database.address import NO_PATH, Located
 from strifle.readers.events.options import Counting
 from strifle.settings import FamilyName, OneOrMore, Settings, UserPath
 
@@ -32,7 +32,7 @@ Missing = Annotated[dict[str, OneOrMore[Code]], BeforeValidator(_by_column)]
 
 class CohortTable(Located):
     path: UserPath = Field(
-        Path(), description="The table, or the folder of an OMOP export. Or give url."
+        NO_PATH, description="The table, or the folder of an OMOP export. Or give url."
     )
     id: str | None = Field(None, description="Its ID column, if that is not cohort.id.")
     sheet: str | None = Field(None, description="A workbook's sheet, if not the first.")

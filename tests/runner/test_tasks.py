@@ -14,8 +14,8 @@ def asked(size, attempt, tmp_path, group=None, mem_mb=None, runtime=None):
 
 def test_requests_grow_with_the_input_and_double_on_a_retry(tmp_path):
     assert asked(0, 1, tmp_path) == [1000, 15]
-    assert asked(100_000_000, 1, tmp_path) == [1800, 16]
-    assert asked(100_000_000, 3, tmp_path) == [7200, 64]
+    assert asked(6_250_000, 1, tmp_path) == [1800, 16]
+    assert asked(6_250_000, 3, tmp_path) == [7200, 64]
 
 
 def test_a_groups_jobs_share_the_caps(tmp_path):

@@ -49,7 +49,7 @@ def test_slurm_retries_a_cancelled_job_and_gives_the_local_results(request, tmp_
     assert asked[1][0] > asked[0][0]
     assert asked[1][1] > asked[0][1]
     assert all(memory <= 6000 and minutes <= 25 for memory, minutes in asked)
-    assert len(jobs) == 5  # the extraction twice, the fits, and two repeats of the evaluation
+    assert len(jobs) == 6  # the extraction twice, the fits, and three jobs of the evaluation
     assert results_in(tmp_path / "results") == results_in(finished / "results")
 
 

@@ -3,13 +3,15 @@
 import hashlib
 import re
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from pydantic import Field, GetCoreSchemaHandler, ValidationInfo, model_validator
 from pydantic_core import CoreSchema, core_schema
 
 from strifle.errors import without_passwords
 from strifle.settings import Settings
+
+NO_PATH = cast(Path, None)  # only until a database is given its snapshot's
 
 
 class Url(str):

@@ -1,12 +1,11 @@
 """The settings for reading and counting events."""
 
 from datetime import date
-from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from strifle.readers.database.address import Located
+from strifle.readers.database.address import NO_PATH, Located
 from strifle.settings import OneOrMore, Settings, UserPath
 
 TOTAL = "total_events"
@@ -18,7 +17,7 @@ class EventFiles(Located):
         "table", description="A table with a row for each event, an OMOP CDM export, or MEDS."
     )
     path: UserPath = Field(
-        Path(), description="The table, its shards' folder or glob, or the export. Or give url."
+        NO_PATH, description="The table, its shards' folder or glob, or the export. Or give url."
     )
     id: str | None = Field(None, description="A table's ID column, if that is not cohort.id.")
     code: str = Field("code", description="A table's column of codes, or a glob of several.")
