@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks.measure import cost_of, show
 from benchmarks.studies import write_config, write_study
+from strifle.method.catalog import DEFAULT_METHODS
 from strifle.simulation.biobank import Size
 
 RELEASE, ROUNDS = "80e73dd", 3
@@ -21,7 +22,7 @@ def run(folder: Path) -> None:
     subprocess.run(["git", "archive", "--output", archive, RELEASE], cwd=ROOT, check=True)
     shutil.unpack_archive(archive, release)
     write_study(folder, Size(95, 705, 400, 800, snps=300))
-    config = write_config(folder, evaluation={"folds": 3, "repeats": 1})
+    config = write_config(folder, methods=DEFAULT_METHODS, evaluation={"folds": 3, "repeats": 1})
 
     def seconds(code: Path) -> float:
         shutil.rmtree(folder / "results", ignore_errors=True)
