@@ -27,7 +27,9 @@ def tidy_ids(column: pl.Series) -> pl.Series:
     text = column.cast(pl.String).str.strip_chars().replace("", None)
     if not text.str.contains_any([".0", ",0", "e+", "E+"]).any():
         return text
-    text = text.str.replace(r"^(-?\d+)(\.0+|,00?)$", "${1}")
+    # As text, 1.000 may be a thousand.
+    zeros = r"\.0+" if column.dtype.is_decimal() else r"\.00?|\.0{4,}|,00?"
+    text = text.str.replace(rf"^(-?\d+)(?:{zeros})$|^(-?\d{{4,}})\.000$", "${1}${2}")
     written = text.filter(text.str.contains(r"^-?\d(\.\d+)?[eE]\+\d\d$")).unique()
     decimals = written.str.extract(r"\.(\d+)").str.len_bytes().fill_null(0)
     exact = written.filter(

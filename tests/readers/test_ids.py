@@ -51,6 +51,7 @@ def test_respelling_and_reordering_change_nothing(tmp_path_factory, first, secon
 def test_stored_numbers_are_spelled_alike_whatever_is_beside_them():
     for column in ([7.0, 2.5], [Decimal("7.000"), Decimal("2.500")], [7, 8], ["7.0", "a"]):
         assert tidy_ids(pl.Series(column))[0] == "7"
+    assert tidy_ids(pl.Series(["7.000", "7000.000"])).to_list() == ["7.000", "7000"]
 
 
 @pytest.mark.parametrize("form", SPELLINGS)
