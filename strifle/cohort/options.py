@@ -65,7 +65,9 @@ class Cohort(Settings):
     sources: OneOrMore[Population] = Field(
         [], description="The populations to borrow from. Everyone else is counted and left out."
     )
-    exclude: UserPath | None = Field(None, description="A file of IDs to leave out, one a line.")
+    exclude: UserPath | None = Field(
+        None, description="A file of IDs, one a line, to drop before anything is computed."
+    )
     missing: Missing = Field(
         {},
         description="Codes that mean unknown in predictors and surrogates, or in each column.",

@@ -9,15 +9,15 @@ from strifle.config.sections import Config
 
 _INTRODUCTION = """# Config reference
 
-<!-- Written by `make reference` from strifle/config/sections.py. -->
+<!-- Written by `make reference`. -->
 
 Relative paths start at the config file's folder. A list of one may be written as its item alone,
-and a penalty or a density ratio as its name alone. `strifle init` writes a short config to edit.
+and a penalty or a density ratio as its name alone.
 
 | key | values | default | meaning |
 |---|---|---|---|
 """
-_TYPE_WORDS = {"string": "text", "integer": "whole number", "boolean": "true, false"}
+_TYPE_WORDS = {"string": "text", "boolean": "true, false"}
 
 
 def generated_files() -> dict[Path, str]:
@@ -44,7 +44,7 @@ def _rows(
         else:
             seen[inner] = key
             if meaning:
-                yield f"| `{key}` | see below | | {meaning} |\n"
+                yield f"| `{key}` | section | | {meaning} |\n"
             step = "[]." if field.get("type") == "array" else "."
             yield from _rows(sections[inner], sections, key + step, seen)
 

@@ -40,13 +40,13 @@ class PenaltyOptions(Settings):
 
 class Penalties(Settings):
     imputation: PenaltyOptions = Field(
-        PenaltyOptions(), description="For the target-only and the pooled imputation model."
+        PenaltyOptions(), description="For the target-only and pooled imputation models."
     )
     bias_correction: PenaltyOptions = Field(
         PenaltyOptions(), description="For meta-learning's correction of the pooled model."
     )
     outcome: PenaltyOptions = Field(
-        PenaltyOptions(), description="For the outcome model of strifle, meta and sas."
+        PenaltyOptions(), description="For the outcome model of the methods that impute."
     )
     baselines: PenaltyOptions = Field(
         PenaltyOptions(), description="For cs, sup_trans, sup and sup_source."
@@ -112,7 +112,8 @@ class Transfer(Settings):
 class Imputation(Settings):
     binarize: bool = Field(
         False,
-        description="Impute 0 or 1, cut at the target's prevalence, in place of a probability.",
+        description="The paper's variant that imputes 0 or 1, cut at the labelled target's "
+        "prevalence.",
     )
 
 
