@@ -80,7 +80,12 @@ class Target:
         return Linearised(value, if_control + slope * self.imputed, slope * self.errors, slope)
 
     def reach(self, estimate: Linearised, unseen: int = 0) -> float:
-        """Half the width of the 95% interval, allowing for this many more errors than were seen."""
+        """Half the width of the 95% interval, allowing for this many more errors than were seen.
+
+        It comes from each person's or family's influence. For a binary outcome the variance is
+        raised halfway to the one that the imputation foresees, if that is larger. The prevalence
+        allows for one unseen error, as Agresti and Coull's interval does.
+        """
         from scipy.special import stdtrit
 
         w, people = self.weights, len(self.y)

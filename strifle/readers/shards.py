@@ -60,7 +60,10 @@ def find_shards(path: Path) -> Shards:
 
 
 def gathered(root: Path, matches: Sequence[Path]) -> Shards:
-    """These files, and those in these folders, without the markers that exports leave."""
+    """These files, and those in these folders, without the markers that exports leave.
+
+    Links are followed, and empty files are skipped.
+    """
     live = _logged_files([root, *filter(Path.is_dir, matches)])
     found: dict[Path, Path] = {}
     passed_over = []

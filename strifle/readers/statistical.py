@@ -31,7 +31,10 @@ _STATA_PERIODS = {"W": 52, "M": 12, "Q": 4, "H": 2}  # in a year
 
 
 class Statistical:
-    """A Stata or SPSS column whose values all have labels is read as those labels."""
+    """A Stata or SPSS column whose values all have labels is read as those labels.
+
+    A column with a date format, in SAS too, is read as dates.
+    """
 
     header_row = 0
 
