@@ -67,11 +67,19 @@ def demo(
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(),
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FILE]...",
+            help="Tables of people, chart reviews, events, code lists or genotypes, in any order.",
+            show_default=False,
+        ),
+    ] = None,
 ) -> None:
-    """Write a short config to edit."""
-    from strifle.cli.init import write_template
+    """Write a short config to edit, or draft one from your files with each guess marked."""
+    from strifle.cli.init import start_config
 
-    write_template(folder)
+    start_config(folder, files or [])
 
 
 @app.command()

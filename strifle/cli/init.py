@@ -1,16 +1,59 @@
-"""`strifle init`: a config to edit."""
+"""`strifle init`: a config to edit, drafted from the user's files if any are named."""
 
+import glob
+import shlex
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
-from strifle.cli.display import console
-from strifle.errors import InputError
+from strifle.cli.display import console, show_notes
+from strifle.config.drafting.draft import Draft, draft_config
+from strifle.config.drafting.paths import is_input
+from strifle.config.drafting.writing import as_yaml, printable
+from strifle.errors import InputError, listing
 
 
-def write_template(folder: Path) -> None:
+def start_config(first: Path, rest: Sequence[Path]) -> None:
+    """`first` is the folder to write in, unless it is itself data."""
+    folder, inputs = (first, [*rest]) if _is_folder(first, rest) else (Path(), [first, *rest])
     path = folder / "config.yaml"
-    if path.exists():
-        raise InputError(f"{path} already exists. Edit it, or name another folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(files("strifle.config").joinpath("template.yaml").read_bytes())
-    console.print(f"Wrote {path}. Edit it, then: strifle check {path}")
+    if path.exists() or path.is_symlink():
+        where = " first" if inputs else ""
+        raise InputError(f"{path} already exists. Edit it, or name another folder{where}.")
+    if not inputs:
+        _write(path, files("strifle.config").joinpath("template.yaml").read_bytes())
+        console.print(f"Wrote {path}. Edit it, then: strifle check {path}")
+        return
+    draft = draft_config(inputs)
+    _write(path, as_yaml(draft, folder).encode())
+    _show(draft, path)
+
+
+def _is_folder(first: Path, rest: Sequence[Path]) -> bool:
+    if not first.is_dir():
+        return not is_input(first) and not (rest and glob.has_magic(str(first)))
+    holds = (path.resolve().is_relative_to(first.resolve()) for path in (Path(), *rest))
+    return not rest or any(holds) or not is_input(first)
+
+
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb") as stream:  # one may have appeared while the files were read
+        stream.write(content)
+
+
+def _show(draft: Draft, path: Path) -> None:
+    for key, guess in draft.guesses():
+        value = listing(guess.value) or "none" if isinstance(guess.value, list) else guess.value
+        shown = "not guessed" if guess.is_open else value
+        console.print(printable(f"{key}: {shown}"), style="yellow" if guess.is_open else "bold")
+        for line in (guess.why, *(f"{name!r}: {text}." for name, text in guess.remarks.items())):
+            console.print(printable(f"  {line}"))
+    left_out = [f"Left out ({why}): {listing(names)}." for why, names in draft.left_out.items()]
+    unused = [f"{file} was not used, since {why}." for file, why in draft.unused.items()]
+    show_notes(map(printable, [*left_out, *unused, *draft.notes]))
+    missing = ", ".join(key for key, guess in draft.guesses() if guess.is_open)
+    task = f"Fill in {missing}, confirm the guesses" if missing else "Confirm the guesses there"
+    step = "review {} --charts 100 --output round1.csv" if draft.needs_review else "check {}"
+    command = step.format(shlex.quote(str(path)))
+    console.print(printable(f"Wrote {path}. {task}, then: strifle {command}"))

@@ -1,0 +1,181 @@
+"""Putting the guesses together, in the shape of a config."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from strifle.cohort.reviews import ID
+from strifle.config.drafting import names
+from strifle.config.drafting.events import guess_event_columns
+from strifle.config.drafting.features import Features, guess_features
+from strifle.config.drafting.files import Sorted, sort_files
+from strifle.config.drafting.guess import Guess, placeholder
+from strifle.config.drafting.linking import Linked, link_tables, samples_found
+from strifle.config.drafting.outcome import Outcome, guess_outcome
+from strifle.config.drafting.populations import guess_populations
+from strifle.config.drafting.tables import Glance, People
+from strifle.errors import collected_notes
+from strifle.readers.events.code_list import read_code_list
+from strifle.readers.table import folded
+
+Section = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Draft:
+    settings: Section  # nested as a config is. A value may be a Guess, a Path or plain
+    left_out: dict[str, list[str]]  # columns, by reason
+    unused: dict[Path, str]  # files, with the reason
+    notes: list[str]
+    needs_review: bool  # the target has no labels yet
+
+    def guesses(self) -> Iterator[tuple[str, Guess]]:
+        return _guesses("", self.settings)
+
+
+def draft_config(paths: Sequence[Path]) -> Draft:
+    # The readers' notes are about trial readings. `strifle check` gives those that count.
+    with collected_notes():
+        files = sort_files(paths)
+        linked = link_tables(files.tables, list(files.genotypes.values()))
+        outcome = guess_outcome(linked.people, [People(table, ID) for table in files.rounds])
+        populations, needs_review = guess_populations(linked.people, outcome)
+        tables = _in_reading_order(linked.people, outcome)
+        roles = {**populations, **_family(linked.people[0])}
+        named = [roles["population"], roles.get("family"), *outcome.settings.values()]
+        taken = [guess.value for guess in named if guess and isinstance(guess.value, str)]
+        taken += [table.id for table in tables]
+        features = guess_features(tables, len(linked.people[0].ids), outcome, taken)
+        events = _events(files, linked)
+        notes = list(_notes(files, linked))
+
+    unused = files.unused | linked.unused
+    if "codes" in files.single and not events:
+        unused[files.single["codes"]] = "it is a code list, but no events were given"
+    if "variants" in files.single and not files.genotypes:
+        unused[files.single["variants"]] = "it lists variants, but no genotypes were given"
+    borrows = bool(populations["sources"].value)
+    settings = {
+        "output": "results",
+        "seed": 1,
+        "cohort": _cohort(files, linked, tables) | roles | _path_of(files, "exclude"),
+        "outcome": outcome.settings,
+        "predictors": _predictors(features, outcome, bool(files.genotypes)),
+        "surrogates": _surrogates(features, files, bool(events)),
+        "events": events,
+        "genotypes": files.genotypes and {"path": [*files.genotypes]} | _path_of(files, "variants"),
+        "priors": files.priors,
+        "methods": ["stack_plus", *["strifle"] * borrows, "sas", "sup"],
+        "evaluation": {"repeats": 20},
+    }
+    given = {key: value for key, value in settings.items() if value}
+    return Draft(given, features.left_out, unused, notes, needs_review)
+
+
+def _in_reading_order(tables: Sequence[People], outcome: Outcome) -> list[People]:
+    """A column is read from the first table that has it, and that must be the review's."""
+    label = outcome.column
+    if label is None or sum(table.glance.table.has(label.name) for table in tables) < 2:
+        return list(tables)
+    return sorted(tables, key=lambda table: table is not label.home)
+
+
+def _path_of(files: Sorted, key: str) -> Section:
+    return {key: files.single[key]} if key in files.single else {}
+
+
+def _own_id(linked: Linked, table: Glance) -> Section:
+    """Nothing, if it is named as the cohort's is and matches it."""
+    guess = linked.ids[table]
+    same = folded(str(guess.value)) == folded(linked.people[0].id)
+    return {} if same and table not in linked.unmatched else {"id": guess}
+
+
+def _cohort(files: Sorted, linked: Linked, tables: Sequence[People]) -> Section:
+    everyone = linked.people[0]
+    entries: list[Path | Section] = []
+    for table in tables:
+        own = {} if table is everyone else _own_id(linked, table.glance)
+        entries.append({"path": table.glance.path, **own} if own else table.glance.path)
+    entries += [table.path for table in files.rounds]
+    return {"path": entries, "id": linked.ids[everyone.glance]}
+
+
+def _family(everyone: People) -> dict[str, Guess]:
+    for column in everyone.columns:
+        many = column.levels is None or len(column.levels) >= len(everyone.ids) / 10
+        if names.says(column.name, names.FAMILY) and many:
+            ids = everyone.glance.ids(column.name).drop_nulls()
+            if ids.is_duplicated().any():
+                return {"family": Guess(column.name, "it is named like a family ID, and repeats.")}
+    return {}
+
+
+def _predictors(features: Features, outcome: Outcome, has_genotypes: bool) -> Section:
+    if not features.predictors:
+        why = "no column looks like a predictor. Name some, or add genotypes."
+        return {} if has_genotypes else {"columns": Guess([placeholder("predictors")], why)}
+    why = "the other usable columns. Keep only what is known when a risk is predicted."
+    if outcome.labels is None or outcome.labels["label"].has_nulls():
+        why += " With the labels unknown, none was tested for leaking them."
+    section = {"columns": _listed(features.predictors, why)}
+    if features.categorical:
+        section["categorical"] = Guess(features.categorical, "their numbers look like codes.")
+    return section
+
+
+def _surrogates(features: Features, files: Sorted, has_events: bool) -> Section:
+    section: Section = {}
+    if features.surrogates:
+        why = "they are named like tests, drugs or codes, or follow the label closely."
+        section["columns"] = _listed(features.surrogates, why)
+    if has_events:
+        why = (
+            "no code list was given, so only each person's number of events is used. "
+            "Add `codes: FILE`, or `discover: {anchors: [CODE]}` with your disease's codes."
+        )
+        section |= _path_of(files, "codes") or {"total": Guess(True, why)}
+    return section
+
+
+def _listed(remarks: dict[str, str], why: str) -> Guess:
+    return Guess(list(remarks), why, {name: text for name, text in remarks.items() if text})
+
+
+def _events(files: Sorted, linked: Linked) -> list[Section]:
+    entries: list[Section] = [{"format": kind, "path": path} for kind, path in files.exports]
+    listed = read_code_list(files.single.get("codes"))
+    for table in linked.events:
+        columns = guess_event_columns(table, str(linked.ids[table].value), listed)
+        entries.append({"format": "table", "path": table.path} | _own_id(linked, table) | columns)
+    return entries
+
+
+def _notes(files: Sorted, linked: Linked) -> Iterator[str]:
+    everyone = linked.people[0]
+    for path, file in files.genotypes.items():
+        if not samples_found(file, everyone.ids):
+            yield f"The samples of {path.name} do not match the column {everyone.id!r}."
+    for glance in linked.unmatched:
+        yield f"No ID of {glance.path.name} is in the cohort. Mend that, and draft again."
+    for table in linked.people:
+        glance = table.glance
+        if glance.table.has("year_of_birth") and not glance.table.has("age"):
+            yield f"For ages, list {glance.path.name} as {{path: ..., age_at: YYYY-MM-DD}}."
+        if any(len(glance.table.spellings(name)) > 1 for name in glance.table.columns):
+            yield f"Columns of {glance.path.name} that share a name were left out. Rename them."
+    if "exclude" in files.single:
+        yield f"{files.single['exclude'].name} was taken, by its name, for people to leave out."
+
+
+def _guesses(key: str, value: object) -> Iterator[tuple[str, Guess]]:
+    if isinstance(value, Guess):
+        yield key, value
+    elif isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _guesses(f"{key}.{name}" if key else name, inner)
+    elif isinstance(value, list):
+        for item in value:
+            if isinstance(item, dict):
+                yield from _guesses(f"{key}[{item['path'].name}]", item)

@@ -1,0 +1,109 @@
+"""Sorting the user's files by their format. What a table is for is settled later, by its IDs."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from strifle.cohort.reviews import Round
+from strifle.config.drafting import names
+from strifle.config.drafting.paths import (
+    BESIDE_GENOTYPES,
+    GENOTYPES,
+    is_meds,
+    is_omop,
+    with_exports_whole,
+)
+from strifle.config.drafting.tables import Glance
+from strifle.errors import InputError, Problems
+from strifle.model.priors import read_prior
+from strifle.readers.genotypes import open_genotypes
+from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.locations import OMOP_EVENTS, omop_table
+from strifle.readers.person_table import PersonTable
+from strifle.readers.shards import expanded
+from strifle.readers.table import readable
+
+_NOT_DATA = (".md", ".log", ".yaml", ".yml", ".pdf", ".html", ".py", ".r", ".sh", ".sql")
+_VARIANT = r"^(rs\d+|(chr)?(\d{1,2}|X):\d{3,}([:_].*)?)$"
+
+
+@dataclass
+class Sorted:
+    tables: list[Glance] = field(default_factory=list)
+    rounds: list[Glance] = field(default_factory=list)
+    genotypes: dict[Path, GenotypeFile] = field(default_factory=dict)  # a glob has its first file
+    exports: list[tuple[str, Path]] = field(default_factory=list)  # OMOP and MEDS events
+    priors: list[Path] = field(default_factory=list)
+    single: dict[str, Path] = field(default_factory=dict)  # by key: codes, variants, exclude
+    unused: dict[Path, str] = field(default_factory=dict)
+
+    def take(self, key: str, path: Path) -> None:
+        if self.single.setdefault(key, path) != path:
+            self.unused[path] = f"{key} takes one file, so merge it with {self.single[key].name}"
+
+
+def sort_files(paths: Sequence[Path]) -> Sorted:
+    found, problems = Sorted(), Problems()
+    for path in {path.resolve(): path for path in with_exports_whole(paths)}.values():
+        with problems.noting():
+            _sort(path, found)
+    problems.raise_any()
+    return found
+
+
+def _sort(path: Path, found: Sorted) -> None:
+    first = expanded([path])[0]
+    if not first.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    ending = Path(first.name.lower().removesuffix(".zst")).suffix
+    if first.name.lower().endswith(GENOTYPES):
+        found.genotypes[path] = open_genotypes(first)
+    elif ending in BESIDE_GENOTYPES:
+        found.unused[path] = "it is found beside its genotype file, which is the one to name"
+    elif ending in _NOT_DATA or first.name.startswith("~$"):  # Excel's lock
+        found.unused[path] = "it is not data"
+    elif ending == ".json":
+        read_prior(path, path.stem, None)
+        found.priors.append(path)
+    elif path.is_dir() and is_omop(path):
+        if any(omop_table(path, name) for name in OMOP_EVENTS.values()):
+            found.exports.append(("omop", path))
+        if omop_table(path, "person"):
+            found.tables.append(Glance.of(path))
+    elif path.is_dir() and is_meds(path):
+        found.exports.append(("meds", path))
+    elif path.is_file() and _has_weights(path):
+        found.priors.append(path)
+    else:
+        _sort_table(Glance.of(path), found)
+
+
+def _has_weights(path: Path) -> bool:
+    """The prior's reader reads a whole file, so a table must first look like weights."""
+    with suppress(InputError), readable(path):
+        table = PersonTable(path)
+        alleles = table.first_of("effect_allele", "ea", "a1", "allele1", "allele", "A", "C", "G")
+        if alleles or table.has("T") or table.columns[0].startswith("#"):
+            return bool(read_prior(path, path.stem, None))
+    return False
+
+
+def _sort_table(table: Glance, found: Sorted) -> None:
+    texts = (table.cells.text(name).head(200) for name in table.names[:5])
+    if Round.is_one(table.table):
+        found.rounds.append(table)
+    elif table.table.has("feature") and table.table.has("code"):
+        found.take("codes", table.path)
+    elif len(table.names) < 30 and any(t.str.contains(_VARIANT).sum() > len(t) / 2 for t in texts):
+        found.take("variants", table.path)
+    elif len(table.table.columns) == 1 and names.says(table.path.stem, names.WITHDRAWN):
+        found.take("exclude", table.path)
+    elif len(table.table.columns) == 1:
+        found.unused[table.path] = "it has one column. People to leave out go in cohort.exclude"
+    elif table.lacks_header:
+        raise InputError(f"{table.path} seems to have no header. Name its columns in a first row.")
+    elif not len(table.cells.frame):
+        raise InputError(f"{table.path} has a header but no rows. Export it again.")
+    else:
+        found.tables.append(table)

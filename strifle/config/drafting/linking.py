@@ -1,0 +1,173 @@
+"""Which column of each table holds the IDs, and so which tables list people and which events."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+
+from strifle.config.drafting import names
+from strifle.config.drafting.events import TEXT, code_columns
+from strifle.config.drafting.guess import Guess, placeholder, runners_up
+from strifle.config.drafting.tables import Glance, People
+from strifle.errors import InputError, listing
+from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.ids import near_miss
+
+_MOST_CANDIDATES = 8
+
+
+@dataclass
+class Linked:
+    people: list[People]  # the table of everyone comes first
+    ids: dict[Glance, Guess]
+    events: list[Glance] = field(default_factory=list)
+    unmatched: list[Glance] = field(default_factory=list)  # their IDs are nobody's
+    unused: dict[Path, str] = field(default_factory=dict)
+
+
+def link_tables(tables: Sequence[Glance], genotypes: Sequence[GenotypeFile]) -> Linked:
+    keys = {table: _candidates(table) for table in tables}
+    unique = {table: own for table in tables if (own := _unique_keys(table, keys[table]))}
+    if not unique:
+        looked = f" in {listing(table.path.name for table in tables)}" if tables else ""
+        raise InputError(
+            f"No table with a row for each person was found{looked}. "
+            "Name one that has a header, and a named column of IDs that do not repeat."
+        )
+    base = max(unique, key=lambda table: _rank(table, unique[table][0]))
+    others = {table: own for table, own in keys.items() if table is not base}
+    everyone, guess = _base_id(base, unique[base], others, genotypes)
+    linked = Linked([everyone], {base: guess})
+    for table, own in others.items():
+        if (found := _matching_id(table, own, everyone)) is None:
+            linked.unused[table.path] = f"none of its columns holds the IDs of {base.path.name}"
+            continue
+        linked.ids[table], key = found, str(found.value)
+        if not _shared(table.ids(key), everyone.ids):
+            linked.unmatched.append(table)
+        if _lists_events(table, key):
+            linked.events.append(table)
+        else:
+            linked.people.append(People(table, key))
+    return linked
+
+
+def samples_found(file: GenotypeFile, ids: pl.Series) -> int:
+    with suppress(InputError):
+        return int((file.match(ids.drop_nulls().unique(), "").rows >= 0).sum())
+    return 0
+
+
+def _candidates(table: Glance) -> list[str]:
+    """Columns that are filled, and hold neither measurements nor dates. The likeliest first."""
+    distinct = {}
+    for name in table.names:
+        ids, named = table.ids(name), names.id_likeness(name) >= 2
+        count = ids.n_unique()
+        if not named and (count < min(10, len(ids)) or ids.null_count() > len(ids) / 20):
+            continue
+        if named or not (ids.str.contains(r"^-?\d*[.,]\d+$").any() or table.is_date(name)):
+            distinct[name] = count
+    ranked = sorted(distinct, key=lambda name: (-names.id_likeness(name), -distinct[name]))
+    return ranked[:_MOST_CANDIDATES]
+
+
+def _repeats(table: Glance, key: str) -> bool:
+    ids = table.ids(key).drop_nulls()
+    return not len(ids) or ids.n_unique() < 0.9 * len(ids)
+
+
+def _unique_keys(table: Glance, keys: Sequence[str]) -> list[str]:
+    """The columns by which this could be a table of people."""
+    named = [key for key in keys if names.id_likeness(key) >= 2]
+    if named and _repeats(table, named[0]):  # as in REDCap, whose rows complete one another
+        return [] if _lists_events(table, named[0]) else named[:1]
+    return [
+        key
+        for key in keys
+        if (not _repeats(table, key) if key in named else table.ids(key).is_unique().all())
+    ]
+
+
+def _lists_events(table: Glance, key: str) -> bool:
+    codes = [name for name, why in code_columns(table, key).items() if why != TEXT]
+    others = [name for name in table.names if name != key]
+    if _repeats(table, key):
+        varying = table.varying(key)
+        return len(varying) >= len(others) / 2 or bool(set(codes) & set(varying))
+    # One row each, but of nothing other than codes and their dates.
+    extra = f"{names.DATE}|{names.VOCABULARY}|value|unit"
+    return bool(codes) and all(
+        n in codes or names.says(n, extra) or table.is_date(n) for n in others
+    )
+
+
+def _rank(table: Glance, key: str) -> tuple[bool, bool, int, bool]:
+    """The table of everyone is the longest. A review may repeat its population column."""
+    is_people = names.id_likeness(key) >= 0 and not _lists_events(table, key)
+    grouping = f"{names.ANCESTRY}|{names.ETHNICITY}"
+    has_population = any(names.says(name, grouping) for name in table.names)
+    has_codes = bool(code_columns(table, key)) and any(map(table.is_date, table.names[:20]))
+    return is_people, has_population or not has_codes, table.ids(key).n_unique(), has_population
+
+
+def _shared(ids: pl.Series, known: pl.Series) -> float:
+    """The share of the shorter list that is in the other."""
+    own = ids.drop_nulls().unique()
+    return int(own.is_in(known.implode()).sum()) / max(min(len(own), len(known)), 1)
+
+
+def _base_id(
+    base: Glance,
+    keys: Sequence[str],
+    others: dict[Glance, list[str]],
+    genotypes: Sequence[GenotypeFile],
+) -> tuple[People, Guess]:
+    options = {key: People(base, key) for key in keys}
+    matched: dict[str, list[str]] = {key: [] for key in keys}
+    for key, people in options.items():
+        for table, own in others.items():
+            # Ages and counts are found among row numbers too, so names count where there are any.
+            likely = [name for name in own if names.id_likeness(name) >= 2] or own
+            if any(_shared(table.ids(name), people.ids) >= 0.5 for name in likely):
+                matched[key].append(table.path.name)
+        matched[key] += [file.path.name for file in genotypes if samples_found(file, people.ids)]
+    # Any two tables' row numbers match.
+    scores = {
+        key: len(matched[key]) * (1 if base.counts_rows(key) else 2) + names.id_likeness(key)
+        for key in keys
+    }
+    best = max(keys, key=scores.__getitem__)
+    if not matched[best] and names.id_likeness(best) <= 0 and best != base.table.columns[0]:
+        why = f"no column is plainly an ID.{runners_up(keys, 'Candidates')}"
+        return options[best], Guess(placeholder("id"), why)
+    why = "its values tell the people apart"
+    why += ", it is named like an ID" * (names.id_likeness(best) > 0)
+    why += f", and it matches {listing(matched[best], 3)}" if matched[best] else ""
+    return options[best], Guess(best, f"{why}.{runners_up(k for k in keys if k != best)}")
+
+
+def _matching_id(table: Glance, keys: Sequence[str], everyone: People) -> Guess | None:
+    base = everyone.glance.path.name
+    shares = {key: _shared(table.ids(key), everyone.ids) for key in keys}
+    named = [key for key in keys if names.id_likeness(key) >= 2]
+    found = [key for key in keys if shares[key] >= 0.5 or (key in named and shares[key])]
+    # Small numbers, such as ages, are all found among IDs that count from 1.
+    found = [
+        key
+        for key in found
+        if key in named
+        or table.ids(key).str.contains(r"\D|\d{4}").any()
+        or (not named and (key == table.names[0] or names.id_likeness(key) > 0))
+    ]
+    if found:
+        best = max(found, key=lambda key: (shares[key] >= 0.5, names.id_likeness(key)))
+        others = runners_up(key for key in found if key != best)
+        return Guess(best, f"{shares[best]:.0%} of its values match the IDs of {base}.{others}")
+    for key in keys:
+        advice = near_miss(table.ids(key).drop_nulls(), everyone.ids, table.path)
+        if key in named or (advice and names.id_likeness(key) >= 0 and not _repeats(table, key)):
+            return Guess(key, f"it looks like an ID, but none is in {base}. {advice or ''}".strip())
+    return None

@@ -1,0 +1,185 @@
+"""Which column holds the labels, how they are coded, and how the charts were drawn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from strifle.config.drafting import names
+from strifle.config.drafting.guess import Guess, placeholder, runners_up
+from strifle.config.drafting.tables import Column, People
+from strifle.errors import InputError, listing
+from strifle.readers.columns import Cells
+from strifle.readers.labels import read_labels
+from strifle.readers.table import ROW, folded
+
+_ENOUGH = 3  # evidence; a binary column with no other sign has 1
+_UNSURE = (
+    r"unsure|uncertain|unclear|unknown|indeterminate|possible|probable|maybe|pending|equivocal|"
+    r"not (reviewed|done|sure)|unreviewed|9+"
+)
+_NEGATIVE = r"no|not|non|neg|negative|absent|healthy|controls?|unaffected"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    settings: dict[str, Guess]
+    column: Column | None = None
+    labels: pl.DataFrame | None = None  # id and label, which is null if the coding is not known
+    rivals: list[Column] = field(default_factory=list)  # these may be labels too
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    column: Column
+    coding: dict[str, Guess]
+    evidence: dict[str, float]
+
+    @property
+    def score(self) -> float:
+        return sum(self.evidence.values())
+
+
+def guess_outcome(tables: Sequence[People], rounds: Sequence[People]) -> Outcome:
+    drawn = {folded(name) for one in rounds for name in one.glance.names}
+    columns = (column for table in (*tables, *rounds) for column in table.columns)
+    found = filter(None, (_candidate(column, len(tables[0].ids), drawn) for column in columns))
+    ranked = sorted((one for one in found if one.score > 0), key=lambda one: -one.score)
+    best = next(iter(ranked), None)
+    others = [one for one in ranked if best and folded(one.column.name) != folded(best.column.name)]
+    likely = [one.column for one in ranked if one.score >= _ENOUGH]
+    if not best or best.score < _ENOUGH or (others and best.score - others[0].score < 1):
+        choices = runners_up((one.column.name for one in ranked), "Candidates")
+        cause = "several columns could be the labels" if likely else "no column is plainly labels"
+        guess = Guess(placeholder("label"), f"{cause}.{choices}")
+        return Outcome({"column": guess}, rivals=likely or [one.column for one in ranked])
+
+    why = ", ".join(reason for reason, weight in best.evidence.items() if weight > 0)
+    guess = Guess(best.column.name, f"{why}.{runners_up(one.column.name for one in others)}")
+    name = folded(best.column.name)
+    homes = [best.column.home, *(one for one in rounds if one.glance.table.has(name))]
+    labels = pl.concat(_labels(home, best) for home in homes).unique("id", maintain_order=True)
+    first = labels.filter(~pl.col("id").is_in([i for one in rounds for i in one.ids]))
+    settings = {"column": guess, **best.coding, **_design(tables, first, best.column.home)}
+    rivals = [one.column for one in others if one.score > _ENOUGH]
+    return Outcome(settings, best.column, labels, rivals)
+
+
+def _candidate(column: Column, everyone: int, drawn: set[str]) -> _Candidate | None:
+    name, home = column.name, column.home
+    named = names.says(name, names.LABEL)
+    apart = len(home.ids) < everyone * 0.8
+    design = f"{names.CHANCE}|{names.STRATA}|^probability$|review round|{names.REVIEWER}"
+    if not column.filled or names.says(name, design):
+        return None
+    if (coding := _coding(column)) is None:
+        if not (named or (apart and len(home.columns) == 1)) or not _is_measured(column):
+            return None
+        why = "it holds many numbers. For counts, poisson may suit."
+        coding = {"family": Guess("gaussian", why)}
+    if home.glance.is_date(name):
+        return None
+    blank = 1 - min(column.filled / everyone, 1)
+    other_role = f"{names.PREDICTOR}|{names.SURROGATE}|{names.ANCESTRY}|{names.ETHNICITY}"
+    evidence = {
+        "it has two values": 0 if "family" in coding else 0.5 if "cases" in coding else 1,
+        f"it is empty for {min(blank, 0.99):.0%} of people": 3 if blank >= 0.5 else blank >= 0.2,
+        f"{home.glance.path.name} looks like a chart review": 2 * apart,
+        "it is named like a label": 4 * named,
+        "it is named like a disease": 2 * (not named and names.says(name, names.DISEASE)),
+        "a round of review has it": 4 * (folded(name) in drawn),
+        "it is named for another role": -3 * (not named and names.says(name, other_role)),
+        "it is named like a note on the review": -2 * names.says(name, "reviewed|done|complete"),
+    }
+    return _Candidate(column, coding, evidence)
+
+
+def _is_measured(column: Column) -> bool:
+    if column.levels is not None and len(column.levels) < 6:
+        return False
+    try:
+        column.home.glance.cells.numbers(column.name)
+    except InputError:
+        return False
+    return True
+
+
+def _coding(column: Column) -> dict[str, Guess] | None:
+    """The settings with which a column reads as cases and controls, or None if it cannot."""
+    if not column.levels or len(column.levels) > 5:
+        return None
+    levels = sorted(column.levels)
+    if _reads(column, levels):
+        if set(levels) - {"-9"} != {"1", "2"}:
+            return {}
+        why = "PLINK codes a case as 2. Swap these if yours is 1."
+        found = {"cases": Guess(["2"], why), "controls": Guess(["1"], "the other value.")}
+        return found | ({"missing": Guess(["-9"], "PLINK's code.")} if "-9" in levels else {})
+    unsure = [level for level in levels if names.says(level, f"^({_UNSURE})$") or level in "?-"]
+    sure = [level for level in levels if level not in unsure]
+    missing = {"missing": Guess(unsure, "neither a case nor a control.")} if unsure else {}
+    if set(sure) != {"1", "2"} and _reads(column, sure):
+        return missing
+    if len(sure) != 2 or min(column.levels[level] for level in sure) < 2:
+        return None
+    controls = [level for level in sure if names.says(level, _NEGATIVE)]
+    if len(controls) == 1:
+        cases = Guess([level for level in sure if level not in controls], "the other value.")
+        return {"cases": cases, "controls": Guess(controls, "it reads as a no."), **missing}
+    cases = Guess([placeholder("case")], f"which of {listing(sure)} is a case?")
+    return {
+        "cases": cases,
+        "controls": Guess([placeholder("control")], "the other value."),
+        **missing,
+    }
+
+
+def _reads(column: Column, levels: Sequence[str]) -> bool:
+    codes = column.home.glance.table.codes_behind(column.name)
+    behind = {label.lower(): code for label, code in codes.items()}
+    cells = _cells(pl.Series(levels, dtype=pl.String))
+    try:
+        labels = read_labels(cells, "value", "binomial", codes_behind=behind)
+    except InputError:
+        return False
+    return labels.drop_nulls().n_unique() == 2
+
+
+def _cells(values: pl.Series) -> Cells:
+    return Cells(values.to_frame("value").with_row_index(ROW), "")
+
+
+def _labels(home: People, best: _Candidate) -> pl.DataFrame:
+    frame, name = home.read(best.column.name), best.column.name
+    cells = _cells(frame["value"])
+    cases, controls, missing = (
+        guess.value if (guess := best.coding.get(key)) and isinstance(guess.value, list) else []
+        for key in ("cases", "controls", "missing")
+    )
+    family = "gaussian" if "family" in best.coding else "binomial"
+    behind = home.glance.table.codes_behind(name)
+    try:
+        labels = read_labels(cells, "value", family, cases, controls, missing, behind)
+    except InputError:
+        filled = frame.filter(cells.text("value").is_not_null())
+        return filled.select("id", label=pl.lit(None, pl.Float64))
+    return frame.select("id", label=labels).drop_nulls()
+
+
+def _design(tables: Sequence[People], labels: pl.DataFrame, review: People) -> dict[str, Guess]:
+    columns = [column for table in tables for column in table.columns]
+    for column in columns:
+        beside = column.home is review and review is not tables[0]
+        if names.says(column.name, names.CHANCE + r"|^prob(ability)?$" * beside):
+            values = column.home.read(column.name).join(labels, on="id")["value"]
+            try:
+                chances = _cells(values).numbers("value").drop_nulls()
+            except InputError:
+                continue
+            if len(chances) and ((chances > 0) & (chances <= 1)).all():
+                why = "it is named like a chance of review, and lies between 0 and 1."
+                return {"review_probability": Guess(column.name, why)}
+    for column in columns:
+        if column.levels and column.home is tables[0] and names.says(column.name, names.STRATA):
+            return {"review_strata": Guess(column.name, "it is named like the review's strata.")}
+    return {}

@@ -1,0 +1,325 @@
+"""`strifle init`: the template, and a config drafted from the user's files."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+import yaml
+
+from strifle.cli.check import check_study
+from strifle.cli.init import start_config
+from strifle.cli.review import _unlisted_rounds
+from strifle.config import load_config
+from strifle.errors import collected_notes
+from strifle.readers.table import Table
+from tests.studies import ROOT, refused, strifle, write_small_biobank
+
+PEOPLE = 600
+
+
+@pytest.fixture(autouse=True)
+def in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def people(**changes):
+    """A third are AFR, with 50 labels. The rest are EUR, with 200. `truth` is not written."""
+    rng, i = np.random.default_rng(0), np.arange(PEOPLE)
+    truth = (rng.random(PEOPLE) < 0.3).astype(int)
+    known = np.where(i < 200, i % 4 == 0, i % 2 == 0)
+    table = pl.DataFrame(
+        {
+            "person_id": [f"P{70_000 + 7 * n}" for n in i],
+            "ancestry": np.where(i < 200, "AFR", "EUR"),
+            "t2d": pl.Series(truth).set(pl.Series(~known), None),
+            "age": rng.integers(20, 80, PEOPLE),
+            "sex": rng.choice(["F", "M"], PEOPLE),
+            "lab_count": rng.poisson(1 + truth),
+        }
+    )
+    made = {k: v(truth) if callable(v) else v for k, v in changes.items() if v is not None}
+    return table.with_columns(**made).drop(k for k, v in changes.items() if v is None)
+
+
+def events(ids, rows=3000):
+    rng = np.random.default_rng(1)
+    return pl.DataFrame(
+        {
+            "event_id": np.arange(rows),
+            "who": rng.choice(ids, rows),
+            "when": [f"2019-{1 + n % 12:02d}-{1 + n % 28:02d}" for n in range(rows)],
+            "what": rng.choice(["E11.9", "I10", "J45.0"], rows),
+            "unit": rng.choice(["ward", "clinic"], rows),
+        }
+    )
+
+
+def drafted(*paths, **tables):
+    """The config, having written each table as NAME.csv and named it."""
+    for name, table in tables.items():
+        table.write_csv(f"{name}.csv")
+    first, *rest = map(Path, [*paths, *(f"{name}.csv" for name in tables)])
+    start_config(first, rest)
+    return load_config(Path("config.yaml"))
+
+
+def cohort_of(config):
+    with collected_notes():
+        return check_study(config).cohort
+
+
+def text():
+    """The config, with each comment on one line."""
+    return re.sub(r"\n *#   ", " ", Path("config.yaml").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("folder", [".", "new/study.v2", "exists"])
+def test_with_no_files_it_writes_the_template_once(folder):
+    Path("exists").mkdir()
+    people().write_csv("exists/part-0.csv")
+    start_config(Path(folder), [])
+    template = (ROOT / "strifle/config/template.yaml").read_bytes()
+    assert Path(folder, "config.yaml").read_bytes() == template
+    people().write_csv("cohort.csv")
+    for rest in ([], [Path(folder, "cohort.csv")]):
+        with refused("already exists"):
+            start_config(Path(folder), rest)
+    assert Path(folder, "config.yaml").read_bytes() == template
+
+
+def test_a_whole_study_in_any_order_passes_check_and_names_nobody(tmp_path):
+    write_small_biobank(tmp_path / "data")
+    cohort = pl.read_csv("data/cohort.csv", infer_schema=False)
+    cohort.drop("t2d").write_csv("data/cohort.csv")
+    review = cohort.drop_nulls("t2d").select(MRN="person_id", verdict="t2d", reviewer=pl.lit("A"))
+    review.with_columns(pl.col("verdict").replace({"1": "yes", "0": "no"})).write_excel("r.xlsx")
+    data = [f"data/{name}" for name in ("events.csv", "genotypes.bed", "codes.tsv", "cohort.csv")]
+    printed = strifle("init", "study", "r.xlsx", *data, "data/genotypes.fam")
+    assert printed.endswith("then: strifle check study/config.yaml\n")
+    assert "No problems found" in strifle("check", "study/config.yaml")
+
+    written = Path("study/config.yaml").read_text()
+    config = yaml.safe_load(written)
+    assert config["cohort"] == {
+        "path": ["../data/cohort.csv", {"path": "../r.xlsx", "id": "MRN"}],
+        "id": "person_id",
+        "population": "ancestry",
+        "target": "AFR",
+        "sources": ["EUR"],
+    }
+    assert config["outcome"] == {"column": "verdict"}
+    assert config["events"] == [
+        {"format": "table", "path": "../data/events.csv", "code": "code", "date": "date"}
+    ]
+    assert config["surrogates"]["codes"] == "../data/codes.tsv"
+    assert config["genotypes"] == {"path": ["../data/genotypes.bed"]}
+    for key in ("id", "population", "target", "sources", "column", "columns", "code", "date"):
+        assert re.search(rf"# Guess: .*\n( *#   .*\n)* *{key}:", written), key
+    assert not set(re.findall(r"\w+", written + printed)) & set(cohort["person_id"])
+    assert not re.search(r"\d{4}-\d\d-\d\d", written + printed)
+
+
+def test_values_alone_give_the_roles():
+    table = people(lab_count=None).rename({"person_id": "c1", "ancestry": "c2", "t2d": "c3"})
+    table = table.with_row_index("c0")
+    config = drafted(b=events(table["c1"]), a=table)
+    assert (config.cohort.id, config.cohort.population) == ("c1", "c2")
+    assert config.outcome.column == "c3"
+    assert config.predictors.columns == ["age", "sex"]
+    assert [(e.id, e.code, e.date) for e in config.events] == [("who", "what", "when")]
+    assert "Runners-up: 'c0'" in text()
+    assert cohort_of(config).people["outcome"].count() == 250
+
+
+def test_small_numbers_are_not_taken_for_ids_that_count_from_one():
+    table = people(person_id=np.arange(1, PEOPLE + 1))
+    log = events(table["person_id"]).rename({"who": "patient"})
+    config = drafted(log=log.with_columns(dose=pl.col("event_id") % 90 + 1), cohort=table)
+    assert [entry.path.name for entry in config.cohort.path] == ["cohort.csv"]
+    assert config.events[0].id == "patient"
+
+
+def test_a_long_table_of_events_is_not_read_to_its_end(monkeypatch):
+    table, rows, batches = people(), [], Table.batches
+
+    def counted(self, names):
+        for batch in batches(self, names):
+            rows.append(len(batch) * (self.path.name == "log.csv"))
+            yield batch
+
+    monkeypatch.setattr(Table, "batches", counted)
+    log = events(table["person_id"]).with_columns(when=pl.lit("01/02/2019"))
+    config = drafted(cohort=table, log=pl.concat([log] * 200))
+    assert config.events[0].date == "when"
+    assert 0 < sum(rows) < 200_000
+
+
+@pytest.mark.parametrize("target", ["01", "NO", "NA", "1e3", "a: b", "null", "[x]", "2020"])
+def test_names_and_values_stay_text(target):
+    odd = [
+        "yes",
+        "no",
+        "1",
+        "a: b",
+        "#x",
+        "q[1]*",
+        "two\nlines",
+        "~",
+        "ü, é",
+        "z\x1b\u2028z",
+        "0x1F",
+    ]
+    rng = np.random.default_rng(2)
+    table = people(ancestry=pl.col("ancestry").replace({"AFR": target, "EUR": "on"}))
+    table = table.with_columns(**{name: rng.normal(size=PEOPLE) for name in odd}, q1=pl.col("age"))
+    config = drafted(**{"~my [data] #1": table.rename({"t2d": "null", "person_id": "true"})})
+    assert (config.cohort.target, config.cohort.sources) == (target, ["on"])
+    assert (config.cohort.id, config.outcome.column) == ("true", "null")
+    expected = ["age", "sex", *(name.removeprefix("#") for name in odd), "q1"]
+    assert cohort_of(config).predictors.columns == expected
+
+
+def test_no_column_that_could_leak_the_label_is_a_plain_predictor():
+    rng = np.random.default_rng(3)
+    table = people(
+        copy=lambda truth: 1 - truth,
+        worded=lambda truth: np.array(["low", "high"])[truth],
+        marker=lambda truth: rng.normal(3 * truth),
+        treated=lambda truth: truth * (rng.random(PEOPLE) < 0.4),
+        onset=lambda truth: pl.Series(rng.normal(50, 5, PEOPLE)).set(pl.Series(truth == 0), None),
+        t2d_history=rng.integers(0, 2, PEOPLE),
+        x_score=lambda truth: rng.normal(4 * truth),
+        minutes=pl.col("t2d") * 0 + pl.Series(rng.normal(size=PEOPLE)),
+        opened=pl.col("t2d").is_not_null(),
+        height=rng.normal(size=PEOPLE),
+    )
+    config = drafted(cohort=table)
+    assert config.outcome.column == "t2d"
+    assert config.predictors.columns == ["age", "sex", "height", "x_score"]
+    assert "x_score,  # may leak the label" in text()
+    moved = {"copy", "worded", "marker", "treated", "onset", "t2d_history"}
+    assert set(config.surrogates.columns) == {"lab_count", *moved}
+    assert "may come from the review): minutes, opened" in text()
+
+
+def test_columns_that_no_model_can_use_are_left_out_and_not_quoted(capsys):
+    i = pl.int_range(PEOPLE)
+    table = people(
+        seen=pl.format("2021-03-0{}", i % 2 + 1),
+        remark=pl.format("secret {}", i),
+        dose=pl.format("{} mg", i),
+        provider_id=i % 30,
+        family_id=i // 3,
+        ancestry=pl.when(i == 599).then(pl.lit("secret")).otherwise("ancestry"),
+    )
+    config = drafted(cohort=table)
+    assert cohort_of(config).predictors.columns == ["age", "sex"]
+    assert config.cohort.family == "family_id"
+    assert not re.search("secret|2021| mg", text() + capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(
+    ("case", "control", "blank"),
+    [("Y", "N", "unsure"), ("2", "1", "-9"), ("T2D", "no T2D", None), ("pos", "neg", "?")],
+)
+def test_labels_are_read_however_they_are_coded(case, control, blank):
+    coded = pl.col("t2d").replace_strict({1: case, 0: control}).fill_null(pl.lit(blank, pl.String))
+    labels = cohort_of(drafted(cohort=people(outcome=coded, t2d=None))).people["outcome"]
+    assert labels.to_list() == people()["t2d"].to_list()
+
+
+@pytest.mark.parametrize(
+    ("changes", "key", "message"),
+    [
+        ({"t2d": None}, "outcome.column", "no column 'FILL_IN_LABEL'"),
+        ({"ckd": pl.col("t2d").reverse()}, "outcome.column", "no column 'FILL_IN_LABEL'"),
+        ({"ancestry": None}, "cohort.population", "no column 'FILL_IN_POPULATION'"),
+        ({"t2d": pl.col("t2d").replace_strict({1: "A", 0: "B"})}, "outcome.cases", "FILL_IN_CASE"),
+        ({"t2d": pl.when(pl.int_range(PEOPLE).is_between(100, 299)).then(pl.col("age") % 2)},
+         "cohort.target", "population 'FILL_IN_TARGET'"),
+        ({"age": None, "sex": None}, "predictors.columns", "no column 'FILL_IN_PREDICTORS'"),
+    ],
+)  # fmt: skip
+def test_what_cannot_be_guessed_is_refused_by_check(changes, key, message, capsys):
+    config = drafted(cohort=people(**changes))
+    assert f"{key}: not guessed" in capsys.readouterr().out
+    with refused(message):
+        cohort_of(config)
+
+
+def test_a_review_table_gives_the_labels_and_their_chances_and_loses_nobody():
+    table = people()
+    review = table.drop_nulls("t2d").select("person_id", "t2d", probability=0.3, bmi="age")
+    config = drafted(review=review, cohort=table.with_columns(t2d=pl.col("age") % 2))
+    assert config.outcome.review_probability == "probability"
+    cohort = cohort_of(config)
+    assert cohort.people["outcome"].to_list() == table["t2d"].to_list()
+    assert cohort.predictors.columns == ["age", "sex"]
+
+
+def test_rounds_lists_and_shards_are_known_by_their_content():
+    table = people()
+    Path("people").mkdir()
+    for n, part in enumerate(table.iter_slices(300)):
+        part.write_parquet(f"people/{n}.parquet")
+    Path("withdrawn.txt").write_text(f"{table['person_id'][2]}\n{table['person_id'][3]}\n")
+    drawn = table[1:200:4].select(
+        id="person_id", t2d=pl.col("age") % 2, probability=0.3, review_round=1
+    )
+    config = drafted("people", "withdrawn.txt", more=drawn)
+    target = cohort_of(config).people.filter(population="AFR")
+    assert (len(target), target["outcome"].count()) == (198, 100)
+
+    Path("empty.csv").touch()
+    drawn.write_csv("forgotten.csv")
+    (note,) = _unlisted_rounds(config, Path("next.csv"))
+    assert note.startswith("forgotten.csv is a round")
+
+
+def test_weights_and_candidates_are_told_apart(tmp_path):
+    write_small_biobank(tmp_path)
+    variants = [line.split() for line in Path("genotypes.bim").read_text().splitlines()]
+    Path("a.txt").write_text("".join(f"{v[1]} {v[4]} 0.5\n" for v in variants))
+    Path("b.txt").write_text("".join(f"{v[0]}:{v[3]}\n" for v in variants[:9]))
+    config = drafted("cohort.csv", "genotypes.bed", "a.txt", "b.txt")
+    assert [prior.label for prior in config.priors] == ["a"]
+    with collected_notes():
+        assert check_study(config).variants == 9
+
+
+@pytest.mark.parametrize("paths", [["omop"], ["omop/person.csv", "omop/condition_occurrence.csv"]])
+def test_an_omop_export_is_both_people_and_events(paths):
+    table = people(person_id=np.arange(PEOPLE))
+    Path("omop").mkdir()
+    table.select(
+        "person_id",
+        gender_concept_id=pl.col("sex").replace({"F": "8532", "M": "8507"}),
+        year_of_birth=2020 - pl.col("age"),
+        race_concept_id=pl.col("ancestry").replace({"AFR": "8516", "EUR": "8527"}),
+    ).write_csv("omop/person.csv")
+    table.select("person_id", condition_concept_id=1).write_csv("omop/condition_occurrence.csv")
+    config = drafted(*paths, review=table.drop_nulls("t2d").select("person_id", "t2d"))
+    assert (config.cohort.target, config.events[0].format) == ("8516", "omop")
+    assert cohort_of(config).predictors.columns == ["year_of_birth", "sex"]
+
+
+def test_ids_that_nearly_match_are_pointed_out():
+    table = people(person_id=np.array([f"{n:06d}" for n in range(1000, 1000 + PEOPLE)]))
+    review = table.drop_nulls("t2d").select(pl.col("person_id").cast(int), "t2d")
+    config = drafted(cohort=table.drop("t2d"), review=review)
+    assert "leading zeros" in text()
+    assert "No ID of review.csv is in the cohort" in text()
+    with refused("FILL_IN_TARGET"):
+        cohort_of(config)
+
+
+def test_bad_input_writes_nothing_and_quotes_nobody():
+    people().write_csv("bare.csv", include_header=False)
+    events(["a", "b"]).drop("event_id").write_csv("log.csv")
+    causes = {"cohrt.csv": "does not exist", "bare.csv": "no header", "log.csv": "each person"}
+    for name, cause in causes.items():
+        with refused(name, cause):
+            start_config(Path(name), [])
+    assert sorted(path.name for path in Path().iterdir()) == ["bare.csv", "log.csv"]
