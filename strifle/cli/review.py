@@ -1,6 +1,7 @@
 """`strifle review`: draw the next charts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +11,15 @@ from strifle.cli.check import check_study
 from strifle.cli.databases import read_databases
 from strifle.cli.display import console, show_notes, show_table
 from strifle.cli.snakemake import run_snakemake, snakemake_command, snakemake_environment
-from strifle.cohort.reviews import CHANCE, ID, ROUND
+from strifle.cohort.reviews import CHANCE, ID, ROUND, Round
 from strifle.config import Config, load_config
 from strifle.errors import InputError, collected_notes
 from strifle.evaluation.review import MORE_CHARTS, Plan
+from strifle.readers.person_table import PersonTable
 from strifle.report.tables import write_tsv
 from strifle.runner.atomic import staged
 from strifle.runner.catalog import WORKFLOW
+from strifle.runner.warm import warm_process
 from strifle.store.files import Files
 from strifle.store.fits import target_of, unreviewed
 from strifle.store.output_folder import is_among_results
@@ -33,14 +36,13 @@ def draw_charts(
     config = load_config(path)
     _require_place(config, output)
     read_databases(config)
-    with collected_notes():
-        people = check_study(config, to_fit=False).cohort.people
-    left = int(unreviewed(people.filter(population=config.cohort.target)).sum())
-    if charts > left:
-        raise InputError(f"{config.cohort.target} has {left:,} unreviewed people. Ask for fewer.")
     command = snakemake_command(WORKFLOW / "Snakefile", config.output, cores, profile)
     command += ["plan_review", "--configfile", str(path.absolute()), *snakemake_args]
-    run_snakemake(command, config.output, snakemake_environment(config.output))
+    # Snakemake's own options may send the jobs elsewhere.
+    start = nullcontext if profile or snakemake_args else warm_process
+    with start(snakemake_environment(config.output)) as environment:
+        _require_unreviewed(config, charts)
+        run_snakemake(command, config.output, environment)
 
     folder = config.output / "stages" / "review"
     files = Files(plan=[folder / "plan.parquet"], notes=[folder / "plan.json"])
@@ -55,12 +57,20 @@ def draw_charts(
     with staged({"charts": [output]}) as partial:
         write_tsv(table, partial.one("charts"), separator=",")
 
-    show_notes(files.read_json("notes"))
+    show_notes([*files.read_json("notes"), *_unlisted_rounds(config, output)])
     _show_forecast(plan)
     console.print(
         f"Drew {charts:,} charts, as round {number}: {output}\n"
         f"Fill in {config.outcome.column}, add the file to cohort.path as it is, and run again."
     )
+
+
+def _require_unreviewed(config: Config, charts: int) -> None:
+    with collected_notes():
+        people = check_study(config, to_fit=False).cohort.people
+    left = int(unreviewed(people.filter(population=config.cohort.target)).sum())
+    if charts > left:
+        raise InputError(f"{config.cohort.target} has {left:,} unreviewed people. Ask for fewer.")
 
 
 def _require_place(config: Config, output: Path) -> None:
@@ -74,6 +84,18 @@ def _require_place(config: Config, output: Path) -> None:
         raise InputError(
             f"The file has its own column {config.outcome.column!r}. Rename the outcome."
         )
+
+
+def _unlisted_rounds(config: Config, output: Path) -> Iterator[str]:
+    """Two files of one round cannot both be used, which is best known before any chart is read."""
+    known = {path.resolve() for path in (output, *(table.path for table in config.cohort.path))}
+    for path in sorted(output.parent.glob("*.csv")):
+        with suppress(InputError):
+            if path.resolve() not in known and Round.is_one(PersonTable(path)):
+                yield (
+                    f"{path.name} is a round that cohort.path does not list, so this draw "
+                    "ignored it. To use both, list it and draw again."
+                )
 
 
 def _show_forecast(plan: Plan) -> None:
