@@ -259,6 +259,23 @@ def test_a_review_table_gives_the_labels_and_their_chances_and_loses_nobody():
     assert cohort.predictors.columns == ["age", "sex"]
 
 
+def test_the_verdict_of_a_review_is_told_from_its_other_answers():
+    table = people()
+    answers = {"On insulin?": pl.col("age") % 2, "Final dx": "t2d", "Reviewed": pl.lit("Y")}
+    review = table.drop_nulls("t2d").select("person_id", **answers)
+    assert drafted(review=review, cohort=table.drop("t2d")).outcome.column == "Final dx"
+
+
+def test_the_codes_are_told_from_columns_about_them():
+    log = events(people()["person_id"]).select(
+        "who",
+        drug_order_id=pl.col("event_id") // 100,
+        drug_type="unit",
+        drug_name=pl.format("drug {}", pl.col("event_id") % 300),
+    )
+    assert drafted(log=log, cohort=people()).events[0].code == "drug_name"
+
+
 def test_rounds_lists_and_shards_are_known_by_their_content():
     table = people()
     Path("people").mkdir()

@@ -42,10 +42,15 @@ def _write(path: Path, content: bytes) -> None:
         stream.write(content)
 
 
+def _in_words(value: object) -> str:
+    if not isinstance(value, list):
+        return "true" if value is True else str(value)
+    return listing(item["path"] if isinstance(item, dict) else item for item in value) or "none"
+
+
 def _show(draft: Draft, path: Path) -> None:
     for key, guess in draft.guesses():
-        value = listing(guess.value) or "none" if isinstance(guess.value, list) else guess.value
-        shown = "not guessed" if guess.is_open else value
+        shown = "not guessed" if guess.is_open else _in_words(guess.value)
         console.print(printable(f"{key}: {shown}"), style="yellow" if guess.is_open else "bold")
         for line in (guess.why, *(f"{name!r}: {text}." for name, text in guess.remarks.items())):
             console.print(printable(f"  {line}"))

@@ -21,6 +21,14 @@ from strifle.readers.table import folded
 
 Section = dict[str, Any]
 
+_SIGNS = {
+    "codes": "it has the columns feature and code.",
+    "variants": "it lists variants, with no weights.",
+    "exclude": "it has one column, and is named like a list of people to leave out.",
+    "priors": "weights for a score, or a saved model.",
+    "genotypes": "known by the name's ending.",
+}
+
 
 @dataclass(frozen=True)
 class Draft:
@@ -55,6 +63,7 @@ def draft_config(paths: Sequence[Path]) -> Draft:
         unused[files.single["codes"]] = "it is a code list, but no events were given"
     if "variants" in files.single and not files.genotypes:
         unused[files.single["variants"]] = "it lists variants, but no genotypes were given"
+    genotypes = {"path": Guess([*files.genotypes], _SIGNS["genotypes"])}
     borrows = bool(populations["sources"].value)
     settings = {
         "output": "results",
@@ -64,8 +73,8 @@ def draft_config(paths: Sequence[Path]) -> Draft:
         "predictors": _predictors(features, outcome, bool(files.genotypes)),
         "surrogates": _surrogates(features, files, bool(events)),
         "events": events,
-        "genotypes": files.genotypes and {"path": [*files.genotypes]} | _path_of(files, "variants"),
-        "priors": files.priors,
+        "genotypes": files.genotypes and genotypes | _path_of(files, "variants"),
+        "priors": files.priors and Guess(files.priors, _SIGNS["priors"]),
         "methods": ["stack_plus", *["strifle"] * borrows, "sas", "sup"],
         "evaluation": {"repeats": 20},
     }
@@ -82,7 +91,7 @@ def _in_reading_order(tables: Sequence[People], outcome: Outcome) -> list[People
 
 
 def _path_of(files: Sorted, key: str) -> Section:
-    return {key: files.single[key]} if key in files.single else {}
+    return {key: Guess(files.single[key], _SIGNS[key])} if key in files.single else {}
 
 
 def _own_id(linked: Linked, table: Glance) -> Section:
@@ -99,7 +108,8 @@ def _cohort(files: Sorted, linked: Linked, tables: Sequence[People]) -> Section:
         own = {} if table is everyone else _own_id(linked, table.glance)
         entries.append({"path": table.glance.path, **own} if own else table.glance.path)
     entries += [table.path for table in files.rounds]
-    return {"path": entries, "id": linked.ids[everyone.glance]}
+    why = f"a row for each person. {everyone.glance.path.name} is taken to list everyone."
+    return {"path": Guess(entries, why), "id": linked.ids[everyone.glance]}
 
 
 def _family(everyone: People) -> dict[str, Guess]:
@@ -144,11 +154,15 @@ def _listed(remarks: dict[str, str], why: str) -> Guess:
 
 
 def _events(files: Sorted, linked: Linked) -> list[Section]:
-    entries: list[Section] = [{"format": kind, "path": path} for kind, path in files.exports]
+    entries: list[Section] = [
+        {"format": kind, "path": Guess(path, "its files are laid out as that format's are.")}
+        for kind, path in files.exports
+    ]
     listed = read_code_list(files.single.get("codes"))
     for table in linked.events:
         columns = guess_event_columns(table, str(linked.ids[table].value), listed)
-        entries.append({"format": "table", "path": table.path} | _own_id(linked, table) | columns)
+        path = Guess(table.path, "its rows are events, since IDs recur or it holds only codes.")
+        entries.append({"format": "table", "path": path} | _own_id(linked, table) | columns)
     return entries
 
 
@@ -165,17 +179,17 @@ def _notes(files: Sorted, linked: Linked) -> Iterator[str]:
             yield f"For ages, list {glance.path.name} as {{path: ..., age_at: YYYY-MM-DD}}."
         if any(len(glance.table.spellings(name)) > 1 for name in glance.table.columns):
             yield f"Columns of {glance.path.name} that share a name were left out. Rename them."
-    if "exclude" in files.single:
-        yield f"{files.single['exclude'].name} was taken, by its name, for people to leave out."
 
 
 def _guesses(key: str, value: object) -> Iterator[tuple[str, Guess]]:
     if isinstance(value, Guess):
         yield key, value
-    elif isinstance(value, dict):
+        value = value.value
+    if isinstance(value, dict):
         for name, inner in value.items():
             yield from _guesses(f"{key}.{name}" if key else name, inner)
     elif isinstance(value, list):
         for item in value:
             if isinstance(item, dict):
-                yield from _guesses(f"{key}[{item['path'].name}]", item)
+                path = item["path"].value if isinstance(item["path"], Guess) else item["path"]
+                yield from _guesses(f"{key}[{path.name}]", item)

@@ -21,12 +21,13 @@ def code_columns(table: Glance, key: str, listed: CodeList | None = None) -> dic
         codes = [code for code in as_codes(table.cells.frame[name]).unique().sort() if code]
         if set(codes) <= {"0", "1"} or table.is_date(name) or _holds_vocabularies(table, name):
             continue
+        named = names.says(name, names.CODE) and not names.says(name, names.ABOUT_A_CODE)
         sample = codes[:: len(codes) // 200 + 1]
         shaped = sum(map(_is_shaped, sample))
         worded = sum(any(map(str.isalpha, code)) for code in sample)
         evidence = {
             "it has codes of the code list": 8 * bool(listed and any(map(listed.matching, codes))),
-            "it is named like codes": 3 * names.says(name, names.CODE),
+            "it is named like codes": 3 * named,
             "its values are shaped like ICD-10 or LOINC codes": 2 * (shaped > len(sample) / 2),
             TEXT: worded > len(sample) / 2,
         }

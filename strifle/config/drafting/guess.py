@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 from strifle.errors import listing
 
@@ -12,7 +14,7 @@ _FILL_IN = "FILL_IN_"
 class Guess:
     """`why` may name files, columns and a column's few levels, but nothing of one person."""
 
-    value: str | bool | list[str]
+    value: str | bool | Path | list[Any]
     why: str
     remarks: Mapping[str, str] = field(default_factory=dict)  # on single items of a list
 

@@ -16,7 +16,7 @@ DATE = r"date|datetime|timestamp|dob|dt|(month|day) of birth"
 LABEL = r"^y|label|labels|outcome|case|gold|phenotype|pheno|adjudicated|chart|truth"
 DISEASE = (
     r"t[12]dm?|dm2?|diabetes|diabetic|cad|chd|ckd|copd|asthma|cancer|stroke|hypertension|htn|"
-    r"disease|diagnosis|depression|dementia|death|status"
+    r"depression|dementia|death|disease|diagnosis|status|verdict|(final|confirmed) \w+"
 )
 REVIEWER = r"reviewer|reviewed by|annotator|abstractor|adjudicator|comments?|^notes?$"
 REVIEW = rf"{REVIEWER}|review\w*|redcap|sampled|selected"
@@ -40,6 +40,7 @@ SURROGATE = (
     r"mentions?|visits|encounters|utili[sz]ation|(hb)?a1c|glucose|insulin|metformin"
 )
 CODE = r"codes?|icd\w*|dx|diag\w*|drug|medication|med|loinc|ndc|cpt|snomed|rxnorm|concept|test"
+ABOUT_A_CODE = r"type|class|status|route|dose|unit|priority|rank|(exposure|occurrence|order) id"
 VOCABULARY = r"vocab\w*|system|terminology|code type"
 WITHDRAWN = r"withdr\w+|exclu\w+|opt(ed)? ?outs?"
 

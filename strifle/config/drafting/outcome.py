@@ -81,6 +81,8 @@ def _candidate(column: Column, everyone: int, drawn: set[str]) -> _Candidate | N
         return None
     blank = 1 - min(column.filled / everyone, 1)
     other_role = f"{names.PREDICTOR}|{names.SURROGATE}|{names.ANCESTRY}|{names.ETHNICITY}"
+    # In a chart review, dx is the reviewer's diagnosis and not a count of codes.
+    has_other_role = names.says(name, other_role) and not (apart and names.says(name, "dx"))
     evidence = {
         "it has two values": 0 if "family" in coding else 0.5 if "cases" in coding else 1,
         f"it is empty for {min(blank, 0.99):.0%} of people": 3 if blank >= 0.5 else blank >= 0.2,
@@ -88,7 +90,7 @@ def _candidate(column: Column, everyone: int, drawn: set[str]) -> _Candidate | N
         "it is named like a label": 4 * named,
         "it is named like a disease": 2 * (not named and names.says(name, names.DISEASE)),
         "a round of review has it": 4 * (folded(name) in drawn),
-        "it is named for another role": -3 * (not named and names.says(name, other_role)),
+        "it is named for another role": -3 * (not named and has_other_role),
         "it is named like a note on the review": -2 * names.says(name, "reviewed|done|complete"),
     }
     return _Candidate(column, coding, evidence)

@@ -29,7 +29,7 @@ def as_yaml(draft: Draft, folder: Path) -> str:
     """For a config in `folder`."""
     lines = _comment(_HEADING, "")
     for key, value in draft.settings.items():
-        lines += [""] * isinstance(value, dict | list)
+        lines += [""] * isinstance(value, dict | list | Guess)
         lines += _comment(_EXPLAINED.get(key, ""), "")
         lines += _entry(key, value, "", folder)
     if draft.left_out or draft.unused or draft.notes:
