@@ -63,7 +63,7 @@ def draft_config(paths: Sequence[Path]) -> Draft:
         unused[files.single["codes"]] = "it is a code list, but no events were given"
     if "variants" in files.single and not files.genotypes:
         unused[files.single["variants"]] = "it lists variants, but no genotypes were given"
-    genotypes = {"path": Guess([*files.genotypes], _SIGNS["genotypes"])}
+    genotypes: Section = {"path": Guess([*files.genotypes], _SIGNS["genotypes"])}
     borrows = bool(populations["sources"].value)
     settings = {
         "output": "results",
@@ -73,7 +73,7 @@ def draft_config(paths: Sequence[Path]) -> Draft:
         "predictors": _predictors(features, outcome, bool(files.genotypes)),
         "surrogates": _surrogates(features, files, bool(events)),
         "events": events,
-        "genotypes": files.genotypes and genotypes | _path_of(files, "variants"),
+        "genotypes": genotypes | _path_of(files, "variants") if files.genotypes else {},
         "priors": files.priors and Guess(files.priors, _SIGNS["priors"]),
         "methods": ["stack_plus", *["strifle"] * borrows, "sas", "sup"],
         "evaluation": {"repeats": 20},
@@ -191,5 +191,5 @@ def _guesses(key: str, value: object) -> Iterator[tuple[str, Guess]]:
     elif isinstance(value, list):
         for item in value:
             if isinstance(item, dict):
-                path = item["path"].value if isinstance(item["path"], Guess) else item["path"]
+                path: Any = getattr(item["path"], "value", item["path"])
                 yield from _guesses(f"{key}[{path.name}]", item)

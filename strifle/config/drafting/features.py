@@ -97,7 +97,7 @@ def _against_labels(
         except InputError:
             found[column] = (_UNTIDY, None)
             continue
-        levels = column.levels or {}
+        levels: dict[str, int] = column.levels or {}
         own = set(cells.text(column.name).str.to_lowercase().drop_nulls())
         marks = len(levels) == 2 and len(own) == 1 and levels.get(own.pop()) == len(values)
         if is_partial and (marks or values.count() >= 0.95 * column.filled):

@@ -52,7 +52,8 @@ def _entry(key: str, value: object, indent: str, folder: Path) -> Iterator[str]:
     remarks: Mapping[str, str] = {}
     if isinstance(value, Guess):
         yield from _comment(f"{'Fill in' if value.is_open else 'Guess'}: {value.why}", indent)
-        value, remarks = value.value, value.remarks
+        remarks = value.remarks
+        value = value.value
     if isinstance(value, dict):
         yield f"{indent}{key}:"
         for name, inner in value.items():
