@@ -100,7 +100,7 @@ def cv_fit(
     given = None if lambdas is None else _checked_levels(lambdas)
     if given is not None and len(given) == 1:
         solver = Solver(problem, problem.weights[None], _PATH_TOLERANCE, max_iter)
-        solver.solve(given[0])
+        solver.solve(float(given[0]))
         unknown = np.full(len(problem.y), np.nan)
         path = _Path(given, unknown[:1], 0, solver.snapshot(), unknown, converged=True)
     else:
@@ -147,21 +147,20 @@ def _descend(
 ) -> _Path:
     """Step all folds down the path together, so that it can stop soon after the best λ."""
     levels = _default_levels(problem, solver.lambda_max) if given is None else given
-    weights, rows = problem.weights, np.arange(len(assignment))
+    weights, fits = problem.weights, assignment + 1
     perfect = weights @ problem.family.loss(problem.y, problem.family.link(problem.y))
     null_excess = solver.training_loss[0] - perfect
     losses: list[float] = []
     converged: list[bool] = []
     best = 0
-    for step, lambda_ in enumerate(levels):
+    for step, lambda_ in enumerate(levels.tolist()):
         solver.solve(lambda_)
-        held_out = solver.losses[assignment + 1, rows]
+        eta, held_out = solver.rows_under(fits)
         losses.append(float(weights @ held_out))
         converged.append(solver.converged)
         # Without the margin, rounding error would choose among levels that select nothing.
         if step == 0 or losses[step] < losses[best] - 1e-9 * null_excess:
-            best, best_rows, snapshot = step, held_out, solver.snapshot()
-            out_of_fold = solver.eta[assignment + 1, rows]
+            best, best_rows, out_of_fold, snapshot = step, held_out, eta, solver.snapshot()
         saturated = solver.training_loss[0] - perfect <= _SATURATED * null_excess
         if given is None and (saturated or _turned_up(held_out - best_rows, weights, step - best)):
             break

@@ -8,7 +8,7 @@ from strifle.arrays import Floats
 from strifle.errors import InputError, suggestion
 
 # Keeps exp(), and sums of its squares, finite.
-_LARGEST_EXPONENT = 300.0
+LARGEST_EXPONENT = 300.0
 _TINY = 1e-12
 
 
@@ -51,7 +51,7 @@ class Binomial(Family):
     highest = 1.0
 
     def loss_and_mean(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
-        odds = np.exp(np.minimum(eta, _LARGEST_EXPONENT))
+        odds = np.exp(np.minimum(eta, LARGEST_EXPONENT))
         total = 1 + odds
         return np.maximum(np.log(total), eta) - y * eta, odds / total
 
@@ -84,7 +84,7 @@ class Poisson(Family):
     lowest = 0.0
 
     def loss_and_mean(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
-        mean = np.exp(np.minimum(eta, _LARGEST_EXPONENT))
+        mean = np.exp(np.minimum(eta, LARGEST_EXPONENT))
         return mean - y * eta, mean
 
     def variance(self, mean: Floats) -> Floats:

@@ -6,26 +6,48 @@ kernel serves them all. `level` is λ times the coefficient's penalty factor.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from strifle.arrays import Floats
 from strifle.errors import InputError, suggestion
 
+# The slope at zero over the level, the multiple of the level from which that slope falls, and its
+# fall for each unit of size.
+Shape = tuple[float, float, float]
+
+
+def concave_slope(shape: Shape, size: Any, level: Any) -> Any:
+    """Of arrays, or of single numbers in the compiled solver."""
+    share, knee, fall = shape
+    return share * level - np.minimum(fall * np.maximum(size - knee * level, 0.0), level)
+
+
+def concave_value(shape: Shape, size: Any, level: Any) -> Any:
+    share, knee, fall = shape
+    if fall:
+        size = np.minimum(size, (knee + 1 / fall) * level)
+    return share * level * size - fall / 2 * np.maximum(size - knee * level, 0.0) ** 2
+
 
 class Penalty(ABC):
     @property
+    @abstractmethod
+    def shape(self) -> Shape: ...
+
+    @property
     def lasso_share(self) -> float:
         """The slope at zero, over the level. The rest of the level goes to the ridge term."""
-        return 1.0
+        return self.shape[0]
 
-    @abstractmethod
     def value(self, size: Floats, level: Floats) -> Floats:
         """The concave part, at coefficients of this absolute size."""
+        return np.asarray(concave_value(self.shape, size, level))
 
-    @abstractmethod
     def slope(self, size: Floats, level: Floats) -> Floats:
         """The derivative of `value` in `size`."""
+        return np.asarray(concave_slope(self.shape, size, level))
 
 
 @dataclass(frozen=True)
@@ -39,14 +61,8 @@ class ElasticNet(Penalty):
             raise InputError(f"l1_ratio must be between 0 and 1, not {self.l1_ratio}.")
 
     @property
-    def lasso_share(self) -> float:
-        return self.l1_ratio
-
-    def value(self, size: Floats, level: Floats) -> Floats:
-        return self.l1_ratio * level * size
-
-    def slope(self, size: Floats, level: Floats) -> Floats:
-        return np.full(size.shape, self.l1_ratio * level)
+    def shape(self) -> Shape:
+        return float(self.l1_ratio), 0.0, 0.0
 
 
 @dataclass(frozen=True)
@@ -59,13 +75,9 @@ class SCAD(Penalty):
         if not self.gamma > 2:
             raise InputError(f"SCAD's gamma must be above 2, not {self.gamma}.")
 
-    def value(self, size: Floats, level: Floats) -> Floats:
-        size = np.minimum(size, self.gamma * level)
-        eased: Floats = np.maximum(size - level, 0)
-        return level * size - eased**2 / (2 * (self.gamma - 1))
-
-    def slope(self, size: Floats, level: Floats) -> Floats:
-        return np.clip((self.gamma * level - size) / (self.gamma - 1), 0, level)
+    @property
+    def shape(self) -> Shape:
+        return 1.0, 1.0, 1 / (self.gamma - 1)
 
 
 @dataclass(frozen=True)
@@ -78,12 +90,9 @@ class MCP(Penalty):
         if not self.gamma > 1:
             raise InputError(f"MCP's gamma must be above 1, not {self.gamma}.")
 
-    def value(self, size: Floats, level: Floats) -> Floats:
-        size = np.minimum(size, self.gamma * level)
-        return level * size - size**2 / (2 * self.gamma)
-
-    def slope(self, size: Floats, level: Floats) -> Floats:
-        return np.maximum(level - size / self.gamma, 0)
+    @property
+    def shape(self) -> Shape:
+        return 1.0, 0.0, 1 / self.gamma
 
 
 PENALTIES: dict[str, Penalty] = {

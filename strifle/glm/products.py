@@ -1,94 +1,76 @@
 """Compiled products of many columns with a few vectors, one for each fold.
 
 BLAS repacks the large operand on every call, which for so few vectors takes longer than the sums.
-Every array of columns has a row for each column of X.
+These take four columns by three vectors at a time, which fills the registers, and repeat the last
+of either to fill a block. Every array of columns has a row for each column of X.
 """
-
-import numpy as np
 
 from strifle.arrays import Floats, Indices, Matrix
 from strifle.glm.compiled import compiled
+from strifle.glm.lanes import load, spread, store, total, width
 
-_TILE = 1024  # rows at a time, so that they stay in the first-level cache
-
-
-@compiled
-def dots(columns: Matrix, vectors: Matrix) -> Floats:
-    """vectors @ columns.T, four columns by two vectors at a time."""
-    last, last_vector = len(columns) - 1, len(vectors) - 1
-    out = np.empty((len(vectors), len(columns)))
-    for j0 in range(0, len(columns), 4):
-        j1, j2, j3 = min(j0 + 1, last), min(j0 + 2, last), min(j0 + 3, last)
-        a, b, c, d = columns[j0], columns[j1], columns[j2], columns[j3]
-        for f in range(0, len(vectors), 2):
-            g = min(f + 1, last_vector)
-            u, v = vectors[f], vectors[g]
-            au = bu = cu = du = av = bv = cv = dv = columns.dtype.type(0)
-            for i in range(len(u)):
-                au, bu = au + a[i] * u[i], bu + b[i] * u[i]
-                cu, du = cu + c[i] * u[i], du + d[i] * u[i]
-                av, bv = av + a[i] * v[i], bv + b[i] * v[i]
-                cv, dv = cv + c[i] * v[i], dv + d[i] * v[i]
-            out[f, j0], out[f, j1], out[f, j2], out[f, j3] = au, bu, cu, du
-            out[g, j0], out[g, j1], out[g, j2], out[g, j3] = av, bv, cv, dv
-    return out
+# Rows at a time, so that what is used again stays in the second-level cache, or the first.
+_LONG_TILE, _SHORT_TILE = 16384, 512
 
 
 @compiled
-def linear_predictors(columns: Matrix, exact: Floats, offset: Floats) -> Floats:
-    """exact @ columns + offset, four columns at a time. The first column is the intercept's."""
-    coef = exact.astype(columns.dtype)
-    used, count = np.empty(len(columns), dtype=np.intp), 0
-    for j in range(1, len(columns)):
-        for f in range(len(coef)):
+def dots(columns: Matrix, first: int, end: int, vectors: Matrix, out: Floats) -> None:
+    """out[:, first:end] = vectors @ columns[first:end].T"""
+    n, last = columns.shape[1], len(vectors) - 1
+    for start in range(0, n, _LONG_TILE):
+        for j0 in range(first, end, 4):
+            j1, j2, j3 = min(j0 + 1, end - 1), min(j0 + 2, end - 1), min(j0 + 3, end - 1)
+            for f in range(0, last + 1, 3):
+                g, h = min(f + 1, last), min(f + 2, last)
+                au = bu = cu = du = av = bv = cv = dv = aw = bw = cw = dw = spread(columns, 0)
+                for i in range(start, min(start + _LONG_TILE, n), width(columns)):
+                    a, b = load(columns, j0, i), load(columns, j1, i)
+                    c, d = load(columns, j2, i), load(columns, j3, i)
+                    u, v, w = load(vectors, f, i), load(vectors, g, i), load(vectors, h, i)
+                    au, bu, cu, du = au + a * u, bu + b * u, cu + c * u, du + d * u
+                    av, bv, cv, dv = av + a * v, bv + b * v, cv + c * v, dv + d * v
+                    aw, bw, cw, dw = aw + a * w, bw + b * w, cw + c * w, dw + d * w
+                block = (
+                    (total(au), total(bu), total(cu), total(du)),
+                    (total(av), total(bv), total(cv), total(dv)),
+                    (total(aw), total(bw), total(cw), total(dw)),
+                )
+                for k in range(h + 1 - f):
+                    for m in range(j3 + 1 - j0):
+                        out[f + k, j0 + m] = block[k][m] + (out[f + k, j0 + m] if start else 0)
+
+
+@compiled
+def combine(columns: Matrix, size: int, coef: Floats, used: Indices, out: Matrix) -> None:
+    """out = coef[:, 1:size] @ columns[1:size]. `used` is room to list the non-zero columns in."""
+    n, last, count = columns.shape[1], len(coef) - 1, 0
+    for j in range(1, size):
+        for f in range(last + 1):
             if coef[f, j] != 0:
                 used[count], count = j, count + 1
                 break
-    n, whole = columns.shape[1], count - count % 4
-    out = np.zeros((len(coef), n), dtype=columns.dtype)
-    for start in range(0, n, _TILE):
-        rows = slice(start, start + _TILE)
-        for k in range(0, whole, 4):
-            j0, j1, j2, j3 = used[k], used[k + 1], used[k + 2], used[k + 3]
-            a, b, c, d = columns[j0][rows], columns[j1][rows], columns[j2][rows], columns[j3][rows]
-            for f in range(len(coef)):
-                total = out[f][rows]
-                wa, wb, wc, wd = coef[f, j0], coef[f, j1], coef[f, j2], coef[f, j3]
-                for i in range(len(total)):
-                    total[i] += wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
-    for j in used[whole:count]:
-        for f in range(len(coef)):
-            total, a, wa = out[f], columns[j], coef[f, j]
-            for i in range(n):
-                total[i] += wa * a[i]
-    eta = np.empty(out.shape)
-    for f in range(len(coef)):
-        for i in range(n):
-            eta[f, i] = out[f, i] + exact[f, 0] + offset[i]  # the intercept may dwarf the rest
-    return eta
-
-
-@compiled
-def bring_forward(columns: Matrix, order: Indices, new: Indices, start: int) -> None:
-    """Swap these columns into the places from `start` on. `order` names the one in each place."""
-    places = np.empty_like(order)
-    for place, j in enumerate(order):
-        places[j] = place
-    for k, j in enumerate(new):
-        here, there = places[j], start + k
-        places[order[there]] = here
-        order[here], order[there] = order[there], j
-        a, b = columns[here], columns[there]
-        for i in range(len(a)):
-            a[i], b[i] = b[i], a[i]
-
-
-@compiled
-def copy_centred(X: Matrix, which: Indices, means: Floats, out: Matrix) -> None:
-    """out[k] = X[:, which[k]] − means[which[k]], transposing in blocks that fit the cache."""
-    for start in range(0, len(X), 64):
-        block = X[start : start + 64]
-        for k, j in enumerate(which):
-            row, mean = out[k][start : start + 64], means[j]
-            for i in range(len(block)):
-                row[i] = block[i, j] - mean
+    for start in range(0, n, _SHORT_TILE):
+        stop = min(start + _SHORT_TILE, n)
+        for f in range(last + 1):
+            for i in range(start, stop, width(out)):
+                store(out, f, i, spread(out, 0))
+        for k in range(0, count, 4):
+            j0, j1 = used[k], used[min(k + 1, count - 1)]
+            j2, j3 = used[min(k + 2, count - 1)], used[min(k + 3, count - 1)]
+            for f in range(0, last + 1, 3):
+                g, h = min(f + 1, last), min(f + 2, last)
+                au, bu = spread(out, coef[f, j0]), spread(out, coef[f, j1] * (j1 > j0))
+                av, bv = spread(out, coef[g, j0]), spread(out, coef[g, j1] * (j1 > j0))
+                aw, bw = spread(out, coef[h, j0]), spread(out, coef[h, j1] * (j1 > j0))
+                cu, du = spread(out, coef[f, j2] * (j2 > j1)), spread(out, coef[f, j3] * (j3 > j2))
+                cv, dv = spread(out, coef[g, j2] * (j2 > j1)), spread(out, coef[g, j3] * (j3 > j2))
+                cw, dw = spread(out, coef[h, j2] * (j2 > j1)), spread(out, coef[h, j3] * (j3 > j2))
+                for i in range(start, stop, width(out)):
+                    a, b = load(columns, j0, i), load(columns, j1, i)
+                    c, d = load(columns, j2, i), load(columns, j3, i)
+                    u = load(out, f, i) + a * au + b * bu + c * cu + d * du
+                    v = load(out, g, i) + a * av + b * bv + c * cv + d * dv
+                    w = load(out, h, i) + a * aw + b * bw + c * cw + d * dw
+                    store(out, f, i, u)
+                    store(out, g, i, v)
+                    store(out, h, i, w)

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from strifle.arrays import Floats, Indices, Matrix
-from strifle.glm.kernels import descend_on_columns, descend_on_gram, kkt_violations, objectives
+from strifle.arrays import Floats, Indices
+from strifle.glm.descent import descend_on_columns, descend_on_gram
+from strifle.glm.hessian import SharedHessian
+from strifle.glm.lanes import padded_zeros
+from strifle.glm.losses import CODES, differentiate, pick_rows
+from strifle.glm.newton import halve_rises, list_pulled_in, set_tangents
 from strifle.glm.problem import Problem
+from strifle.glm.products import combine, dots
 from strifle.glm.working_set import WorkingSet
 
-# Folds can share a Hessian when they have this many effective rows for each column.
-_ROWS_TO_SHARE = 6
 # A shared Hessian converges only linearly, so exact ones take over after this many steps.
 _MOST_SHARED_STEPS = 6
 _MOST_HALVINGS = 40
@@ -20,149 +23,159 @@ class Solver:
     """Holds one fit for each row of `weights`. Each `solve` starts from the one before.
 
     A cross-validation fold is a row with zeros for the people it holds out, so all folds share one
-    copy of X and one matrix product for their gradients.
+    copy of X and one matrix product for their gradients. Coefficients and gradients are in the
+    working set's order. Arrays are made once, since on 100 rows that costs more than filling them.
     """
 
     def __init__(self, problem: Problem, weights: Floats, tol: float, max_iter: int) -> None:
-        self._problem = problem
-        self._tol = tol
-        self._max_iter = max_iter
-        self._working = WorkingSet(problem)
-        self._previous_lambda = 0.0
-        self._pull = np.zeros(problem.X.shape[1])  # 0 for the working set's members
-        self._entry = problem.penalty.lasso_share * problem.penalty_factor
-
         family, y, offset = problem.family, problem.y, problem.offset
-        self._unit = family.coefficient_unit(y - offset, problem.weights)
+        self._problem, self._max_iter = problem, max_iter
+        self._shape = problem.penalty.shape
+        self._entry = problem.penalty.lasso_share * problem.penalty_factor
+        self._previous_lambda = 0.0
+
+        unit = family.coefficient_unit(y - offset, problem.weights)
+        self._ridge_share = (1 - problem.penalty.lasso_share) / unit
         weights = weights / weights.sum(axis=1, keepdims=True)
-        self._weights, self._y, self._offset = map(self._working.padded, (weights, y, offset))
         mean = weights @ y
-        variance = family.variance(mean)
+        variance = float(family.variance(mean).max() or 1.0)
         # Tolerances are relative to the size of a typical residual.
-        self._residual_scale = self._unit * float(np.sqrt(variance.max() or 1.0))
-        self._least_variance = _LEAST_VARIANCE * float(variance.max() or 1.0)
-        self._move_to((family.link(mean) - weights @ offset)[:, None])
+        self._typical_loss, self._least_variance = unit**2 * variance, _LEAST_VARIANCE * variance
+        self._working = working = WorkingSet(problem, unit * variance**0.5)
+        self._data = CODES[family.name], working.padded(y), working.padded(offset)
+
+        self._start_fits(working.padded(weights), tol)
+        self._coef[:, 0] = family.link(mean) - weights @ offset
         self._admit(np.flatnonzero(problem.penalty_factor == 0))
+        self._evaluate()
+        self._differentiate(0)
         self._minimise(0.0)
-        self._first_pull = self._update_pull()
+        self._screen()
 
     @property
     def lambda_max(self) -> float:
         """Before any `solve`: the λ from which the first fit's penalised coefficients are 0."""
-        outside = self._working.outsiders
-        pull = self._first_pull / self._problem.penalty_factor[outside]
+        size, order = self._working.size, self._working.order
+        pull = np.abs(self._gradient[0, size:]) / self._problem.penalty_factor[order[size:]]
         # Ridge has no such λ. Like glmnet, start where a trace of lasso would.
         return float(pull.max(initial=0)) / max(self._problem.penalty.lasso_share, 1e-3)
 
     def solve(self, lambda_: float) -> None:
         """Minimise at this λ, and set `violation` and `converged`."""
         # The strong rule guesses which columns will enter, and the loop catches those it missed.
-        self._admit(self._pulled_in(min(lambda_, 2 * lambda_ - self._previous_lambda)))
+        self._admit_pulled_in(min(lambda_, 2 * lambda_ - self._previous_lambda))
         while True:
             self._minimise(lambda_)
-            self._update_pull()
-            missed = self._pulled_in(lambda_)
-            if not len(missed):
+            self._screen()
+            if not self._admit_pulled_in(lambda_):
                 break
-            self._admit(missed)
         self._previous_lambda = lambda_
 
+    def rows_under(self, fits: Indices) -> tuple[Floats, Floats]:
+        """Each row's linear predictor and loss, under the fit that is named for it."""
+        eta, losses = np.empty(len(fits)), np.empty(len(fits))
+        pick_rows(*self._data, self._coef, self._sums, fits, eta, losses)
+        return eta, losses
+
     def snapshot(self) -> Floats:
-        """The first fit's intercept for centred columns, then a coefficient for each of X's."""
-        state = np.zeros(1 + self._problem.X.shape[1])
-        state[0], state[1 + self._working.members] = self._coef[0, 0], self._coef[0, 1:]
+        """The first fit's coefficient for each of X's columns, then its intercept for centred X."""
+        state, size = np.zeros(len(self._working.order)), self._working.size
+        state[self._working.order[:size]] = self._coef[0, :size]
         return state
 
     def refine(self, snapshot: Floats, lambda_: float, tol: float) -> tuple[float, Floats]:
         """Drop the other fits and finish the first from a snapshot, to its intercept and coef."""
-        self._weights = self._weights[:1]
-        self._tol = tol
-        self._previous_lambda = lambda_
-        self._pull[:] = 0
-        self._working.restart()
-        self._admit(np.flatnonzero((snapshot[1:] != 0) | (self._problem.penalty_factor == 0)))
-        self._move_to(snapshot[None, np.append(0, 1 + self._working.members)])
+        working, self._previous_lambda = self._working, lambda_
+        working.restart()
+        self._start_fits(self._weights[:1], tol)
+        self._admit(np.flatnonzero((snapshot[:-1] != 0) | (self._problem.penalty_factor == 0)))
+        self._coef[0] = snapshot[working.order]
+        self._evaluate()
+        self._differentiate(0)
         self.solve(lambda_)
         state = self.snapshot()
-        return float(state[0] - state[1:] @ self._problem.column_means), state[1:]
+        return float(state[-1] - state[:-1] @ self._problem.column_means), state[:-1]
 
-    def _move_to(self, coef: Floats) -> None:
-        self._coef = coef
-        self.eta = self._working.predict(coef, self._offset)
-        self.losses, self._mean = self._problem.family.loss_and_mean(self._y, self.eta)
-        self.training_loss: Floats = np.vecdot(self._weights, self.losses)
-        self._residual = self._weights * (self._mean - self._y)
-        self._gradient: Floats | None = None
+    def _start_fits(self, weights: Floats, tol: float) -> None:
+        columns, fits = self._working.columns, len(weights)
+        places, n = columns.shape
+        self._weights, self._tol = weights, float(tol)
+        self._precision = 4 * float(np.finfo(columns.dtype).eps) + 1e-13
+        self._hessian = SharedHessian(columns)
+        self._coef, self._start, self._gradient, self._l1 = np.zeros((4, fits, places))
+        self.training_loss, self._start_loss, self._tolerance = np.zeros((3, fits))
+        rows = padded_zeros(3 * fits + 1, n, columns.dtype)
+        self._sums, self._residual, self._curvature = rows[1:].reshape(3, fits, n)
+        # Room for the kernels to work in.
+        self._row, self._list = rows[:1], np.zeros(places, dtype=np.intp)
+        self._blocks = np.empty((places, 3))
+
+    def _evaluate(self) -> None:
+        working, coef = self._working, self._coef
+        combine(working.columns, working.size, coef, self._list, self._sums)
+        found = self.training_loss, self._residual, self._curvature
+        differentiate(*self._data, self._weights, coef, self._sums, self._least_variance, *found)
+
+    def _differentiate(self, first: int) -> None:
+        """Set the members' gradients, from this place on."""
+        dots(self._working.columns, first, self._working.size, self._residual, self._gradient)
+
+    def _screen(self) -> None:
+        """Set the outsiders' gradients."""
+        single, residual = self._working.single, self._residual.astype(np.float32, copy=False)
+        dots(single, self._working.size, len(single), residual, self._gradient)
 
     def _admit(self, new: Indices) -> None:
-        if len(new):
-            self._working.add(new)
-            self._pull[new] = 0
-            self._coef = np.concatenate([self._coef, np.zeros((len(self._coef), len(new)))], 1)
-            self._gradient = None
+        self._working.add(new, self._gradient)
 
-    def _update_pull(self) -> Floats:
-        """Note each outsider's steepest gradient over the fits, and return the first fit's."""
-        pull = np.abs(self._working.outside_gradient(self._residual))
-        self._pull[self._working.outsiders] = pull.max(axis=0)
-        return np.array(pull[0])
-
-    def _pulled_in(self, lambda_: float) -> Indices:
-        """The columns outside the working set that break their KKT condition at this λ."""
-        return np.flatnonzero(self._pull > max(lambda_, 0) * self._entry)
+    def _admit_pulled_in(self, lambda_: float) -> int:
+        """Admit and count the outsiders that break their KKT condition at this λ."""
+        working, size = self._working, self._working.size
+        count = list_pulled_in(
+            self._gradient, size, working.order, self._entry, max(lambda_, 0.0), self._list
+        )
+        if count:
+            self._admit(np.sort(self._list[:count]))
+            if working.columns is not working.single:
+                self._differentiate(size)
+        return count
 
     def _minimise(self, lambda_: float) -> None:
         """Take Newton steps in the working set until its KKT conditions hold."""
-        penalty, working = self._problem.penalty, self._working
-        level = lambda_ * working.penalty_factor
-        l2 = level * (1 - penalty.lasso_share) / self._unit
-        scale = working.scale * self._residual_scale
+        working, size, coef, gradient = (
+            self._working,
+            self._working.size,
+            self._coef,
+            self._gradient,
+        )
+        level = lambda_ * working.penalty_factor[:size]
+        l2 = level * self._ridge_share
+        now = size, coef, gradient
+        model = *now, self._l1, l2, working.scale, self._tolerance, self._row
+        tangents = self._l1, self._start, self._tolerance
         for step in range(self._max_iter + 1):
-            if self._gradient is None:
-                self._gradient = working.gradient(self._residual)
-            coef, gradient = self._coef, self._gradient
-            l1 = penalty.slope(np.abs(coef), level)
-            violations = kkt_violations(coef, gradient, l1, l2, scale)
-            self.violation = max(violations.tolist())
+            self.violation = set_tangents(
+                self._shape, *now, level, l2, working.scale, self._tol, *tangents
+            )
             self.converged = self.violation <= self._tol
             if self.converged or step == self._max_iter:
                 return
-            proposal = coef.copy()
-            tolerance = np.maximum(0.03 * violations, 0.3 * self._tol)
-            model = (proposal, gradient, l1, l2, scale, tolerance)
-            if step < _MOST_SHARED_STEPS and (gram := self._shared_hessian()) is not None:
-                descend_on_gram(gram, *model)
+            gram = self._hessian.of(size, self._curvature[0]) if step < _MOST_SHARED_STEPS else None
+            if gram is None:
+                room = self._list, self._blocks
+                descend_on_columns(working.columns, self._curvature, *model, *room)
             else:
-                descend_on_columns(working.columns, self._curvature(slice(None)), *model)
-            self._search_line(proposal - coef, level, l2)
+                descend_on_gram(gram, *model)
+            self._search_line(level, l2)
+            self._differentiate(0)
 
-    def _curvature(self, fits: int | slice) -> Matrix:
-        variance = self._problem.family.variance(self._mean[fits])
-        curvature: Floats = self._weights[fits] * np.maximum(variance, self._least_variance)
-        return curvature.astype(self._working.columns.dtype, copy=False)
-
-    def _shared_hessian(self) -> Floats | None:
-        """The first fit's Hessian, if there are enough rows for it to stand in for the others."""
-        needed = _ROWS_TO_SHARE * len(self._working.scale)
-        if len(self._y) < needed:
-            return None
-        curvature = self._curvature(0)
-        effective_rows = 1 / np.square(curvature / curvature.sum()).sum()
-        return self._working.gram(curvature) if effective_rows >= needed else None
-
-    def _search_line(self, direction: Floats, level: Floats, l2: Floats) -> None:
-        """Move each fit along its direction, halving the move until its objective does not rise."""
-
-        def objective() -> Floats:
-            concave = self._problem.penalty.value(np.abs(self._coef), level)
-            return objectives(self.training_loss, concave, self._coef, l2)
-
-        start, before = self._coef, objective()
-        precision = 4 * float(np.finfo(self._working.columns.dtype).eps) + 1e-13
-        allowed = before + precision * (np.abs(before) + self._residual_scale**2)
+    def _search_line(self, level: Floats, l2: Floats) -> None:
+        """Halve each fit's step until its objective does not rise."""
+        self._start_loss[:] = self.training_loss
+        ends = self._coef, self.training_loss, self._start, self._start_loss
+        rounding = self._precision, self._typical_loss
+        self._evaluate()
         for _ in range(_MOST_HALVINGS):
-            self._move_to(start + direction)
-            improved = objective() <= allowed
-            if all(improved.tolist()):
+            if not halve_rises(self._shape, self._working.size, *ends, level, l2, *rounding):
                 return
-            direction[~improved] /= 2
+            self._evaluate()

@@ -3,102 +3,101 @@
 import numpy as np
 
 from strifle.arrays import Floats, Indices, Matrix
+from strifle.glm.compiled import compiled
+from strifle.glm.lanes import load, padded_zeros, store, width
 from strifle.glm.problem import Problem
-from strifle.glm.products import bring_forward, copy_centred, dots, linear_predictors
-
-# The share by which the rows' curvature may move before the Gram matrix is rebuilt.
-_MOST_DRIFT = 0.1
-# Rows of no weight fill up a multiple of this, since a loop's remainder is not vectorised.
-_VECTOR = 32
 
 
 class WorkingSet:
-    """The intercept, then centred columns of X in their order of entry.
+    """The intercept, then centred columns of X in their order of entry, then the outsiders.
 
     Single precision is enough to choose λ and twice as fast. After `restart`, members are held in
     double precision, and only the outsiders' screening is single.
+
+    Attributes
+    ----------
+    size : the number of members, the intercept included.
+    columns, single : a row for each member, and for every column. Rows of no weight pad them.
+    order : the column of X in each place.
+    scale, penalty_factor : of the members, by place.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, scale_unit: float) -> None:
         n, p = problem.X.shape
         self._problem = problem
-        self._order = np.arange(p)  # the column of X in each row after the intercept's
-        self._single = np.zeros((p + 1, n + -n % _VECTOR), dtype=np.float32)
-        self._single[0] = 1
-        copy_centred(problem.X, self._order, problem.column_means, self._single[1:])
-        constant = np.ptp(self._single[1:, :n], axis=1) == 0
-        self._single[1:][constant] = 0  # or rounding error would be fitted as signal
-        squares = np.einsum("ji,ji->j", self._single[1:], self._single[1:])
-        self._column_scale = np.where(constant, 1.0, np.sqrt(squares / n, dtype=np.float64))
-        self._empty(self._single)
+        self.size, self.order = 1, np.arange(-1, p)
+        self._places = np.arange(1, p + 1)
+        self.columns = self.single = padded_zeros(p + 1, n, np.float32)
+        self.single[0] = 1
+        self._scale = np.empty(p)
+        _copy_centred(problem.X, self.order[1:], problem.column_means, self.single[1:])
+        _measure(self.single[1:], n, scale_unit, self._scale)
+        self.scale, self.penalty_factor = np.full(p + 1, scale_unit), np.zeros(p + 1)
 
     def padded(self, values: Floats) -> Floats:
         """With zeros for the rows that were added."""
-        longer = np.zeros((*values.shape[:-1], self._single.shape[1]))
-        longer[..., : values.shape[-1]] = values
-        return longer
+        longer = padded_zeros(len(np.atleast_2d(values)), values.shape[-1], np.float64)
+        longer[:, : values.shape[-1]] = values
+        return longer.reshape(*values.shape[:-1], -1)
 
     def restart(self) -> None:
         """Put every column outside again, and go on in double precision."""
-        double = np.zeros(self._single.shape)  # untouched rows take no memory
-        double[0] = 1
-        self._empty(double)
-
-    def _empty(self, buffer: Matrix) -> None:
-        self._buffer = buffer
-        self._gram = np.empty((0, 0))
-        self._gram_curvature = np.zeros(buffer.shape[1], dtype=buffer.dtype)
-        self.scale = np.ones(1)
-        self.penalty_factor = np.zeros(1)
-
-    @property
-    def columns(self) -> Matrix:
-        """One row for each member, after the intercept's."""
-        return self._buffer[: len(self.scale)]
+        self.size, (places, n) = 1, self.single.shape
+        self.columns = padded_zeros(places, n, np.float64)  # untouched rows take no memory
+        self.columns[0] = 1
 
     @property
     def members(self) -> Indices:
-        return self._order[: len(self.scale) - 1]
+        return self.order[1 : self.size]
 
-    @property
-    def outsiders(self) -> Indices:
-        return self._order[len(self.scale) - 1 :]
+    def add(self, new: Indices, gradient: Floats) -> None:
+        """The columns of `gradient` change places too."""
+        problem, places = self._problem, slice(self.size, self.size + len(new))
+        _bring_forward(self.single, gradient, self.order, self._places, new, self.size)
+        if self.columns is not self.single:
+            _copy_centred(problem.X, new, problem.column_means, self.columns[places])
+            self.columns[places][~self.single[places].any(axis=1)] = 0
+        self.scale[places] = self._scale[new]
+        self.penalty_factor[places] = problem.penalty_factor[new]
+        self.size = places.stop
 
-    def add(self, new: Indices) -> None:
-        problem, size = self._problem, len(self.scale)
-        bring_forward(self._single[1:], self._order, new, size - 1)
-        if self._buffer is not self._single:
-            block = self._buffer[size : size + len(new)]
-            copy_centred(problem.X, new, problem.column_means, block)
-            block[~self._single[size : size + len(new)].any(axis=1)] = 0
-        self.scale = np.concatenate([self.scale, self._column_scale[new]])
-        self.penalty_factor = np.concatenate([self.penalty_factor, problem.penalty_factor[new]])
 
-    def predict(self, coef: Floats, offset: Floats) -> Floats:
-        return linear_predictors(self.columns, coef, offset)
+@compiled
+def _bring_forward(
+    columns: Matrix, gradient: Floats, order: Indices, places: Indices, new: Indices, start: int
+) -> None:
+    for k in range(len(new)):
+        here, there = places[new[k]], start + k
+        places[order[there]], places[new[k]] = here, there
+        order[here], order[there] = order[there], new[k]
+        for f in range(len(gradient)):
+            gradient[f, here], gradient[f, there] = gradient[f, there], gradient[f, here]
+        for i in range(0, columns.shape[1], width(columns)):
+            one, other = load(columns, here, i), load(columns, there, i)
+            store(columns, here, i, other)
+            store(columns, there, i, one)
 
-    def gradient(self, residual: Floats) -> Floats:
-        return dots(self.columns, residual.astype(self._buffer.dtype, copy=False))
 
-    def outside_gradient(self, residual: Floats) -> Floats:
-        return dots(self._single[len(self.scale) :], residual.astype(np.float32))
+@compiled
+def _copy_centred(X: Matrix, which: Indices, means: Floats, out: Matrix) -> None:
+    """out[k] = X[:, which[k]] − means[which[k]], transposing in blocks that fit the cache."""
+    for start in range(0, len(X), 64):
+        for k in range(len(which)):
+            j = np.uintp(which[k])  # numba tests a signed index for being negative
+            mean = means[j]
+            for i in range(np.uintp(start), np.uintp(min(start + 64, len(X)))):
+                out[k, i] = X[i, j] - mean
 
-    def gram(self, curvature: Matrix) -> Floats:
-        """Nearly the Hessian for this curvature: old entries stay while it has barely moved."""
-        if np.abs(curvature - self._gram_curvature).sum() > _MOST_DRIFT * curvature.sum():
-            self._gram_curvature = curvature
-            rooted = self.columns * np.sqrt(curvature)
-            self._gram = (rooted @ rooted.T).astype(np.float64)
-        known, size = len(self._gram), len(self.scale)
-        if known < size:
-            weighted = self.columns[known:] * self._gram_curvature
-            # BLAS wins once there are enough vectors to repay its packing.
-            border = (
-                weighted @ self.columns.T if len(weighted) > 16 else dots(self.columns, weighted)
-            )
-            grown = np.empty((size, size))
-            grown[:known, :known] = self._gram
-            grown[known:] = border
-            grown[:, known:] = border.T
-            self._gram = grown
-        return self._gram
+
+@compiled
+def _measure(columns: Matrix, n: int, unit: float, scale: Floats) -> None:
+    """Set each column's SD, in this unit. A constant is zeroed, or rounding would be fitted."""
+    for j in range(len(columns)):
+        squares, varies = 0.0, False
+        for i in range(n):
+            squares += float(columns[j, i]) ** 2
+            varies |= columns[j, i] != columns[j, 0]
+        scale[j] = unit * np.sqrt(squares / n) if varies else unit
+        if not varies:
+            for i in range(n):
+                columns[j, i] = 0
