@@ -1,10 +1,12 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.svm import LinearSVC
 
 from strifle.errors import collected_notes
-from strifle.method.density_ratio import fit_density_ratio
+from strifle.method.density_ratio import fit_density_ratio, pairs, tilting
 from strifle.method.density_ratio.tilting import fit_tilt
 from strifle.method.options import DensityRatioOptions
 from strifle.method.study import Everyone
@@ -112,3 +114,29 @@ def test_unusable_bases_and_classifiers_are_refused():
         ratio(*shifted(1), basis=lambda z: z[:10])
     with refused("predict_proba"):
         ratio(*shifted(1), classifier=LinearSVC())
+
+
+@pytest.mark.parametrize(("planted", "searches"), [(0.5, 1), (0, 2)])
+def test_a_shortlist_from_a_sample_gives_the_pairs_that_everyone_would(
+    monkeypatch, planted, searches
+):
+    monkeypatch.setattr(pairs, "_MANY_TERMS", 50)
+    monkeypatch.setattr(pairs, "_SAMPLE", 1000)
+    monkeypatch.setattr(pairs, "_BLOCK", 32)
+    monkeypatch.setattr(pairs, "_largest", search := Mock(wraps=pairs._largest))
+    terms, is_target = np.random.default_rng(0).normal(size=(9000, 80)), np.arange(9000) % 9 == 0
+    terms[is_target, 40:60] += planted * terms[is_target, :20]
+    target, source = terms[is_target], terms[~is_target]
+    gaps = np.triu(np.abs(target.T @ target / len(target) - source.T @ source / len(source)), 1)
+    expected = np.unravel_index(np.argsort(-gaps, axis=None)[:5], gaps.shape)
+    found = pairs.most_different_pairs(terms.astype(np.float32), is_target, 5)
+    np.testing.assert_array_equal(found, expected)
+    assert search.call_count == searches  # with no clear difference, the sample cannot decide
+
+
+def test_the_tilt_does_not_depend_on_how_the_rows_are_cut_up(monkeypatch):
+    target, source = shifted(0.7)
+    problem = source.astype(np.float32), target.mean(axis=0), 0.1, 0
+    whole = fit_tilt(*problem)
+    monkeypatch.setattr(tilting, "_CACHED_VALUES", 333)
+    np.testing.assert_allclose(fit_tilt(*problem), whole, atol=1e-6)

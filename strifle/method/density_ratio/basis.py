@@ -5,12 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strifle.arrays import Floats, Indices, Mask, Matrix, Singles
+from strifle.arrays import Floats, Mask, Matrix, Singles
 from strifle.errors import InputError
+from strifle.method.density_ratio.pairs import most_different_pairs
 
 Basis = Callable[[Floats], ArrayLike]
-
-_BLOCK = 512  # columns at a time, so that no matrix of all pairs is ever held
 
 
 def bounded(terms: Matrix, clip: float) -> Singles:
@@ -41,22 +40,8 @@ def with_products(terms: Singles, is_target: Mask, count: int, clip: float) -> S
     """Add the pairwise products whose means differ most between the populations."""
     if count == 0 or terms.shape[1] < 2:
         return terms
-    first, second = _most_different_pairs(terms, is_target, count)
+    first, second = most_different_pairs(terms, is_target, count)
     return np.hstack([terms, bounded(terms[:, first] * terms[:, second], clip)])
-
-
-def _most_different_pairs(terms: Singles, is_target: Mask, count: int) -> tuple[Indices, Indices]:
-    contrast = np.where(is_target, 1 / is_target.sum(), -1 / (~is_target).sum()).astype(np.float32)
-    candidates = []
-    for start in range(0, terms.shape[1], _BLOCK):
-        gap = np.abs((terms[:, start : start + _BLOCK].T * contrast) @ terms[:, start:])
-        gaps = np.triu(gap + 1, 1).ravel()  # 0 marks what is not a pair
-        top = np.argpartition(-gaps, min(count, len(gaps) - 1))[:count]
-        rows, columns = np.unravel_index(top[gaps[top] > 0], gap.shape)
-        candidates.append((gap[rows, columns], start + rows, start + columns))
-    gaps, first, second = (np.concatenate(part) for part in zip(*candidates, strict=True))
-    top = np.argsort(-gaps, kind="stable")[:count]
-    return first[top], second[top]
 
 
 def normal_scores(terms: Singles, is_target: Mask, seed: int) -> Singles:
