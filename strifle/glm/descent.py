@@ -6,12 +6,22 @@ changes its own gradient by more than `tolerance[f]` times the column's `scale`.
 after `tolerance` are room to work in.
 """
 
+import numpy as np
+from numpy.typing import NDArray
+
 from strifle.arrays import Floats, Indices, Matrix
 from strifle.glm.compiled import compiled, inlined
 from strifle.glm.lanes import load, spread, store, total, width
 
 # The Newton loop checks optimality and calls again, so this bounds only the work in one call.
 _MOST_SWEEPS = 100
+_CACHED_BYTES, _LEAST_SPAN = 600_000, 8
+# Where a fit has got to among its movable columns, and the two changes that its η still lacks.
+TURN = np.dtype(
+    [(name, np.intp) for name in ("count", "next", "a", "b")]
+    + [(name, np.float64) for name in ("change_a", "change_b", "largest")]
+)
+Turns = NDArray[np.void]
 
 
 @inlined
@@ -34,54 +44,74 @@ def descend_on_columns(
     scale: Floats,
     tolerance: Floats,
     shift: Matrix,
+    turns: Turns,
     movable: Indices,
     blocks: Floats,
 ) -> None:
     """H is each fit's exact Hessian, applied through the columns and never formed.
 
-    One pass over the rows adds the last two columns' changes to η and finds the next two's slopes.
+    One pass over the rows adds a fit's last two changes to its η and finds its next two slopes.
+    The fits take turns on each run of columns while it is in the cache.
     """
     n, step, zero = columns.shape[1], width(columns), spread(columns, 0)
+    span = max(_CACHED_BYTES // (n * columns.itemsize), _LEAST_SPAN)
     for f in range(len(coef)):
-        count = 0
+        turn = turns[f]
+        turn["count"] = turn["a"] = turn["b"] = turn["change_a"] = turn["change_b"] = 0
         for j in range(size):
-            movable[count] = j
-            count += coef[f, j] != 0 or abs(gradient[f, j]) > l1[f, j]
+            movable[f, turn["count"]] = j
+            turn["count"] += coef[f, j] != 0 or abs(gradient[f, j]) > l1[f, j]
         for i in range(0, n, step):
-            store(shift, 0, i, zero)
-        a = b = movable[0]
-        change_a = change_b = 0.0
-        for sweep in range(_MOST_SWEEPS):
-            largest = 0.0
-            for k in range(0, count, 2):
-                c, d = movable[k], movable[min(k + 1, count - 1)]
-                if sweep == 0:
-                    cc = cd = dd = zero
+            store(shift, f, i, zero)
+    for sweep in range(_MOST_SWEEPS):
+        unfinished = 0
+        for f in range(len(coef)):
+            if sweep == 0 or turns[f]["largest"] > tolerance[f]:
+                turns[f]["next"] = turns[f]["largest"] = 0
+                unfinished += 1
+        if not unfinished:
+            break
+        for end in range(span, size + span, span):
+            for f in range(len(coef)):
+                turn = turns[f]
+                a, b, change_a, change_b = turn["a"], turn["b"], turn["change_a"], turn["change_b"]
+                k, count, largest = turn["next"], turn["count"], turn["largest"]
+                while k < count and movable[f, k] < end:
+                    c, d = movable[f, k], movable[f, min(k + 1, count - 1)]
+                    if sweep == 0:
+                        cc = cd = dd = zero
+                        for i in range(0, n, step):
+                            u, v, w = (
+                                load(columns, c, i),
+                                load(columns, d, i),
+                                load(curvature, f, i),
+                            )
+                            cc, cd, dd = cc + w * u * u, cd + w * u * v, dd + w * v * v
+                        blocks[f, k, 0], blocks[f, k, 1] = total(cc), total(dd)
+                        blocks[f, k, 2] = total(cd)
+                    by_a, by_b = spread(columns, change_a), spread(columns, change_b)
+                    rise_c = rise_d = zero
                     for i in range(0, n, step):
-                        u, v, w = load(columns, c, i), load(columns, d, i), load(curvature, f, i)
-                        cc, cd, dd = cc + w * u * u, cd + w * u * v, dd + w * v * v
-                    blocks[k, 0], blocks[k, 1], blocks[k, 2] = total(cc), total(cd), total(dd)
-                by_a, by_b = spread(columns, change_a), spread(columns, change_b)
-                rise_c = rise_d = zero
-                for i in range(0, n, step):
-                    eta = load(shift, 0, i) + by_a * load(columns, a, i)
-                    eta = eta + by_b * load(columns, b, i)
-                    store(shift, 0, i, eta)
-                    weighted = eta * load(curvature, f, i)
-                    rise_c = rise_c + weighted * load(columns, c, i)
-                    rise_d = rise_d + weighted * load(columns, d, i)
-                a, b, change_b = c, d, 0.0
-                slope = gradient[f, a] + total(rise_c)
-                change_a = _best_change(coef[f, a], slope, blocks[k, 0], l1[f, a], l2[a])
-                coef[f, a] += change_a
-                largest = max(largest, abs(change_a) * (blocks[k, 0] + l2[a]) / scale[a])
-                if b != a:
-                    slope = gradient[f, b] + total(rise_d) + change_a * blocks[k, 1]
-                    change_b = _best_change(coef[f, b], slope, blocks[k, 2], l1[f, b], l2[b])
-                    coef[f, b] += change_b
-                    largest = max(largest, abs(change_b) * (blocks[k, 2] + l2[b]) / scale[b])
-            if largest <= tolerance[f]:
-                break
+                        eta = load(shift, f, i) + by_a * load(columns, a, i)
+                        eta = eta + by_b * load(columns, b, i)
+                        store(shift, f, i, eta)
+                        weighted = eta * load(curvature, f, i)
+                        rise_c = rise_c + weighted * load(columns, c, i)
+                        rise_d = rise_d + weighted * load(columns, d, i)
+                    a, b, change_b = c, d, 0.0
+                    slope, own = gradient[f, a] + total(rise_c), blocks[f, k, 0]
+                    change_a = _best_change(coef[f, a], slope, own, l1[f, a], l2[a])
+                    coef[f, a] += change_a
+                    largest = max(largest, abs(change_a) * (own + l2[a]) / scale[a])
+                    if b != a:
+                        slope = gradient[f, b] + total(rise_d) + change_a * blocks[f, k, 2]
+                        own = blocks[f, k, 1]
+                        change_b = _best_change(coef[f, b], slope, own, l1[f, b], l2[b])
+                        coef[f, b] += change_b
+                        largest = max(largest, abs(change_b) * (own + l2[b]) / scale[b])
+                    k += 2
+                turn["a"], turn["b"], turn["change_a"], turn["change_b"] = a, b, change_a, change_b
+                turn["next"], turn["largest"] = k, largest
 
 
 @compiled

@@ -3,7 +3,7 @@
 import numpy as np
 
 from strifle.arrays import Floats, Indices
-from strifle.glm.descent import descend_on_columns, descend_on_gram
+from strifle.glm.descent import TURN, descend_on_columns, descend_on_gram
 from strifle.glm.hessian import SharedHessian
 from strifle.glm.lanes import padded_zeros
 from strifle.glm.losses import CODES, differentiate, pick_rows
@@ -104,11 +104,12 @@ class Solver:
         self._hessian = SharedHessian(columns)
         self._coef, self._start, self._gradient, self._l1 = np.zeros((4, fits, places))
         self.training_loss, self._start_loss, self._tolerance = np.zeros((3, fits))
-        rows = padded_zeros(3 * fits + 1, n, columns.dtype)
-        self._sums, self._residual, self._curvature = rows[1:].reshape(3, fits, n)
+        rows = padded_zeros(4 * fits, n, columns.dtype).reshape(4, fits, n)
+        self._sums, self._residual, self._curvature, self._shift = rows
         # Room for the kernels to work in.
-        self._row, self._list = rows[:1], np.zeros(places, dtype=np.intp)
-        self._blocks = np.empty((places, 3))
+        lists = np.zeros((fits, places), dtype=np.intp)
+        self._list = lists[0]
+        self._room = np.zeros(fits, dtype=TURN), lists, np.empty((fits, places, 3))
 
     def _evaluate(self) -> None:
         working, coef = self._working, self._coef
@@ -151,7 +152,7 @@ class Solver:
         level = lambda_ * working.penalty_factor[:size]
         l2 = level * self._ridge_share
         now = size, coef, gradient
-        model = *now, self._l1, l2, working.scale, self._tolerance, self._row
+        model = *now, self._l1, l2, working.scale, self._tolerance, self._shift
         tangents = self._l1, self._start, self._tolerance
         for step in range(self._max_iter + 1):
             self.violation = set_tangents(
@@ -162,8 +163,7 @@ class Solver:
                 return
             gram = self._hessian.of(size, self._curvature[0]) if step < _MOST_SHARED_STEPS else None
             if gram is None:
-                room = self._list, self._blocks
-                descend_on_columns(working.columns, self._curvature, *model, *room)
+                descend_on_columns(working.columns, self._curvature, *model, *self._room)
             else:
                 descend_on_gram(gram, *model)
             self._search_line(level, l2)

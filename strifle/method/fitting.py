@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strifle.arrays import Floats, Indices, Mask, Matrix
+from strifle.arrays import Floats, Indices, Mask, Matrix, blocks_of
 from strifle.errors import note
 from strifle.glm import MCP, SCAD, ElasticNet, cv_fit
 from strifle.glm.folds import stratified_folds
 from strifle.glm.penalties import Penalty, get_penalty
 from strifle.method.options import FitSettings, PenaltyOptions
 from strifle.method.study import Labelled
+
+_CACHED_VALUES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,10 @@ class Linear:
 
     def __call__(self, features: Matrix) -> Floats:
         """Columns beyond the model's own are ignored, so a model of X can be given Z."""
-        used = np.flatnonzero(self.coef)
-        return self.intercept + features[:, used] @ self.coef[used]
+        used, eta = np.flatnonzero(self.coef), np.full(len(features), self.intercept, dtype=float)
+        for rows in blocks_of(len(features), len(used), _CACHED_VALUES):
+            eta[rows] += features[rows].take(used, axis=1) @ self.coef[used]
+        return eta
 
     def __add__(self, other: "Linear") -> "Linear":
         return Linear(self.intercept + other.intercept, self.coef + other.coef)

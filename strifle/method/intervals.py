@@ -21,6 +21,7 @@ _FOLDS = 5
 _PEOPLE_PER_PREDICTOR = 5
 _LEAST_LABELS = 40
 _LEAST_PER_CLASS = 10
+_LEAST_EIGENVALUE = 1e-9
 
 Learner = Callable[[Mask], Linear]  # an imputation model, fitted without these labelled people
 
@@ -92,8 +93,7 @@ def coefficient_intervals(
     labelled -= np.outer(shares, labelled.sum(axis=0))
     doubt = family.variance(imputed)
     row_weights = np.array([expected**2 * (np.arange(total) >= n), expected**2, doubt])
-    squares = sum(row_weights[:, r] @ (centred[r] @ inverse) ** 2 for r in blocks_of(*X.shape))
-    unlabelled, everyone, doubted = np.asarray(squares)
+    unlabelled, everyone, doubted = _sums_of_squares(row_weights, centred, inverse)
     variance = observed = (unlabelled + (labelled**2).sum(axis=0)) * n / (n - 1)
     if settings.family == "binomial" and doubt.any():
         # Few charts show little of who the imputation errs on. It can tell that itself.
@@ -104,14 +104,24 @@ def coefficient_intervals(
     estimate = model.coef + step
     for j in np.flatnonzero(identified & (estimate**2 > 4 * observed)):
         sure = step[j] * (1 - 4 * observed[j] / estimate[j] ** 2)
-        moved = family.variance(family.mean(eta + sure * centred[:, j])) / total
-        variance[j] *= max(curvature @ centred[:, j] ** 2 / (moved @ centred[:, j] ** 2), 1) ** 2
+        column = centred[:, j].copy()  # a strided read costs more than the sums
+        moved = family.variance(family.mean(eta + sure * column)) / total
+        variance[j] *= max(curvature @ column**2 / (moved @ column**2), 1) ** 2
     usable = identified & (variance > 0)
     return Intervals(
         np.where(usable, estimate, np.nan),
         np.sqrt(np.where(usable, variance, np.nan)),
         max(round(effective_size(shares)) - 1, 1),
     )
+
+
+def _sums_of_squares(row_weights: Floats, centred: Matrix, inverse: Floats) -> Floats:
+    """row_weights @ (centred @ inverse)². Single precision is enough for standard errors."""
+    single, sums = inverse.astype(np.float32), np.zeros((len(row_weights), len(inverse)))
+    for rows in blocks_of(*centred.shape):
+        influence = centred[rows].astype(np.float32) @ single
+        sums += row_weights[:, rows] @ np.square(influence, dtype=np.float64)
+    return sums
 
 
 def _projected(X: Matrix, model: Linear, p: int, settings: FitSettings) -> tuple[Matrix, Linear]:
@@ -140,13 +150,21 @@ def _cross_fitted(study: Study, settings: FitSettings, learner: Learner) -> Floa
 
 def _inverse_hessian(centred: Matrix, curvature: Floats) -> tuple[Floats, Mask]:
     """The pseudo-inverse, and which predictors have no part in an exact linear dependence."""
-    from scipy.linalg import eigh
+    from scipy.linalg import eigh, lapack
 
-    rooted = centred * np.sqrt(curvature)[:, None]
-    hessian = rooted.T @ rooted
+    hessian = np.zeros((centred.shape[1],) * 2)
+    for rows in blocks_of(len(centred), len(hessian), 1 << 23):
+        rooted = centred[rows] * np.sqrt(curvature[rows])[:, None]
+        hessian += rooted.T @ rooted
     scale = np.sqrt(np.diag(hessian))
     scale[scale == 0] = 1
-    values, vectors = eigh(hessian / np.outer(scale, scale))
-    null = values < 1e-9
+    hessian /= np.outer(scale, scale)
+    # Cholesky is ten times quicker, and the inverse's trace shows if an eigenvalue is too small.
+    factor, failed = lapack.dpotrf(hessian)
+    if not failed and np.trace(upper := lapack.dpotri(factor)[0]) < 1 / _LEAST_EIGENVALUE:
+        inverse = (upper + np.triu(upper, 1).T) / np.outer(scale, scale)
+        return inverse, np.ones(len(scale), dtype=bool)
+    values, vectors = eigh(hessian)
+    null = values < _LEAST_EIGENVALUE
     kept = vectors[:, ~null] / scale[:, None]
     return (kept / values[~null]) @ kept.T, (vectors[:, null] ** 2).sum(axis=1) < 1e-6

@@ -14,8 +14,8 @@ def most_different_pairs(terms: Singles, is_target: Mask, count: int) -> tuple[I
     populations = [np.flatnonzero(is_target), np.flatnonzero(~is_target)]
     sampled = sum(min(len(rows), _SAMPLE) for rows in populations)
     if terms.shape[1] > _MANY_TERMS and 3 * sampled < len(terms):
-        sample, doubt = _sample(terms, populations)
-        bounds, first, second = _largest(terms[sample], is_target[sample], _SHORTLIST * count, doubt)
+        rows, doubt = _sample(terms, populations)
+        bounds, first, second = _largest(terms[rows], is_target[rows], _SHORTLIST * count, doubt)
         gaps = _gaps(terms, is_target, first, second)
         top = np.argsort(-gaps, kind="stable")[:count]
         if gaps[top[-1]] >= bounds[-1]:  # no pair that was left out could have come this high
@@ -39,7 +39,8 @@ def _sample(terms: Singles, populations: list[Indices]) -> tuple[Indices, Single
 
 
 def _contrast(is_target: Mask) -> Singles:
-    return np.where(is_target, 1 / is_target.sum(), -1 / (~is_target).sum()).astype(np.float32)
+    shares = np.where(is_target, 1 / is_target.sum(), -1 / (~is_target).sum())
+    return np.asarray(shares, dtype=np.float32)
 
 
 def _largest(

@@ -57,7 +57,7 @@ def _tilt_further(source: Singles, log_ratio: Floats, change: Singles) -> tuple[
     Memory sets the pace, so each block is used twice while it is in the cache.
     """
     log_total, mean = -np.inf, np.zeros(len(change))
-    for rows in blocks_of(*source.shape, _CACHED_VALUES):
+    for rows in blocks_of(len(source), len(change), _CACHED_VALUES):
         own = log_ratio[rows]
         own += source[rows] @ change
         before, largest = log_total, own.max()
