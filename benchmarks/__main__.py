@@ -6,7 +6,7 @@ from pathlib import Path
 from strifle.runner.environment import limit_threads
 
 SPEED = ["solver", "protocol", "overhead", "scale", "extraction", "candidates", "database"]
-ACCURACY = ["tasks", "polygenic", "designs", "review", "discovery", "nhanes", "sources", "coverage"]
+ACCURACY = ["tasks", "polygenic", "designs", "review", "discovery", "sources", "coverage"]
 
 if __name__ == "__main__":
     names = sys.argv[1:] or SPEED

@@ -1,4 +1,4 @@
-"""How often 95% intervals hold the truth at the demo's size: 95 labels among 2,995 people."""
+"""How often 95% intervals hold the truth, with 95 labels among 2,995 people."""
 
 from pathlib import Path
 

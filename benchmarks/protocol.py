@@ -1,4 +1,4 @@
-"""The paper's protocol (10 folds × 20 repeats) on the demo, beside a plain R and glmnet script."""
+"""The paper's protocol (10 folds × 20 repeats) on a biobank, beside a plain R and glmnet script."""
 
 import json
 from itertools import combinations

@@ -1,42 +1,40 @@
-"""A whole run without the evaluation, every method, on 2 cores."""
+"""Large studies without the evaluation, on 2 cores, beside release 0.1.0."""
 
 import shutil
 from pathlib import Path
 
-from benchmarks.measure import STRIFLE, cost_of, show
+from benchmarks.measure import show
+from benchmarks.release import NOW, run_afresh, unpack_release
 from benchmarks.studies import seconds_by_job, write_config, write_study
 from strifle.method.catalog import METHODS
 from strifle.simulation.biobank import Size
 
-SIZES = [
-    Size(475, 14_525, 5_685, 229_315, snps=2_000),
-    Size(950, 29_050, 11_370, 458_630, snps=2_000),
-    Size(95, 2_905, 1_137, 50_242, snps=10_000),
-]
+SIZES = [Size(950, 29_050, 11_370, 458_630, snps=2_000), Size(95, 2_905, 1_137, 50_242, 10_000)]
 EVERY_SNP = {"min_call_rate": 0.5, "min_maf": 0, "max_correlation": 1}
+RELEASED = [name for name in METHODS if name != "stack_plus"]
 
 
 def run(folder: Path) -> None:
-    rows, study = [], folder / "study"
-    for size in SIZES:
-        write_study(study, size)
+    release, study = unpack_release(folder), folder / "study"
+    runs = {"0.1.0": (release, RELEASED), "now": (NOW, RELEASED), "with Stack+": (NOW, [*METHODS])}
+
+    def config(methods: list[str]) -> Path:
         genotypes = {"path": "synthetic/genotypes.bed", **EVERY_SNP}
-        config = write_config(
-            study, genotypes=genotypes, evaluation={"repeats": 0}, methods=[*METHODS]
-        )
-        cost, jobs = cost_of(*STRIFLE, "run", config, "--cores", 2), seconds_by_job(study)
-        target = size.target_labelled + size.target_unlabelled
-        slowest = sorted(jobs, key=jobs.__getitem__, reverse=True)[:3]
-        rows.append(
-            {
-                "people": f"{target + size.source_labelled + size.source_unlabelled:,}",
-                "target": f"{target:,}",
-                "labels": f"{size.target_labelled + size.source_labelled:,}",
-                "SNPs": f"{size.snps:,}",
-                "seconds": f"{cost.seconds:.0f}",
-                "peak GB": f"{cost.gigabytes:.1f}",
-                "slowest jobs": ", ".join(f"{job} {jobs[job]:.0f} s" for job in slowest),
-            }
-        )
+        return write_config(study, genotypes=genotypes, evaluation={"repeats": 0}, methods=methods)
+
+    write_study(study, Size(95, 705, 400, 800, snps=300))
+    for code in (release, NOW):  # compiles the kernels
+        run_afresh(code, config(RELEASED))
+    for size in SIZES:
         shutil.rmtree(study)
-    show(rows)
+        write_study(study, size)
+        rows = []
+        for name, (code, methods) in runs.items():
+            cost, jobs = run_afresh(code, config(methods)), seconds_by_job(study)
+            seconds = {"all": cost.seconds} | {k: jobs[k] for k in ("density_ratio", "intervals")}
+            rows.append(
+                {"": name, "peak GB": f"{cost.gigabytes:.1f}"}
+                | {part: f"{taken:.0f} s" for part, taken in seconds.items()}
+            )
+        print(f"{size}:\n")
+        show(rows)

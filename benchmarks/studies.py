@@ -1,15 +1,27 @@
 """Synthetic studies on disk, for the benchmarks that run the whole workflow."""
 
 import json
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
-
-import yaml
 
 from strifle.simulation.biobank import Size, make_biobank
 from strifle.simulation.biobank_files import write_biobank
 from strifle.stages.demo.demo_data import FILES
+
+_CONFIG = {
+    "cohort": {
+        "path": FILES["cohort"],
+        "id": "person_id",
+        "population": "ancestry",
+        "target": "AFR",
+        "sources": ["EUR"],
+    },
+    "outcome": {"column": "t2d"},
+    "predictors": {"columns": ["age", "sex"]},
+    "surrogates": {"codes": FILES["codes"]},
+    "events": [{"format": "table", "path": FILES["events"], "code": "code", "date": "date"}],
+    "genotypes": {"path": FILES["bed"]},
+}
 
 
 def write_study(folder: Path, size: Size) -> None:
@@ -18,10 +30,9 @@ def write_study(folder: Path, size: Size) -> None:
 
 
 def write_config(folder: Path, **changes: Any) -> Path:
-    """The demo's config, with these sections in place of its own."""
-    demo = yaml.safe_load(files("strifle.config").joinpath("synthetic.yaml").read_bytes())
+    """The config of `write_study`'s files, with these sections in place of its own."""
     path = folder / "config.yaml"
-    path.write_text(json.dumps(demo | changes))
+    path.write_text(json.dumps(_CONFIG | changes))
     return path
 
 
