@@ -1,13 +1,14 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+RUNNABLE := $(VENV)/.runnable
 INSTALLED := $(VENV)/.installed
 FLOORS := $(VENV)/floors
 ADELIE := $(VENV)/adelie
 
 .PHONY: demo test floors install benchmark lint format reference pins
 
-demo: $(INSTALLED)  ## Run the synthetic demo, in demo/
+demo: $(RUNNABLE)  ## Install strifle with no extras, and run the synthetic demo in demo/
 	$(BIN)/strifle demo
 
 test: $(INSTALLED)  ## Run the tests
@@ -41,11 +42,17 @@ reference: $(INSTALLED)  ## Rewrite the config's schema and reference page
 pins:  ## Record the versions in .venv as the tested ones
 	$(BIN)/pip list --format=freeze --exclude strifle --exclude pip --exclude setuptools > constraints.txt
 
-$(INSTALLED): pyproject.toml constraints.txt
+$(RUNNABLE): pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --disable-pip-version-check --constraint constraints.txt --editable .
+	@touch $@
+
+$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@touch $@ $(RUNNABLE)
+
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "strifle needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	touch $@
 
 # It needs an older numpy. If it will not install, the benchmark reports it as absent.
 $(ADELIE): | $(INSTALLED)

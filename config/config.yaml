@@ -10,16 +10,18 @@ cohort:
   sources: [EUR]
 outcome:
   column: t2d
+  review_strata: has_t2d_code  # half of the charts were drawn from people with the code
 predictors:
-  columns: [age, sex]
+  columns: [age, sex, bmi]
 surrogates:
   codes: ../demo/synthetic/codes.tsv
 events:
   - {format: table, path: ../demo/synthetic/events.csv, code: code, date: date}
 genotypes:
   path: ../demo/synthetic/genotypes.bed
-methods: [stack_plus, strifle, stack, sas, sup, sup_source]
+methods: [stack_plus, strifle, meta, sas, cs, sup_trans, sup, sup_source]
 evaluation:
-  repeats: 4  # the paper's protocol, and the default, is 20
+  folds: 5    # to be quick: the paper's protocol, and the default, is 10 folds and 20 repeats
+  repeats: 1
 report:
   title: synthetic demo biobank

@@ -7,6 +7,7 @@ import sys
 import tomllib
 import zipfile
 from collections import Counter
+from importlib.metadata import packages_distributions
 
 import pytest
 import yaml
@@ -81,6 +82,17 @@ def test_imports_point_down_the_layers():
             assert package != "snakemake", path
             if package == "strifle" and layer != "__version__":
                 assert level[layer] >= level[own], f"{path}: {name}"
+
+
+def test_the_package_imports_nothing_that_only_developers_install():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [v for k, v in project["optional-dependencies"].items() if k not in ("test", "dev")]
+    declared = {re.match(r"[\w-]+", line)[0] for line in sum(extras, project["dependencies"])}
+    declared |= {"llvmlite", "markupsafe", "pydantic_core"}  # of numba, jinja2 and pydantic
+    homes = packages_distributions()
+    for path in (ROOT / "strifle").rglob("*.py"):
+        for name in {name.split(".")[0] for name in imports_of(path)} - sys.stdlib_module_names:
+            assert name == "strifle" or homes.get(name, [name])[0].lower() in declared, (path, name)
 
 
 def test_no_folder_of_source_is_crowded():

@@ -170,7 +170,7 @@ def simulate(
     p: Annotated[str | None, _listed("Numbers of predictors", "150,1000")] = None,
     nu: Annotated[str | None, _listed("Correlations between neighbours", "0,0.1")] = None,
     source_labels: Annotated[str | None, _listed("Numbers of source labels", "150,1200")] = None,
-    methods: Annotated[str | None, _listed("Methods", "all")] = None,
+    methods: Annotated[str | None, _listed("Methods", "all but stack_plus")] = None,
     replicates: Annotated[int, typer.Option(help="For each cell. The paper has 500.")] = 10,
     batch: Annotated[int, typer.Option(help="Replicates in one job.")] = 10,
     seed: Annotated[int, typer.Option(help="Seeds the replicates.")] = 1,

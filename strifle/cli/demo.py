@@ -29,8 +29,7 @@ def write_demo(folder: Path, data: str) -> Path:
         raise InputError(f"{config} is not this demo's config. Name another folder for the demo.")
     names = demo_data.FILES if data == "synthetic" else _NHANES_FILES
     outputs = {name: [folder / file] for name, file in names.items()}
-    present = [path for (path,) in outputs.values() if path.exists()]
-    if len(present) < len(outputs):
+    if not all(path.exists() for (path,) in [[config], *outputs.values()]):
         console.print(f"Writing the {data} demo's data to {folder}")
         (folder / data).mkdir(parents=True, exist_ok=True)
         with staged(outputs) as partial:
@@ -59,4 +58,5 @@ def show_hidden_accuracy(path: Path) -> None:
         found = measure_once(both["diabetes"].to_numpy(), both["risk"].to_numpy(), "binomial")
         rows.append([LABELS[method], *map(number, found.values())])
     console.print(f"\nOn the {len(hidden):,} hidden labels of the target", style="bold")
+    console.print("The fits saw these people's other data, so this may flatter them.")
     show_table(["method", "AUC", "MSE"], rows)

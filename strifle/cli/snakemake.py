@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import typer
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from strifle.cli.display import console, show_error
+from strifle.cli.progress import showing_progress
 from strifle.runner.catalog import WORKFLOW
 from strifle.runner.environment import cache_settings
 from strifle.runner.locking import finished_cleanly, run_lock
@@ -95,36 +95,12 @@ def _explain(seen: Seen, output: Path, log: Path) -> None:
 
 def _follow(lines: Iterable[str]) -> Seen:
     seen = Seen()
-    running: list[str] = []
-    columns = (
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}"),
-    )
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        task, rule = bar.add_task("planning", total=None), ""
+    with showing_progress() as show:
         for line in lines:
             seen.lines.append(line)
-            if match := re.match(r" *(?:local)?rule (\w+):", line):
-                running.append(match[1])
-            elif match := re.match(r"Finished jobid: \d+ \(Rule: (\w+)\)", line):
-                rule = match[1]
-                if rule in running:
-                    running.remove(rule)
-            elif match := re.match(r"(\d+) of (\d+) steps", line):
-                seen.finished = int(match[1])
-                bar.update(task, completed=seen.finished, total=int(match[2]))
-                if not console.is_terminal:
-                    console.print(f"[{match[1]}/{match[2]}] {rule}")
-            elif match := re.match(r"total +(\d+)$", line):
-                bar.update(task, total=int(match[1]))
-            elif match := re.match(r"\s+log: (.+?\.log)\b.*check log file", line):
+            seen.finished += show(line)
+            if match := re.match(r"\s+log: (.+?\.log)\b.*check log file", line):
                 seen.failed_logs.append(match[1])
-            if running:
-                bar.update(task, description=", ".join(dict.fromkeys(running)))
     return seen
 
 

@@ -40,6 +40,12 @@ def stage_of(rule: str) -> type[Stage]:
     return cast(type[Stage], getattr(module, rule.title().replace("_", "")))
 
 
+@cache
+def effort_of(rule: str) -> float:
+    """How long its job usually takes beside others. A rule that only names files takes none."""
+    return stage_of(rule).needs.effort if any(PACKAGE.glob(f"stages/*/{rule}.py")) else 0
+
+
 def user_files(config: "Config", but: type[Stage] | None = None) -> list[Path]:
     """Every file of the user's that a stage reads."""
     kinds = (stage_of(rule) for rules in stages().values() for rule in rules)

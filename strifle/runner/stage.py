@@ -27,6 +27,7 @@ class Needs:
     per_megabyte: float = 0
     most_extra: float = math.inf  # streaming rules stop growing
     minutes_per_gigabyte: float = 0
+    effort: float = 1  # its usual time beside other jobs', for a first guess at the time left
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)

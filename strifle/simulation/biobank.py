@@ -9,7 +9,7 @@ from scipy.special import expit, ndtri
 
 from strifle.arrays import Floats, Mask
 
-_TARGET, _SOURCE = "AFR", "EUR"
+TARGET, SOURCE = "AFR", "EUR"
 _LABS, _PRESCRIPTIONS = 46, 30
 _BLOCK = 4  # SNPs in linkage disequilibrium with one another
 _FST = 0.12
@@ -28,6 +28,7 @@ class Size:
 class Biobank:
     people: pl.DataFrame  # person_id, ancestry, t2d, age, sex
     counts: pl.DataFrame
+    codes: list[str]  # of the events that each column counts
     variants: pl.DataFrame
     genotypes: NDArray[np.int8]  # a row for each person; MISSING where not called
 
@@ -55,16 +56,16 @@ def make_biobank(size: Size, seed: int) -> Biobank:
     people = pl.DataFrame(
         {
             "person_id": [f"P{number:07d}" for number in range(1, n + 1)],
-            "ancestry": np.where(is_target, _TARGET, _SOURCE),
+            "ancestry": np.where(is_target, TARGET, SOURCE),
             "t2d": np.where(group % 2 == 0, diseased, np.nan),
             "age": np.where(rng.random(n) < 0.01, np.nan, age),
             "sex": np.where(male, "M", "F"),
         },
         nan_to_null=True,
     ).with_columns(pl.col("t2d", "age").cast(pl.Int64))
-    return Biobank(
-        people, _counts(rng, is_target, age, diseased), _variants(rng, size.snps), genotypes
-    )
+    counts = _counts(rng, is_target, age, diseased)
+    codes = [name.upper().replace("_", "-") for name in counts.columns]
+    return Biobank(people, counts, codes, _variants(rng, size.snps), genotypes)
 
 
 def _genetics(

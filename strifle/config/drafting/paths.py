@@ -5,12 +5,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from strifle.errors import InputError
-from strifle.readers.genotypes import _FORMATS
+from strifle.readers.genotypes import FORMATS
 from strifle.readers.locations import OMOP_EVENTS, meds_events, meds_metadata, omop_table
 from strifle.readers.shards import find_shards, is_data
 from strifle.readers.table import Table, tables_of
 
-GENOTYPES = tuple(_FORMATS)
+GENOTYPES = tuple(FORMATS)
 BESIDE_GENOTYPES = (".bim", ".fam", ".pvar", ".psam", ".sample", ".tbi", ".csi", ".bgi")
 
 

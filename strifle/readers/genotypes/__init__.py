@@ -7,7 +7,7 @@ from strifle.errors import InputError
 from strifle.readers.genotypes.base import GenotypeFile
 
 # Each format's library is imported only when it is needed.
-_FORMATS = {
+FORMATS = {
     ".bed": "strifle.readers.genotypes.plink:BedFile",
     ".pgen": "strifle.readers.genotypes.plink:PgenFile",
     ".vcf": "strifle.readers.genotypes.vcf:VcfFile",
@@ -21,12 +21,12 @@ _FORMATS = {
 
 
 def open_genotypes(path: Path) -> GenotypeFile:
-    for ending, home in _FORMATS.items():
+    for ending, home in FORMATS.items():
         if path.name.lower().endswith(ending):
             module, name = home.split(":")
             file: GenotypeFile = getattr(import_module(module), name)(path)
             return file
     raise InputError(
         f"{path} is not a genotype file that strifle reads. "
-        f"Give the file that ends in one of: {', '.join(_FORMATS)}."
+        f"Give the file that ends in one of: {', '.join(FORMATS)}."
     )

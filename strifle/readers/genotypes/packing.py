@@ -9,6 +9,7 @@ from strifle.arrays import Indices, Singles
 
 Bytes = NDArray[np.uint8]
 
+BED_START = b"\x6c\x1b\x01"  # a .pgen file shares the first two
 _COUNTS = np.array([2, np.nan, 1, 0], dtype=np.float32)  # by code
 _MISSING = 1
 _SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)

@@ -15,7 +15,7 @@ from strifle.arrays import Indices
 from strifle.errors import InputError
 from strifle.readers.genotypes.base import Dosages, ListedFile
 from strifle.readers.genotypes.fields import read_fields
-from strifle.readers.genotypes.packing import unpacked
+from strifle.readers.genotypes.packing import BED_START, unpacked
 from strifle.readers.genotypes.variants import SCHEMA, normalised
 from strifle.readers.locations import sample_file, variant_file
 from strifle.readers.table import readable
@@ -23,7 +23,6 @@ from strifle.readers.table import readable
 _FAM = ["FID", "IID", "father", "mother", "sex"]
 _BIM = ["chromosome", "id", "centimorgans", "position", "effect_allele", "other_allele"]
 _PVAR = dict(zip(["ID", "CHROM", "POS", "ALT", "REF"], SCHEMA, strict=True))
-_MAGIC = b"\x6c\x1b"
 
 
 class _PlinkFile(ListedFile):
@@ -31,7 +30,7 @@ class _PlinkFile(ListedFile):
         super().__init__(path)
         with readable(path), path.open("rb") as stream:
             self._start = stream.read(3)
-        if not self._start.startswith(_MAGIC):
+        if not self._start.startswith(BED_START[:2]):
             raise InputError(f"{path} is not a PLINK file. Make it with plink2 --make-pgen.")
         self._samples = pl.concat(
             read_fields(sample_file(path), _sample_layout, "#[FI]ID", _FAM[:2])
@@ -71,7 +70,7 @@ class BedFile(_PlinkFile):
             count += len(part)
             yield part
         size, expected = self.path.stat().st_size, 3 + count * -(-len(self._samples) // 4)
-        if size != expected or self._start != _MAGIC + b"\x01":
+        if size != expected or self._start != BED_START:
             raise InputError(
                 f"{self.path} has {size:,} bytes, but its .fam and .bim call for {expected:,}. "
                 "It is cut short, or they are another file's. Copy all three again."

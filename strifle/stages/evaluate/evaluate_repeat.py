@@ -18,7 +18,7 @@ class EvaluateRepeat(Fitting):
     primary: str = taken(lambda config: config.methods[0])
     folds: int = taken(lambda config: config.evaluation.folds)
     repeat: int
-    needs = Needs(features_megabytes, per_megabyte=10, minutes_per_gigabyte=1500)
+    needs = Needs(features_megabytes, per_megabyte=10, minutes_per_gigabyte=1500, effort=12)
 
     @staticmethod
     def wanted(config: Config) -> bool:

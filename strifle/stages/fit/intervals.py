@@ -13,7 +13,7 @@ from strifle.store.prepared import features_megabytes, load_scaling
 class Intervals(Fitting):
     unused = ("transfer", "penalty.outcome", "penalty.baselines")
     methods: list[str] = taken(lambda config: imputing(config.methods))
-    needs = Needs(features_megabytes, per_megabyte=16, minutes_per_gigabyte=240)
+    needs = Needs(features_megabytes, per_megabyte=16, minutes_per_gigabyte=240, effort=3)
 
     @staticmethod
     def wanted(config: Config) -> bool:

@@ -13,6 +13,7 @@ class SourceLessons(Fitting):
         lambda inputs: features_megabytes(inputs) + min(features_megabytes(inputs, "people"), 600),
         per_megabyte=6,
         minutes_per_gigabyte=120,
+        effort=4,
     )
 
     @staticmethod

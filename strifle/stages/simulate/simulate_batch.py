@@ -11,7 +11,7 @@ class SimulateBatch(Stage):
     cell: Cell
     first: int
     last: int
-    needs = Needs(megabytes=1500)
+    needs = Needs(megabytes=1500, effort=20)
 
     def run(self, inputs: Files, outputs: Files) -> None:
         from strifle.simulation.replicate import run_replicate

@@ -11,7 +11,7 @@ class SimulateTruth(Stage):
     p: int
     nu: float
     reading: Reading
-    needs = Needs(megabytes=2000)
+    needs = Needs(megabytes=2000, effort=4)
 
     def run(self, inputs: Files, outputs: Files) -> None:
         from strifle.simulation.designs import Design

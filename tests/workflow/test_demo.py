@@ -1,0 +1,40 @@
+"""The demo, as a newcomer first meets it."""
+
+import re
+
+import polars as pl
+import yaml
+
+from strifle.cli.demo import write_demo
+from strifle.method.catalog import METHODS
+from tests.studies import ROOT, read_tsv, refused, strifle
+
+
+def test_the_demo_sets_stack_plus_beside_the_papers_methods_on_an_enriched_review(tmp_path):
+    printed = strifle("demo", "--cores", 2, cwd=tmp_path)
+    assert re.search(r"^\[\d+/\d+\] \w+, about \d+ (s|min) left$", printed, re.MULTILINE)
+    assert "\x1b" not in printed
+
+    cohort = pl.read_csv(tmp_path / "demo/synthetic/cohort.csv").filter(ancestry="AFR")
+    charts = cohort.drop_nulls("t2d")
+    assert len(charts) == 100
+    assert (cohort["has_t2d_code"] == "yes").mean() < 0.4 < (charts["has_t2d_code"] == "yes").mean()
+
+    summary = tmp_path / "demo/results/summary"
+    methods = read_tsv(summary / "metrics.tsv")["method"].to_list()
+    assert methods[0] == "stack_plus"
+    assert {name for name, method in METHODS.items() if method.from_paper} <= set(methods)
+    assert "has_t2d_code" in (summary / "report.html").read_text(encoding="utf-8")
+
+
+def test_plain_snakemake_runs_the_same_demo():
+    packaged = yaml.safe_load((ROOT / "strifle/config/synthetic.yaml").read_text())
+    plain = yaml.safe_load((ROOT / "config/config.yaml").read_text().replace("../demo/", ""))
+    assert plain == {"output": "results"} | packaged
+
+
+def test_the_demo_leaves_a_users_config_alone(tmp_path):
+    (tmp_path / "config.yaml").write_text("seed: 7\n")
+    with refused("not this demo's config"):
+        write_demo(tmp_path, "synthetic")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["seed: 7\n"]
