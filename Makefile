@@ -11,7 +11,9 @@ ADELIE := $(VENV)/adelie
 demo: $(RUNNABLE)  ## Install strifle with no extras, and run the synthetic demo in demo/
 	$(BIN)/strifle demo
 
+# The tests start hundreds of processes, which may be set not to keep their bytecode.
 test: $(INSTALLED)  ## Run the tests
+	$(BIN)/python -m compileall -q strifle
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 floors: $(INSTALLED)  ## Run the readers' tests on the lowest versions that pyproject.toml allows

@@ -5,10 +5,12 @@ import sys
 from strifle.cli.commands import app
 from strifle.cli.display import show_error
 from strifle.errors import InputError
+from strifle.runner.environment import collect_garbage_seldom
 from strifle.runner.logs import DISK_FULL, is_disk_full
 
 
 def main() -> None:
+    collect_garbage_seldom()
     try:
         app()
     except InputError as error:

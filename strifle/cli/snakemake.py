@@ -23,8 +23,8 @@ _LAST_LINES = 12
 def snakemake_command(
     snakefile: Path, output: Path, cores: int | None, profile: str | None
 ) -> list[str]:
-    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(snakefile), "--nocolor"]
-    command += ["--directory", str(output)]
+    command = [sys.executable, "-P", "-m", "strifle.runner.launch", "--nocolor"]
+    command += ["--snakefile", str(snakefile), "--directory", str(output)]
     if profile:
         folders = (Path(profile).absolute(), WORKFLOW / "profiles" / profile)
         command += ["--profile", str(next(filter(Path.is_dir, folders), profile))]

@@ -1,5 +1,7 @@
 """What a process must set before it imports the numerical libraries."""
 
+import atexit
+import gc
 import os
 from pathlib import Path
 
@@ -16,6 +18,12 @@ _THREAD_LIMITS = (
 
 def limit_threads(threads: str) -> None:
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, threads))
+
+
+def collect_garbage_seldom() -> None:
+    """Imports make many objects and no garbage. Searching them took a third of a short command."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 def given_threads() -> int:

@@ -4,10 +4,14 @@ import os
 import re
 import shutil
 import time
+from unittest import mock
 
 import pytest
 import yaml
+from typer.testing import CliRunner
 
+from strifle.cli.commands import app
+from strifle.cli.display import console
 from strifle.config import Config
 from strifle.runner.catalog import stages
 from tests.studies import (
@@ -72,10 +76,16 @@ CHANGES = [
 on_finished = pytest.mark.xdist_group("finished")
 
 
-def planned(config, *arguments, **options):
+def planned(config, *arguments):
+    """The command runs in this process, since starting one would double the time."""
+    with mock.patch.object(console, "_width", 200):
+        done = CliRunner().invoke(app, ["run", str(config), "-n", *arguments])
+    assert done.exit_code == 0, done.exception
+    return plan_in(done.output)
+
+
+def plan_in(printed):
     """Each rule that would run, with the reason and the number of its jobs."""
-    environment = {**os.environ, "COLUMNS": "200", **options.pop("env", {})}
-    printed = strifle("run", config, "-n", *arguments, env=environment, **options)
     rows = (re.split(r" {2,}", line.strip()) for line in printed.splitlines())
     return {row[1]: (row[2], int(row[3])) for row in rows if row[0] in STAGES}
 
@@ -139,7 +149,8 @@ def test_changed_code_reruns_the_stages_that_use_it(finished, tmp_path, module, 
         shutil.copytree(ROOT / name, tmp_path / name)
     with (tmp_path / "strifle" / module).open("a") as source:
         source.write("\n")
-    plan = planned(finished / "config.yaml", cwd=tmp_path, env={"PYTHONPATH": str(tmp_path)})
+    environment = os.environ | {"COLUMNS": "200", "PYTHONPATH": str(tmp_path)}
+    plan = plan_in(strifle("run", finished / "config.yaml", "-n", cwd=tmp_path, env=environment))
     assert plan.keys() == expected
     assert not plan or "its code changed" in [why for why, _ in plan.values()]
 
