@@ -41,7 +41,8 @@ def test_slurm_retries_a_cancelled_job_and_gives_the_local_results(request, tmp_
                 time.sleep(0.1)
             subprocess.run(["scancel", jobs[0]], env=slurm, check=True)
         assert run.returncode == 0
-        history = ask(slurm, "squeue", "-h", "--states=all", "--sort=i", "--format=%T,%k,%m,%l")
+        columns = "--format=%T,%k,%m,%l,%V,%e"
+        history = ask(slurm, "squeue", "-h", "--states=all", "--sort=i", columns)
 
     jobs = [line.split(",") for line in history]
     asked = [(int(job[2].removesuffix("M")), int(job[3].removesuffix(":00"))) for job in jobs]
@@ -50,6 +51,8 @@ def test_slurm_retries_a_cancelled_job_and_gives_the_local_results(request, tmp_
     assert asked[1][1] > asked[0][1]
     assert all(memory <= 6000 and minutes <= 25 for memory, minutes in asked)
     assert len(jobs) == 6  # the extraction twice, the fits, and three jobs of the evaluation
+    submitted, ended = zip(*(job[4:] for job in jobs[3:]), strict=True)
+    assert max(submitted) < min(ended)  # they did not wait for each other to stay under the caps
     assert results_in(tmp_path / "results") == results_in(finished / "results")
 
 
