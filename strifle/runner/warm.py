@@ -18,7 +18,7 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
-from strifle.runner.environment import limit_threads
+from strifle.runner.environment import collect_garbage_seldom, limit_threads
 
 _ADDRESS = "STRIFLE_WARM_SOCKET"
 
@@ -63,7 +63,7 @@ def _serve(listener: socket.socket) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     limit_threads("1")  # threads do not survive a fork
-    gc.disable()  # imports make many objects, and no garbage
+    collect_garbage_seldom()
     warming, warm = _warm_up(), False
     while True:
         ready = select.select([listener, sys.stdin], [], [], None if warm else 0)[0]
@@ -102,7 +102,6 @@ def _run(connection: socket.socket) -> None:
             os.dup2(stream, number)
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         gc.freeze()
-        gc.enable()
 
         def end_with_the_caller() -> None:
             with suppress(OSError):
