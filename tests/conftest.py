@@ -1,4 +1,6 @@
+import fcntl
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -19,6 +21,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The long tests go first, so that no core waits for one at the end."""
+    items.sort(key=lambda item: item.path.parent.name != "workflow")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def one_thread():
     """The tests already run on every core."""
@@ -35,13 +42,22 @@ def public_data():
 
 
 @pytest.fixture(scope="session")
-def finished(tmp_path_factory):
+def finished(tmp_path_factory, worker_id):
     """A small biobank's folder after a whole run on two cores. Tests must leave it as it is."""
-    folder = tmp_path_factory.mktemp("finished")
+    own = tmp_path_factory.getbasetemp()
+    shared = (own if worker_id == "master" else own.parent) / "run_once"
+    with shared.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (shared / "printed.txt").exists():
+            shared.mkdir(exist_ok=True)
+            _run_small_biobank(shared)
+    return shutil.copytree(shared, own / "finished")
+
+
+def _run_small_biobank(folder):
     write_small_biobank(folder)
     (folder / "withdrawn.txt").write_text("nobody\n")
     first = (folder / "genotypes.bim").read_text().split()
     (folder / "weights.txt").write_text(f"{first[1]} {first[4]} 0.5\n")
     config = write_config(folder, BIOBANK, cohort={"exclude": "withdrawn.txt"}, methods=[*METHODS])
     (folder / "printed.txt").write_text(strifle("run", config, "--cores", 2))
-    return folder
