@@ -20,7 +20,8 @@ from strifle.method.study import Everyone, Study
 from strifle.simulation.biobank import Size
 
 PAPERS = [name for name, method in METHODS.items() if method.from_paper]
-FOLDS, REPEATS, R_FOLDS, SEEDS = 10, 20, 3, 6
+FOLDS, REPEATS, R_FOLDS, TURNS, SEEDS = 10, 20, 4, 2, 6
+RUNS = [([*PAPERS], 2), (["stack", *PAPERS], 2), (["stack_plus", *PAPERS], 2), ([*PAPERS], 1)]
 
 
 def run(folder: Path) -> None:
@@ -32,15 +33,31 @@ def run(folder: Path) -> None:
         only = ("--rerun", "evaluate", "--until", "evaluate", "--cores", cores)
         return cost_of(*STRIFLE, "run", config, *only).seconds
 
-    one, two = evaluation([*PAPERS], 1), evaluation([*PAPERS], 2)
-    stacked, plus = (evaluation([name, *PAPERS], 2) for name in ("stack", "stack_plus"))
+    seconds = []
+    r: dict[str, Floats] = {}
+    for r_folds in np.split(np.arange(R_FOLDS), TURNS):  # in turns, since a machine's speed drifts
+        seconds.append([evaluation(*settings) for settings in RUNS])
+        study, folds = _prepared(folder / "results/stages")
+        r |= _run_r(folder, study, folds, r_folds)
+    two, stacked, plus, one = np.mean(seconds, axis=0)
     rows = [
         ("7 methods, 1 core", one, ""),
         ("7 methods, 2 cores", two, f"{one / two:.2f}× faster than 1 core"),
         ("with stack, 2 cores", stacked, f"{stacked / two:.2f}× as long as without"),
         ("with stack_plus, 2 cores", plus, f"{plus / stacked:.2f}× as long as with stack"),
     ]
-    study, folds = _prepared(folder / "results/stages")
+    if r:
+        a_fold = np.mean([r[f"seconds_{fold}"] for fold in range(R_FOLDS)])
+        whole = r["once_seconds"][0] + FOLDS * REPEATS * a_fold
+        rows.append((f"R, 1 core, from {R_FOLDS} folds", whole, f"{whole / one:.0f}× as long"))
+    show([{"evaluation": name, "seconds": f"{s:,.0f}", "ratio": text} for name, s, text in rows])
+    if r:
+        _show_agreement(study, folds, r)
+    else:
+        print("R's glmnet is absent.")
+
+
+def _run_r(folder: Path, study: Study, folds: Indices, timed_folds: Indices) -> dict[str, Floats]:
     (source,) = study.sources.values()
     write_arrays(
         folder,
@@ -52,17 +69,9 @@ def run(folder: Path) -> None:
         unlabelled=study.unlabelled,
         predictors=[study.n_predictors],
         folds=folds,
-        timed_folds=np.arange(R_FOLDS),
+        timed_folds=timed_folds,
     )
-    if r := run_r("protocol.R", folder):
-        a_fold = np.mean([r[f"seconds_{fold}"] for fold in range(R_FOLDS)])
-        whole = r["once_seconds"][0] + FOLDS * REPEATS * a_fold
-        rows.append((f"R, 1 core, from {R_FOLDS} folds", whole, f"{whole / one:.0f}× as long"))
-    show([{"evaluation": name, "seconds": f"{s:,.0f}", "ratio": text} for name, s, text in rows])
-    if r:
-        _show_agreement(study, folds, r)
-    else:
-        print("R's glmnet is absent.")
+    return run_r("protocol.R", folder)
 
 
 def _prepared(stages: Path) -> tuple[Study, Indices]:
