@@ -3,8 +3,9 @@
 The one-step correction is that of Hou, Guo and Cai's surrogate-assisted inference.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _LEAST_PER_CLASS = 10
 _LEAST_EIGENVALUE = 1e-9
 
 Learner = Callable[[Mask], Linear]  # an imputation model, fitted without these labelled people
+Each = Callable[..., Iterable[Any]]  # `map`, or a pool's, which keeps the order and so the sums
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def supports_intervals(study: Study, settings: FitSettings) -> bool:
 
 
 def coefficient_intervals(
-    study: Study, settings: FitSettings, model: Linear, learner: Learner
+    study: Study, settings: FitSettings, model: Linear, learner: Learner, each: Each = map
 ) -> Intervals:
     """One Newton step from `model` towards the unpenalised fit to the whole target.
 
@@ -76,9 +78,9 @@ def coefficient_intervals(
     """
     family, y, X = get_family(settings.family), study.target.y, target_predictors(study)
     if study.priors:
-        X, model = _projected(X, model, study.prior_columns[0], settings)
+        X, model = _projected(X, model, study.prior_columns[0], settings, each)
     n, total, eta = len(y), len(X), model(X)
-    imputed, fitted = _cross_fitted(study, settings, learner), family.mean(eta)
+    imputed, fitted = _cross_fitted(study, settings, learner, each), family.mean(eta)
     shares = study.target.weights / study.target.weights.sum()
     expected, surprise = (imputed - fitted) / total, (y - imputed[:n]) * shares
     residual = expected + np.append(surprise, np.zeros(total - n))
@@ -86,14 +88,14 @@ def coefficient_intervals(
     curvature = family.variance(fitted) / total
     centred = X - curvature @ X / curvature.sum()  # which takes the intercept out
     centred[:, np.ptp(X, axis=0) == 0] = 0
-    inverse, identified = _inverse_hessian(centred, curvature)
+    inverse, identified = _inverse_hessian(centred, curvature, each)
     step = inverse @ (residual @ centred)
 
     labelled = centred[:n] @ inverse * residual[:n, None]
     labelled -= np.outer(shares, labelled.sum(axis=0))
     doubt = family.variance(imputed)
     row_weights = np.array([expected**2 * (np.arange(total) >= n), expected**2, doubt])
-    unlabelled, everyone, doubted = _sums_of_squares(row_weights, centred, inverse)
+    unlabelled, everyone, doubted = _sums_of_squares(row_weights, centred, inverse, each)
     variance = observed = (unlabelled + (labelled**2).sum(axis=0)) * n / (n - 1)
     if settings.family == "binomial" and doubt.any():
         # Few charts show little of who the imputation errs on. It can tell that itself.
@@ -115,47 +117,56 @@ def coefficient_intervals(
     )
 
 
-def _sums_of_squares(row_weights: Floats, centred: Matrix, inverse: Floats) -> Floats:
+def _sums_of_squares(row_weights: Floats, centred: Matrix, inverse: Floats, each: Each) -> Floats:
     """row_weights @ (centred @ inverse)². Single precision is enough for standard errors."""
     single, sums = inverse.astype(np.float32), np.zeros((len(row_weights), len(inverse)))
-    for rows in blocks_of(*centred.shape):
-        influence = centred[rows].astype(np.float32) @ single
-        sums += row_weights[:, rows] @ np.square(influence, dtype=np.float64)
+
+    def over(rows: slice) -> Floats:
+        squares: Floats = np.square(centred[rows].astype(np.float32) @ single, dtype=np.float64)
+        return row_weights[:, rows] @ squares
+
+    for part in each(over, blocks_of(*centred.shape)):
+        sums += part
     return sums
 
 
-def _projected(X: Matrix, model: Linear, p: int, settings: FitSettings) -> tuple[Matrix, Linear]:
+def _projected(
+    X: Matrix, model: Linear, p: int, settings: FitSettings, each: Each
+) -> tuple[Matrix, Linear]:
     """The first p columns, and the model of them alone that is nearest to this one."""
     family, eta, own = get_family(settings.family), model(X), X[:, :p]
     weights = family.variance(family.mean(eta))
     weights /= weights.sum()
     centred = own - weights @ own
     centred[:, np.ptp(own, axis=0) == 0] = 0
-    coef = _inverse_hessian(centred, weights)[0] @ ((weights * eta) @ centred)
+    coef = _inverse_hessian(centred, weights, each)[0] @ ((weights * eta) @ centred)
     return own, Linear(float(weights @ eta - weights @ own @ coef), coef)
 
 
-def _cross_fitted(study: Study, settings: FitSettings, learner: Learner) -> Floats:
+def _cross_fitted(study: Study, settings: FitSettings, learner: Learner, each: Each) -> Floats:
     """Imputed labels for all the target. A labelled person's comes from a fit without them."""
     target = study.target
     folds = stratified_folds(target.y, _FOLDS, settings.seed)
     labelled, unlabelled = np.empty(len(target)), np.zeros(len(study.unlabelled))
-    for fold in np.unique(folds):
-        held_out = folds == fold
-        model, known = learner(held_out), target.rows(~held_out)
+    parts = [folds == fold for fold in np.unique(folds)]
+    for held_out, model in zip(parts, each(learner, parts), strict=True):
+        known = target.rows(~held_out)
         labelled[held_out] = impute(model, target.features[held_out], known, settings)
         unlabelled += held_out.mean() * impute(model, study.unlabelled, known, settings)
     return np.concatenate([labelled, unlabelled])
 
 
-def _inverse_hessian(centred: Matrix, curvature: Floats) -> tuple[Floats, Mask]:
+def _inverse_hessian(centred: Matrix, curvature: Floats, each: Each) -> tuple[Floats, Mask]:
     """The pseudo-inverse, and which predictors have no part in an exact linear dependence."""
     from scipy.linalg import eigh, lapack
 
+    def over(rows: slice) -> Matrix:
+        rooted: Matrix = centred[rows] * np.sqrt(curvature[rows])[:, None]
+        return rooted.T @ rooted
+
     hessian = np.zeros((centred.shape[1],) * 2)
-    for rows in blocks_of(len(centred), len(hessian), 1 << 23):
-        rooted = centred[rows] * np.sqrt(curvature[rows])[:, None]
-        hessian += rooted.T @ rooted
+    for part in each(over, blocks_of(len(centred), len(hessian), 1 << 23)):
+        hessian += part
     scale = np.sqrt(np.diag(hessian))
     scale[scale == 0] = 1
     hessian /= np.outer(scale, scale)

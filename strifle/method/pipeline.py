@@ -9,7 +9,7 @@ from strifle.arrays import Mask
 from strifle.method.catalog import METHODS, MethodName, imputing
 from strifle.method.fitting import Linear
 from strifle.method.imputation import fit_meta, fit_target_only
-from strifle.method.intervals import Intervals, coefficient_intervals, supports_intervals
+from strifle.method.intervals import Each, Intervals, coefficient_intervals, supports_intervals
 from strifle.method.options import FitSettings
 from strifle.method.outcome import Recipe, fit_outcome
 from strifle.method.stack_plus.guided import Guided
@@ -117,7 +117,9 @@ class Pipeline:
     def models(self, methods: Iterable[MethodName]) -> dict[MethodName, Linear]:
         return {method: self.model(method) for method in methods}
 
-    def intervals(self, models: Mapping[MethodName, Linear]) -> dict[MethodName, Intervals]:
+    def intervals(
+        self, models: Mapping[MethodName, Linear], each: Each = map
+    ) -> dict[MethodName, Intervals]:
         """For those of the models whose methods impute, if the target is large enough."""
         if not imputing(models) or not supports_intervals(self.study, self.settings):
             return {}
@@ -127,7 +129,7 @@ class Pipeline:
             study = self.with_priors if recipe.step == "stack_plus" else self.study
             learner = partial(self._imputation_without, recipe)
             fit = partial(coefficient_intervals, study, self.settings, models[method], learner)
-            found[method] = self.once(("intervals", recipe), fit)
+            found[method] = self.once(("intervals", recipe), partial(fit, each))
         return found
 
     @property

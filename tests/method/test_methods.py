@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -6,7 +7,9 @@ from scipy.optimize import nnls
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
+from strifle.arrays import blocks_of
 from strifle.errors import collected_notes
+from strifle.method import intervals
 from strifle.method.catalog import METHODS
 from strifle.method.fitting import Linear
 from strifle.method.imputation import fit_meta
@@ -115,6 +118,19 @@ def test_intervals_cover_the_truth(family):
         found = pipeline.intervals(pipeline.models(["sas"]))["sas"].columns()
         covered.append((found["ci_low"] <= truth) & (truth <= found["ci_high"]))
     assert 0.9 <= np.mean(covered) <= 0.99
+
+
+@pytest.mark.parametrize("sources", [{"EUR": 1}, {}])
+def test_intervals_are_the_same_on_several_threads(sources, monkeypatch):
+    monkeypatch.setattr(intervals, "blocks_of", lambda rows, *_: blocks_of(rows, 1, 50))
+    study = study_from(*arrays(labels=120, sources=sources))
+    models = Pipeline(study, SETTINGS).models(["sas", "stack_plus"])
+    alone = Pipeline(study, SETTINGS).intervals(models)
+    with ThreadPoolExecutor(3) as pool:
+        together = Pipeline(study, SETTINGS).intervals(models, pool.map)
+    for method in models:
+        assert np.isfinite(alone[method].standard_error).all()
+        np.testing.assert_equal(together[method].columns(), alone[method].columns())
 
 
 def test_constant_and_duplicated_predictors_get_no_interval():

@@ -68,6 +68,28 @@ print({*pools, polars.thread_pool_size(), numba.config.NUMBA_NUM_THREADS, pyarro
     assert subprocess.check_output([sys.executable, "-c", script], env=generous) == b"{1}\n"
 
 
+def test_shared_work_runs_at_once_on_one_blas_thread_each_and_keeps_its_notes_in_order():
+    script = """
+from strifle.runner.environment import limit_threads
+limit_threads("2")
+import threading, numpy, threadpoolctl
+from strifle.errors import collected_notes, note
+from strifle.runner.threads import shared_out
+both = threading.Barrier(2, timeout=60)
+def work(name):
+    both.wait()
+    note(name)
+    return {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+with collected_notes() as notes, shared_out() as each:
+    note("c")
+    import scipy.linalg
+    found = list(each(work, "ba"))
+print(found, notes)
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed == "[{1}, {1}] ['a', 'b', 'c']\n"
+
+
 def test_the_example_imports_the_workflow_as_a_module(tmp_path):
     shutil.copytree(ROOT / "config/examples/module", tmp_path, dirs_exist_ok=True)
     snakemake("--cores", 2, cwd=tmp_path)

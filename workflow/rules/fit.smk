@@ -66,6 +66,7 @@ job(
     stage="outcome",
     input=dict(GUIDED, fits=rules.outcome_models.output.fits, decisions=DECISIONS),
     output=stored("outcome", "intervals.parquet", notes="intervals.notes.json"),
+    threads=1 if SMALL else 2,
     group="fit",
 )
 INTERVALS = if_wanted("intervals", "intervals")

@@ -5,6 +5,7 @@ import polars as pl
 from strifle.config import Config
 from strifle.method.catalog import imputing
 from strifle.runner.stage import Files, Needs, taken
+from strifle.runner.threads import shared_out
 from strifle.stages.fitting import Fitting
 from strifle.store.fits import load_decisions, load_fits
 from strifle.store.prepared import features_megabytes, load_scaling
@@ -21,7 +22,9 @@ class Intervals(Fitting):
 
     def run(self, inputs: Files, outputs: Files) -> None:
         pipeline = self.pipeline(inputs, self.methods).resume(load_decisions(inputs))
-        found, scaling = pipeline.intervals(load_fits(inputs, "fits")), load_scaling(inputs)
+        with shared_out() as each:
+            found = pipeline.intervals(load_fits(inputs, "fits"), each)
+        scaling = load_scaling(inputs)
         per_sd = scaling.multiplier * scaling.sd
         tables = [
             pl.DataFrame({"method": method, **intervals.columns(per_sd)}).with_row_index("place")
