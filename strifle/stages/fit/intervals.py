@@ -5,8 +5,8 @@ import polars as pl
 from strifle.config import Config
 from strifle.method.catalog import imputing
 from strifle.runner.stage import Files, Needs, taken
-from strifle.runner.threads import shared_out
 from strifle.stages.fitting import Fitting
+from strifle.stages.threads import shared_out
 from strifle.store.fits import load_decisions, load_fits
 from strifle.store.prepared import features_megabytes, load_scaling
 
