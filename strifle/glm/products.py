@@ -24,12 +24,16 @@ def dots(columns: Matrix, first: int, end: int, vectors: Matrix, out: Floats) ->
                 g, h = min(f + 1, last), min(f + 2, last)
                 au = bu = cu = du = av = bv = cv = dv = aw = bw = cw = dw = spread(columns, 0)
                 for i in range(start, min(start + _LONG_TILE, n), width(columns)):
-                    a, b = load(columns, j0, i), load(columns, j1, i)
-                    c, d = load(columns, j2, i), load(columns, j3, i)
+                    # One column at a time, so that the 16 registers of AVX2 are enough.
                     u, v, w = load(vectors, f, i), load(vectors, g, i), load(vectors, h, i)
-                    au, bu, cu, du = au + a * u, bu + b * u, cu + c * u, du + d * u
-                    av, bv, cv, dv = av + a * v, bv + b * v, cv + c * v, dv + d * v
-                    aw, bw, cw, dw = aw + a * w, bw + b * w, cw + c * w, dw + d * w
+                    a = load(columns, j0, i)
+                    au, av, aw = au + a * u, av + a * v, aw + a * w
+                    b = load(columns, j1, i)
+                    bu, bv, bw = bu + b * u, bv + b * v, bw + b * w
+                    c = load(columns, j2, i)
+                    cu, cv, cw = cu + c * u, cv + c * v, cw + c * w
+                    d = load(columns, j3, i)
+                    du, dv, dw = du + d * u, dv + d * v, dw + d * w
                 block = (
                     (total(au), total(bu), total(cu), total(du)),
                     (total(av), total(bv), total(cv), total(dv)),
