@@ -1,11 +1,15 @@
 """Sizes beyond which strifle refuses at once, in place of running out of memory or disk later."""
 
 import os
+from pathlib import Path
 
 from strifle.errors import InputError
 
 MOST_COLUMNS = 10_000
 MOST_VARIANTS_READ = 200_000
+MOST_VARIANTS_IN_A_FILE = 20_000_000
+MOST_SCREENED = 20_000
+MOST_COMPONENTS = 40
 MOST_FEATURES = 30_000
 MOST_STUDY_VALUES = 4_000_000_000
 
@@ -24,7 +28,17 @@ def require_few_variants(count: int) -> None:
     if count > MOST_VARIANTS_READ:
         raise InputError(
             f"The genotypes have at least {count:,} variants to read, and the limit is "
-            f"{MOST_VARIANTS_READ:,}. List fewer candidates under genotypes.variants."
+            f"{MOST_VARIANTS_READ:,}. List fewer candidates under genotypes.variants, or let "
+            "genotypes.screen choose them."
+        )
+
+
+def require_short_listing(count: int, path: Path) -> None:
+    """The scan and the principal components hold one file's table of variants in memory."""
+    if count > MOST_VARIANTS_IN_A_FILE:
+        raise InputError(
+            f"{path} has {count:,} variants, and the limit for one file is "
+            f"{MOST_VARIANTS_IN_A_FILE:,}. Split it by chromosome."
         )
 
 

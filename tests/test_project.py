@@ -26,6 +26,7 @@ LAYERS = [
     {"config"},
     {"report", "evaluation", "review", "simulation", "discovery", "demo"},
     {"estimators", "model"},
+    {"genome"},
     {"readers", "cohort", "preprocessing"},
     {"method"},
     {"glm"},

@@ -5,13 +5,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from strifle.cli.display import console, show_notes, show_table
+from strifle.cohort.ancestry import given_components, note_no_components, require_free_names
 from strifle.cohort.assembly import Cohort, load_cohort
 from strifle.cohort.features import find_anchor
 from strifle.cohort.selection import among, anchor_columns, resolved_log1p
 from strifle.cohort.subgroups import levels, read_subgroups
 from strifle.config import Config, load_config
 from strifle.errors import InputError, Problems, collected_notes
-from strifle.limits import require_few_variants
+from strifle.genome.components import component_names
+from strifle.limits import require_few_variants, require_short_listing
 from strifle.method.requirements import usable_sources
 from strifle.model.overlap import note_same_people
 from strifle.model.priors import is_model, read_prior
@@ -22,6 +24,7 @@ from strifle.readers.events.counting import EventReader, unresolved_codes
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.candidates import read_candidates
+from strifle.readers.genotypes.summary_statistics import read_ranked
 from strifle.review.design import effective_labels, with_inclusion
 from strifle.review.representative import note_unstated_design
 from strifle.runner.catalog import stage_of, user_files
@@ -66,7 +69,7 @@ def check_study(config: Config, to_fit: bool = True) -> Checked:
         cohort = load_cohort(
             config.cohort,
             config.outcome,
-            config.predictors,
+            config.cohort_predictors,
             config.surrogates,
             genotypes,
             config.variants_in_use,
@@ -81,10 +84,14 @@ def check_study(config: Config, to_fit: bool = True) -> Checked:
 
 
 def _count_variants(config: Config, paths: list[Path]) -> int | None:
-    listed = config.genotypes and config.genotypes.variants
-    wanted = (
-        read_candidates(listed, config.genotypes.build) if config.genotypes and listed else None
-    )
+    listed = next(iter(config.candidates), None)
+    for path in paths if config.scans or config.computed_pcs else ():
+        require_short_listing(open_genotypes(path).count(None) or 0, path)
+    if config.scans or (
+        listed and read_ranked(listed, config.build, bool(config.screen)) is not None
+    ):
+        return None
+    wanted = read_candidates(listed, config.build) if listed else None
     counts = [open_genotypes(path).count(wanted) for path in paths]
     total = sum(count or 0 for count in counts)
     require_few_variants(total)
@@ -140,6 +147,9 @@ def _check_cohort(config: Config, cohort: Cohort, counted: list[str], problems: 
         columns = [coding.column for coding in learn_codings(cohort.predictors)]
         among(config.predictors.unpenalized, columns, "predictors.unpenalized")
     with problems.noting():
+        given_components(config.given_pcs, cohort.predictors)
+        require_free_names(component_names(config.computed_pcs), cohort.predictors.columns)
+    with problems.noting():
         for column in read_subgroups(
             config.cohort, config.evaluation.subgroups, cohort.people["id"]
         ):
@@ -166,6 +176,8 @@ def show_check(path: Path) -> None:
         notes += unresolved_codes(config.events, config.surrogates)
         _note_unstated_design(config, checked.cohort)
         _note_own_priors(config, checked.cohort)
+        if config.lacks_pcs:
+            note_no_components(checked.cohort.predictors.columns)
     cohort = checked.cohort
     flow = cohort.flow.select(column for column in cohort.flow if column.count())
     rows: list[list[str]] = []

@@ -87,13 +87,14 @@ def _validated(
     held = as_held_out(method, model.family, y, 1 / weights, risk, genetic)
 
     codings = [c for c in model.columns if c in model.weighted_columns or table.has(c.column)]
-    names = [coding.column for coding in codings]
+    read = [coding for coding in codings if coding.column not in model.computed_columns]
+    names = [coding.column for coding in read]
     subgroups = [table.require(name, "--subgroup") for name in dict.fromkeys(site.subgroups)]
     cells = cells_of(table, id_column, [*dict.fromkeys([*names, *subgroups])], people["id"])
-    values = read_new(cells, codings).select(names)
+    values = read_new(cells, read).select(names)
     values = values.with_columns(cells.features([n for n in subgroups if n not in names]))
     groups = pl.DataFrame([levels(values[name], site.min_count) for name in subgroups])
-    covariates = encode(values, codings)
+    covariates = encode(pl.DataFrame([*values, *people.select(model.computed_columns)]), codings)
     if holds_their_means(model, feature_names(codings), covariates):
         note("These seem to be the very people of the model's fit, so the figures flatter it.")
 

@@ -1,6 +1,7 @@
 """Who has genotypes. A file that the study takes nothing from has no say in that."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -8,6 +9,7 @@ import polars as pl
 from strifle.arrays import Indices
 from strifle.cohort.options import VariantsInUse
 from strifle.errors import InputError, note, people
+from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.candidates import read_candidates
 from strifle.readers.genotypes.variants import chromosomes_in_use
@@ -40,6 +42,14 @@ def rows_in(file: GenotypeFile, ids: pl.Series) -> Indices:
         return file.match(ids, "the cohort").rows
     except InputError:
         return np.full(len(ids), -1)
+
+
+def files_with_everyone(
+    paths: Sequence[Path], ids: pl.Series
+) -> list[tuple[GenotypeFile, Indices]]:
+    """With each person's place. The others are files that the study takes nothing from."""
+    files = [(file, rows_in(file, ids)) for file in map(open_genotypes, paths)]
+    return [(file, rows) for file, rows in files if rows.min() >= 0]
 
 
 def _matters(file: GenotypeFile, in_use: VariantsInUse) -> bool:

@@ -7,9 +7,10 @@ from os.path import commonprefix
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from strifle.cohort.populations import population_name
+from strifle.limits import MOST_COMPONENTS, MOST_SCREENED
 from strifle.preprocessing.options import Log1p, Thresholds
 from strifle.readers.database.address import NO_PATH, Located
 from strifle.readers.events.options import TOTAL, Counting
@@ -169,9 +170,28 @@ class Genotypes(Thresholds):
         min_length=1, description="A .bed, .pgen, .vcf, .bcf, .bgen or .raw file, a list or a glob."
     )
     variants: UserPath | None = Field(
-        None, description="Candidates: a list of IDs or positions, or a PGS Catalog scoring file."
+        None,
+        description="Candidates: a list of IDs or positions, a PGS Catalog scoring file, or a "
+        "GWAS's summary statistics, which are clumped.",
+    )
+    screen: int | None = Field(
+        None,
+        ge=1,
+        le=MOST_SCREENED,
+        description="Choose this many candidates by scanning the whole genome in the sources, or "
+        "from the summary statistics in variants.",
+    )
+    pcs: Annotated[int, Field(ge=0, le=MOST_COMPONENTS, strict=True)] | list[str] | None = Field(
+        None,
+        description="How many principal components of ancestry to compute and adjust for, or the "
+        "cohort columns that hold them. 0 says that none are needed.",
     )
     build: str | None = Field(None, description="The genome build, recorded in the models.")
+
+    @field_validator("pcs", mode="before")
+    @classmethod
+    def _one_glob(cls, value: Any) -> Any:
+        return value if not isinstance(value, str) else int(value) if value.isdigit() else [value]
 
 
 class VariantsInUse(Settings):

@@ -150,7 +150,37 @@ class Config(Settings):
     def variants_in_use(self) -> VariantsInUse:
         if not self.genotypes or len(self.genotype_files) < 2:
             return VariantsInUse()
-        return VariantsInUse(candidates=self.candidates, include_x=self.genotypes.include_x)
+        candidates = [] if self.computed_pcs else self.candidates
+        return VariantsInUse(candidates=candidates, include_x=self.genotypes.include_x)
+
+    @property
+    def computed_pcs(self) -> int:
+        return self.genotypes.pcs if self.genotypes and isinstance(self.genotypes.pcs, int) else 0
+
+    @property
+    def given_pcs(self) -> list[str]:
+        """Names or globs of cohort columns."""
+        return self.genotypes.pcs if self.genotypes and isinstance(self.genotypes.pcs, list) else []
+
+    @property
+    def lacks_pcs(self) -> bool:
+        """Whether it has variants, and does not say what to do about ancestry."""
+        return bool(self.genotypes and self.genotypes.pcs is None)
+
+    @property
+    def cohort_predictors(self) -> Predictors:
+        """With the user's own principal components, which need not be listed twice."""
+        columns = [*self.predictors.columns, *self.given_pcs]
+        return self.predictors.model_copy(update={"columns": columns})
+
+    @property
+    def screen(self) -> int | None:
+        return self.genotypes.screen if self.genotypes else None
+
+    @property
+    def scans(self) -> bool:
+        """Summary statistics take the place of a scan."""
+        return bool(self.screen and not self.candidates)
 
     @property
     def build(self) -> str | None:
@@ -198,6 +228,11 @@ class Config(Settings):
         if using(Uses.REQUIRED_SOURCE, self.methods) and not self.cohort.sources:
             raise ValueError(
                 "cohort.sources is empty. Name a source, or set methods: [stack_plus, sas, sup]"
+            )
+        if self.scans and not self.cohort.sources:
+            raise ValueError(
+                "genotypes.screen scans the sources, so that the target can test its choice. Name "
+                "one in cohort.sources, or give a GWAS's summary statistics as genotypes.variants"
             )
         if self.priors and not first_borrowing(self.methods):
             raise ValueError("only stack_plus uses priors. Add it to methods")

@@ -56,6 +56,8 @@ def recalibrated(model: RiskModel, intercept: float, slope: float) -> RiskModel:
         for term in model.covariates
     ]
     changes = {"intercept": intercept + slope * model.intercept, "covariates": covariates}
+    if model.score_distribution:
+        changes["score_distribution"] = model.score_distribution.scaled(slope)
     variants = as_columns(model.variants).with_columns(pl.col("coefficient") * slope)
     return with_variants(model.model_copy(update=changes), variants)
 

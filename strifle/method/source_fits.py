@@ -77,7 +77,7 @@ def _fit_source(study: Study, source: str, settings: FitSettings) -> SourceFit:
     quick = settings.model_copy(update={"tuning": MANY_PEOPLE})
     labelled, unlabelled = study.sources[source].tempered(0), study.source_unlabelled(source)
     p, free = study.n_predictors, adaptive_factors(study)
-    phenotype = _phenotype(labelled, p, settings)
+    phenotype = surrogates_model(labelled, p, settings)
     regression = ScoreRegression(np.zeros(p), 0.0)
     if (score := _surrogate_score(phenotype, unlabelled, labelled, settings)) is not None:
         coef = fit_with_scores(unlabelled[:, :p], score, quick, LASSO, free).coef
@@ -110,7 +110,7 @@ def _regress_in_target(pipeline: Pipeline) -> ScoreRegression:
         known = max(study.sources.values(), key=len)
         phenotype = averaged({name: one.phenotype for name, one in sources.items()}, study)
     else:
-        known, phenotype = study.target, _phenotype(study.target, p, settings)
+        known, phenotype = study.target, surrogates_model(study.target, p, settings)
     score = _surrogate_score(phenotype, study.unlabelled, known, settings)
     if score is None:
         return ScoreRegression(np.zeros(p), 0.0)
@@ -166,7 +166,8 @@ def averaged(models: Mapping[str, Linear], study: Study) -> Linear:
     return Linear.weighted_sum(list(models.values()), label_shares(list(models), study))
 
 
-def _phenotype(people: Labelled, p: int, settings: FitSettings) -> Linear:
+def surrogates_model(people: Labelled, p: int, settings: FitSettings) -> Linear:
+    """Of the label given the features after the first `p`."""
     if people.features.shape[1] == p:
         return Linear(0.0, np.zeros(p))
     fit = tuned_fit(replace(people, features=people.features[:, p:]), settings, RIDGE)

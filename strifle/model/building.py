@@ -10,6 +10,8 @@ from strifle import __version__
 from strifle.arrays import Floats
 from strifle.errors import note
 from strifle.method.fitting import Linear
+from strifle.model.ancestry import Ancestry
+from strifle.model.percentiles import ScoreDistribution
 from strifle.model.saved import RiskModel
 from strifle.model.terms import Term, as_columns
 from strifle.preprocessing.encoding import Coding, feature_names
@@ -61,6 +63,15 @@ def saved_model(
         variants=variants,
         **about,
     )
+
+
+def with_ancestry(
+    model: RiskModel, ancestry: Ancestry | None, distribution: ScoreDistribution | None
+) -> RiskModel:
+    """A distribution that the variants' means give anyway is left out, so that format 1 serves."""
+    if distribution and distribution.is_like(ScoreDistribution.of_unlinked(model.variant_table())):
+        distribution = None
+    return model.model_copy(update={"ancestry": ancestry, "score_distribution": distribution})
 
 
 def coefficient_table(model: RiskModel, scaling: Scaling) -> pl.DataFrame:

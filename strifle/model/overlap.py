@@ -17,6 +17,7 @@ from strifle.model.saved import RiskModel
 _NEARLY_ALL = 0.9  # of the means, to be equal
 _MOSTLY_SHARED = 0.2  # the mean squared z, which is about the share of the people who differ
 _COINCIDENCE = 1e-4
+_ENOUGH = 10_000  # variants to compare
 
 
 def note_same_people(
@@ -41,17 +42,23 @@ def holds_their_means(
 ) -> bool:
     """`values` has the people's covariates, and `account` is that of the model's variants."""
     theirs = {term.name: term.mean for term in model.covariates}
+    for name in model.computed_columns:  # any study's have a mean near 0
+        del theirs[name]
     rows = []
     for feature, column in zip(features, values.T, strict=True):
         known = column[~np.isnan(column)].astype(float)
         if feature in theirs and len(known) and np.ptp(known):
             rows.append((theirs[feature], known.mean(), known.var() / len(known)))
     if account is not None and len(account):
-        terms = zip(model.weighted_variants, account["mean", "per_copy"].iter_rows(), strict=True)
-        for term, (mean, per_copy) in terms:
+        both = (
+            model.variant_table()
+            .select("weight", stored="mean")
+            .hstack(account["mean", "per_copy"])
+        )
+        for weight, stored, mean, per_copy in both.gather_every(len(both) // _ENOUGH + 1).rows():
             if mean is not None and 0 < mean < 2:
-                own = mean if per_copy * term.coefficient > 0 else 2 - mean
-                rows.append((term.mean, own, own * (1 - own / 2) / len(values)))
+                own = mean if per_copy * weight > 0 else 2 - mean
+                rows.append((stored, own, own * (1 - own / 2) / len(values)))
     return bool(rows) and same_sample(*np.array(rows).T)
 
 

@@ -105,7 +105,8 @@ class Prior:
     def covariate_weights(self, codings: Sequence[Coding]) -> Floats:
         """A model's covariates, as weights on a study's own features."""
         terms = {term.name: term for term in self.model.covariates} if self.model else {}
-        theirs = {name_key(c.column): c for c in (self.model.columns if self.model else ())}
+        theirs = {name_key(c.column): c for c in self._shared_columns}
+        terms = {name: terms[name] for name in feature_names(self._shared_columns)}
         weights: list[float] = []
         for ours in codings:
             other = theirs.get(name_key(ours.column))
@@ -133,11 +134,19 @@ class Prior:
             return
         places = {name_key(name): i for i, name in enumerate(feature_names(codings))}
         terms = {term.name: term for term in self.model.covariates}
-        for coding in self.model.columns:
+        for coding in self._shared_columns:
             name, i = coding.column, places.get(name_key(coding.column))
             if coding.spread and i is not None and terms[name].coefficient:
                 fit = f"the prior {self.name}"
                 note_unlike(name, values[:, i], coding.spread, terms[name].mean, fit)
+
+    @property
+    def _shared_columns(self) -> list[Coding]:
+        """Another study's principal components are not this one's, whatever their names."""
+        if self.model is None:
+            return []
+        own = self.model.ancestry.columns if self.model.ancestry else ()
+        return [coding for coding in self.model.columns if coding.column not in own]
 
     def _account(self, match: Match) -> pl.DataFrame:
         place = pl.concat_str("chromosome", "position", separator=":")

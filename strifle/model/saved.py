@@ -9,6 +9,8 @@ import polars as pl
 from pydantic import BaseModel, ValidationError, model_validator
 
 from strifle.errors import InputError
+from strifle.model.ancestry import Ancestry
+from strifle.model.percentiles import ScoreDistribution
 from strifle.model.terms import MOST_LISTED, VariantTerms, as_columns, as_terms, compressed
 from strifle.model.terms import Term as Term
 from strifle.model.terms import VariantTerm as VariantTerm
@@ -16,6 +18,7 @@ from strifle.preprocessing.encoding import Coding, feature_names
 from strifle.settings import FamilyName
 
 FORMAT_VERSION = 2
+_SECOND_FORMAT = {"ancestry", "score_distribution"}
 
 
 class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -36,6 +39,9 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     columns : how each cohort column becomes features.
     covariates : a `Term` for each of those features, in order.
     variants : a `VariantTerm` for each variant: the study's own, and then the priors'.
+    ancestry : which covariates are principal components and how to compute them, or None.
+    score_distribution : the genetic score's mean and variance in the fit, given those components.
+        None if the variants' own means tell them well enough.
     """
 
     format_version: Literal[1, 2] = 1
@@ -51,6 +57,13 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     columns: list[Coding]
     covariates: list[Term]
     variants: VariantTerms
+    ancestry: Ancestry | None = None
+    score_distribution: ScoreDistribution | None = None
+
+    @property
+    def computed_columns(self) -> list[str]:
+        """The covariates that come from genotypes, and not from a cohort table."""
+        return self.ancestry.columns if self.ancestry and self.ancestry.loadings else []
 
     @property
     def weighted_variants(self) -> list[VariantTerm]:
@@ -59,8 +72,9 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
 
     @property
     def weighted_columns(self) -> list[Coding]:
-        """Those of which some feature has a coefficient other than 0."""
+        """Those of which some feature has a coefficient other than 0, and the components."""
         weighted = {term.name for term in self.covariates if term.coefficient}
+        weighted.update(self.ancestry.columns if self.ancestry else ())
         return [coding for coding in self.columns if weighted.intersection(coding.features)]
 
     def variant_table(self) -> pl.DataFrame:
@@ -77,6 +91,10 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     def _terms_follow_columns(self) -> Self:
         if feature_names(self.columns) != [term.name for term in self.covariates]:
             raise ValueError("its covariates are not those that its columns give")
+        components, spread = self.ancestry.columns if self.ancestry else [], self.score_distribution
+        sizes = {len(spread.centre), len(spread.mean) - 1} if spread else {len(components)}
+        if sizes != {len(components)} or {*components} - {term.name for term in self.covariates}:
+            raise ValueError("its components are not the same throughout")
         return self
 
 
@@ -88,14 +106,15 @@ def with_variants(model: RiskModel, columns: pl.DataFrame) -> RiskModel:
 def save_model(model: RiskModel, path: Path) -> None:
     """Write it in the oldest format that can hold it."""
     is_large = len(model.variants) > MOST_LISTED
-    is_second = is_large or any(coding.spread for coding in model.columns)
+    absent = {name for name in _SECOND_FORMAT if getattr(model, name) is None}
+    is_second = is_large or absent != _SECOND_FORMAT or any(one.spread for one in model.columns)
     model = model.model_copy(update={"format_version": 2 if is_second else 1})
     if is_large:
-        content = model.model_dump(mode="json", exclude={"variants"})
+        content = model.model_dump(mode="json", exclude={"variants", *absent})
         content["variants"] = compressed(as_columns(model.variants))
         text = json.dumps(content, indent=2, ensure_ascii=False)
     else:
-        text = model.model_dump_json(indent=2)
+        text = model.model_dump_json(indent=2, exclude=absent)
     path.write_text(text + "\n", "utf-8")
 
 

@@ -1,7 +1,7 @@
 """Scoring new people. Only stored means are used, so nobody's score depends on anyone else."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -13,10 +13,12 @@ import polars as pl
 from strifle.arrays import Floats
 from strifle.errors import InputError, listing, note, people
 from strifle.glm.families import get_family
+from strifle.model.ancestry import project
 from strifle.model.matching import LEAST_OVERLAP, Match, describe, losses
+from strifle.model.percentiles import ScoreDistribution
 from strifle.model.saved import RiskModel
 from strifle.model.summing import weighted_counts
-from strifle.preprocessing.encoding import encode_new
+from strifle.preprocessing.encoding import encode, encode_new, read_new
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
@@ -25,6 +27,8 @@ from strifle.readers.shards import expanded
 
 AnyPath = str | os.PathLike[str]
 _POOR_CALLS = 0.25
+_LEAST_MARKERS = 0.5  # the share of the components' markers that must be found
+_LOST_WEIGHT = 0.05
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,10 @@ class Scores:
     ----------
     people : a row for each person scored, with their `id`, their `risk` (the expected value, if the
         outcome is not binary), its `linear_predictor`, and the variants' part of that,
-        `genetic_score`.
+        `genetic_score`. Its `genetic_percentile`, from 0 to 100, is among people of the same
+        ancestry if the model has principal components, and otherwise among the model's population.
+        A model with components also gives `outside_ancestry`, which is true for someone unlike the
+        people of the fit, and the components themselves.
     variants : a row for each `variant` that has a `weight`, with how it was matched (`status`),
         whether it was `used`, and its ID in the genotypes (`found_as`).
     """
@@ -60,8 +67,8 @@ def score(
     model : a model from `load_model`.
     cohort : a table's path, or a pandas or polars frame, with the IDs and the model's covariates.
         Without it, a model that has covariates gives only the genetic score.
-    genotypes : a genotype file, a glob or a list of files. A model with variants needs it, and
-        people who are not in it are left out.
+    genotypes : a genotype file, a glob or a list of files. A model with variants or computed
+        principal components needs it, and people who are not in it are left out.
     id : the ID column, if it is not the one that the model was fitted with.
     age_at : the date at which to take ages from an OMOP person table.
     cores : how many cores may sum the genotypes. The default is all that the process may use.
@@ -75,29 +82,78 @@ def score(
     variants = model.variant_table()
     if (count := len(variants)) and not files:
         raise InputError(f"The model has {count:,} variants. Give the people's genotypes too.")
-    match = Match(variants, files) if count else None
+    match, markers = Match(variants, files) if count else None, _markers(model, files)
     if match:
         _require_overlap(model, match, LEAST_OVERLAP)
     if cohort is not None:
-        frame = _from_covariates(model, cohort, id or model.id_column, age_at)
+        frame, given_components = _from_covariates(model, cohort, id or model.id_column, age_at)
     elif files:
-        frame = _without_covariates(model, match.batches[0] if match else files[:1])
+        first = match or markers
+        frame, given_components = _without_covariates(
+            model, first.batches[0] if first else files[:1]
+        )
     else:
         raise InputError("There is nobody to score. Give a cohort table, genotypes or both.")
 
-    listed = len(frame)
-    if match:
-        frame = frame.filter(match.genotyped(frame["id"]))
-    if len(frame) < listed:
-        note(f"Not scored, for lack of genotypes: {people(listed - len(frame))}.")
+    genotyped = np.ones(len(frame), dtype=bool)
+    for one in filter(None, [match, markers]):
+        genotyped &= one.genotyped(frame["id"])
+    if not genotyped.all():
+        note(f"Not scored, for lack of genotypes: {people(int((~genotyped).sum()))}.")
+    frame = frame.filter(genotyped)
+    components = {name: values[genotyped] for name, values in given_components.items()}
     genetic, account = np.zeros(len(frame)), pl.DataFrame()
     if match:
         genetic, account = _genetic_scores(model, match, frame["id"], cores)
 
     eta = model.intercept + frame["covariates"].to_numpy() + genetic
-    columns = {"risk": get_family(model.family).mean(eta), "linear_predictor": eta}
-    scores = pl.DataFrame({"id": frame["id"], **columns, "genetic_score": genetic})
+    if markers and model.ancestry and model.ancestry.loadings:
+        table, terms = model.ancestry.loadings.table, {t.name: t for t in model.covariates}
+        components |= project(table, model.computed_columns, markers, frame["id"], cores)
+        for name, values in components.items():
+            eta += terms[name].coefficient * np.where(np.isnan(values), terms[name].mean, values)
+    columns = {"id": frame["id"], "risk": get_family(model.family).mean(eta)}
+    columns |= {"linear_predictor": eta, "genetic_score": genetic}
+    scores = pl.DataFrame(columns | _by_ancestry(model, genetic, components, variants))
     return Scores(scores.fill_nan(None), account)
+
+
+def _markers(model: RiskModel, files: Sequence[GenotypeFile]) -> Match | None:
+    """Of the variants from which the model computes its principal components."""
+    if not model.ancestry or not model.ancestry.loadings:
+        return None
+    if not files:
+        raise InputError(
+            "The model computes principal components. Give the people's genotypes too."
+        )
+    match = Match(model.ancestry.loadings.table.with_columns(effect_is_ref=False), files)
+    _require_overlap(model, match, _LEAST_MARKERS, "markers for principal components")
+    return match
+
+
+def _by_ancestry(
+    model: RiskModel, genetic: Floats, components: Mapping[str, Floats], variants: pl.DataFrame
+) -> dict[str, Any]:
+    """The percentile and, for a model with components, the flag and those."""
+    names = model.ancestry.columns if model.ancestry else []
+    values = np.column_stack([np.empty((len(genetic), 0)), *map(components.__getitem__, names)])
+    percentiles = np.full(len(genetic), np.nan)
+    if len(variants):
+        spread = model.score_distribution or ScoreDistribution.of_unlinked(variants)
+        percentiles = spread.percentiles(genetic, values[:, : len(spread.centre)])
+    if not model.ancestry:
+        return {"genetic_percentile": percentiles}
+    unknown = np.isnan(values).any(axis=1)
+    outside = pl.Series(model.ancestry.is_outside(values)).set(pl.Series(unknown), None)
+    if count := int(unknown.sum()):
+        note(f"No genetic_percentile, for lack of principal components: {people(count)}.")
+    if count := int(outside.sum()):
+        note(
+            f"Outside the ancestry of the fit: {people(count)}. Their risks and percentiles are "
+            "extrapolated. The column outside_ancestry marks them."
+        )
+    computed = {name: components[name] for name in model.computed_columns}
+    return {"genetic_percentile": percentiles, "outside_ancestry": outside, **computed}
 
 
 def _genetic_scores(
@@ -114,29 +170,35 @@ def _genetic_scores(
     account = pl.DataFrame(shown | {"found_as": account["id"], "weight": terms["weight"]})
     if lost := losses(account):
         note(f"Variants given the training mean for everyone: {lost}")
+    sizes = weights**2 * means * (2 - means)
+    if sizes[~account["used"].to_numpy()].sum() > _LOST_WEIGHT * sizes.sum():
+        note("Without those variants, each genetic_percentile is only approximate.")
     match.note_doubts()
     if poor := int((summed.missing > _POOR_CALLS * match.matched).sum()):
         note(f"Over {_POOR_CALLS:.0%} of the calls are missing for {people(poor)}.")
     return summed.totals[:, 0], account
 
 
-def _require_overlap(model: RiskModel, match: Match, least: float) -> None:
+def _require_overlap(model: RiskModel, match: Match, least: float, what: str = "variants") -> None:
     account = match.account
     used = account["used"].sum()
     if not used or used < least * len(account):
         raise InputError(
-            f"Only {used:,} of the model's {len(account):,} variants can be used from "
-            f"{match.origin} ({describe(account)}), and {LEAST_OVERLAP:.0%} are needed. "
+            f"Only {used:,} of the model's {len(account):,} {what} can be used from "
+            f"{match.origin} ({describe(account)}), and {least or LEAST_OVERLAP:.0%} are needed. "
             + match.cause_of_losses(model.build)
         )
 
 
 def _from_covariates(
     model: RiskModel, cohort: Any, id_column: str, age_at: date | None
-) -> pl.DataFrame:
-    """Each ID, with the covariates' part of its linear predictor. Unused columns may be absent."""
+) -> tuple[pl.DataFrame, Mapping[str, Floats]]:
+    """Each ID, with the covariates' part of its linear predictor, and any components among them.
+
+    Unused columns may be absent.
+    """
     terms = {term.name: term for term in model.covariates}
-    codings = model.weighted_columns
+    codings = [one for one in model.weighted_columns if one.column not in model.computed_columns]
     names = [coding.column for coding in codings]
     if isinstance(cohort, str | os.PathLike):
         table = PersonTable(Path(cohort), age_at=age_at)
@@ -157,10 +219,14 @@ def _from_covariates(
             note(f"Column {name!r} is empty, so everyone was given its training mean.")
     # Summed row by row, since a matrix product's rounding depends on the other rows.
     total: Floats = (values * [term.coefficient for term in used]).sum(axis=1)
-    return pl.DataFrame({"id": cells.ids(id_column), "covariates": total})
+    own = [one for one in codings if model.ancestry and one.column in model.ancestry.columns]
+    components = {one.column: encode(read_new(cells, [one]), [one])[:, 0] for one in own}
+    return pl.DataFrame({"id": cells.ids(id_column), "covariates": total}), components
 
 
-def _without_covariates(model: RiskModel, batches: Sequence[GenotypeFile]) -> pl.DataFrame:
+def _without_covariates(
+    model: RiskModel, batches: Sequence[GenotypeFile]
+) -> tuple[pl.DataFrame, Mapping[str, Floats]]:
     ids = pl.Series(dtype=pl.String)
     for file in batches:
         samples = file.samples()
@@ -172,6 +238,10 @@ def _without_covariates(model: RiskModel, batches: Sequence[GenotypeFile]) -> pl
             own = own.filter(~np.isin(np.arange(len(own)), listed))
         ids = pl.concat([ids, own])
     needed = [term.name for term in model.covariates if term.coefficient]
+    needed = [name for name in needed if name not in model.computed_columns]
     if needed:
         note(f"A risk needs a cohort table with {listing(needed)}. Only genetic_score is given.")
-    return pl.DataFrame({"id": ids, "covariates": np.full(len(ids), np.nan if needed else 0.0)})
+    unknown = dict.fromkeys(
+        model.ancestry.columns if model.ancestry else (), np.full(len(ids), np.nan)
+    )
+    return pl.DataFrame({"id": ids, "covariates": np.nan if needed else 0.0}), unknown

@@ -134,7 +134,7 @@ class _Pass:
             yield run, calls
 
     def _add(self, sums: Sums, numbers: Indices, calls: Calls, chosen: Chosen) -> None:
-        copies, called = calls.tally(chosen)
+        copies, called, _ = calls.tally(chosen)
         self.copies[numbers] += copies
         self.called[numbers] += called
         if self._means_of:

@@ -112,7 +112,7 @@ def compressed(columns: pl.DataFrame) -> dict[str, Any]:
 
     mean = pl.col("mean").round(_MEAN_DECIMALS).cast(pl.Float32)
     encodings = {"name": "DELTA_LENGTH_BYTE_ARRAY", "position": "DELTA_BINARY_PACKED"}
-    encodings |= dict.fromkeys(["coefficient", "mean"], "BYTE_STREAM_SPLIT")
+    encodings |= {column.name: "BYTE_STREAM_SPLIT" for column in columns if column.dtype.is_float()}
     pq.write_table(
         columns.with_columns(mean).to_arrow(compat_level=pl.CompatLevel.oldest()),
         stream := io.BytesIO(),

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import polars as pl
 from matplotlib.figure import Figure
 
-from strifle.arrays import Floats
+from strifle.arrays import Floats, Texts
 from strifle.evaluation.comparison import ASSISTED, MEASURE_NAMES
 from strifle.evaluation.curves import groups_of, roc_points
 from strifle.method.catalog import LABELS
-from strifle.report import curves
+from strifle.report import curves, genome
 from strifle.report.masking import Masking
 from strifle.report.results import Results
 from strifle.report.style import COLOURS, GREY, MARKERS, house_style, new_figure
@@ -36,6 +37,8 @@ class Figures:
     y, design_weights : the labels of the target, and the inverses of their inclusion probabilities.
     held_out : each method's predictions for them, with a row for each repeat.
     source_weights : the density ratio of each source's labelled people.
+    population, components : everyone's, the latter with a column for each of `results.components`.
+    scan_points : those of the Manhattan plot.
     """
 
     results: Results
@@ -44,6 +47,9 @@ class Figures:
     design_weights: Floats
     held_out: Mapping[str, Floats]
     source_weights: Mapping[str, Floats]
+    population: Texts
+    components: Floats
+    scan_points: pl.DataFrame
 
     def draw(self, name: str) -> Figure:
         with house_style():
@@ -58,6 +64,8 @@ class Figures:
             return bool(self.held_out)
         if name == "decision_curve":
             return len(self.results.tables["thresholds"]) > 1
+        if name == "ancestry":
+            return bool(self.results.components)
         if name == "weights":
             return any(map(len, self.source_weights.values()))
         if name == "intervals" and self.results.anchors:
@@ -205,6 +213,15 @@ class Figures:
 
     def decision_curve(self) -> Figure:
         return curves.decision_curve(self.results.tables["thresholds"], self._data)
+
+    def ancestry(self) -> Figure:
+        cohort, least = self.results.config["cohort"], self.masking.min_count
+        names, order = self.results.components, [cohort["target"], *cohort["sources"]]
+        return genome.ancestry(names, self.components, self.population, order, least, self._data)
+
+    def manhattan(self) -> Figure:
+        scan = self.results.scan
+        return genome.manhattan(self.scan_points, scan["inflation"], scan["weakest"], self._data)
 
     @property
     def _data(self) -> str | None:

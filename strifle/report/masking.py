@@ -19,7 +19,8 @@ from strifle.errors import CELLS_IN_A_NOTE, PEOPLE_IN_A_NOTE, RARE_CELL_IN_A_NOT
 from strifle.evaluation.code_rule import FIGURES
 from strifle.evaluation.metrics import with_limits
 from strifle.evaluation.thresholds import THRESHOLDS
-from strifle.model.saved import RiskModel
+from strifle.model.saved import RiskModel, with_variants
+from strifle.model.terms import as_columns
 from strifle.preprocessing.rare import LEAST_FOR_TEXT, few_carriers, is_small
 
 MASKED = "masked"
@@ -233,16 +234,21 @@ class Masking:
             return model
         decimals = self._decimals(self.target)
         finer = [max(-math.ceil(math.log10(one or 1)), 0) for one in sd[: len(model.covariates)]]
-        terms = [*model.covariates, *model.variants]
-        for i, more in enumerate(finer + [0] * len(model.variants)):
-            terms[i] = terms[i].model_copy(update={"mean": round(terms[i].mean, decimals + more)})
-        intercept, empty = model.intercept, not any(term.coefficient for term in terms)
+        terms = [
+            term.model_copy(update={"mean": round(term.mean, decimals + more)})
+            for term, more in zip(model.covariates, finer, strict=True)
+        ]
+        variants = as_columns(model.variants).with_columns(pl.col("mean").round(decimals))
+        weighted = any(term.coefficient for term in terms) or (variants["coefficient"] != 0).any()
+        intercept, empty = model.intercept, not weighted
         if model.family == "gaussian":
             intercept = _rounded(intercept) if self.few_labels and empty else intercept
         elif self.target in self.few_labels or (self.few_labels and empty):
             intercept = round(intercept, 1)
-        parts = {"covariates": terms[: len(finer)], "variants": terms[len(finer) :]}
-        return model.model_copy(update={"intercept": intercept, **parts})
+        changes: dict[str, Any] = {"intercept": intercept, "covariates": terms}
+        if model.score_distribution:
+            changes["score_distribution"] = model.score_distribution.rounded()
+        return with_variants(model.model_copy(update=changes), variants)
 
     def coefficients(self, table: pl.DataFrame) -> pl.DataFrame:
         """`estimate` over `estimate_raw` is an SD, which says as much as an exact mean."""
@@ -270,6 +276,10 @@ class Masking:
                 verdicts["detail"].set(((few | rough) & quoted).fill_null(False), MASKED),
             )
         return verdicts
+
+    def screen(self, leads: pl.DataFrame) -> pl.DataFrame:
+        """The scan has left out the variants with few carriers."""
+        return leads.rename({"id": "variant"}).with_columns(pl.col(pl.Float64).round(2))
 
     def _decimals(self, population: str) -> int:
         """A share with no more decimals than this could be of any number of its people."""

@@ -53,7 +53,8 @@ def _people(results: Results) -> Iterator[str]:
 
 def _model(results: Results, cite: Cite) -> Iterator[str]:
     method, variants = METHODS[results.best], int(results.verdicts["kept"].sum())
-    counts = {"covariate": results.covariates, "genetic variant": variants}
+    counts = {"covariate": results.covariates - len(results.components)}
+    counts |= {"principal component": len(results.components), "genetic variant": variants}
     counts["published or external score"] = len(results.config["priors"]) * (
         method is results.borrower
     )
@@ -65,6 +66,11 @@ def _model(results: Results, cite: Cite) -> Iterator[str]:
         f"{_REGRESSIONS[results.family]} regression, fitted to {method.summary}."
     )
     yield f"The candidate predictors were {in_words(offered)}."
+    if results.scan:
+        yield (
+            f"The variants were chosen by a scan of {results.scan['tested']:,} variants in the "
+            "source population alone, followed by clumping."
+        )
     yield "Missing values were replaced by means."
     if results.surrogates and results.best in IMPUTING:
         anchored = f", with {results.anchors} as the anchor" * bool(results.anchors)

@@ -20,6 +20,9 @@ class Results:
     verdicts: pl.DataFrame
     covariates: int
     surrogates: int
+    components: list[str]  # the covariates that are principal components
+    markers: int | None  # how many variants those were computed from, unless the user gave them
+    scan: dict[str, Any]  # tested, inflation, chosen, significant and weakest; empty with no scan
     transfer: dict[str, Any]
     mixing: dict[str, dict[str, Any]]  # by method
     borrowed: pl.DataFrame

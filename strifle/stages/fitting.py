@@ -47,6 +47,7 @@ class Fitting(Stage):
         weights, codings = load_weights(inputs) if "weights" in inputs else {}, load_codings(inputs)
         columns = [coding.column for coding in load_codings(inputs, "configured")]
         free = among(self.unpenalized, columns, "predictors.unpenalized")
+        free += [coding.column for coding in load_codings(inputs, "unpenalised")]
         study = Study.of(
             everyone,
             {name: weights.get(name) for name in sources},

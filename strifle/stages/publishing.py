@@ -19,6 +19,7 @@ T = TypeVar("T")
 MASKS: dict[str, Callable[..., Any] | None] = {
     "cohort.tsv": Masking.flow,
     "variants.tsv": Masking.variants,
+    "screen.tsv": Masking.screen,
     "matched_codes.tsv": Masking.matched_codes,
     "discovered_codes.tsv": Masking.discovered_codes,
     "transfer.json": Masking.transfer,

@@ -9,7 +9,7 @@ import polars as pl
 
 from strifle.arrays import Floats
 from strifle.method.study import Anchor, Everyone
-from strifle.preprocessing.encoding import Coding
+from strifle.preprocessing.encoding import Coding, positions_of
 from strifle.preprocessing.scaling import Scaling
 from strifle.store.files import Files
 from strifle.store.matrices import StoredMatrix
@@ -43,7 +43,14 @@ def save_codings(files: Files, codings: Mapping[str, Sequence[Coding]]) -> None:
 
 
 def load_codings(files: Files, role: str = "predictors") -> list[Coding]:
-    return [Coding(**coding) for coding in files.read_json("codings")[role]]
+    return [Coding(**coding) for coding in files.read_json("codings").get(role, ())]
+
+
+def load_components(files: Files) -> tuple[list[str], Floats]:
+    """The principal components' names, and everyone's values."""
+    names = [coding.column for coding in load_codings(files, "components")]
+    places = positions_of(names, load_codings(files))
+    return names, np.load(files.one("predictors"), mmap_mode="r")[:, places]
 
 
 def save_scaling(files: Files, scaling: Scaling, predictors: int) -> None:

@@ -29,13 +29,18 @@ def load_prior_scores(files: Files) -> dict[str, Floats]:
     return {column.name: column.to_numpy() for column in scores}
 
 
+def load_prior_scaling(files: Files) -> tuple[list[str], Scaling]:
+    """The scores' names, and their scaling."""
+    saved = files.read_json("prior_terms")
+    return saved["names"], Scaling(**{name: np.array(v) for name, v in saved["scaling"].items()})
+
+
 def load_prior_terms(files: Files) -> PriorTerms | None:
     if not files["prior_terms"]:
         return None
     saved = files.read_json("prior_terms")
     return PriorTerms(
-        saved["names"],
-        Scaling(**{name: np.array(values) for name, values in saved["scaling"].items()}),
+        *load_prior_scaling(files),
         {name: np.array(weights) for name, weights in saved["covariates"].items()},
         files.read_table("prior_variants").filter("used"),
     )

@@ -72,6 +72,22 @@ def test_tallies_and_sums_are_right_and_the_same_in_any_form_and_order(seed):
     np.testing.assert_array_equal(whole.totals, pieces.totals)
     for sums, calls in zip((whole, pieces), forms, strict=True):
         np.testing.assert_array_equal(sums.missing, np.isnan(values).sum(axis=0))
-        copies, called = calls.tally(Chosen(people, rows))
+        copies, called, squares = calls.tally(Chosen(people, rows))
         np.testing.assert_array_equal(copies, np.nansum(values[:, rows], axis=1))
         np.testing.assert_array_equal(called, np.isfinite(values[:, rows]).sum(axis=1))
+        np.testing.assert_array_equal(squares, np.nansum(values[:, rows] ** 2, axis=1))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_products_and_selections_of_calls_are_those_of_the_plain_matrix(seed):
+    rng = np.random.default_rng(seed)
+    count, people = rng.integers(1, 300), [1, 3, 32, 101, 1024, 2051][seed]
+    values, table = drawn(rng, count, people), variant_table(count)
+    means, rows = rng.uniform(0, 2, count), rng.permutation(people)[: people // 2 + 1]
+    centred = np.nan_to_num(values - means[:, None])
+    right, left = (rng.normal(size=(n, 3)).astype(np.float32) for n in (people, count))
+    for calls in (Calls.of(table, values), Calls(table, values, people)):
+        np.testing.assert_allclose(calls.times(means, right), centred @ right, atol=1e-3)
+        np.testing.assert_allclose(calls.transposed_times(means, left), centred.T @ left, atol=1e-3)
+        chosen = calls.hard_calls(rows)
+        np.testing.assert_array_equal(chosen.dosages(np.arange(len(rows))), values[:, rows])

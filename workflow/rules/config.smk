@@ -47,4 +47,5 @@ PARTS = range(len(CONFIG.genotype_files))
 
 # A small study's jobs take seconds, so a cluster is given them in two groups.
 SMALL = all(map(Path.is_file, INPUTS)) and sum(path.stat().st_size for path in INPUTS) < 50e6
-EXTRACTION, FITS = ("extract", "fit") if SMALL else (None, None)
+# A scan comes after some jobs of each, which would then wait for one another.
+EXTRACTION, FITS = ("extract", "fit") if SMALL and not CONFIG.scans else (None, None)

@@ -1,14 +1,14 @@
-# From the user's files to tables of the study's people.
+# From the user's files to tables of the study's people, and those to numbers.
 from strifle.stages.extract.discover_codes import DiscoverCodes
 from strifle.stages.extract.extract_cohort import ExtractCohort
-from strifle.stages.extract.extract_genotypes import ExtractGenotypes
 from strifle.stages.extract.extract_priors import ExtractPriors
 from strifle.stages.extract.extract_subgroups import ExtractSubgroups
 from strifle.stages.extract.extract_surrogates import ExtractSurrogates
+from strifle.stages.extract.principal_components import PrincipalComponents
+from strifle.stages.prepare.transform import Transform
 
 TABLES_SIZE = user_files_size(ExtractCohort, "tables")
 EVENTS_SIZE = user_files_size(ExtractSurrogates, "events")
-GENOTYPES_SIZE = user_files_size(ExtractGenotypes, "genotypes")
 PRIORS_SIZE = user_files_size(ExtractPriors, "priors")
 
 
@@ -87,26 +87,26 @@ rule extract_surrogates:
         "{params.command:q} {threads} {log:q}"
 
 
-rule extract_genotypes:
-    """Read one genotype file's dosages for the study's people."""
+rule principal_components:
+    """Compute everyone's principal components of ancestry."""
     input:
         people=STAGES / "extract/people.parquet",
-        made=made_by_rules(ExtractGenotypes),
+        made=made_by_rules(PrincipalComponents),
     output:
-        dosages=STAGES / "extract/genotypes/{part}.npy",
-        variants=STAGES / "extract/genotypes/{part}.parquet",
-        stamp=STAGES / "extract/genotypes/{part}.stamp.json",
-        notes=STAGES / "extract/genotypes/{part}.notes.json",
+        scores=STAGES / "components/scores.parquet",
+        projected=STAGES / "components/projected.parquet",
+        loadings=STAGES / "components/loadings.parquet",
+        about=STAGES / "components/about.json",
+        stamp=STAGES / "components/stamp.json",
+        notes=STAGES / "components/notes.json",
     log:
-        LOGS / "extract_genotypes/{part}.log",
-    group:
-        EXTRACTION
+        LOGS / "principal_components.log",
+    threads: 1 if SMALL else 4
     resources:
-        mem_mb=memory(1000, per_mb=4, of=GENOTYPES_SIZE, at_most=4000),
-        runtime=minutes(15, per_gb=2, of=GENOTYPES_SIZE),
-        group_slot=in_turn,
+        mem_mb=memory(1500, per_mb=12, of=longest_listing),
+        runtime=minutes(15, per_gb=2, of=user_files_size(PrincipalComponents, "genotypes")),
     params:
-        **job(ExtractGenotypes, part=PARTS),
+        **job(PrincipalComponents),
     shell:
         "{params.command:q} {threads} {log:q}"
 
@@ -132,17 +132,6 @@ rule extract_priors:
         "{params.command:q} {threads} {log:q}"
 
 
-DOSAGES = expand(STAGES / "extract/genotypes/{part}.npy", part=PARTS)
-
-
-rule extract:
-    """Stop after reading the user's files."""
-    input:
-        STAGES / "extract/surrogates.parquet",
-        DOSAGES,
-        if_wanted(ExtractPriors, "scores"),
-
-
 rule extract_subgroups:
     """Read the columns within whose levels the accuracy is measured."""
     input:
@@ -161,5 +150,35 @@ rule extract_subgroups:
         group_slot=in_turn,
     params:
         **job(ExtractSubgroups),
+    shell:
+        "{params.command:q} {threads} {log:q}"
+
+
+rule transform:
+    """Code categories as indicators, and take log(1+x) of counts."""
+    input:
+        people=STAGES / "extract/people.parquet",
+        predictors=STAGES / "extract/predictors.parquet",
+        rules=STAGES / "extract/rules.json",
+        columns=STAGES / "extract/surrogate_columns.parquet",
+        surrogates=STAGES / "extract/surrogates.parquet",
+        components=if_wanted(PrincipalComponents, "scores"),
+        about=if_wanted(PrincipalComponents, "about"),
+    output:
+        predictors=STAGES / "transform/predictors.npy",
+        surrogates=STAGES / "transform/surrogates.npy",
+        codings=STAGES / "transform/codings.json",
+        anchor=STAGES / "transform/anchor.npz",
+        notes=STAGES / "transform/notes.json",
+    log:
+        LOGS / "transform.log",
+    group:
+        FITS
+    resources:
+        mem_mb=memory(1000, per_mb=60, of=input_size("surrogates")),
+        runtime=minutes(15, per_gb=60, of=input_size("surrogates")),
+        group_slot=in_turn,
+    params:
+        **job(Transform),
     shell:
         "{params.command:q} {threads} {log:q}"

@@ -1,85 +1,6 @@
 # From the extracted tables to one standardised matrix of features.
-from strifle.stages.prepare.filter_variants import FilterVariants
 from strifle.stages.prepare.standardize import Standardize
 from strifle.stages.prepare.standardize_priors import StandardizePriors
-from strifle.stages.prepare.transform import Transform
-from strifle.stages.prepare.variant_table import VariantTable
-
-
-rule filter_variants:
-    """Filter the variants by call rate, frequency and correlation."""
-    input:
-        people=STAGES / "extract/people.parquet",
-        dosages=DOSAGES,
-        variants=expand(STAGES / "extract/genotypes/{part}.parquet", part=PARTS),
-    output:
-        verdicts=STAGES / "filter_snps/verdicts.parquet",
-        notes=STAGES / "filter_snps/notes.json",
-    log:
-        LOGS / "filter_variants.log",
-    group:
-        FITS
-    resources:
-        mem_mb=memory(1000, per_mb=128, of=input_size("dosages"), at_most=4000),
-        runtime=minutes(15, per_gb=160, of=input_size("dosages")),
-        group_slot=in_turn,
-    params:
-        **job(FilterVariants),
-    shell:
-        "{params.command:q} {threads} {log:q}"
-
-
-rule variant_table:
-    """Write what became of each variant."""
-    input:
-        flow=STAGES / "extract/flow.parquet",
-        verdicts=STAGES / "filter_snps/verdicts.parquet",
-    output:
-        table=shown("variants.tsv", "Data"),
-    log:
-        LOGS / "variant_table.log",
-    localrule: True
-    resources:
-        mem_mb=memory(1000),
-        runtime=minutes(15),
-    params:
-        **job(VariantTable),
-    shell:
-        "{params.command:q} {threads} {log:q}"
-
-
-rule filter_snps:
-    """Stop after the SNP filter."""
-    input:
-        SUMMARY / "variants.tsv",
-
-
-rule transform:
-    """Code categories as indicators, and take log(1+x) of counts."""
-    input:
-        people=STAGES / "extract/people.parquet",
-        predictors=STAGES / "extract/predictors.parquet",
-        rules=STAGES / "extract/rules.json",
-        columns=STAGES / "extract/surrogate_columns.parquet",
-        surrogates=STAGES / "extract/surrogates.parquet",
-    output:
-        predictors=STAGES / "transform/predictors.npy",
-        surrogates=STAGES / "transform/surrogates.npy",
-        codings=STAGES / "transform/codings.json",
-        anchor=STAGES / "transform/anchor.npz",
-        notes=STAGES / "transform/notes.json",
-    log:
-        LOGS / "transform.log",
-    group:
-        FITS
-    resources:
-        mem_mb=memory(1000, per_mb=60, of=input_size("surrogates")),
-        runtime=minutes(15, per_gb=60, of=input_size("surrogates")),
-        group_slot=in_turn,
-    params:
-        **job(Transform),
-    shell:
-        "{params.command:q} {threads} {log:q}"
 
 
 rule standardize:
@@ -91,6 +12,8 @@ rule standardize:
         codings=STAGES / "transform/codings.json",
         verdicts=STAGES / "filter_snps/verdicts.parquet",
         dosages=DOSAGES,
+        scan=if_wanted(ScanPhenotype, "scan"),
+        screen=if_wanted(ChooseVariants, "about"),
     output:
         features=STAGES / "standardize/features.npy",
         scaling=STAGES / "standardize/scaling.json",

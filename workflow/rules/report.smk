@@ -6,9 +6,39 @@ from strifle.stages.report.phenotypes import Phenotypes
 from strifle.stages.report.prior_table import PriorTable
 from strifle.stages.report.provenance import Provenance
 from strifle.stages.report.report import Report, plots
+from strifle.stages.report.score_distributions import ScoreDistributions
 
 EXPORTED = CONFIG.methods if PARTS else []
 PLOTS = plots(CONFIG)
+
+
+rule score_distributions:
+    """Measure each model's genetic score against ancestry, for percentiles."""
+    input:
+        people=STAGES / "extract/people.parquet",
+        outcome=STAGES / "outcome/fits.json",
+        baselines=STAGES / "baselines/fits.json",
+        codings=STAGES / "transform/codings.json",
+        predictors=STAGES / "transform/predictors.npy",
+        scaling=STAGES / "standardize/scaling.json",
+        verdicts=STAGES / "filter_snps/verdicts.parquet",
+        dosages=DOSAGES,
+        prior_terms=if_wanted(StandardizePriors, "terms"),
+        prior_sums=if_wanted(ExtractPriors, "scores"),
+        loadings=if_wanted(PrincipalComponents, "loadings"),
+        projected=if_wanted(PrincipalComponents, "projected"),
+    output:
+        distributions=STAGES / "models/distributions.json",
+    log:
+        LOGS / "score_distributions.log",
+    localrule: SMALL
+    resources:
+        mem_mb=memory(1000),
+        runtime=minutes(15, per_gb=5, of=input_size("dosages")),
+    params:
+        **job(ScoreDistributions),
+    shell:
+        "{params.command:q} {threads} {log:q}"
 
 
 rule models:
@@ -23,6 +53,7 @@ rule models:
         verdicts=STAGES / "filter_snps/verdicts.parquet",
         prior_terms=if_wanted(StandardizePriors, "terms"),
         prior_variants=if_wanted(ExtractPriors, "variants"),
+        distributions=if_wanted(ScoreDistributions, "distributions"),
     output:
         models=expand(SUMMARY / "models/{method}.json", method=CONFIG.methods),
         plink=expand(SUMMARY / "scores/{method}.plink.tsv", method=EXPORTED),
@@ -154,6 +185,11 @@ rule report:
         flow=STAGES / "extract/flow.parquet",
         verdicts=STAGES / "filter_snps/verdicts.parquet",
         codings=STAGES / "transform/codings.json",
+        predictors=STAGES / "transform/predictors.npy",
+        components=if_wanted(PrincipalComponents, "about"),
+        screen=if_wanted(ChooseVariants, "about"),
+        candidates=if_wanted(ChooseVariants, "candidates"),
+        points=if_wanted(ScanGenotypes, "points"),
         discovered=if_wanted(DiscoverCodes, "codes"),
         matched_codes=STAGES / "extract/matched_codes.parquet",
         weights=STAGES / "density_ratio/weights.parquet",
@@ -178,6 +214,7 @@ rule report:
         borrowed=[SUMMARY / "borrowed.tsv"] if "borrowed" in PLOTS else [],
         matched_codes=[SUMMARY / "matched_codes.tsv"] if CONFIG.events else [],
         discovered=[SUMMARY / "discovered_codes.tsv"] if CONFIG.surrogates.discover else [],
+        screen=[SUMMARY / "screen.tsv"] if CONFIG.scans else [],
         summary_notes=SUMMARY / "notes.txt",
     log:
         LOGS / "report.log",

@@ -1,6 +1,7 @@
 # What a job asks a cluster for. Each retry asks for twice as much.
 import math
 
+from strifle.readers.genotypes import listing_megabytes
 from strifle.store.files import Files
 from strifle.store.prepared import features_megabytes
 
@@ -38,8 +39,13 @@ def in_turn(wildcards):
     return 1 if workflow.non_local_exec or workflow.remote_exec else None
 
 
-def input_size(name):
-    return lambda wildcards, input: Files.of(input).megabytes(name)
+def input_size(*names):
+    return lambda wildcards, input: sum(map(Files.of(input).megabytes, names))
+
+
+def longest_listing(wildcards, input):
+    """Of the tables of variants, one of which a job holds in memory at a time."""
+    return max(map(listing_megabytes, CONFIG.genotype_files), default=0)
 
 
 def user_files_size(stage, name):

@@ -10,6 +10,7 @@ from strifle.cli.drafting.anchor import anchor_candidates, guess_anchor, guess_u
 from strifle.cli.drafting.events import guess_event_columns
 from strifle.cli.drafting.features import Features, guess_features
 from strifle.cli.drafting.files import Sorted, sort_files
+from strifle.cli.drafting.genome import guess_genome
 from strifle.cli.drafting.guess import Guess, placeholder, runners_up
 from strifle.cli.drafting.linking import Linked, link_tables, samples_found
 from strifle.cli.drafting.outcome import Outcome, guess_outcome
@@ -24,7 +25,7 @@ Section = dict[str, Any]
 
 _SIGNS = {
     "codes": "it has the columns feature and code.",
-    "variants": "it lists variants, with no weights.",
+    "variants": "it lists variants, or a GWAS's results.",
     "exclude": "it has one column, and is named like a list of people to leave out.",
     "priors": "weights for a score, or a saved model.",
     "genotypes": "known by the name's ending.",
@@ -78,6 +79,8 @@ def draft_config(paths: Sequence[Path]) -> Draft:
     genotypes: Section = {"path": Guess([*files.genotypes], _SIGNS["genotypes"])}
     sources, waiting = populations["sources"].value, populations["target"].value in unlabelled
     borrows = isinstance(sources, list) and bool(set(sources) - (unlabelled if anchor else set()))
+    if files.genotypes:
+        genotypes |= guess_genome(files, [*features.predictors], len(linked.people[0].ids), borrows)
     # The others need labels.
     rivals = [] if anchor and (waiting or not label) else [*["strifle"] * borrows, "sas", "sup"]
     settings = {

@@ -20,6 +20,7 @@ from strifle.model.priors import read_prior
 from strifle.readers.events.omop import OMOP_EVENTS
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.genotypes.summary_statistics import read_ranked
 from strifle.readers.person_table import PersonTable
 from strifle.readers.shards import expanded, omop_table
 from strifle.readers.table import readable
@@ -73,10 +74,23 @@ def _sort(path: Path, found: Sorted) -> None:
             found.tables.append(Glance.of(path))
     elif path.is_dir() and is_meds(path):
         found.exports.append(("meds", path))
+    elif path.is_file() and _is_gwas(path):
+        found.take("variants", path)
     elif path.is_file() and _has_weights(path):
         found.priors.append(path)
     else:
         _sort_table(Glance.of(path), found)
+
+
+def _is_gwas(path: Path) -> bool:
+    """Its effects would make a poor prior, since linked variants would each count in full."""
+    with suppress(InputError), readable(path):
+        table = PersonTable(path)
+        if table.first_of(
+            "rsid", "snp", "variant_id", "markername", "chr", "chrom", "#chrom", "chromosome"
+        ):
+            return read_ranked(path, None, required=False) is not None
+    return False
 
 
 def _has_weights(path: Path) -> bool:

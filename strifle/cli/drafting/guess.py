@@ -14,7 +14,7 @@ _FILL_IN = "FILL_IN_"
 class Guess:
     """`why` may name files, columns and a column's few levels, but nothing of one person."""
 
-    value: str | bool | Path | list[Any]
+    value: str | int | Path | list[Any]
     why: str
     remarks: Mapping[str, str] = field(default_factory=dict)  # on single items of a list
 

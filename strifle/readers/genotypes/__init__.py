@@ -60,6 +60,17 @@ def variant_file(genotypes: Path) -> Path:
     return _beside(genotypes, _format(genotypes).variants)
 
 
+def listing_megabytes(genotypes: Path) -> float:
+    """The size of its table of variants as text. It is a guess if that is in the file itself."""
+    listing = variant_file(genotypes)
+    size = listing.stat().st_size / 1e6 if listing.is_file() else 0
+    return (
+        min(size / 20, 300)
+        if listing == genotypes
+        else size * (5 if listing.suffix == ".zst" else 1)
+    )
+
+
 def _format(path: Path) -> Format:
     return next((FORMATS[end] for end in FORMATS if path.name.lower().endswith(end)), Format(""))
 

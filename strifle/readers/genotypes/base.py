@@ -72,6 +72,10 @@ class GenotypeFile(ABC):
         """How many variants `blocks` would give, if that is known without reading them."""
         return None
 
+    def count_up_to(self, enough: int) -> int:
+        """How many variants it has, or at least `enough` if it has so many."""
+        return len(self.listed(None))
+
     def match(self, ids: pl.Series, origin: str, required: bool = True) -> SampleMatch:
         """Find people among the samples, by whichever form of ID matches most."""
         index, found = IdIndex(ids), []
@@ -120,6 +124,13 @@ class ListedFile(GenotypeFile):
 
     def count(self, wanted: Candidates | None) -> int:
         return len(self.candidates(wanted)) if wanted else sum(map(len, self._parts()))
+
+    def count_up_to(self, enough: int) -> int:
+        count = 0
+        for part in self._parts():
+            if (count := count + len(part)) >= enough:
+                break
+        return count
 
     def listed(self, wanted: Candidates | None) -> pl.DataFrame:
         kept, start = [], 0

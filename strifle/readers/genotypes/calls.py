@@ -1,17 +1,36 @@
 """Blocks of calls in the form that is cheapest to work on, and sums over them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from strifle.arrays import Floats, Indices, Mask, Singles
+from strifle.arrays import Floats, Indices, Mask, Singles, blocks_of
 from strifle.readers.genotypes.packing import Bytes, blanker, unpacked
 
 Wholes = NDArray[np.int64]
+_TILE = (128, 1024)  # variants and people that are unpacked at once, to stay in the cache
+
+
+class Tally(NamedTuple):
+    """For each variant: its effect allele's copies, its calls, and the sum of squared counts."""
+
+    copies: Floats
+    called: Wholes
+    squares: Floats
+
+    @property
+    def means(self) -> Floats:
+        return np.asarray(self.copies / self.called.clip(min=1))
+
+    @property
+    def maf(self) -> Floats:
+        """Rounded, so that which allele a file counts cannot break a tie."""
+        return np.asarray(np.minimum(self.means, 2 - self.means) / 2).round(9)
 
 
 @dataclass(frozen=True)
@@ -76,16 +95,58 @@ class Calls:
             return unpacked(self.values, len(self), rows)
         return self.values.take(rows, axis=1)
 
-    def tally(self, people: Chosen) -> tuple[Floats, Wholes]:
-        """For each variant, these people's copies of the effect allele, and how many are called."""
+    def hard_calls(self, rows: Indices) -> Self:
+        """Packed, for the samples at these places alone. A dosage is rounded."""
         from strifle.readers.genotypes import kernels
 
-        copies, called = np.empty(len(self)), np.full(len(self), np.count_nonzero(people.mask))
+        if not self.is_packed:
+            return self.of(self.variants, np.rint(self.dosages(rows)).clip(0, 2))
+        values = np.empty((len(self), -(-len(rows) // 4)), dtype=np.uint8)
+        places = np.pad(rows, (0, -len(rows) % 4)).astype(np.uint32)
+        kernels.select_packed(self.values, places, values)
+        return replace(self, values=values, samples=len(rows))
+
+    def tally(self, people: Chosen) -> Tally:
+        from strifle.readers.genotypes import kernels
+
+        everyone = np.full(len(self), np.count_nonzero(people.mask))
+        found = Tally(np.empty(len(self)), everyone, np.empty(len(self)))
         if self.is_packed:
-            kernels.tally_packed(self.values, people.bits, copies, called)
+            kernels.tally_packed(self.values, people.bits, *found)
         else:
-            kernels.tally_dosages(self.values, people.mask, copies, called)
-        return copies, called
+            kernels.tally_dosages(self.values, people.mask, *found)
+        return found
+
+    def times(self, means: Floats, columns: Singles) -> Singles:
+        """The counts about their means, with 0 for no call, times a row for each sample."""
+        product = np.zeros((len(self), columns.shape[1]), dtype=np.float32)
+        for variants, people, tile in self._centred(means):
+            product[variants] += tile @ columns[people]
+        return product
+
+    def transposed_times(self, means: Floats, columns: Singles) -> Singles:
+        """As `times`, for `columns` with a row for each variant."""
+        product = np.zeros((self.samples, columns.shape[1]), dtype=np.float32)
+        for variants, people, tile in self._centred(means):
+            product[people] += tile.T @ columns[variants]
+        return product
+
+    def _centred(self, means: Floats) -> Iterator[tuple[slice, slice, Singles]]:
+        from strifle.readers.genotypes import kernels
+
+        room = np.empty(_TILE[0] * _TILE[1], dtype=np.float32)
+        for variants in blocks_of(len(self), 1, _TILE[0]):
+            rows, own = self.values[variants], means[variants]
+            for people in blocks_of(self.samples, 1, _TILE[1]):
+                if self.is_packed:
+                    count = people.stop - people.start
+                    tile = room[: len(rows) * (count + -count % 4)].reshape(len(rows), -1)
+                    kernels.centre_packed(rows, people.start // 4, own, tile)
+                    yield variants, people, tile[:, :count]
+                else:
+                    tile = rows[:, people] - own[:, None].astype(np.float32)
+                    tile[np.isnan(tile)] = 0
+                    yield variants, people, tile
 
 
 def packed_rows(counts: NDArray[Any]) -> Bytes | None:

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
+from strifle.arrays import Indices
 from strifle.errors import note
-from strifle.readers.genotypes.identity import compared, names
+from strifle.readers.genotypes.identity import EFFECT, OTHER, STATUS, compared, names, spelled
 from strifle.readers.genotypes.listings import read_variants
-from strifle.readers.genotypes.variants import UNKNOWN
+
+_DIFFERS = spelled(EFFECT, OTHER) & STATUS.is_in(["other_alleles", "multi_allelic"])
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,13 @@ class Candidates:
         """Which of these variants are candidates."""
         return _flags(len(variants), self._pairs(variants)["theirs"])
 
+    def first_rows(self, variants: pl.DataFrame) -> Indices:
+        """For each of these, the first candidate that it is, or -1. Other alleles do not count."""
+        pairs = self._pairs(variants).filter(~_DIFFERS).group_by("theirs").agg(pl.min("ours"))
+        rows = np.full(len(variants), -1)
+        rows[pairs["theirs"].to_numpy()] = pairs["ours"].to_numpy()
+        return rows
+
     def absent_from(self, variants: pl.DataFrame) -> pl.DataFrame:
         return self.variants.filter(~_flags(len(self.variants), self._pairs(variants)["ours"]))
 
@@ -50,9 +60,7 @@ class Candidates:
         return self.variants.filter(pl.col("position") > 0)["position"].unique()
 
     def _pairs(self, variants: pl.DataFrame) -> pl.DataFrame:
-        spelled = pl.all_horizontal(pl.col("effect_allele", "other_allele") != UNKNOWN)
-        differs = spelled & pl.col("status").is_in(["other_alleles", "multi_allelic"])
-        placed = (pl.col("status") != "other_build") & ~differs
+        placed = (STATUS != "other_build") & ~_DIFFERS
         return compared(self.variants, variants).filter(pl.col("by_id") | placed)
 
 

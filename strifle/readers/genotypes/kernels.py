@@ -49,7 +49,7 @@ def flip_packed(calls: Array, which: Array) -> None:
 
 
 @compiled
-def tally_packed(calls: Array, chosen: Array, copies: Array, called: Array) -> None:
+def tally_packed(calls: Array, chosen: Array, copies: Array, called: Array, squares: Array) -> None:
     """`chosen` is a packed row with the lower bit set for each person to count."""
     whole = len(chosen) // 8 * 8
     masks = chosen[:whole].view(np.uint64)
@@ -69,17 +69,49 @@ def tally_packed(calls: Array, chosen: Array, copies: Array, called: Array) -> N
             both += _bits_set(first & second)
         called[v] -= np.int64(low - both)
         copies[v] = 2 * called[v] - np.int64(high + both)
+        squares[v] = 2 * copies[v] - np.int64(high - both)
 
 
 @compiled
-def tally_dosages(calls: Array, chosen: Array, copies: Array, called: Array) -> None:
+def tally_dosages(
+    calls: Array, chosen: Array, copies: Array, called: Array, squares: Array
+) -> None:
     for v in range(len(calls)):
-        row, total, count = calls[v], 0.0, 0
+        row, total, count, square = calls[v], 0.0, 0, 0.0
         for p in range(len(row)):
             counts = chosen[p] & (row[p] == row[p])
-            total += row[p] if counts else 0.0
+            value = np.float64(row[p]) if counts else 0.0
+            total += value
+            square += value * value
             count += counts
-        copies[v], called[v] = total, count
+        copies[v], called[v], squares[v] = total, count, square
+
+
+@compiled
+def select_packed(calls: Array, rows: Array, out: Array) -> None:
+    """`rows` has four places for each byte of `out`."""
+    for v in range(len(calls)):
+        row, into = calls[v], out[v]
+        for j in range(len(into)):
+            byte = _u32(0)
+            for k in range(4):
+                place = rows[4 * j + k]
+                byte |= _u32((row[place >> 2] >> 2 * (place & 3)) & 3) << 2 * k
+            into[j] = byte
+
+
+@compiled
+def centre_packed(calls: Array, first: int, means: Array, out: Array) -> None:
+    """Each count less its mean, and 0 for no call, from the byte `first` on."""
+    pairs = np.empty(32, dtype=np.float32)
+    by_half_byte = pairs.view(np.uint64)
+    for v in range(len(out)):
+        by_code = (2 - means[v], 0.0, 1 - means[v], -means[v])
+        for codes in range(16):
+            pairs[2 * codes], pairs[2 * codes + 1] = by_code[codes & 3], by_code[codes >> 2]
+        row, into = calls[v, first:], out[v].view(np.uint64)
+        for j in range(len(into) // 2):
+            into[2 * j], into[2 * j + 1] = by_half_byte[row[j] & 15], by_half_byte[row[j] >> 4]
 
 
 @compiled

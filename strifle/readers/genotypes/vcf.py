@@ -58,6 +58,9 @@ class VcfFile(GenotypeFile):
                 return placed
         return self._sites(self._records(None, calls=False), wanted)
 
+    def count_up_to(self, enough: int) -> int:
+        return sum(1 for _ in islice(self._records(None, calls=False), enough))
+
     def read(self, rows: Indices, records: pl.DataFrame | None) -> Iterator[Block]:
         chosen = None if records is None else records.select(*SCHEMA)
         keys, used = set(() if chosen is None else chosen.iter_rows()), Counter[str]()

@@ -18,7 +18,7 @@ class ExtractCohort(Stage):
     cohort: options.Cohort = taken(lambda config: config.cohort)
     outcome: options.Outcome = taken(lambda config: config.outcome)
     predictors: options.Predictors = taken(
-        lambda config: config.predictors.only("columns", "categorical")
+        lambda config: config.cohort_predictors.only("columns", "categorical")
     )
     surrogates: options.Surrogates = taken(
         lambda config: config.surrogates.only("columns", "measured")

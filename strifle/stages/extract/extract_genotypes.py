@@ -10,28 +10,26 @@ from strifle.config import Config
 from strifle.limits import require_few_variants
 from strifle.readers.genotypes import genotype_set, open_genotypes
 from strifle.readers.genotypes.base import ListedFile, described
-from strifle.readers.genotypes.candidates import read_candidates
+from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.packing import blanker
 from strifle.readers.genotypes.plink import BedFile
 from strifle.readers.genotypes.variants import SCHEMA
-from strifle.runner.stage import Files, Stage, taken
+from strifle.runner.stage import Files, Stage
 from strifle.store.genotypes import GenotypeWriter
 
 
 class ExtractGenotypes(Stage):
-    build: str | None = taken(lambda config: config.build if config.candidates else None)
-
     @staticmethod
     def reads(config: Config, **wildcards: str) -> Files:
         sets = [genotype_set(path) for path in config.genotype_files]
         chosen = [sets[int(wildcards["part"])]] if wildcards else sets
-        return Files(genotypes=[*dict.fromkeys(chain(*chosen))], candidates=config.candidates)
+        return Files(genotypes=[*dict.fromkeys(chain(*chosen))])
 
     def run(self, inputs: Files, outputs: Files) -> None:
         ids = inputs.read_table("people")["id"]
         file, wanted = open_genotypes(inputs["genotypes"][0]), None
         if inputs["candidates"]:
-            wanted = read_candidates(inputs.one("candidates"), self.build)
+            wanted = Candidates(inputs.read_table("candidates").select(*SCHEMA))
         # Without candidates, a VCF is counted as it is read.
         require_few_variants(0 if wanted else file.count(None) or 0)
         records = file.candidates(wanted) if wanted or isinstance(file, ListedFile) else None

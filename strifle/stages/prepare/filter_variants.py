@@ -9,7 +9,7 @@ from strifle.errors import InputError, listing, note
 from strifle.limits import require_few_variants
 from strifle.preprocessing.options import Thresholds
 from strifle.preprocessing.snp_filter import filter_variants
-from strifle.readers.genotypes.candidates import read_candidates
+from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.identity import display_name
 from strifle.readers.genotypes.variants import AUTOSOMES, SCHEMA, UNPLACED
 from strifle.runner.stage import Files, Stage, taken
@@ -18,7 +18,6 @@ from strifle.store.genotypes import StoredGenotypes
 
 class FilterVariants(Stage):
     target: str = taken(lambda config: config.cohort.target)
-    build: str | None = taken(lambda config: config.build if config.candidates else None)
     candidates: list[Path] = taken(lambda config: config.candidates)
     thresholds: Thresholds = taken(lambda config: config.genotypes or Thresholds())
     min_count: int = taken(lambda config: config.report.min_count)
@@ -28,7 +27,7 @@ class FilterVariants(Stage):
         variants = pl.concat([pl.DataFrame(schema=SCHEMA), *parts], how="diagonal")
         require_few_variants(len(variants))
         if parts:
-            _account_for_absences(self, variants, len(parts))
+            _account_for_absences(self, inputs, variants)
         verdicts = filter_variants(
             variants,
             StoredGenotypes(inputs["dosages"]).read,
@@ -54,10 +53,10 @@ class FilterVariants(Stage):
         outputs.write_table("verdicts", verdicts)
 
 
-def _account_for_absences(stage: FilterVariants, variants: pl.DataFrame, files: int) -> None:
+def _account_for_absences(stage: FilterVariants, inputs: Files, variants: pl.DataFrame) -> None:
     chromosomes = set(variants["chromosome"])
-    if stage.candidates:
-        candidates = read_candidates(stage.candidates[0], stage.build)
+    if inputs["candidates"]:
+        candidates = Candidates(inputs.read_table("candidates").select(*SCHEMA))
         absent = candidates.absent_from(variants).select(display_name()).to_series()
         if not len(variants):
             raise InputError(
@@ -69,7 +68,9 @@ def _account_for_absences(stage: FilterVariants, variants: pl.DataFrame, files: 
             note(f"{len(absent):,} candidates are not in the genotypes: {listing(absent, 10)}.")
     elif not len(variants):
         raise InputError("The genotypes have no variants. Check how they were made.")
-    elif files > 1 and (lacking := [name for name in AUTOSOMES if name not in chromosomes]):
+    elif len(inputs["variants"]) > 1 and (
+        lacking := [name for name in AUTOSOMES if name not in chromosomes]
+    ):
         note(f"No genotype file has chromosome {listing(lacking, 22)}.")
     if UNPLACED in chromosomes:
         note("Some variants have no chromosome in their file. They were taken to be autosomal.")

@@ -1,18 +1,22 @@
 """Everyone's features, filled and standardised: covariates, then variants, then surrogates."""
 
 import numpy as np
+import polars as pl
 
-from strifle.arrays import Floats
+from strifle.arrays import Floats, Singles, blocks_of
 from strifle.errors import InputError
+from strifle.genome.statistics import share_of_chance
 from strifle.limits import require_few_features
 from strifle.method.study import note_separation
 from strifle.preprocessing import options
 from strifle.preprocessing.encoding import feature_names
 from strifle.preprocessing.scaling import standardise
+from strifle.readers.genotypes.calls import Calls, Chosen
 from strifle.runner.stage import Files, Stage, taken
 from strifle.store.genotypes import StoredGenotypes
 from strifle.store.matrices import MatrixWriter
 from strifle.store.prepared import load_codings, load_everyone, save_dimensions, save_scaling
+from strifle.store.scan import load_scan
 
 
 class Standardize(Stage):
@@ -32,8 +36,12 @@ class Standardize(Stage):
         )
         dosages, variants = StoredGenotypes(inputs["dosages"]), kept["row"].to_numpy()
 
+        chance = _chance_associations(inputs, dosages, kept) if inputs["scan"] else None
+
         def raw(people: slice) -> Floats:
             genotypes = [dosages.read(variants, people).T] if len(variants) else []
+            if chance:
+                genotypes[0] -= np.outer(chance[0][people], chance[1])
             return np.hstack([covariates[people], *genotypes, surrogates[people]])
 
         everyone = load_everyone(inputs, self.target, features=[])
@@ -47,3 +55,21 @@ class Standardize(Stage):
         note_separation(load_everyone(inputs, self.target, outputs["features"]), names)
         save_scaling(outputs, scaling, len(names))
         save_dimensions(outputs, writer.rows, in_study, width)
+
+
+def _chance_associations(
+    inputs: Files, dosages: StoredGenotypes, kept: pl.DataFrame
+) -> tuple[Singles, Singles]:
+    """The scan's residual, and the multiple of it in each variant that is expected to be chance.
+
+    The scan chose variants that are associated in the sources, most of them by chance, and no
+    cross-validation there could tell. So that part is taken out of the sources' dosages.
+    """
+    scan, counts = load_scan(inputs), np.array(inputs.read_json("screen")["histogram"])
+    people, tests = Chosen(len(scan.columns), scan.rows), []
+    for run in blocks_of(len(kept), people.samples, 1 << 24):
+        values = dosages.read(kept["row"][run].to_numpy(), slice(None))
+        tests.append(scan.test(Calls.of(kept[run], values), people))
+    z, products = np.hstack(tests)
+    slopes = products * share_of_chance(np.nan_to_num(z), counts)
+    return scan.columns[:, 0], slopes.astype(np.float32)

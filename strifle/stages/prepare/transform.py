@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from strifle.cohort.ancestry import given_components, note_no_components, require_free_names
 from strifle.cohort.features import find_anchor, study_codings
 from strifle.cohort.selection import anchor_columns
 from strifle.method.study import Anchor
@@ -23,9 +24,12 @@ class Transform(Stage):
     anchors: list[str] = taken(lambda config: config.anchors)
     discovered: bool = taken(lambda config: config.anchored and not config.surrogates.anchor)
     utilization: str | None = taken(lambda config: config.surrogates.utilization)
+    given_pcs: list[str] = taken(lambda config: config.given_pcs)
+    lacks_pcs: bool = taken(lambda config: config.lacks_pcs)
 
     def run(self, inputs: Files, outputs: Files) -> None:
         predictors, surrogates = (inputs.read_table(n) for n in ("predictors", "surrogates"))
+        predictors, components, unpenalised = self._with_components(predictors, inputs)
         in_tables = pl.read_parquet_schema(inputs.one("columns"))
         counts = [name for name in surrogates.columns if name not in in_tables]
         rules = {name: CellRules(**one) for name, one in inputs.read_json("rules").items()}
@@ -41,10 +45,32 @@ class Transform(Stage):
                 frame, codings[name], in_target, self.min_count, numbers=name == "predictors"
             )
             np.save(outputs.one(name), values[name])
+        for role, columns in (("components", components), ("unpenalised", unpenalised)):
+            codings[role] = [one for one in codings["predictors"] if one.column in columns]
         save_codings(outputs, codings)
         save_anchor(outputs, self._anchor(surrogates.drop("id"), codings["surrogates"]))
         names = feature_names(codings["predictors"] + codings["surrogates"])
         note_unstated_design(people, list(values.values()), names)
+
+    def _with_components(
+        self, predictors: pl.DataFrame, inputs: Files
+    ) -> tuple[pl.DataFrame, list[str], list[str]]:
+        """The predictors, their principal components, and those of these that no fit may shrink.
+
+        One that is only noise in the target adjusts for nothing, and few labels cannot afford it.
+        """
+        if self.lacks_pcs:
+            note_no_components(predictors.columns)
+        if not inputs["components"]:
+            names = given_components(self.given_pcs, predictors)
+            return predictors, names, names
+        computed = inputs.read_table("components")
+        require_free_names(computed.columns, predictors.columns)
+        return (
+            predictors.hstack(computed),
+            computed.columns,
+            inputs.read_json("about")["structured"],
+        )
 
     def _anchor(self, surrogates: pl.DataFrame, codings: Sequence[Coding]) -> Anchor | None:
         # Discovery counts no anchor that is excluded, or that matched no event.

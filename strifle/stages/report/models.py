@@ -2,13 +2,15 @@
 
 import polars as pl
 
-from strifle.model.building import coefficient_table, saved_model
+from strifle.model.ancestry import Ancestry
+from strifle.model.building import coefficient_table, saved_model, with_ancestry
 from strifle.model.exports import (
     catalog_header,
     catalog_weights,
     plink_weights,
     plink_weights_by_locus,
 )
+from strifle.model.percentiles import ScoreDistribution
 from strifle.report.masking import INTERVAL_COLUMNS
 from strifle.runner.stage import Files, taken
 from strifle.settings import FamilyName
@@ -33,9 +35,13 @@ class Models(Publishing):
         variants, priors = inputs.read_table("verdicts").filter("kept"), load_prior_terms(inputs)
         about = {k: v for k, v in vars(self).items() if k not in ("methods", "min_count")}
         summary, tables = self.summary(inputs), []
+        found = inputs.read_json("distributions") if inputs["distributions"] else {"scores": {}}
+        ancestry = Ancestry(**found["ancestry"]) if found.get("ancestry") else None
+        distributions = {name: ScoreDistribution(**one) for name, one in found["scores"].items()}
         for i, method in enumerate(self.methods):
             parts = (fits[method], scaling, codings, variants, priors)
             model = saved_model(*parts, method=method, **about)
+            model = with_ancestry(model, ancestry, distributions.get(method))
             summary.write(outputs["models"][i], model, scaling.sd)
             if outputs["plink"]:
                 summary.write(outputs["plink"][i], plink_weights(model))

@@ -1,6 +1,8 @@
 """The plots, the report, the account of the cohort, and every stage's notes."""
 
 import json
+import math
+from typing import Any
 
 import polars as pl
 
@@ -15,7 +17,7 @@ from strifle.runner.stage import Files, taken
 from strifle.stages.publishing import Publishing, Summary
 from strifle.store.fits import load_predictions, was_evaluated
 from strifle.store.output_folder import remove_outdated
-from strifle.store.prepared import load_codings, load_weights
+from strifle.store.prepared import load_codings, load_components, load_weights
 
 _BORROWED: dict[str, type[pl.DataType]] = {"name": pl.String, "kind": pl.String}
 _BORROWED |= dict.fromkeys(["weight", "gain", "gain_low", "gain_high"], pl.Float64)
@@ -37,7 +39,11 @@ class Report(Publishing):
         held_out = load_predictions(inputs, config.methods)[1] if was_evaluated(inputs) else {}
         labelled = people.filter(population=config.cohort.target).drop_nulls("outcome")
         charts, names = (labelled["outcome"].to_numpy(), design_weights(labelled)), plots(config)
-        figures = Figures(results, summary.masking, *charts, held_out, load_weights(inputs))
+        everyone = people["population"].to_numpy().astype(str), load_components(inputs)[1]
+        points = pl.concat([*map(pl.read_parquet, inputs["points"])] or [pl.DataFrame()])
+        figures = Figures(
+            results, summary.masking, *charts, held_out, load_weights(inputs), *everyone, points
+        )
         files = zip(outputs["png"], outputs["pdf"], strict=True)
         save_all([figures.draw(name) for name in names], list(files), given_threads())
         images = {name: png.read_bytes() for name, png in zip(names, outputs["png"], strict=True)}
@@ -59,6 +65,8 @@ def plots(config: Config) -> list[str]:
         "borrowed": bool(
             first_borrowing(config.methods) and (config.cohort.sources or config.priors)
         ),
+        "ancestry": bool(config.computed_pcs or config.given_pcs),
+        "manhattan": config.scans,
         "accuracy": evaluated,
         "roc": evaluated and config.outcome.family == "binomial",
         "calibration": evaluated,
@@ -72,6 +80,13 @@ def _prior_variants(inputs: Files) -> dict[str, tuple[int, int]]:
         return {}
     counts = inputs.read_table("prior_variants").group_by("prior").agg(pl.sum("used"), pl.len())
     return {name: (used, listed) for name, used, listed in counts.iter_rows()}
+
+
+def _scan(inputs: Files, outputs: Files, summary: Summary) -> dict[str, Any]:
+    about = inputs.read_json("screen")
+    leads = summary.write(outputs.one("screen"), inputs.read_table("candidates"))["log10_p"]
+    counts = {"chosen": len(leads), "significant": (leads > -math.log10(5e-8)).sum()}
+    return counts | {"weakest": leads.min()} | {key: about[key] for key in ("tested", "inflation")}
 
 
 def _publish(
@@ -97,6 +112,9 @@ def _publish(
         verdicts=inputs.read_table("verdicts"),
         covariates=len(feature_names(load_codings(inputs))),
         surrogates=len(load_codings(inputs, "surrogates")),
+        components=load_components(inputs)[0],
+        markers=inputs.read_json("components")["markers"] if inputs["components"] else None,
+        scan=_scan(inputs, outputs, summary) if config.scans else {},
         transfer=inputs.read_json("transfer"),
         mixing=inputs.read_json("mixing"),
         borrowed=borrowed,

@@ -1,0 +1,1 @@
+"""Work on a whole genome: principal components, the scan, and clumping."""

@@ -1,0 +1,97 @@
+"""The pruned common variants from which ancestry is measured."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+import polars as pl
+
+from strifle.arrays import Indices
+from strifle.errors import InputError, note
+from strifle.genome.clumping import in_genome_order, unlinked
+from strifle.limits import require_short_listing
+from strifle.preprocessing.rare import few_carriers
+from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.genotypes.calls import Calls, Chosen
+from strifle.readers.genotypes.identity import EFFECT, OTHER, locus_key
+from strifle.readers.genotypes.variants import (
+    COMPLEMENT,
+    UNKNOWN,
+    chromosomes_in_use,
+    is_multi_allelic,
+)
+
+COMMON_VARIANTS = 60_000  # are taken from all over the genome, and then pruned
+LEAST_VARIANTS, ENOUGH_VARIANTS = 100, 2000
+_MOST_TRIED = 2_000_000
+_LEAST_MAF, _LEAST_CALL_RATE = 0.05, 0.95
+_MAX_R2 = 0.2
+# Linkage reaches so far here that a component would follow the region, and not ancestry: the MHC
+# and two inversions. The limits, in megabases, hold for GRCh37 and GRCh38 alike.
+_LONG_RANGE = {"6": (25, 35), "8": (7, 13), "17": (43, 47)}
+
+
+def ancestry_markers(files: Sequence[tuple[GenotypeFile, Indices]], min_count: int = 0) -> Calls:
+    """Hard calls in genome order. Each file comes with the places of the same people in it."""
+    calls = in_genome_order([*_common(files, min_count)], len(files[0][1]))
+    # Several records of one variant may be probes that disagree.
+    key = pl.when(pl.col("position") > 0).then(locus_key()).otherwise("id")
+    calls = calls.take(np.flatnonzero(calls.variants.select(key.is_unique()).to_series()))
+    maf = calls.tally(Chosen(calls.samples, np.arange(calls.samples))).maf
+    calls = calls.take(unlinked(calls, maf, _MAX_R2))
+    if len(calls) < LEAST_VARIANTS:
+        raise InputError(
+            f"The genotypes have {len(calls):,} common, unlinked SNPs, and principal components "
+            f"need {LEAST_VARIANTS}. Give the whole genome's files, or set genotypes.pcs to the "
+            "cohort columns that hold your own components."
+        )
+    if len(calls) < ENOUGH_VARIANTS:
+        note(
+            f"The principal components rest on only {len(calls):,} variants, so they measure "
+            "ancestry roughly. Give the whole genome's files."
+        )
+    return calls
+
+
+def _common(files: Sequence[tuple[GenotypeFile, Indices]], min_count: int) -> Iterator[Calls]:
+    """Most of an imputed genome is rare, so more records are tried until there are enough."""
+    listed, people = _shuffled([file for file, _ in files]), len(files[0][1])
+    everyone, tried, found, least_calls = Chosen(people, np.arange(people)), 0, 0, None
+    while tried < len(listed) and found < 0.9 * COMMON_VARIANTS:
+        more = (COMMON_VARIANTS - found) * (tried + 1) // (found + 1)
+        records = listed[tried : (tried := tried + min(more, 10 * COMMON_VARIANTS))]
+        common = []
+        for calls in chain.from_iterable(
+            (calls.hard_calls(rows) for calls in file.stream(own.sort("row")))
+            for number, (file, rows) in enumerate(files)
+            if len(own := records.filter(file=number))
+        ):
+            tally = calls.tally(everyone)
+            rare = few_carriers(tally.means / 2, tally.called, min_count) | (tally.maf < _LEAST_MAF)
+            common.append((calls.take(np.flatnonzero(~rare)), tally.called[~rare]))
+        if least_calls is None and len(called := np.concatenate([[], *(n for _, n in common)])):
+            least_calls = min(_LEAST_CALL_RATE * people, float(np.median(called)))
+        for calls, called in common:
+            yield (kept := calls.take(np.flatnonzero(called >= (least_calls or 0))))
+            found += len(kept)
+
+
+def _shuffled(files: Sequence[GenotypeFile]) -> pl.DataFrame:
+    """The usable records, in an order that does not depend on how they are split into files."""
+    position, chromosome = pl.col("position"), pl.col("chromosome")
+    usable = chromosome.is_in(chromosomes_in_use(include_x=False)) & ~is_multi_allelic()
+    usable &= pl.all_horizontal(allele.str.len_bytes() == 1 for allele in (EFFECT, OTHER))
+    # New people's files must show each variant: by name or place, and by its alleles on any strand.
+    usable &= (position > 0) | (pl.col("id") != UNKNOWN)
+    usable &= EFFECT.replace_strict(COMPLEMENT, default="?") != OTHER
+    for name, (start, end) in _LONG_RANGE.items():
+        usable &= (chromosome != name) | ~position.is_between(start * 1e6, end * 1e6)
+    place = pl.when(position > 0).then(position).otherwise("row").cast(pl.UInt64)
+    order = (place * 0x9E3779B1 + chromosome.cast(pl.UInt64, strict=False) * 0x85EBCA6B) % 2**32
+    kept: list[pl.DataFrame] = []
+    for number, file in enumerate(files):
+        require_short_listing(file.count(None) or 0, file.path)
+        own = file.listed(None).with_row_index("row").filter(usable)
+        both = pl.concat([*kept, own.with_columns(file=number, order=order)], how="diagonal")
+        kept = [both.bottom_k(_MOST_TRIED, by="order")]
+    return kept[0].sort("order", "chromosome", "position", "id")

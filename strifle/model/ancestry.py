@@ -1,0 +1,122 @@
+"""What a model knows of ancestry: its components, and where the people of its fit lay on them."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel, model_validator
+
+from strifle.arrays import Floats, Mask, Texts
+from strifle.model.matching import Match
+from strifle.model.summing import weighted_counts
+from strifle.model.terms import COLUMNS, compressed, expanded
+
+_PEOPLE_FOR_EACH = 5  # component, for a population's covariance
+_FLAGGED = 0.001  # the share of a normal population that lies outside its reach
+_COVERED = 0.995  # the share of its own people that a population's reach covers at least
+_DIGITS = 4
+
+
+class Loadings(BaseModel, frozen=True, extra="forbid"):
+    """The markers, with their means and loadings, stored as a large model's variants are."""
+
+    count: int
+    sha256: str
+    parquet: str
+
+    @classmethod
+    def of(cls, variants: pl.DataFrame) -> Self:
+        return cls(**compressed(variants.rename({"id": "name"})))
+
+    @cached_property
+    def table(self) -> pl.DataFrame:
+        return expanded(self.model_dump()).rename({"name": "id"}, strict=False)
+
+
+class Cluster(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+    """A population's mean and covariance, and the Mahalanobis distance that holds its people."""
+
+    mean: list[float]
+    covariance: list[list[float]]
+    reach: float
+
+
+class Ancestry(BaseModel, frozen=True, extra="forbid"):
+    """
+    Attributes
+    ----------
+    columns : the covariates that are principal components.
+    loadings : what computes them from genotypes, or None if they are columns of the cohort.
+    clusters : where the people of the fit lay.
+    """
+
+    columns: list[str]
+    loadings: Loadings | None
+    clusters: list[Cluster]
+
+    def is_outside(self, components: Floats) -> Mask:
+        """Who lies beyond the reach of every cluster."""
+        inside = np.zeros(len(components), dtype=bool)
+        for one in self.clusters:
+            inside |= _distances(components, one.mean, one.covariance) <= one.reach
+        return ~inside
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        count, needed = len(self.columns), {"id", *COLUMNS, *self.columns} - {"name", "coefficient"}
+        shapes = {(len(one.mean), *np.shape(one.covariance)) for one in self.clusters}
+        if shapes != {(count,) * 3} or (self.loadings and needed - {*self.loadings.table.columns}):
+            raise ValueError("its parts are not all for the same components")
+        return self
+
+
+def clusters_of(components: Sequence[Floats], population: Texts, min_count: int) -> list[Cluster]:
+    """One for each population, or one for all if any is small.
+
+    Each of `components` has everyone's. Those who helped to fit them come out a little larger when
+    they are scored as new people, and should be inside either way.
+    """
+    from scipy.special import chdtri
+
+    count, groups = components[0].shape[1], [population == name for name in np.unique(population)]
+    known = ~np.isnan(components[0]).any(axis=1)
+    if min(np.sum(own & known) for own in groups) < max(min_count, _PEOPLE_FOR_EACH * count):
+        groups = [known]
+    clusters = []
+    for own in groups:
+        values = np.vstack([one[own & known] for one in components])
+        spread = np.atleast_2d(np.cov(values.T))
+        # A little more on the diagonal keeps it invertible after rounding.
+        spread += np.diag(np.diag(spread) * 0.01 + 1e-30)
+        mean, spread = rounded(values.mean(axis=0)), rounded(spread)
+        far = np.quantile(_distances(values, mean, spread), _COVERED)
+        reach = round(max(float(far), chdtri(count, _FLAGGED) ** 0.5), 1)
+        clusters.append(Cluster(mean=mean.tolist(), covariance=spread.tolist(), reach=reach))
+    return clusters
+
+
+def rounded(values: Floats) -> Floats:
+    """A mean at full precision would tell of the number of people behind it."""
+    return np.reshape([float(f"{value:.{_DIGITS}g}") for value in values.ravel()], values.shape)
+
+
+def project(
+    markers: pl.DataFrame, names: Sequence[str], match: Match, ids: pl.Series, cores: int | None
+) -> Mapping[str, Floats]:
+    """Each person's components, scaled up for the markers that they lack. NaN if that is most."""
+    loadings, means = markers.select(names).to_numpy().astype(float), markers["mean"].to_numpy()
+    summed = weighted_counts(match, ids, loadings, means, cores=cores)
+    squares = loadings**2 * (means * (2 - means))[:, None]
+    matched = squares[match.account["used"].to_numpy()].sum(axis=0) / squares.sum(axis=0)
+    called = 1 - summed.missing / match.matched
+    called = np.where(called * match.matched < len(markers) / 4, np.nan, called)
+    scores = (summed.totals - means @ loadings) / matched / called[:, None]
+    return dict(zip(names, scores.T, strict=True))
+
+
+def _distances(values: Floats, mean: Sequence[float] | Floats, covariance: object) -> Floats:
+    inverse = np.linalg.inv(np.linalg.cholesky(np.array(covariance)))
+    # Summed row by row, since a matrix product's rounding depends on the other rows.
+    return np.asarray(sum(((values - mean) * row).sum(axis=1) ** 2 for row in inverse)) ** 0.5

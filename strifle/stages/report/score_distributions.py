@@ -1,0 +1,65 @@
+"""How each model's genetic score is spread, and where the study's people lie in ancestry."""
+
+import numpy as np
+
+from strifle.arrays import Floats, blocks_of
+from strifle.config import Config
+from strifle.model.ancestry import Ancestry, Loadings, clusters_of
+from strifle.model.percentiles import ScoreDistribution
+from strifle.runner.stage import Files, Stage, taken
+from strifle.store.fits import load_fits
+from strifle.store.genotypes import StoredGenotypes
+from strifle.store.prepared import load_components, load_scaling
+from strifle.store.priors import load_prior_scaling
+
+_MOST_PEOPLE = 50_000
+
+
+class ScoreDistributions(Stage):
+    target: str = taken(lambda config: config.cohort.target)
+    methods: list[str] = taken(lambda config: sorted(config.methods))
+    min_count: int = taken(lambda config: config.report.min_count)
+
+    @staticmethod
+    def wanted(config: Config) -> bool:
+        return bool(config.genotypes)
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        population = inputs.read_table("people")["population"].to_numpy().astype(str)
+        names, components = load_components(inputs)
+        # With components everyone serves, and a percentile is among people of like ancestry.
+        rows = np.flatnonzero((population == self.target) | bool(names))
+        rows = rows[:: -(-len(rows) // _MOST_PEOPLE)]
+        scores, ancestry = self._genetic_scores(inputs, len(population))[rows], None
+        distributions = {
+            method: ScoreDistribution.fit(own, components[rows]).model_dump()
+            for method, own in zip(self.methods, scores.T, strict=True)
+            if np.ptp(own)
+        }
+        if names:
+            forms, loadings = [components], None
+            if inputs["loadings"]:
+                forms.append(inputs.read_table("projected")[names].to_numpy())
+                loadings = Loadings.of(inputs.read_table("loadings"))
+            clusters = clusters_of(forms, population, self.min_count)
+            ancestry = Ancestry(columns=names, loadings=loadings, clusters=clusters).model_dump()
+        outputs.write_json("distributions", {"ancestry": ancestry, "scores": distributions})
+
+    def _genetic_scores(self, inputs: Files, people: int) -> Floats:
+        """A column for each method, as `strifle score` would give it."""
+        fits = load_fits(inputs, "outcome") | load_fits(inputs, "baselines")
+        scaling, kept = load_scaling(inputs), inputs.read_table("verdicts").filter("kept")
+        p, coefs = len(scaling.mean), [fits[method].coef for method in self.methods]
+        weights = np.array([scaling.to_raw(0, coef[:p])[1][p - len(kept) :] for coef in coefs]).T
+        used = weights.any(axis=1)
+        variants, means = kept["row"].to_numpy()[used], scaling.mean[p - len(kept) :][used]
+        stored, scores = StoredGenotypes(inputs["dosages"]), np.zeros((people, len(coefs)))
+        for run in blocks_of(people, len(variants), 1 << 24) if len(variants) else ():
+            dosages = stored.read(variants, run).T
+            scores[run] = np.where(np.isnan(dosages), means, dosages) @ weights[used]
+        if inputs["prior_terms"]:
+            (names, scaling), raw = load_prior_scaling(inputs), inputs.read_table("prior_sums")
+            for own, coef in zip(scores.T, coefs, strict=True):
+                multiples = zip(names, scaling.to_raw(0, coef[p:])[1], strict=False)
+                own += sum(multiple * raw[n].to_numpy() for n, multiple in multiples if n in raw)
+        return scores

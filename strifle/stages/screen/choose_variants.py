@@ -1,0 +1,86 @@
+"""The candidates: a list as it is, or the leads of a scan or of a GWAS's summary statistics."""
+
+from itertools import chain
+
+import numpy as np
+import polars as pl
+
+from strifle.cohort.genotyped import files_with_everyone
+from strifle.config import Config
+from strifle.errors import InputError, note
+from strifle.genome.clumping import MAX_R2, MOST_CLUMPED, clumped, to_clump
+from strifle.genome.statistics import inflation
+from strifle.readers.genotypes import genotype_set
+from strifle.readers.genotypes.candidates import read_candidates
+from strifle.readers.genotypes.summary_statistics import (
+    UNASKED_LEADS,
+    UNASKED_P,
+    log10_p,
+    read_ranked,
+)
+from strifle.runner.stage import Files, Stage, taken
+from strifle.stages.screen.scan_genotypes import strongest
+
+
+class ChooseVariants(Stage):
+    target: str = taken(lambda config: config.cohort.target)
+    build: str | None = taken(lambda config: config.build if config.candidates else None)
+    screen: int | None = taken(lambda config: config.screen)
+
+    @staticmethod
+    def wanted(config: Config) -> bool:
+        return bool(config.candidates or config.screen)
+
+    @staticmethod
+    def reads(config: Config, **wildcards: str) -> Files:
+        genotypes = config.genotype_files if config.candidates or config.screen else []
+        companions = [*chain(*map(genotype_set, genotypes))]
+        return Files(listed=config.candidates, genotypes=genotypes, companions=companions)
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        about: dict[str, object] = {}
+        if not inputs["listed"]:
+            counts = np.sum([np.load(path) for path in inputs["histograms"]], axis=0)
+            best = pl.concat(map(pl.read_parquet, inputs["best"]))
+            best = strongest(best, to_clump(self.screen or 0))
+            chosen = self._leads(best.with_columns(log10_p=log10_p(best["z"].to_numpy())), inputs)
+            about = {"tested": int(counts.sum()), "inflation": inflation(counts)}
+            about["histogram"] = counts.tolist()
+        elif (ranked := read_ranked(inputs.one("listed"), self.build, bool(self.screen))) is None:
+            chosen = read_candidates(inputs.one("listed"), self.build).variants
+        else:
+            chosen = self._leads(ranked, inputs)
+            more = f" with p ≤ {UNASKED_P}. Set genotypes.screen to choose their number"
+            note(
+                f"{inputs.one('listed').name} holds summary statistics. They were clumped at an r² "
+                f"of {MAX_R2}, and the candidates are the best {len(chosen):,} leads"
+                f"{more * (not self.screen)}."
+            )
+        outputs.write_table("candidates", chosen)
+        outputs.write_json("about", about)
+
+    def _leads(self, ranked: pl.DataFrame, inputs: Files) -> pl.DataFrame:
+        """Linkage is measured in the largest source, which is likeliest to resemble a GWAS's."""
+        people, count = inputs.read_table("people"), self.screen or UNASKED_LEADS
+        sources = people["population"].filter(people["population"] != self.target)
+        reference = sources.mode().min() if len(sources) else self.target
+        members = (people["population"] == reference).to_numpy()
+        files = files_with_everyone(inputs["genotypes"], people["id"])
+        files = [(file, rows[members]) for file, rows in files]
+        found = clumped(ranked[: to_clump(count)], files, count)
+        if len(found) < count and to_clump(count) < min(len(ranked), MOST_CLUMPED):
+            found = clumped(ranked[:MOST_CLUMPED], files, count)  # an array has few of a GWAS's
+        if not len(found):
+            raise InputError(_why_none(inputs, len(ranked)))
+        return found.drop("row").hstack(ranked.select(pl.col("^(z|log10_p)$"))[found["row"]])
+
+
+def _why_none(inputs: Files, ranked: int) -> str:
+    if not inputs["listed"]:
+        return "No variant is common and well called in the sources. Check the genotypes."
+    if not ranked:
+        return f"No p-value in {inputs.one('listed')} is below {UNASKED_P}. Set genotypes.screen."
+    return (
+        f"None of the best variants of {inputs.one('listed')} is in the genotypes. Check that both "
+        "use the same kind of ID, or the same build."
+    )
