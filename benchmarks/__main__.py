@@ -14,6 +14,7 @@ SPEED = [
     "candidates",
     "database",
     "anchor_cost",
+    "genome_speed",
 ]
 ACCURACY = [
     "anchored",
@@ -27,6 +28,8 @@ ACCURACY = [
     "coverage",
     "verdicts",
     "measures",
+    "ancestry_claims",
+    "screen",
 ]
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Timing, watching memory and printing tables."""
 
+import os
 import subprocess
 import sys
 import time
@@ -20,10 +21,11 @@ STRIFLE = [sys.executable, "-m", "strifle"]
 class Cost:
     seconds: float
     gigabytes: float  # the peak resident memory of all its processes together
+    cpu: float  # seconds
 
 
 def cost_of(*command: Any, **options: Any) -> Cost:
-    started, peak = time.perf_counter(), 0
+    started, peak, before = time.perf_counter(), 0, _children_cpu()
     process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, **options)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
@@ -32,7 +34,11 @@ def cost_of(*command: Any, **options: Any) -> Cost:
         time.sleep(0.05)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
-    return Cost(time.perf_counter() - started, peak / 1e9)
+    return Cost(time.perf_counter() - started, peak / 1e9, _children_cpu() - before)
+
+
+def _children_cpu() -> float:
+    return sum(os.times()[2:4])
 
 
 def timed(work: Callable[[], Result], times: int = 1) -> tuple[float, Result]:

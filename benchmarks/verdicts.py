@@ -118,6 +118,14 @@ def held_out(design: Design, seed: int) -> tuple[HeldOut, Floats]:
     everyone, priors, _ = simulated(design, np.random.default_rng([24, seed]))
     sources = dict.fromkeys(everyone.sources)
     study = Study.of(everyone, sources, COVARIATES + VARIANTS, priors=priors)
+    # The designs with an anchor are for the code rule.
+    return evaluated(everyone, study, design, seed, None if study.anchor else COVARIATES)
+
+
+def evaluated(
+    everyone: Everyone, study: Study, design: Design, seed: int, covariates: int | None
+) -> tuple[HeldOut, Floats]:
+    """Given the number of `covariates`, it is fitted without each of its parts too."""
     settings = FitSettings(family=design.family, seed=seed, tuning=Tuning(folds=3))
     pipeline, primary = Pipeline(study, settings), design.methods[0]
     methods = [*design.methods, *[CODE_RULE] * bool(study.anchor)]
@@ -126,9 +134,9 @@ def held_out(design: Design, seed: int) -> tuple[HeldOut, Floats]:
         aside = unlabelled_folds(np.arange(len(study.unlabelled)), folds.max() + 1, [seed])
         held = everyone_out_of_fold(pipeline, methods, folds, aside, BORROWING[OURS])
         others = {}
-        if not study.anchor:  # those designs are for the code rule
+        if covariates:
             others = {name: (OURS, one) for name, one in without_each(BORROWING[OURS], pipeline)}
-            narrow = without_variants(pipeline, COVARIATES, ["covariates"])
+            narrow = without_variants(pipeline, covariates, ["covariates"])
             others[COVARIATES_ONLY] = (primary, narrow or pipeline)
         for name, (method, fewer) in others.items():
             alone = everyone_out_of_fold(fewer, [method], folds, aside)

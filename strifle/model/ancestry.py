@@ -119,4 +119,4 @@ def project(
 def _distances(values: Floats, mean: Sequence[float] | Floats, covariance: object) -> Floats:
     inverse = np.linalg.inv(np.linalg.cholesky(np.array(covariance)))
     # Summed row by row, since a matrix product's rounding depends on the other rows.
-    return np.asarray(sum(((values - mean) * row).sum(axis=1) ** 2 for row in inverse)) ** 0.5
+    return np.asarray(sum(((values - mean) * row).sum(axis=1) ** 2 for row in inverse) ** 0.5)

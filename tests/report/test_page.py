@@ -92,7 +92,7 @@ def test_plots_draw_names_as_they_are(tmp_path):
     coefficients = pl.DataFrame({"method": "sup", "feature": names, "estimate": [4.0, 3, 2, 1]})
     config = {"report": {"coefficient_threshold": 0.1, "title": None}}
     results = SimpleNamespace(coefficients=coefficients, family="binomial", config=config)
-    figure = Figures(results, *[None] * 5).draw("coefficients")
+    figure = Figures(results, *[None] * 8).draw("coefficients")
     save(figure, [tmp_path / "plot.png"])
     drawn = [text for text in figure.findobj(Text) if text.get_text() in names]
     assert {text.get_text() for text in drawn} == set(names)

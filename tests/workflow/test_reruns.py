@@ -27,12 +27,15 @@ from tests.studies import (
 
 PRIORS = {"extract_priors", "standardize_priors", "prior_table"}
 ANCHOR = {"code_rule_table", "phenotypes"}
-OPTIONAL = PRIORS | ANCHOR | {"discover_codes", "extract_subgroups"}
+SCREEN = {"scan_phenotype", "scan_genotypes", "choose_variants"}
+OPTIONAL = PRIORS | ANCHOR | SCREEN | {"principal_components"}
+OPTIONAL |= {"discover_codes", "extract_subgroups"}
 RULES = {rule for rules in STAGES.values() for rule in rules} - OPTIONAL
 REPORT = {"report"}
 MODELS = REPORT | {"models"}
 EVALUATE = REPORT | {"evaluate_repeat", "evaluate_everyone", "evaluate", "assess"}
-OUTCOME = MODELS | {"outcome_models", "intervals"}
+FITTED = MODELS | {"score_distributions"}
+OUTCOME = FITTED | {"outcome_models", "intervals"}
 TRANSFER = OUTCOME | {"detect_transfer", "transfer_summary"}
 FITS = TRANSFER | EVALUATE | {"meta_learning", "baselines"}
 SOURCE_FITS = {"source_lessons"}
@@ -57,14 +60,16 @@ CHANGES = [
     ({"events": [{"path": "events.csv", "date": "date", "date_format": "%Y-%m-%d"}]}, EVENTS),
     ({"genotypes": {"min_maf": 0.1}}, FILTER),
     ({"genotypes": {"build": "GRCh37"}}, MODELS),
+    ({"genotypes": {"pcs": 2}}, TRANSFORM | {"principal_components"}),
+    ({"genotypes": {"screen": 5}}, FILTER | SCREEN | {"extract_genotypes"}),
     ({"standardize": "target"}, STANDARDIZE),
     (
         {"methods": ["strifle", "stack", "meta", "sas", "stack_plus"]},
-        MODELS | EVALUATE | {"baselines"},
+        FITTED | EVALUATE | {"baselines"},
     ),
     ({"priors": ["weights.txt"]}, USING_PRIORS | PRIORS | {"provenance"}),
     ({"penalty": {"outcome": "ridge"}}, OUTCOME | EVALUATE),
-    ({"penalty": {"baselines": "ridge"}}, MODELS | EVALUATE | {"baselines"}),
+    ({"penalty": {"baselines": "ridge"}}, FITTED | EVALUATE | {"baselines"}),
     ({"tuning": {"folds": 5}}, FITS | SOURCE_FITS),
     ({"density_ratio": {"method": "none"}}, WEIGHTS),
     ({"transfer": {"margin": 0}}, TRANSFER | EVALUATE),

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy.special import expit
+from scipy.stats import norm
 from sklearn.metrics import roc_auc_score
 
 from strifle import StrifleClassifier, load_model, score
@@ -81,11 +82,15 @@ def test_scoring_the_training_people_gives_the_fitted_risks(finished):
         *("score", finished / "results/summary/models/stack.json", "--output", scores),
         *("--cohort", finished / "cohort.csv", "--genotypes", finished / "genotypes.bed"),
     )
-    assert read_tsv(scores).columns == ["id", "risk", "linear_predictor", "genetic_score"]
+    genetic = ["genetic_score", "genetic_percentile"]
+    assert read_tsv(scores).columns == ["id", "risk", "linear_predictor", *genetic]
     both = people.filter(population="AFR").join(read_tsv(scores), on="id")
     assert len(both) == 400
     assert both["fitted"].std() > 0.02
     np.testing.assert_allclose(both["risk"], both["fitted"], atol=1e-6)
+    score = both["genetic_score"]
+    normal = 100 * norm.cdf(score, score.mean(), score.std())
+    np.testing.assert_allclose(both["genetic_percentile"], normal, atol=1.5)
 
 
 def test_a_second_run_does_nothing(finished):

@@ -1,11 +1,10 @@
-# From the user's files to tables of the study's people, and those to numbers.
+# From the user's files to tables of the study's people.
 from strifle.stages.extract.discover_codes import DiscoverCodes
 from strifle.stages.extract.extract_cohort import ExtractCohort
 from strifle.stages.extract.extract_priors import ExtractPriors
 from strifle.stages.extract.extract_subgroups import ExtractSubgroups
 from strifle.stages.extract.extract_surrogates import ExtractSurrogates
 from strifle.stages.extract.principal_components import PrincipalComponents
-from strifle.stages.prepare.transform import Transform
 
 TABLES_SIZE = user_files_size(ExtractCohort, "tables")
 EVENTS_SIZE = user_files_size(ExtractSurrogates, "events")
@@ -150,35 +149,5 @@ rule extract_subgroups:
         group_slot=in_turn,
     params:
         **job(ExtractSubgroups),
-    shell:
-        "{params.command:q} {threads} {log:q}"
-
-
-rule transform:
-    """Code categories as indicators, and take log(1+x) of counts."""
-    input:
-        people=STAGES / "extract/people.parquet",
-        predictors=STAGES / "extract/predictors.parquet",
-        rules=STAGES / "extract/rules.json",
-        columns=STAGES / "extract/surrogate_columns.parquet",
-        surrogates=STAGES / "extract/surrogates.parquet",
-        components=if_wanted(PrincipalComponents, "scores"),
-        about=if_wanted(PrincipalComponents, "about"),
-    output:
-        predictors=STAGES / "transform/predictors.npy",
-        surrogates=STAGES / "transform/surrogates.npy",
-        codings=STAGES / "transform/codings.json",
-        anchor=STAGES / "transform/anchor.npz",
-        notes=STAGES / "transform/notes.json",
-    log:
-        LOGS / "transform.log",
-    group:
-        FITS
-    resources:
-        mem_mb=memory(1000, per_mb=60, of=input_size("surrogates")),
-        runtime=minutes(15, per_gb=60, of=input_size("surrogates")),
-        group_slot=in_turn,
-    params:
-        **job(Transform),
     shell:
         "{params.command:q} {threads} {log:q}"

@@ -1,10 +1,10 @@
 # Which variants enter the models: the screen, their extraction, and the SNP filter.
-from strifle.stages.extract.extract_genotypes import ExtractGenotypes
-from strifle.stages.prepare.filter_variants import FilterVariants
-from strifle.stages.prepare.variant_table import VariantTable
-from strifle.stages.screen.choose_variants import ChooseVariants
-from strifle.stages.screen.scan_genotypes import ScanGenotypes, scan_blocks
-from strifle.stages.screen.scan_phenotype import ScanPhenotype
+from strifle.stages.variants.choose_variants import ChooseVariants
+from strifle.stages.variants.extract_genotypes import ExtractGenotypes
+from strifle.stages.variants.filter_variants import FilterVariants
+from strifle.stages.variants.scan_genotypes import ScanGenotypes, scan_blocks
+from strifle.stages.variants.scan_phenotype import ScanPhenotype
+from strifle.stages.variants.variant_table import VariantTable
 
 GENOTYPES_SIZE = user_files_size(ExtractGenotypes, "genotypes")
 CANDIDATES_SIZE = user_files_size(ChooseVariants, "listed")

@@ -19,7 +19,7 @@ from strifle.readers.genotypes.summary_statistics import (
     read_ranked,
 )
 from strifle.runner.stage import Files, Stage, taken
-from strifle.stages.screen.scan_genotypes import strongest
+from strifle.stages.variants.scan_genotypes import strongest
 
 
 class ChooseVariants(Stage):
