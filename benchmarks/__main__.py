@@ -29,6 +29,7 @@ ACCURACY = [
     "verdicts",
     "measures",
     "ancestry_claims",
+    "continents",
     "screen",
 ]
 

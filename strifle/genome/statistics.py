@@ -11,8 +11,7 @@ from strifle.readers.genotypes.summary_statistics import log10_p
 _STEP, _BINS = 0.01, 4000
 _SIZES = (np.arange(_BINS) + 0.5) * _STEP
 _PRIOR_SDS = np.append(0, 2 ** np.arange(-1.5, 5.1, 0.5))  # of a variant's true z
-_NULL_COUNT = 10  # a prior that leans to no effect, where the data cannot tell
-_ROUNDS = 2000
+_ROUNDS = 40
 _BASES = 2_000_000  # in one point of a Manhattan plot
 
 
@@ -36,12 +35,7 @@ def share_of_chance(z: Floats, counts: Floats) -> Floats:
     It is Stephens's adaptive shrinkage (2017). The prior is a mixture of normals that is fitted to
     every variant, so the result holds for those chosen for their size too.
     """
-    likelihood, counts = _likelihoods(_SIZES[counts > 0]), counts[counts > 0]
-    shares = np.where(_PRIOR_SDS == 0, 1, 1e-3)
-    for _ in range(_ROUNDS):
-        shares = shares * (counts / (likelihood @ shares) @ likelihood)
-        shares[0] += _NULL_COUNT
-        shares /= shares.sum()
+    shares = _mixture(_likelihoods(_SIZES[counts > 0]), counts[counts > 0] / counts.sum())
     posterior = _likelihoods(np.minimum(np.abs(z), _SIZES[-1])) * shares
     return np.asarray(posterior @ (1 / (1 + _PRIOR_SDS**2)) / posterior.sum(axis=1))
 
@@ -50,6 +44,19 @@ def manhattan_points(results: pl.DataFrame) -> pl.DataFrame:
     """Only as many as a plot can tell apart."""
     height = pl.Series("log10_p", log10_p(results["z"].to_numpy())).round(1)
     return results.select("chromosome", pl.col("position") // _BASES * _BASES, height).unique()
+
+
+def _mixture(likelihoods: Floats, weights: Floats) -> Floats:
+    """The likeliest shares, by half steps of Wang's constrained Newton method. EM is far slower."""
+    from scipy.optimize import nnls
+
+    shares, roots = np.full(len(_PRIOR_SDS), 1 / len(_PRIOR_SDS)), np.sqrt(weights)
+    for _ in range(_ROUNDS):
+        ratios = likelihoods / (likelihoods @ shares)[:, None]
+        system = np.vstack([(ratios - 2) * roots[:, None], np.ones(len(shares))])
+        best = nnls(system, np.append(np.zeros(len(roots)), 1))[0]
+        shares = (shares + best / best.sum()) / 2
+    return shares
 
 
 def _likelihoods(sizes: Floats) -> Floats:

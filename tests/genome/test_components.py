@@ -1,0 +1,144 @@
+"""Principal components, against plink2, numpy and people left out of the fit."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from strifle.errors import collected_notes
+from strifle.genome import components, markers
+from strifle.genome.components import component_names, fit_components, people_to_fit
+from strifle.genome.kinship import unrelated
+from strifle.genome.markers import ancestry_markers
+from strifle.readers.genotypes import open_genotypes
+from strifle.readers.genotypes.calls import Calls
+from tests.genotype_files import variant_table, write_bed
+from tests.peers import plink2
+from tests.studies import read_tsv, refused
+
+
+def drawn(rng, sizes, variants, fst):
+    """A row for each variant, with the groups one after another."""
+    shared, drift = rng.uniform(0.2, 0.8, variants), 1 / fst - 1
+    own = rng.beta(shared * drift, (1 - shared) * drift, (len(sizes), variants))
+    return rng.binomial(2, np.repeat(own, sizes, axis=0).T).astype(np.float32)
+
+
+def as_calls(values):
+    return Calls.of(variant_table(len(values)), values)
+
+
+def projected(found, calls):
+    loadings = found.variants.select("^PC.*$").to_numpy()
+    return calls.transposed_times(found.variants["mean"].to_numpy(), loadings)
+
+
+def canonical(first, second):
+    bases = [np.linalg.qr(one - one.mean(axis=0))[0] for one in (first, second)]
+    return np.linalg.svd(bases[0].T @ bases[1])[1]
+
+
+@pytest.mark.slow
+def test_they_span_those_of_plink2(public_data, tmp_path):
+    stem = public_data / "genotypes/1kg-grch37/1kg_phase1"
+    file = open_genotypes(stem.with_suffix(".bed"))
+    calls = ancestry_markers([(file, np.arange(len(file.samples())))])
+    found = fit_components(calls, 10)
+    ours = projected(found, calls)
+
+    # With its own people and variants, the four that the continents give.
+    plink2("--bfile", stem, "--pca", 4, "--out", tmp_path / "all")
+    theirs = read_tsv(tmp_path / "all.eigenvec").select("^PC.*$").to_numpy()
+    assert canonical(ours[:, :4], theirs).min() > 0.99
+
+    found.variants[["id"]].write_csv(tmp_path / "markers", include_header=False)
+    file.samples()[found.fitted].write_csv(tmp_path / "kept", include_header=False, separator=" ")
+    chosen = ["--extract", tmp_path / "markers", "--keep", tmp_path / "kept"]
+    plink2("--bfile", stem, *chosen, "--pca", 10, "--out", tmp_path / "same")
+    theirs = read_tsv(tmp_path / "same.eigenvec").select("^PC.*$").to_numpy()
+    assert canonical(ours[found.fitted], theirs).min() > 0.999
+
+
+def test_new_people_land_on_their_group_and_not_short_of_it():
+    values = drawn(np.random.default_rng(0), [200, 200], 8000, fst=0.008)
+    fit, new = as_calls(values[:, ::2]), as_calls(values[:, 1::2])
+    found = fit_components(fit, 3)
+    own = projected(found, fit) / found.correction
+
+    def gap(scores):
+        return scores[:100, 0].mean() - scores[100:, 0].mean()
+
+    assert found.correction[0] > 1.4  # uncorrected, they would fall well short
+    assert gap(projected(found, new)) / gap(own) == pytest.approx(1, abs=0.05)
+    assert (found.correction[1:] == 1).all()
+    assert components.shows_structure(found, own).tolist() == [True, False, False]
+    assert not components.shows_structure(found, own[:100]).any()
+
+
+def test_relatives_are_left_out_and_other_ancestries_are_not():
+    rng = np.random.default_rng(1)
+    founders = drawn(rng, [60, 60], 4000, fst=0.15)
+
+    def child(*parents):
+        return sum(rng.binomial(1, one / 2) for one in parents)
+
+    children = [child(founders[:, 2 * i], founders[:, 2 * i + 1]) for i in range(10)]
+    stranger = founders[np.arange(4000), rng.integers(60, size=4000)]
+    grandchild = child(child(founders[:, 30], founders[:, 31]), stranger)
+    poorly_called = np.where(rng.random(4000) < 0.3, np.nan, drawn(rng, [1], 4000, 0.15)[:, 0])
+    values = np.column_stack([founders, *children, grandchild, poorly_called, founders[:, 70]])
+    kept = set(unrelated(as_calls(values.astype(np.float32))))
+    assert kept ^ set(range(120)) in (set(), {70, 132})
+
+
+def test_no_component_spells_out_one_persons_genotypes():
+    rng = np.random.default_rng(2)
+    values = np.column_stack([drawn(rng, [150], 3000, 0.01), 2 * rng.integers(2, size=3000)])
+    found = fit_components(as_calls(values.astype(np.float32)), 2)
+    assert 150 not in found.fitted
+    own = values[:, 150] - found.variants["mean"].to_numpy()
+    assert all(abs(np.corrcoef(own, found.variants[pc])[0, 1]) < 0.1 for pc in component_names(2))
+
+
+def test_markers_are_common_called_unlinked_and_the_same_however_the_files_are_split(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(markers, "COMMON_VARIANTS", 300)
+    rng, count = np.random.default_rng(3), 2000
+    values, kind = drawn(rng, [200], count, 0.01), np.arange(count) % 8
+    values[kind == 1] = values[kind == 0]
+    values[kind == 2] = rng.random((count // 8, 200)) < 0.02
+    values[kind == 3, :30] = np.nan
+    table = variant_table(count).with_columns(
+        position=pl.int_range(count) * 1000 + 1,
+        chromosome=pl.Series(np.where(kind == 4, "X", np.where(np.arange(count) < 1000, "1", "2"))),
+        other_allele=pl.Series(np.select([kind == 5, kind == 6], ["T", "AG"], "G")),
+    )
+    ids, rows = [f"p{i}" for i in range(200)], np.arange(200)
+    parts = {"whole": slice(None), "late": slice(1000, None), "early": slice(1000)}
+    files = [
+        (open_genotypes(write_bed(tmp_path / f"{name}.bed", values[run], ids, table[run])), rows)
+        for name, run in parts.items()
+    ]
+    with collected_notes() as notes:
+        whole, split = ancestry_markers(files[:1]), ancestry_markers(files[1:])
+    assert "measure ancestry roughly" in notes[0]
+    assert whole.variants.equals(split.variants)
+    numbers = whole.variants["id"].str.slice(2).cast(int).to_numpy() - 1
+    assert set(numbers % 8) == {0, 1, 7}
+    assert len(set(numbers[numbers % 8 < 2] // 8)) == (numbers % 8 < 2).sum()
+    np.testing.assert_array_equal(whole.dosages(rows), values[numbers])
+
+
+def test_too_few_variants_or_people_are_refused(tmp_path):
+    values = drawn(np.random.default_rng(4), [30], 500, 0.01)
+    path = write_bed(tmp_path / "few.bed", values[:50], map(str, range(30)), families="a" * 30)
+    with refused("unlinked SNPs", "genotypes.pcs"):
+        ancestry_markers([(open_genotypes(path), np.arange(30))])
+    with refused("too few unrelated people", "Lower genotypes.pcs"):
+        fit_components(as_calls(values), 10)
+
+
+def test_a_small_population_is_fitted_whole():
+    population = np.repeat(["a", "b", "c"], [300, 50_000, 6000])
+    counts = np.unique(population[people_to_fit(population)], return_counts=True)[1]
+    assert counts.tolist() == [300, 4850, 4850]
