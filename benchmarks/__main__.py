@@ -15,6 +15,7 @@ SPEED = [
     "database",
     "anchor_cost",
     "genome_speed",
+    "windows",
 ]
 ACCURACY = [
     "anchored",
@@ -31,6 +32,7 @@ ACCURACY = [
     "ancestry_claims",
     "continents",
     "screen",
+    "censoring",
 ]
 
 if __name__ == "__main__":

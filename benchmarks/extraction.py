@@ -20,8 +20,8 @@ def run(folder: Path) -> None:
         files, rng = study / "synthetic", np.random.default_rng(0)
         files.mkdir(parents=True)
         ids = "P" + pl.int_range(people, eager=True).cast(pl.String).str.zfill(7)
-        _write_cohort(files, ids, rng)
-        _write_events(files, ids, rng)
+        write_cohort(files, ids, rng)
+        write_events(files, ids, rng)
         _write_genotypes(files, ids, rng)
 
         counted = {"codes": "synthetic/codes.tsv", "since": "2012-01-01"}
@@ -61,7 +61,7 @@ def _plink2(files: Path) -> str:
     return f"{cost.seconds:.2f} s, {cost.gigabytes:.1f} GB, {stored:.0f} MB on disk"
 
 
-def _write_cohort(files: Path, ids: pl.Series, rng: np.random.Generator) -> None:
+def write_cohort(files: Path, ids: pl.Series, rng: np.random.Generator) -> None:
     columns = {
         "ancestry": ["AFR", "EUR"],
         "t2d": ["0", "1", ""],
@@ -72,7 +72,7 @@ def _write_cohort(files: Path, ids: pl.Series, rng: np.random.Generator) -> None
     pl.DataFrame({"person_id": ids, **drawn}).write_csv(files / "cohort.csv")
 
 
-def _write_events(files: Path, ids: pl.Series, rng: np.random.Generator) -> None:
+def write_events(files: Path, ids: pl.Series, rng: np.random.Generator) -> None:
     """In no order, with half of them on the code list."""
     codes = pl.Series([f"C{number:05d}" for number in range(CODES)])
     features = [f"feature_{number % FEATURES}" for number in range(CODES // 2)]

@@ -4,12 +4,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import polars as pl
+
 from strifle.cli.display import console, show_notes, show_table
 from strifle.cohort.ancestry import given_components, note_no_components, require_free_names
-from strifle.cohort.assembly import Cohort, load_cohort
+from strifle.cohort.assembly import Cohort, included_ids, load_cohort
 from strifle.cohort.features import find_anchor
 from strifle.cohort.selection import among, anchor_columns, resolved_log1p
 from strifle.cohort.subgroups import levels, read_subgroups
+from strifle.cohort.timeline import Dated, dated, given_dates, study_history, with_given
 from strifle.config import Config, load_config
 from strifle.errors import InputError, Problems, collected_notes
 from strifle.genome.components import component_names
@@ -21,6 +24,7 @@ from strifle.model.saved import load_model
 from strifle.preprocessing.encoding import encode, feature_names, learn_codings
 from strifle.readers.events.code_list import read_code_list
 from strifle.readers.events.counting import EventReader, unresolved_codes
+from strifle.readers.events.timeline import TimelineReader
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.candidates import read_candidates
@@ -73,6 +77,7 @@ def check_study(config: Config, to_fit: bool = True) -> Checked:
             config.surrogates,
             genotypes,
             config.variants_in_use,
+            _dated(config),
         )
         cohort = replace(cohort, people=with_inclusion(cohort.people, config.outcome.review_strata))
         if to_fit:
@@ -81,6 +86,27 @@ def check_study(config: Config, to_fit: bool = True) -> Checked:
         _check_cohort(config, cohort, counted, problems)
     problems.raise_any()
     return Checked(cohort, len(counted), variants)
+
+
+def _dated(config: Config) -> Dated | None:
+    """Events are read only if that takes seconds. Otherwise the run finds who is eligible."""
+    if not (timeline := config.timeline):
+        return None
+    history = study_history(config.surrogates, config.predictors, config.anchors, timeline)
+    reader = TimelineReader(config.events, dated(config.surrogates, history), config.cohort.id)
+    given = given_dates(config.cohort, timeline, included_ids(config.cohort))
+    if not _has_few_events(config):
+        unread = pl.DataFrame({name: [0] * len(given) for name in history.features})
+        return Dated(timeline, given, unread, anchored=False)
+    records = reader.read(given["id"], given["index"], timeline.horizon)
+    return Dated(
+        timeline, with_given(records.dates, given), records.predictors, bool(history.anchor)
+    )
+
+
+def _has_few_events(config: Config) -> bool:
+    size = stage_of("extract_surrogates").reads(config).megabytes("events")
+    return size < _QUICK_EVENTS and not any(one.url for one in config.events)
 
 
 def _count_variants(config: Config, paths: list[Path]) -> int | None:
@@ -120,8 +146,7 @@ def _require_labels(config: Config, cohort: Cohort) -> None:
 def _note_unstated_design(config: Config, cohort: Cohort) -> None:
     """Events are counted only if that takes seconds. The run looks at them in any case."""
     frames = [cohort.predictors, cohort.surrogates]
-    size = stage_of("extract_surrogates").reads(config).megabytes("events")
-    if config.surrogates.codes and size < _QUICK_EVENTS and not any(e.url for e in config.events):
+    if config.surrogates.codes and _has_few_events(config) and not config.timeline:
         reader = EventReader(config.events, config.surrogates, config.cohort.id)
         frames.append(reader.count(cohort.people["id"]))
         for line in reader.unmatched[:_MOST_FILES]:
@@ -150,9 +175,7 @@ def _check_cohort(config: Config, cohort: Cohort, counted: list[str], problems: 
         given_components(config.given_pcs, cohort.predictors)
         require_free_names(component_names(config.computed_pcs), cohort.predictors.columns)
     with problems.noting():
-        for column in read_subgroups(
-            config.cohort, config.evaluation.subgroups, cohort.people["id"]
-        ):
+        for column in read_subgroups(config.cohort, config.evaluation.subgroups, cohort.people):
             levels(column, 0)
     with problems.noting():
         require_new_names(counted, cohort.surrogates.columns)

@@ -140,6 +140,28 @@ AgeAt = Annotated[
     datetime | None,
     typer.Option(formats=["%Y-%m-%d"], help="Take ages at this date from an OMOP table."),
 ]
+Events = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="SOURCE",
+        help="For a model with a timeline: a file, a folder, an OMOP database's URL, or an entry "
+        "of a config's events in braces. Repeat it for more.",
+    ),
+]
+Schema = Annotated[str | None, typer.Option(metavar="NAME", help="That database's schema.")]
+OmitUndated = Annotated[
+    bool, typer.Option("--omit-undated", help="Leave out events that have no date.")
+]
+
+
+def _day(what: str) -> Any:
+    return typer.Option(metavar="DATE|COLUMN", help=f"{what}: one date, or a cohort column.")
+
+
+Index = Annotated[str | None, _day("The index date")]
+Death = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="Dates of death, if the events lack them.")
+]
 
 
 @app.command()
@@ -152,6 +174,10 @@ def score(
     genotypes: Genotypes = None,
     id_column: IdColumn = None,
     age_at: AgeAt = None,
+    events: Events = None,
+    schema: Schema = None,
+    index: Index = None,
+    omit_undated: OmitUndated = False,
     cores: Cores = None,
 ) -> None:
     """Apply a saved model to new people. It needs no surrogates."""
@@ -160,7 +186,8 @@ def score(
     from strifle.cli.score import write_scores
 
     day = age_at and age_at.date()
-    write_scores(model, cohort, genotypes or [], output, id_column, day, cores)
+    dates = {"events": events, "schema": schema, "index": index, "undated": "omit" * omit_undated}
+    write_scores(model, cohort, genotypes or [], output, id_column, day, dates, cores)
 
 
 def _codes(what: str) -> Any:
@@ -178,6 +205,12 @@ def validate(
     genotypes: Genotypes = None,
     id_column: IdColumn = None,
     age_at: AgeAt = None,
+    events: Events = None,
+    schema: Schema = None,
+    index: Index = None,
+    end: Annotated[str | None, _day("The end of follow-up, if not the records'")] = None,
+    death: Death = None,
+    omit_undated: OmitUndated = False,
     review_probability: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Each label's inclusion probability.")
     ] = None,
@@ -202,7 +235,11 @@ def validate(
     labels = {"column": outcome, "cases": cases, "controls": controls, "missing": missing}
     labels |= {"review_probability": review_probability, "review_strata": review_strata}
     given, day = {key: value for key, value in labels.items() if value}, age_at and age_at.date()
-    site = Site(cohort, genotypes or [], id_column, day, given, subgroup or [], min_count, cores)
+    dates = {"events": events, "schema": schema, "index": index, "end": end, "death": death}
+    dates["undated"] = "omit" * omit_undated
+    site = Site(
+        cohort, genotypes or [], id_column, day, dates, given, subgroup or [], min_count, cores
+    )
     validate(model, site, output)
 
 

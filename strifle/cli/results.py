@@ -26,7 +26,8 @@ def show_results(config: Config) -> None:
         rows[method].append(f"{used:,}")
 
     data = f". Data: {config.report.title}" if config.report.title else ""
-    heading = f"Predicting {config.disease} in the {config.cohort.target} population{data}"
+    within = f" {config.timeline.within}" if config.timeline else ""
+    heading = f"Predicting {config.disease}{within} in the {config.cohort.target} population{data}"
     console.print(f"\n{heading}", style="bold")
     show_table([*header, "terms"], ([LABELS[method], *cells] for method, cells in rows.items()))
     if assisted := [MEASURE_NAMES[name][0] for name in measures if ASSISTED in name]:

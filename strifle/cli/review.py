@@ -5,12 +5,14 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 from strifle.cli.check import check_study
 from strifle.cli.databases import read_databases
 from strifle.cli.display import console, show_notes, show_table
 from strifle.cli.snakemake import run_snakemake, snakemake_command, snakemake_environment
 from strifle.cohort.rounds import ID, PROBABILITY, ROUND, round_columns
+from strifle.cohort.timeline import HORIZON, INDEX
 from strifle.config import Config, load_config
 from strifle.errors import InputError, collected_notes
 from strifle.readers.person_table import PersonTable
@@ -36,13 +38,20 @@ def draw_charts(
     command = snakemake_command(WORKFLOW / "Snakefile", config.output, cores, profile)
     command += ["plan_review", "--configfile", str(path.absolute()), *snakemake_args]
     with snakemake_environment(config.output, not (profile or snakemake_args)) as environment:
-        _require_unreviewed(config, charts)
+        with collected_notes():
+            people = check_study(config, to_fit=False).cohort.people
+        _require_unreviewed(config, people, charts)
         run_snakemake(command, config.output, environment)
 
     folder = config.output / "stages" / "review"
     files = Files(plan=[folder / "plan.parquet"], notes=[folder / "plan.json"])
     people, outcome = files.read_table("plan"), config.outcome
+    _require_unreviewed(config, people, charts)  # by now the events have said who is eligible
     table, plan = next_round(people, outcome.family, charts, config.seed, outcome.name)
+    if config.timeline:
+        first = table[ID].replace_strict(people["id"], people[INDEX]).alias(INDEX)
+        table.insert_column(1, first)
+        table.insert_column(2, first.dt.offset_by(f"{config.timeline.horizon}d").alias(HORIZON))
     output.parent.mkdir(parents=True, exist_ok=True)
     with staged({"charts": [output]}) as partial:
         write_tsv(table, partial.one("charts"), separator=",")
@@ -53,11 +62,11 @@ def draw_charts(
         f"Drew {charts:,} charts, as round {table[ROUND][0]}: {output}\n"
         f"Fill in {config.outcome.name}, add the file to cohort.path as it is, and run again."
     )
+    if config.timeline:
+        console.print(f"A case is an onset from {INDEX} to {HORIZON}, both days included.")
 
 
-def _require_unreviewed(config: Config, charts: int) -> None:
-    with collected_notes():
-        people = check_study(config, to_fit=False).cohort.people
+def _require_unreviewed(config: Config, people: pl.DataFrame, charts: int) -> None:
     left = int(unreviewed(people.filter(population=config.cohort.target)).sum())
     if charts > left:
         raise InputError(f"{config.cohort.target} has {left:,} unreviewed people. Ask for fewer.")
@@ -70,7 +79,7 @@ def _require_place(config: Config, output: Path) -> None:
         raise InputError(f"{output} is among the results, and would name people. Put it elsewhere.")
     if output.suffix.lower() != ".csv":
         raise InputError(f"{output} would be a CSV file. End its name with .csv.")
-    if config.outcome.name.lower() in (ID, PROBABILITY, ROUND, COMMENT):
+    if config.outcome.name.lower() in (ID, PROBABILITY, ROUND, COMMENT, INDEX, HORIZON):
         raise InputError(
             f"The file has its own column {config.outcome.name!r}. Rename the outcome."
         )

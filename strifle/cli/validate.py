@@ -14,9 +14,11 @@ from pydantic import ValidationError
 from strifle.arrays import Floats
 from strifle.cli.display import console, show_notes
 from strifle.cli.score import require_new_files
+from strifle.cohort.censoring import with_censoring
 from strifle.cohort.flow import Flow
 from strifle.cohort.options import Outcome
-from strifle.cohort.subgroups import cells_of, levels
+from strifle.cohort.subgroups import levels
+from strifle.cohort.timeline import CHECK_DATES
 from strifle.cohort.validation import POPULATION, labelled_people
 from strifle.errors import InputError, collected_notes, note
 from strifle.evaluation.assessment import assess
@@ -25,9 +27,11 @@ from strifle.evaluation.characteristics import characteristics
 from strifle.evaluation.curves import roc_points
 from strifle.evaluation.performance import performance
 from strifle.evaluation.validation import as_held_out, differences, recalibrated, recalibration
+from strifle.model.new_people import NewPeople, read_people
 from strifle.model.overlap import holds_their_means
 from strifle.model.saved import RiskModel, load_model
-from strifle.model.scoring import score
+from strifle.model.scoring import score_people
+from strifle.model.timeline import Dating, dating_of
 from strifle.preprocessing.encoding import encode, feature_names, read_new
 from strifle.readers.person_table import PersonTable
 from strifle.report.masking import Masking
@@ -51,6 +55,7 @@ class Site:
     genotypes: Sequence[Path]
     id_column: str | None
     age_at: date | None
+    dates: dict[str, Any]  # the arguments of `dating_of`
     labels: dict[str, Any]
     subgroups: Sequence[str]
     min_count: int
@@ -59,12 +64,14 @@ class Site:
 
 def validate(path: Path, site: Site, output: Path) -> None:
     paths = {name: output / name for name in _FILES}
-    _require_folder(output, path, site, [*paths.values()])
+    _require_folder(output, [*paths.values()])
     model = load_model(path)
+    dating = dating_of(model.timeline, **site.dates)
+    require_new_files([*paths.values()], path, site.cohort, site.genotypes, dating)
     output.mkdir(parents=True, exist_ok=True)
     with collected_notes() as notes, staged({k: [v] for k, v in paths.items()}) as files:
         try:
-            found = _validated(model, site, files.one, notes)
+            found = _validated(model, site, dating, files.one, notes)
         except InputError as error:
             raise InputError(_with_flags(str(error))) from None
     for question, answer in found.findings().items():
@@ -74,23 +81,34 @@ def validate(path: Path, site: Site, output: Path) -> None:
 
 
 def _validated(
-    model: RiskModel, site: Site, path_of: Callable[[str], Path], notes: list[str]
+    model: RiskModel,
+    site: Site,
+    dating: Dating | None,
+    path_of: Callable[[str], Path],
+    notes: list[str],
 ) -> Validation:
     table, id_column = (
         PersonTable(site.cohort, age_at=site.age_at),
         site.id_column or model.id_column,
     )
-    people, flow = _scored_people(model, site, table, id_column)
+    optional = [*(coding.column for coding in model.columns), *site.subgroups]
+    everyone = read_people(model, site.cohort, id_column, site.age_at, dating, optional)
+    people, flow = _scored_people(
+        model, site, labelled_people(table, id_column, _outcome(model, site)), everyone
+    )
     summary, method = Summary(Masking(site.min_count, flow)), model.method
     y, weights = people["outcome"].to_numpy(), design_weights(people)
     risk, genetic = people["risk", "genetic_score"].to_numpy().T
     held = as_held_out(method, model.family, y, 1 / weights, risk, genetic)
 
-    codings = [c for c in model.columns if c in model.weighted_columns or table.has(c.column)]
+    codings = [
+        c for c in model.columns if c in model.weighted_columns or c.column in everyone.cells.frame
+    ]
     read = [coding for coding in codings if coding.column not in model.computed_columns]
     names = [coding.column for coding in read]
-    subgroups = [table.require(name, "--subgroup") for name in dict.fromkeys(site.subgroups)]
-    cells = cells_of(table, id_column, [*dict.fromkeys([*names, *subgroups])], people["id"])
+    cells, subgroups = everyone.among(people["id"]).cells, [*dict.fromkeys(site.subgroups)]
+    for name in (name for name in subgroups if name not in cells.frame):
+        table.require(name, "--subgroup")
     values = read_new(cells, read).select(names)
     values = values.with_columns(cells.features([n for n in subgroups if n not in names]))
     groups = pl.DataFrame([levels(values[name], site.min_count) for name in subgroups])
@@ -120,20 +138,32 @@ def _validated(
     return found
 
 
-def _scored_people(
-    model: RiskModel, site: Site, table: PersonTable, id_column: str
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The labelled people with their risks, and the account of who was lost."""
+def _outcome(model: RiskModel, site: Site) -> Outcome:
     try:
-        outcome = Outcome(family=model.family, **site.labels)
+        return Outcome(family=model.family, **site.labels)
     except ValidationError as error:
         raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ") + ".") from None
-    everyone = labelled_people(table, id_column, outcome)
-    flow = Flow(everyone, [POPULATION], model.family == "binomial")
-    options: dict[str, Any] = {"id": id_column, "age_at": site.age_at, "cores": site.cores}
-    scores = score(model, site.cohort, site.genotypes, **options).people
-    if len(scores) < len(everyone):
+
+
+def _scored_people(
+    model: RiskModel, site: Site, labels: pl.DataFrame, everyone: NewPeople
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The labelled people with their risks, and the account of who was lost."""
+    flow, outcome = Flow(labels, [POPULATION], model.family == "binomial"), _outcome(model, site)
+    for step, ids in everyone.dated.eligibility() if everyone.dated else ():
+        flow.keep(step, ids, advice=CHECK_DATES)
+    scores = score_people(
+        model, everyone.among(flow.people["id"]), site.genotypes, site.cores
+    ).people
+    if len(scores) < len(flow.people):
         flow.keep("in the genotypes", scores["id"])
+    if (kept := everyone.among(flow.people["id"])).dated:
+        codings = [one for one in model.columns if one.column in kept.cells.frame]
+        known = read_new(kept.cells, codings).select(one.column for one in codings)
+        known = known.cast({one.column: pl.Int64 for one in codings if one.log1p})
+        with_censoring(flow, kept.dated.dates, kept.dated.timeline.horizon, known)
+    elif model.timeline:
+        note("With no events given, nobody was taken to be censored or to have had the disease.")
     people = with_inclusion(flow.people, outcome.review_strata).drop_nulls("outcome")
     y, least = people["outcome"], max(site.min_count, _LEAST_OF_A_KIND)
     fewest = min(y.sum(), len(y) - y.sum()) if model.family == "binomial" else len(y)
@@ -156,13 +186,12 @@ def _differences(
     return differences(means, covariates, held.target.weights, min_count)
 
 
-def _require_folder(output: Path, model: Path, site: Site, paths: Sequence[Path]) -> None:
+def _require_folder(output: Path, paths: Sequence[Path]) -> None:
     """A study's summary has files of the same names."""
     if output.exists() and not output.is_dir():
         raise InputError(f"{output} is a file. Give --output a folder.")
     if not (output / "recalibrated.json").exists() and any(map(Path.exists, paths)):
         raise InputError(f"{output} holds other results. Give --output a new folder.")
-    require_new_files(paths, model, site.cohort, site.genotypes)
 
 
 def _with_flags(message: str) -> str:

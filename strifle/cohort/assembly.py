@@ -7,21 +7,24 @@ from pathlib import Path
 import polars as pl
 
 from strifle.cohort import options
+from strifle.cohort.censoring import with_censoring
 from strifle.cohort.columns import Columns, find_columns
 from strifle.cohort.features import cell_rules, read_features, with_measured
 from strifle.cohort.flow import Flow
+from strifle.cohort.follow_up import uncensored
 from strifle.cohort.genotyped import genotyped
 from strifle.cohort.populations import OTHER, assign_populations
 from strifle.cohort.reviews import Charts, gather_draws, gather_labels, stated_inclusion
 from strifle.cohort.rounds import require_whole_rounds, with_rounds
 from strifle.cohort.selection import among
-from strifle.errors import InputError, Problems, note
+from strifle.cohort.timeline import CHECK_DATES, INDEX, Dated, require_new_predictors
+from strifle.errors import InputError, Problems, collected_notes, note
 from strifle.errors import people as count_of
 from strifle.preprocessing.encoding import CellRules
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.ids import LOST_DIGITS, compare_ids, near_miss, no_overlap
-from strifle.readers.person_table import PersonTable, read_list
+from strifle.readers.person_table import PersonTable, read_list, with_ages
 from strifle.readers.table import missing_column
 
 
@@ -43,10 +46,11 @@ def load_cohort(
     surrogates: options.Surrogates,
     genotypes: Sequence[Path],
     in_use: options.VariantsInUse,
+    dated: Dated | None = None,
 ) -> Cohort:
-    problems = Problems()
+    problems, timeline = Problems(), dated.timeline if dated else None
     with problems.noting():
-        columns = find_columns(cohort, outcome, predictors.columns, surrogates.columns)
+        columns = find_columns(cohort, outcome, predictors.columns, surrogates.columns, timeline)
         categorical = among(predictors.categorical, columns.predictors, "predictors.categorical")
         tables = {i: _read(columns, i) for i in sorted(set(columns.home.values()))}
         frames = {rows.table: rows.frame for rows in tables.values()}
@@ -91,6 +95,11 @@ def load_cohort(
                     flow.keep(f"in {table.path.name}", table.ids)
         if files:
             flow.keep(*genotyped(files, flow.people["id"], str(base.path), in_use))
+        for step, ids in dated.eligibility() if dated else ():
+            flow.keep(step, ids, advice=CHECK_DATES)
+    if dated:
+        problems.raise_any()
+        dated = dated.of(flow.people["id"])
 
     features: dict[str, pl.Series] = {}
     rules: dict[str, CellRules] = {}
@@ -100,6 +109,8 @@ def load_cohort(
             missing = [cohort.missing, columns.entries[i].missing]
             rules |= cell_rules(names, missing, cohort.blank_is_zero)
             cells = table.rows_for(flow.people["id"])
+            if dated and names:
+                cells = with_ages(cells, dated.dates["index"])
             features |= read_features(
                 cells, names, rules, categorical, columns.surrogates, "cohort."
             )
@@ -110,6 +121,13 @@ def load_cohort(
             cohort.blank_is_zero, [*columns.predictors, *columns.surrogates], "cohort.blank_is_zero"
         )
     problems.raise_any()
+    known = pl.DataFrame([features[name] for name in columns.predictors])
+    if dated:
+        require_new_predictors(dated.predictors.columns, known.columns)
+        known = pl.DataFrame([*known, *dated.predictors])
+        flow.people = flow.people.with_columns(dated.dates["index"].alias(INDEX))
+        if "start" in dated.dates:
+            with_censoring(flow, dated.dates, dated.timeline.horizon, known)
     people = flow.people
     if cohort.family:
         people = _with_families(people, home[cohort.family], cohort.family)
@@ -118,11 +136,11 @@ def load_cohort(
     elif outcome.review_probability:
         people = people.with_columns(stated=stated_inclusion(reviews, people, cohort.target))
     if draws is not None:
-        require_whole_rounds(people, draws)
+        require_whole_rounds(uncensored(people), draws)
     recorded = pl.DataFrame([features[name] for name in columns.surrogates])
     return Cohort(
         people,
-        pl.DataFrame([features[name] for name in columns.predictors]),
+        known,
         with_measured(
             recorded, surrogates.measured, people["outcome"].to_numpy(), "surrogates.measured"
         ),
@@ -131,7 +149,18 @@ def load_cohort(
     )
 
 
-def studied_ids(cohort: options.Cohort) -> pl.Series:
+def included_ids(cohort: options.Cohort) -> pl.Series:
+    """Those of whom anything may be read."""
+    with collected_notes():  # `load_cohort` gives them
+        ids = _studied_ids(cohort)
+        if cohort.exclude:
+            ids = ids.filter(~ids.is_in(read_list(cohort.exclude).implode()))
+    if not len(ids):
+        raise InputError(f"{cohort.exclude} leaves nobody in the study. Check that file.")
+    return ids
+
+
+def _studied_ids(cohort: options.Cohort) -> pl.Series:
     """Those of the target and the sources, before anyone is lost."""
     tables = [PersonTable(entry.path, entry.sheet, entry.age_at) for entry in cohort.path]
     for entry, table in zip(cohort.path, tables, strict=True):

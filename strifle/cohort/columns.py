@@ -35,6 +35,7 @@ def find_columns(
     outcome: options.Outcome,
     predictors: Sequence[str],
     surrogates: Sequence[str],
+    timeline: options.Timeline | None = None,
 ) -> Columns:
     problems, opened = Problems(), {}
     for entry in cohort.path:
@@ -44,6 +45,10 @@ def find_columns(
 
     single = {"cohort.population": cohort.population}
     optional = {"cohort.family": cohort.family, "outcome.review_strata": outcome.review_strata}
+    if timeline:
+        optional |= {f"timeline.{k}": v for k, v in timeline.dates.items() if isinstance(v, str)}
+        for table in () if any(table.has("age") for table in opened) else opened:
+            table.offer_births()
     single |= {setting: name for setting, name in optional.items() if name}
     rounds, tables = _find_rounds([*opened], [*single.values(), *predictors, *surrogates], outcome)
     if not tables:

@@ -65,6 +65,11 @@ def with_measured(
     return surrogates.with_columns(marks)
 
 
+def event_counts(predictors: pl.DataFrame) -> list[str]:
+    """A table's own numbers are read as floats, so only counts of events are integers."""
+    return [column.name for column in predictors if column.dtype.is_integer()]
+
+
 def study_codings(
     predictors: pl.DataFrame,
     surrogates: pl.DataFrame,
@@ -75,7 +80,7 @@ def study_codings(
     """`counts` are the last of the surrogates: counts of events, which always take log(1+x)."""
     log1p = resolved_log1p(log1p, surrogates.columns)
     return {
-        "predictors": learn_codings(predictors, rules=rules),
+        "predictors": learn_codings(predictors, event_counts(predictors), rules),
         "surrogates": learn_codings(surrogates.drop(counts), log1p)
         + learn_codings(surrogates.select(counts), "all"),
     }

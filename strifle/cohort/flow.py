@@ -5,6 +5,8 @@ import polars as pl
 from strifle.cohort.populations import OTHER
 from strifle.errors import InputError
 
+_FILE = "Check that file and its IDs."
+
 
 class Flow:
     """The people left so far, and how many of each population every step kept."""
@@ -16,19 +18,24 @@ class Flow:
         self._binary = binary
         self._record("in the cohort", people)
 
-    def keep(self, step: str, ids: pl.Series, inverted: bool = False) -> None:
+    def keep(self, step: str, ids: pl.Series, inverted: bool = False, advice: str = _FILE) -> None:
         before = self.people
         self.people = before.filter(before["id"].is_in(ids.implode()) != inverted)
-        self._record(step, before)
+        self._record(step, before, advice)
 
-    def _record(self, step: str, before: pl.DataFrame) -> None:
+    def unlabel(self, step: str, who: pl.Series) -> None:
+        """They stay, without their labels. If they have none, it is no step."""
+        before = self.people
+        if before["outcome"].filter(who).count():
+            self.people = before.with_columns(before["outcome"].set(who, None))
+            self._record(step, before, None)
+
+    def _record(self, step: str, before: pl.DataFrame, advice: str | None = _FILE) -> None:
         for name in (*self._populations, OTHER):
             was, now = (f.filter(population=name)["outcome"] for f in (before, self.people))
-            if name != OTHER and (not len(now) or (was.count() and not now.count())):
+            if advice and name != OTHER and (not len(now) or (was.count() and not now.count())):
                 who = "labelled people" if len(now) else "people"
-                raise InputError(
-                    f"None of the {who} of {name} is {step}. Check that file and its IDs."
-                )
+                raise InputError(f"None of the {who} of {name} is {step}. {advice}")
             if len(was):
                 studied = name != OTHER
                 self.rows.append(

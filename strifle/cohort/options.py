@@ -25,6 +25,8 @@ def _as_code(value: Any) -> Any:
 
 Code = Annotated[str, BeforeValidator(_as_code)]
 Population = Annotated[str, BeforeValidator(population_name)]
+DateOrColumn = Annotated[date | str, Field(union_mode="left_to_right")]
+_MOST_DAYS = 36_525
 
 
 def _by_column(value: Any) -> Any:
@@ -134,14 +136,62 @@ class Outcome(Settings):
         return self
 
 
+class Timeline(Settings):
+    index: DateOrColumn = Field(
+        description="The day from which risk is predicted: a cohort column, or one date."
+    )
+    washout: int = Field(0, ge=0, le=_MOST_DAYS, description="Days of records needed before it.")
+    horizon: int = Field(
+        ge=1, le=_MOST_DAYS, description="Days after it in which the outcome counts."
+    )
+    end: DateOrColumn | None = Field(
+        None,
+        description="The last day of follow-up, if not that of the records: a column, or one date.",
+    )
+    death: str | None = Field(
+        None, description="A cohort column of dates of death, if the events do not give them."
+    )
+    date_format: str | None = Field(None, description="As that of events, for these columns.")
+    undated: Literal["refuse", "omit"] = Field(
+        "refuse", description="What becomes of events whose date is blank or a placeholder."
+    )
+
+    @property
+    def dates(self) -> dict[str, date | str]:
+        given = {"index": self.index, "end": self.end, "death": self.death}
+        return {role: value for role, value in given.items() if value}
+
+    @property
+    def within(self) -> str:
+        return within(self.horizon)
+
+
+def within(days: int) -> str:
+    """A horizon in words."""
+    years = round(days / 365.25)
+    if not years or abs(days - 365.25 * years) > years / 4 + 1:
+        return f"within {days:,} day{'s' * (days > 1)}"
+    return f"within {years} year{'s' * (years > 1)}"
+
+
 class Predictors(Settings):
     columns: OneOrMore[str] = Field([], description="Names or globs of cohort columns.")
+    codes: UserPath | None = Field(
+        None, description="A code list, whose events are counted before the index date."
+    )
+    measurements: UserPath | None = Field(
+        None, description="A code list, whose last value before the index date is taken."
+    )
     categorical: OneOrMore[str] = Field(
         [], description="Columns to code as categories although they hold numbers."
     )
     unpenalized: OneOrMore[str] = Field(
         [], description="Columns that are always in the model and never shrunk, such as age."
     )
+
+    @property
+    def code_lists(self) -> list[Path]:
+        return [*filter(None, [self.codes, self.measurements])]
 
 
 class Surrogates(Counting):

@@ -8,19 +8,24 @@ import polars as pl
 
 from strifle.cohort import options
 from strifle.cohort.features import cell_rules
+from strifle.cohort.timeline import INDEX
 from strifle.preprocessing.encoding import level_of
 from strifle.preprocessing.rare import LEAST_FOR_TEXT
 from strifle.readers.columns import Cells
-from strifle.readers.person_table import PersonTable
+from strifle.readers.person_table import PersonTable, with_ages
 from strifle.readers.table import missing_column
 
 OTHERS, MISSING = "(others)", "(missing)"
 _MOST_CODES = 10  # a number with more values is cut into thirds
 
 
-def read_subgroups(cohort: options.Cohort, names: Sequence[str], ids: pl.Series) -> pl.DataFrame:
+def read_subgroups(
+    cohort: options.Cohort, names: Sequence[str], people: pl.DataFrame
+) -> pl.DataFrame:
     """These people's values, each column from the first table that has it."""
     tables = {PersonTable(entry.path, entry.sheet, entry.age_at): entry for entry in cohort.path}
+    for one in tables if INDEX in people and not any(t.has("age") for t in tables) else ():
+        one.offer_births()
     columns = []
     for name in dict.fromkeys(names):
         table = next((table for table in tables if table.has(name)), None)
@@ -28,7 +33,8 @@ def read_subgroups(cohort: options.Cohort, names: Sequence[str], ids: pl.Series)
             raise missing_column([*tables], name, "evaluation.subgroups")
         entry = tables[table]
         id_column = table.require(entry.id or cohort.id, "cohort.id")
-        cells = cells_of(table, id_column, [name], ids)
+        cells = cells_of(table, id_column, [name], people["id"])
+        cells = with_ages(cells, people[INDEX]) if INDEX in people else cells
         for rule in cell_rules(
             [name], [cohort.missing, entry.missing], cohort.blank_is_zero
         ).values():

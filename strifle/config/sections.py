@@ -12,6 +12,7 @@ from strifle.cohort.options import (
     Predictors,
     PriorFile,
     Surrogates,
+    Timeline,
     VariantsInUse,
 )
 from strifle.method.catalog import DEFAULT_METHODS, MethodName, first_borrowing, using
@@ -64,6 +65,9 @@ class Config(Settings):
     seed: Seed = Field(1, description="Seeds every random choice.")
     cohort: Cohort
     outcome: Outcome = Outcome()
+    timeline: Timeline | None = Field(
+        None, description="Predict who will get the disease after a day, and not who has it."
+    )
     predictors: Predictors = Predictors()
     surrogates: Surrogates = Surrogates()
     events: OneOrMore[EventFiles] = Field([], description="EHR events, counted into surrogates.")
@@ -97,7 +101,16 @@ class Config(Settings):
         counting, listed = self.surrogates, b""
         if self.databases and counting.codes and counting.codes.is_file() and not counting.discover:
             listed = counting.codes.read_bytes() + str((counting.exclude, counting.total)).encode()
-        asked = (counting.since, counting.until, counting.count, bool(counting.discover), listed)
+        asked: tuple[object, ...] = (
+            counting.since,
+            counting.until,
+            counting.count,
+            bool(counting.discover),
+            listed,
+        )
+        if self.timeline and self.databases:  # it keeps the days, whatever the windows are
+            lists = (path.read_bytes() for path in self.predictors.code_lists if path.is_file())
+            asked += (*lists, bool(self.predictors.measurements), "dated")
         tables = [table.at_snapshot(folder) for table in self.cohort.path]
         events = [one.at_snapshot(folder, self.cohort.id, *asked) for one in self.events]
         cohort = self.cohort.model_copy(update={"path": tables})
@@ -220,8 +233,28 @@ class Config(Settings):
         return self
 
     @model_validator(mode="after")
+    def _timeline_agrees(self) -> Self:
+        if not self.timeline:
+            if self.predictors.code_lists:
+                raise ValueError(
+                    "predictors.codes and measurements are read before an index date. Add timeline"
+                )
+            return self
+        if not self.events:
+            raise ValueError("a timeline needs dated events. Add the section events")
+        if self.outcome.family != "binomial":
+            raise ValueError("a timeline is for a binary outcome. Remove it, or outcome.family")
+        if self.surrogates.since or self.surrogates.until:
+            raise ValueError("the timeline sets the window. Remove surrogates.since and until")
+        if self.predictors.measurements and all(
+            one.format == "table" and not one.value for one in self.events
+        ):
+            raise ValueError("predictors.measurements needs values. Name their column in events")
+        return self
+
+    @model_validator(mode="after")
     def _sections_agree(self) -> Self:
-        if not self.predictors.columns and self.genotypes is None:
+        if not (self.predictors.columns or self.predictors.code_lists or self.genotypes):
             raise ValueError(
                 "there is nothing to predict from. Give predictors.columns or genotypes"
             )
@@ -239,7 +272,7 @@ class Config(Settings):
         if len({prior.label for prior in self.priors}) < len(self.priors):
             raise ValueError("two priors have one name. Give each its own, with the key name")
         counted = bool(self.surrogates.codes or self.surrogates.total or self.surrogates.discover)
-        if self.events and not counted:
+        if self.events and not counted and not self.timeline:
             raise ValueError(
                 "events are given, but not what to count. Add surrogates.codes or discover"
             )

@@ -14,6 +14,7 @@ from strifle.readers.events.code_list import CodeList, read_code_list
 from strifle.readers.events.options import Counting, EventFiles, anchor_feature
 from strifle.readers.events.scanning import Scan
 from strifle.readers.events.streams import Meaning, format_of
+from strifle.readers.events.timeline import WITHIN, Windows
 from strifle.readers.events.vocabularies import code_key
 
 _MOST_PEOPLE = 200_000
@@ -30,6 +31,7 @@ def discover(
     people: pl.DataFrame,
     seed: int,
     min_count: int = 0,
+    windows: Windows | None = None,
 ) -> tuple[pl.DataFrame, dict[str, Indices]]:
     """The code list, and for each of its codes' names the rows of `people` who have it."""
     options = counting.discover
@@ -37,7 +39,7 @@ def discover(
     anchors = CodeList.of((anchor_feature(code), code, "") for code in options.anchors)
     listed, mapped = read_code_list(counting.codes), read_code_list(options.map)
     counts, meanings, groups = _counts(
-        events, counting, id_column, people["id"], anchors + listed + mapped
+        events, counting, id_column, people["id"], anchors + listed + mapped, windows
     )
 
     first, end = len(anchors.entries), len(anchors.entries) + len(listed.entries)
@@ -130,6 +132,7 @@ def _counts(
     id_column: str,
     ids: pl.Series,
     codes: CodeList,
+    windows: Windows | None,
 ) -> tuple[Any, list[Meaning], list[list[Group]]]:
     """A sparse count for each sampled person and code, what each code means, and its groups."""
     from scipy import sparse
@@ -156,6 +159,8 @@ def _counts(
             if sum(len(part[0]) for part in waiting) > 10_000_000:
                 total = merged()
             keep = row[batch.person] >= 0
+            if windows:
+                keep &= windows.period(batch) == WITHIN
             repeats, kind = (
                 batch.repeats[keep].astype(np.float32),
                 batch.kind[keep].astype(np.int32),

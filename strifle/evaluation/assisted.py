@@ -13,9 +13,12 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask
+from strifle.cohort.follow_up import WEIGHT
 from strifle.evaluation.metrics import auc, correlation, percentile_interval, resampled_counts
 from strifle.method.study import effective_size
 from strifle.review.design import design_weights
+
+_BY_PERSON = ("y", "inclusion", "imputed", "families", "censoring")
 
 
 @dataclass(frozen=True)
@@ -51,12 +54,14 @@ class Target:
     binary: bool
     families: Indices | None = None
     only_labelled: bool = False  # if the population's other people are not here
+    censoring: Floats | None = None  # the censoring weights, which `inclusion` allows for too
 
     @classmethod
     def of(cls, people: pl.DataFrame, family: str) -> "Target":
         families = people["family"].to_numpy() if "family" in people else None
         y, imputed = people["outcome"].to_numpy(), people["imputed"].to_numpy()
-        return cls(y, 1 / design_weights(people), imputed, family == "binomial", families)
+        known = (y, 1 / design_weights(people), imputed, family == "binomial", families)
+        return cls(*known, censoring=people[WEIGHT].to_numpy() if WEIGHT in people else None)
 
     @cached_property
     def weights(self) -> Floats:
@@ -67,7 +72,13 @@ class Target:
     @cached_property
     def stands_for(self) -> Floats:
         """Each person's part in the population, with mean 1."""
-        return self.weights if self.only_labelled else np.ones(len(self.y))
+        if self.only_labelled:
+            return self.weights
+        return (
+            np.ones(len(self.y))
+            if self.censoring is None
+            else self.censoring / self.censoring.mean()
+        )
 
     @cached_property
     def pseudo_labels(self) -> Floats:
@@ -93,9 +104,8 @@ class Target:
         return [round(float(kind @ side), 6) for side in (who, ~who) for kind in kinds]
 
     def among(self, who: Mask | slice) -> "Target":
-        families = None if self.families is None else self.families[who]
-        own = {name: getattr(self, name)[who] for name in ("y", "inclusion", "imputed")}
-        return replace(self, families=families, **own)
+        parts = {name: getattr(self, name) for name in _BY_PERSON}
+        return replace(self, **{name: one[who] for name, one in parts.items() if one is not None})
 
     def mse(self, prediction: Floats) -> Linearised:
         m = self.imputed

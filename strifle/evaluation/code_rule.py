@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Mask
+from strifle.cohort.follow_up import stands_for
 from strifle.evaluation.metrics import with_limits
 from strifle.method.code_rule import code_rule_cases
 from strifle.method.study import effective_size
@@ -17,19 +18,22 @@ def code_rule_accuracy(people: pl.DataFrame, count: Floats, seed: int) -> pl.Dat
     """A row for each population. `counts` has the numbers of people behind it, for the masking."""
     meets, y = code_rule_cases(count).astype(bool), people["outcome"].to_numpy()
     weights, rng, rows = design_weights(people), np.random.default_rng(seed), []
+    followed = stands_for(people)
     for name in people["population"].unique().sort():
-        own = (people["population"] == name).to_numpy()
+        own = (people["population"] == name).to_numpy() & (followed > 0)
         cells = [own & (meets == met) & (y == label) for met in (0, 1) for label in (0, 1)]
         counts = [int(who.sum()) for who in (*cells, own & meets, own & ~meets)]
-        found = _sensitivity_and_ppv(y[own], weights[own], meets[own], count[own] > 0, rng)
-        rows.append([name, meets[own].mean(), *found, counts])
+        found = _sensitivity_and_ppv(
+            y[own], weights[own], followed[own], meets[own], count[own] > 0, rng
+        )
+        rows.append([name, np.average(meets[own], weights=followed[own]), *found, counts])
     schema = {"population": pl.String, **dict.fromkeys(["share", *FIGURES], pl.Float64)}
     table = pl.DataFrame(rows, {**schema, "counts": pl.List(pl.Int64)}, orient="row")
     return table.fill_nan(None)
 
 
 def _sensitivity_and_ppv(
-    y: Floats, weights: Floats, meets: Mask, coded: Mask, rng: np.random.Generator
+    y: Floats, weights: Floats, followed: Floats, meets: Mask, coded: Mask, rng: np.random.Generator
 ) -> list[float]:
     """The rule is known for everyone, so charts need only give the share of cases in each stratum.
 
@@ -49,10 +53,10 @@ def _sensitivity_and_ppv(
             effective_size(weights[charts]),
         )
         draws = rng.beta(share * size + 0.5, (1 - share) * size + 0.5, _DRAWS)
-        return np.append(share, draws) * int(stratum.sum())
+        return np.append(share, draws) * float(followed @ stratum)
 
     found, figures = cases(meets), []
-    for whole in (found + sum(map(cases, missed)), meets.sum()):
+    for whole in (found + sum(map(cases, missed)), followed @ meets):
         with np.errstate(invalid="ignore", divide="ignore"):
             estimate, *draws = (found / whole).tolist()
         low, high = np.percentile(draws, [2.5, 97.5])

@@ -26,20 +26,23 @@ def fit_code_rule(pipeline: Pipeline) -> Linear:
     study, fit = pipeline.with_priors, pipeline.once(_fit_to_everyone, reads=Reads.NO_LABELS)
     if len(study.target) + len(study.unlabelled) < len(_target_rows(study)):
         target = np.vstack([study.target.features, study.unlabelled])
-        fit = _pooled_lasso(pipeline, target, fit.level)
+        fit = _pooled_lasso(pipeline, target, study.target_weights, fit.level)
     return Linear(fit.intercept, fit.coef[: study.n_own_predictors])
 
 
 def _fit_to_everyone(pipeline: Pipeline) -> Tuned:
-    study = pipeline.with_priors
-    return _pooled_lasso(pipeline, study.everyone.features[_target_rows(study)])
+    everyone, rows = pipeline.with_priors.everyone, _target_rows(pipeline.with_priors)
+    return _pooled_lasso(pipeline, everyone.features[rows], everyone.censoring_weights(rows))
 
 
 def _target_rows(study: Study) -> Indices:
-    return np.flatnonzero(study.everyone.population == study.everyone.target)
+    """A study's `everyone` has none of the target's labels."""
+    return study.everyone.rows(study.everyone.target, labelled=False)
 
 
-def _pooled_lasso(pipeline: Pipeline, target: Matrix, level: float | None = None) -> Tuned:
+def _pooled_lasso(
+    pipeline: Pipeline, target: Matrix, weights: Floats, level: float | None = None
+) -> Tuned:
     """Of the rule's label on the predictors, with a free term for each source."""
     study, p = pipeline.with_priors, pipeline.with_priors.n_own_predictors
     assert study.anchor
@@ -54,5 +57,6 @@ def _pooled_lasso(pipeline: Pipeline, target: Matrix, level: float | None = None
     y = (counts >= least_count(study.anchor.count)).astype(float)
     settings = FitSettings(seed=pipeline.settings.seed, tuning=_TUNING)
     factor = np.pad(study.penalised[:p], (0, len(sources)))
-    people = Labelled(X, y, np.ones(len(y)))
+    weights = np.concatenate([weights, *map(study.everyone.censoring_weights, sources)])
+    people = Labelled(X, y, weights / weights.mean())
     return constant_fit(y, p) or tuned_fit(people, settings, LASSO, factor, level=level)

@@ -116,6 +116,7 @@ def pooled_fit(
 def fit_with_scores(
     X: Matrix,
     y: Floats,
+    row_weights: Floats,
     settings: FitSettings,
     penalty: PenaltyOptions,
     factor: Floats | Mask,
@@ -135,7 +136,7 @@ def fit_with_scores(
     used, weights = spread > 1e-6, np.zeros(len(external))
     columns = np.hstack([X, (scores[:, used] / spread[used]).astype(X.dtype)])
     factors: Floats = np.concatenate([factor, np.zeros(used.sum())], dtype=float)
-    people = Labelled(columns, y, np.ones(len(y)))
+    people = Labelled(columns, y, row_weights / row_weights.mean())
     fit = tuned_fit(people, settings, penalty, factors, level=level, skip_ahead=skip_ahead)
     weights[used] = fit.coef[p:]
     coef = fit.coef[:p] + directions[:, used] @ (weights[used] / spread[used])

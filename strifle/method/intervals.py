@@ -91,10 +91,11 @@ def coefficient_intervals(
         folds = family_folds(y, families[:n], _FOLDS, settings.seed)
     imputed, fitted = _cross_fitted(study, settings, learner, folds, each), family.mean(eta)
     shares = study.target.weights / study.target.weights.sum()
-    expected, residual = (imputed - fitted) / total, (y - imputed[:n]) * shares
+    stands_for = study.target_weights / study.target_weights.mean()
+    expected, residual = stands_for * (imputed - fitted) / total, (y - imputed[:n]) * shares
     influence = expected + np.append(residual, np.zeros(total - n))
 
-    curvature = family.variance(fitted) / total
+    curvature = stands_for * family.variance(fitted) / total
     centred = X - curvature @ X / curvature.sum()  # which takes the intercept out
     centred[:, np.ptp(X, axis=0) == 0] = 0
     inverse, identified = _inverse_hessian(centred, curvature, each)
@@ -122,7 +123,7 @@ def coefficient_intervals(
     for j in np.flatnonzero(identified & (estimate**2 > 4 * observed)):
         sure = step[j] * (1 - 4 * observed[j] / estimate[j] ** 2)
         column = centred[:, j].copy()  # a strided read costs more than the sums
-        moved = family.variance(family.mean(eta + sure * column)) / total
+        moved = stands_for * family.variance(family.mean(eta + sure * column)) / total
         variance[j] *= max(curvature @ column**2 / (moved @ column**2), 1) ** 2
     usable = identified & (variance > 0)
     return Intervals(

@@ -14,7 +14,9 @@ _MOST_SHIFT = 3.0  # the charts' noise may ask for fewer cases than none
 
 def fit_outcome(study: Study, settings: FitSettings, y: Floats) -> Linear:
     """Fit to every target person, the labelled ones first."""
-    everyone = Labelled(target_predictors(study), y, np.ones(len(y)))
+    everyone = Labelled(
+        target_predictors(study), y, study.target_weights / study.target_weights.mean()
+    )
     penalised = study.penalised[: study.n_predictors]
     return tuned_fit(everyone, settings, settings.penalty.outcome, penalised)
 
@@ -36,7 +38,8 @@ def unreviewed_shift(name: str, charts: Labelled, reviewed: Floats, others: Floa
     family = get_family(name)
     if not len(charts) or not len(others) or not np.ptp(charts.weights):
         return 0.0
-    excess = (1 - charts.weights / charts.weights.mean()) @ (charts.y - family.mean(reviewed))
+    plain, weighted = (one / one.mean() for one in (charts.censoring_weights, charts.weights))
+    excess = (plain - weighted) @ (charts.y - family.mean(reviewed))
     if name == "gaussian":
         return float(-excess / len(others))
     wanted, shift = family.mean(others).sum() - excess, 0.0

@@ -31,7 +31,12 @@ def source_phenotypes(everyone: Everyone, settings: FitSettings) -> Floats:
             rows.items(), fit_latent_classes(samples, anchor), strict=True
         ):
             people = Population(
-                everyone.features[own], everyone.labelled(name), anchor, np.empty(0), settings
+                everyone.features[own],
+                np.ones(len(own)),
+                everyone.labelled(name),
+                anchor,
+                np.empty(0),
+                settings,
             )
             found[own] = people.from_surrogates(Phenotype.of(latent, 0))
         return found

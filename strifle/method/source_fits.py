@@ -77,10 +77,11 @@ def _fit_source(study: Study, source: str, settings: FitSettings) -> SourceFit:
     quick = settings.model_copy(update={"tuning": MANY_PEOPLE})
     labelled, unlabelled = study.sources[source].tempered(0), study.source_unlabelled(source)
     p, free = study.n_predictors, adaptive_factors(study)
+    weights = study.source_unlabelled_weights(source)
     phenotype = surrogates_model(labelled, p, settings)
     regression = ScoreRegression(np.zeros(p), 0.0)
     if (score := _surrogate_score(phenotype, unlabelled, labelled, settings)) is not None:
-        coef = fit_with_scores(unlabelled[:, :p], score, quick, LASSO, free).coef
+        coef = fit_with_scores(unlabelled[:, :p], score, weights, quick, LASSO, free).coef
         regression = ScoreRegression(coef, _spread(coef, unlabelled))
 
     unit = regression.coef / (regression.spread or 1)
@@ -92,13 +93,14 @@ def _fit_source(study: Study, source: str, settings: FitSettings) -> SourceFit:
         factor = np.append(free, np.full(len(factor) - p, _LIGHT_RIDGE))
         ridge = tuned_fit(augmented, settings, RIDGE, factor)
         both = np.array([lasso.out_of_fold, ridge.out_of_fold])
-        weights = mixing_weights(both, labelled, settings.family)[1]
-        share = float(weights[1] / (weights.sum() or 1))
+        mixed = mixing_weights(both, labelled, settings.family)[1]
+        share = float(mixed[1] / (mixed.sum() or 1))
 
     imputed = impute(substituted(lasso, unit), unlabelled, labelled, settings)
     X, y = np.vstack([labelled.features[:, :p], unlabelled[:, :p]]), np.append(labelled.y, imputed)
     del unlabelled
-    model = fit_with_scores(X, y, quick if len(imputed) else settings, LASSO, free).coef
+    weights = np.append(labelled.censoring_weights, weights)
+    model = fit_with_scores(X, y, weights, quick if len(imputed) else settings, LASSO, free).coef
     return SourceFit(phenotype, regression, Linear(ridge.intercept, ridge.coef), share, model)
 
 
@@ -116,8 +118,9 @@ def _regress_in_target(pipeline: Pipeline) -> ScoreRegression:
         return ScoreRegression(np.zeros(p), 0.0)
     external = [source.regression.coef for source in sources.values()]
     factor = adaptive_factors(study, np.mean(external, axis=0) if external else None)
+    X, weights = study.unlabelled[:, :p], study.unlabelled_weights
     fits = [
-        fit_with_scores(study.unlabelled[:, :p], score, settings, penalty, factor, external)
+        fit_with_scores(X, score, weights, settings, penalty, factor, external)
         for penalty in ([LASSO, RIDGE] if p <= MOST_RIDGE_PREDICTORS else [LASSO])
     ]
     losses = [get_family(settings.family).loss(score, fit.out_of_fold).sum() for fit in fits]

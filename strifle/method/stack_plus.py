@@ -98,7 +98,8 @@ def _outcome_model(pipeline: Pipeline, y: Floats) -> WithScores:
     if own.dense and penalty.name == "lasso":
         penalty = RIDGE
     external = [fit.model for fit in source_fits(pipeline).values()]
-    return fit_with_scores(X, y, settings, penalty, adaptive_factors(study, own.coef), external)
+    factor = adaptive_factors(study, own.coef)
+    return fit_with_scores(X, y, study.target_weights, settings, penalty, factor, external)
 
 
 def _shrunk(

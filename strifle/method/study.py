@@ -43,6 +43,8 @@ class Everyone:
     inclusion: Floats | None = None  # the probability of having been reviewed, where it is known
     anchor: Anchor | None = None
     ignored: tuple[str, ...] = ()  # populations that serve as no source
+    # Under a timeline, how many people each stands for. It is 0 for the censored, who have no rows.
+    censoring: Floats | None = None
 
     @property
     def sources(self) -> list[str]:
@@ -50,7 +52,11 @@ class Everyone:
         return [str(name) for name in np.unique(self.population) if name not in others]
 
     def rows(self, population: str, labelled: bool = True) -> Indices:
-        return np.flatnonzero((self.population == population) & (np.isnan(self.y) != labelled))
+        own = (self.population == population) & (np.isnan(self.y) != labelled)
+        return np.flatnonzero(own if self.censoring is None else own & (self.censoring > 0))
+
+    def censoring_weights(self, rows: Indices) -> Floats:
+        return np.ones(len(rows)) if self.censoring is None else self.censoring[rows]
 
     def sample(self, population: str, most: int) -> Indices:
         """The rows of its unlabelled people, evenly thinned to this many."""
@@ -62,10 +68,15 @@ class Everyone:
         rows = self.rows(population)
         features, y = self.features[rows], self.y[rows]
         weights = np.ones(len(rows)) if weights is None else weights
-        if self.inclusion is None or not (self.inclusion[rows] > 0).any():
+        design = censoring = self.censoring_weights(rows)
+        if self.inclusion is not None and (self.inclusion[rows] > 0).any():
+            design = censoring / self.inclusion[rows]
+        elif (censoring == 1).all():
             return Labelled(features, y, weights)
-        design = 1 / self.inclusion[rows] / np.mean(1 / self.inclusion[rows])
-        return Labelled(features, y, weights * design / np.mean(weights * design), design)
+        design = design / design.mean()
+        return Labelled(
+            features, y, weights * design / np.mean(weights * design), design, censoring
+        )
 
 
 @dataclass(frozen=True)
@@ -120,13 +131,18 @@ class Labelled:
     y: Floats
     weights: Floats
     design: Floats | None = None  # the inverse inclusion probabilities, with mean 1
+    censoring: Floats | None = None  # the censoring weights, which are a factor of `design`
 
     def __len__(self) -> int:
         return len(self.y)
 
     def rows(self, keep: Mask | slice) -> "Labelled":
-        design = None if self.design is None else self.design[keep]
-        return Labelled(self.features[keep], self.y[keep], self.weights[keep], design)
+        more = (None if part is None else part[keep] for part in (self.design, self.censoring))
+        return Labelled(self.features[keep], self.y[keep], self.weights[keep], *more)
+
+    @property
+    def censoring_weights(self) -> Floats:
+        return np.ones(len(self)) if self.censoring is None else self.censoring
 
     def mean_and_error(self, values: Floats) -> tuple[float, float]:
         mean, shares = np.average(values, weights=self.weights), self.weights / self.weights.sum()
@@ -162,6 +178,7 @@ class Study:
     penalised: Mask  # one for each feature
     everyone: Everyone  # with none of the target's labels, and with the sources that have none
     source_people: int  # the most of a source's unlabelled people to read at once
+    unlabelled_weights: Floats  # for censoring
     priors: tuple[str, ...] = ()
 
     @classmethod
@@ -180,7 +197,7 @@ class Study:
         counts = [everyone.anchor.count] if everyone.anchor else []
         features = _Widened(everyone.features, n_predictors, [*priors.values()], counts)
         everyone = replace(everyone, features=features)
-        unlabelled = features[everyone.rows(everyone.target, labelled=False)]
+        unlabelled = features[rows := everyone.rows(everyone.target, labelled=False)]
         width, in_target = unlabelled.shape[1], everyone.population == everyone.target
         return cls(
             everyone.labelled(everyone.target),
@@ -190,6 +207,7 @@ class Study:
             ~np.isin(np.arange(width), unpenalised),
             replace(everyone, y=np.where(in_target, np.nan, everyone.y)),
             _MOST_SOURCE_VALUES // width,
+            everyone.censoring_weights(rows),
             tuple(priors),
         )
 
@@ -199,6 +217,14 @@ class Study:
 
     def source_unlabelled(self, name: str) -> Matrix:
         return self.everyone.features[self.everyone.sample(name, self.source_people)]
+
+    def source_unlabelled_weights(self, name: str) -> Floats:
+        return self.everyone.censoring_weights(self.everyone.sample(name, self.source_people))
+
+    @property
+    def target_weights(self) -> Floats:
+        """For censoring: the labelled people's, then the unlabelled's."""
+        return np.append(self.target.censoring_weights, self.unlabelled_weights)
 
     def source_rows(self, name: str) -> Indices:
         """Its labelled people, then as many others as fit in memory beside every other source's."""
@@ -222,8 +248,14 @@ class Study:
 
         They must not join the unlabelled, since their surrogates nearly reveal their labels.
         """
-        kept = self.unlabelled if others is None or not others.any() else self.unlabelled[~others]
-        return replace(self, target=self.target.rows(~held_out), unlabelled=kept)
+        study = replace(self, target=self.target.rows(~held_out))
+        if others is None or not others.any():
+            return study
+        return replace(
+            study,
+            unlabelled=self.unlabelled[~others],
+            unlabelled_weights=self.unlabelled_weights[~others],
+        )
 
     def with_sources(self, names: Iterable[str]) -> Self:
         return replace(self, sources={name: self.sources[name] for name in names})
@@ -271,4 +303,5 @@ class Study:
             self.penalised[kept],
             replace(self.everyone, features=_Narrowed(self.everyone.features, kept), anchor=anchor),
             self.source_people,
+            self.unlabelled_weights,
         )

@@ -14,11 +14,12 @@ from strifle.model.percentiles import ScoreDistribution
 from strifle.model.terms import MOST_LISTED, VariantTerms, as_columns, as_terms, compressed
 from strifle.model.terms import Term as Term
 from strifle.model.terms import VariantTerm as VariantTerm
+from strifle.model.timeline import SavedTimeline
 from strifle.preprocessing.encoding import Coding, feature_names
 from strifle.settings import FamilyName
 
 FORMAT_VERSION = 2
-_SECOND_FORMAT = {"ancestry", "score_distribution"}
+_SECOND_FORMAT = {"ancestry", "score_distribution", "timeline"}
 
 
 class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -42,6 +43,7 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     ancestry : which covariates are principal components and how to compute them, or None.
     score_distribution : the genetic score's mean and variance in the fit, given those components.
         None if the variants' own means tell them well enough.
+    timeline : the horizon and the code lists, or None for a model of existing disease.
     """
 
     format_version: Literal[1, 2] = 1
@@ -59,6 +61,7 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     variants: VariantTerms
     ancestry: Ancestry | None = None
     score_distribution: ScoreDistribution | None = None
+    timeline: SavedTimeline | None = None
 
     @property
     def computed_columns(self) -> list[str]:

@@ -15,14 +15,14 @@ from strifle.errors import InputError, listing, note, people
 from strifle.glm.families import get_family
 from strifle.model.ancestry import project
 from strifle.model.matching import LEAST_OVERLAP, Match, describe, losses
+from strifle.model.new_people import NewPeople, eligible_people
 from strifle.model.percentiles import ScoreDistribution
 from strifle.model.saved import RiskModel
 from strifle.model.summing import weighted_counts
+from strifle.model.timeline import EventSource, dating_of
 from strifle.preprocessing.encoding import encode, encode_new, read_new
-from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
-from strifle.readers.person_table import PersonTable
 from strifle.readers.shards import expanded
 
 AnyPath = str | os.PathLike[str]
@@ -58,6 +58,8 @@ def score(
     *,
     id: str | None = None,
     age_at: date | None = None,
+    events: EventSource | Sequence[EventSource] | None = None,
+    index: date | str | None = None,
     cores: int | None = None,
 ) -> Scores:
     """Predict for new people of the model's population.
@@ -71,12 +73,27 @@ def score(
         principal components needs it, and people who are not in it are left out.
     id : the ID column, if it is not the one that the model was fitted with.
     age_at : the date at which to take ages from an OMOP person table.
+    events : for a model with a timeline, the people's events: a path, an OMOP database's URL, a
+        dict like an entry of a config's `events`, or a list of these. With OMOP, `cohort` may be
+        left out, and the person table gives the columns that it lacks.
+    index : with `events`, the index date, or the column of `cohort` that holds each person's.
+        People who are not eligible on that day are left out.
     cores : how many cores may sum the genotypes. The default is all that the process may use.
 
     Raises
     ------
     InputError : if a column is absent, or under 75% of the model's variants can be used.
     """
+    dating = dating_of(model.timeline, events, index)
+    return score_people(model, eligible_people(model, cohort, id, age_at, dating), genotypes, cores)
+
+
+def score_people(
+    model: RiskModel,
+    cohort: NewPeople | None,
+    genotypes: AnyPath | Sequence[AnyPath] | None,
+    cores: int | None,
+) -> Scores:
     given = [genotypes] if isinstance(genotypes, str | os.PathLike) else genotypes or []
     files = [open_genotypes(path) for path in expanded([Path(path) for path in given])]
     variants = model.variant_table()
@@ -86,7 +103,7 @@ def score(
     if match:
         _require_overlap(model, match, LEAST_OVERLAP)
     if cohort is not None:
-        frame, given_components = _from_covariates(model, cohort, id or model.id_column, age_at)
+        frame, given_components = _from_covariates(model, cohort)
     elif files:
         first = match or markers
         frame, given_components = _without_covariates(
@@ -191,27 +208,13 @@ def _require_overlap(model: RiskModel, match: Match, least: float, what: str = "
 
 
 def _from_covariates(
-    model: RiskModel, cohort: Any, id_column: str, age_at: date | None
+    model: RiskModel, cohort: NewPeople
 ) -> tuple[pl.DataFrame, Mapping[str, Floats]]:
-    """Each ID, with the covariates' part of its linear predictor, and any components among them.
-
-    Unused columns may be absent.
-    """
+    """Each ID, with the covariates' part of its linear predictor, and any components among them."""
     terms = {term.name: term for term in model.covariates}
     codings = [one for one in model.weighted_columns if one.column not in model.computed_columns]
     names = [coding.column for coding in codings]
-    if isinstance(cohort, str | os.PathLike):
-        table = PersonTable(Path(cohort), age_at=age_at)
-        table.require(id_column, "The IDs (--id names another column)")
-        for name in names:
-            table.require(name, "The model's covariates")
-        cells = Cells(table.people(id_column, names), str(table.path))
-    else:
-        from strifle.readers.frames import table_cells  # pandas is slow to import
-
-        cells = table_cells(cohort, "cohort", "x")
-        if absent := [name for name in (id_column, *names) if name not in cells.frame]:
-            raise InputError(f"cohort lacks columns that the model needs: {listing(absent)}.")
+    cells = cohort.cells
     used = [terms[name] for coding in codings for name in coding.features]
     values = encode_new(cells, codings, np.array([term.mean for term in used]))
     for name in names:
@@ -221,7 +224,7 @@ def _from_covariates(
     total: Floats = (values * [term.coefficient for term in used]).sum(axis=1)
     own = [one for one in codings if model.ancestry and one.column in model.ancestry.columns]
     components = {one.column: encode(read_new(cells, [one]), [one])[:, 0] for one in own}
-    return pl.DataFrame({"id": cells.ids(id_column), "covariates": total}), components
+    return pl.DataFrame({"id": cohort.ids, "covariates": total}), components
 
 
 def _without_covariates(

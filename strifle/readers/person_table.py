@@ -1,6 +1,6 @@
 """Tables and lists of people. OMOP's person table gains the columns age and sex."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -8,10 +8,12 @@ import polars as pl
 
 from strifle.errors import InputError, listing, note, people
 from strifle.readers.columns import Cells
+from strifle.readers.events.dates import DateColumn, as_dates, known_days
 from strifle.readers.shards import Shards, find_shards, omop_table
 from strifle.readers.table import ROW, Table, name_key, read_lines
 
 _BIRTH = ["year_of_birth", "month_of_birth", "day_of_birth"]
+_BIRTH_DATES = ["birth_date", "date_of_birth", "birthdate", "dob", "birth_datetime"]
 _GENDER = "gender_concept_id"
 _SEXES = {
     8507.0: "male",
@@ -34,8 +36,17 @@ class PersonTable(Table):
         if self.has(_GENDER) and not self.has("sex"):
             self._derived["sex"] = [_GENDER]
         for name in self._derived:
-            self._positions[name] = [len(self.columns)]
-            self.columns.append(name)
+            self._add(name)
+
+    def offer_births(self) -> None:
+        """Adds the column age, which holds dates of birth until `with_ages` knows the day."""
+        if not self.has("age") and (names := birth_columns(self.has)):
+            self._derived["age"] = names
+            self._add("age")
+
+    def _add(self, name: str) -> None:
+        self._positions[name] = [len(self.columns)]
+        self.columns.append(name)
 
     def people(self, id_column: str, names: Sequence[str]) -> pl.DataFrame:
         """`ROW`, the IDs as text and these columns, with one row for each person."""
@@ -52,6 +63,8 @@ class PersonTable(Table):
             yield batch.with_columns(made).select(ROW, *dict.fromkeys(names))
 
     def _derive(self, name: str, cells: Cells) -> pl.Series:
+        if name == "age" and self._age_at is None:
+            return births(cells, self._derived[name], [self])
         if name == "sex" or self._age_at is None:
             concepts = cells.numbers(_GENDER)
             sex = concepts.replace_strict(_SEXES, default=None)
@@ -67,6 +80,34 @@ class PersonTable(Table):
         still_to_come = birthday > self._age_at.month * 100 + self._age_at.day
         age = self._age_at.year - year - still_to_come.cast(pl.Float64)
         return age.set((age < 0).fill_null(False), None)
+
+
+def birth_columns(has: Callable[[str], bool]) -> list[str]:
+    return [*filter(has, _BIRTH)] if has(_BIRTH[0]) else [*filter(has, _BIRTH_DATES)][:1]
+
+
+def births(cells: Cells, names: Sequence[str], tables: list[Table]) -> pl.Series:
+    """An unknown birthday is taken as the 1st of July."""
+    if names[0] in _BIRTH_DATES:
+        return as_dates(known_days(DateColumn(tables, names[0], None).parse(cells)))
+    year, month, day = (
+        pl.lit(cells.numbers(part) if part in names else None, pl.Float64) for part in _BIRTH
+    )
+    digits = year * 10_000 + month.fill_null(7) * 100 + day.fill_null(1)
+    text = pl.select(digits.cast(pl.Int64).cast(pl.String)).to_series()
+    dates = text.str.to_date("%Y%m%d", strict=False)
+    wrong = text.is_not_null() & (dates.is_null() | (text.str.len_bytes() != 8))
+    cells.refuse(names[0], wrong, "With its month and day, it should be a date of birth.")
+    return dates
+
+
+def with_ages(cells: Cells, days: pl.Series) -> Cells:
+    """Where the column age holds dates of birth, it gets the completed years on these days."""
+    for born in (c for c in cells.frame if name_key(c.name) == "age" and c.dtype == pl.Date):
+        then, now = (one.dt.to_string("%Y%m%d").cast(pl.Int64) for one in (born, days))
+        years = ((now - then) // 10_000).cast(pl.Float64).set((now < then).fill_null(False), None)
+        return Cells(cells.frame.with_columns(years.alias(born.name)), cells.origin)
+    return cells
 
 
 def person_table(path: Path) -> Shards:

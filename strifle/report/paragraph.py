@@ -37,7 +37,12 @@ def methods_paragraph(results: Results) -> tuple[str, list[str]]:
 
 def _people(results: Results) -> Iterator[str]:
     cohort = results.config["cohort"]
-    yield f"We modelled {results.disease} in the {cohort['target']} population."
+    what = (
+        f"the onset of {results.disease} {results.within} of an index date"
+        if results.within
+        else results.disease
+    )
+    yield f"We modelled {what} in the {cohort['target']} population."
     for name in (cohort["target"], *cohort["sources"]):
         people, labels, cases = (
             results.count(total, population=name) for total in ("people", "labels", "cases")
@@ -47,6 +52,12 @@ def _people(results: Results) -> Iterator[str]:
             known = f", of whom {f'{labels:,}' if labels else 'none'} had a known outcome"
             known *= labels is not None
             yield f"{who} had {people:,} people{known}{f' ({cases:,} cases)' if cases else ''}."
+    if results.within:
+        yield (
+            "People whose records ended before the horizon with no sign of the disease were "
+            "censored, and the others were weighted by the inverse of their probability of "
+            "remaining, from a Cox model. A recorded death counted as a competing event."
+        )
     if results.effective_labels:
         yield "Each known outcome was weighted by the inverse of its probability of being reviewed."
 

@@ -15,6 +15,7 @@ from strifle.report.tables import unmasked
 class Results:
     config: dict[str, Any]
     disease: str
+    within: str  # the horizon in words, or nothing
     anchors: str  # their names, or nothing
     flow: pl.DataFrame  # as in cohort.tsv
     verdicts: pl.DataFrame

@@ -1,9 +1,9 @@
 """Each labelled person's inclusion probability, which a table of people holds as `chance`."""
 
-import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Mask
+from strifle.cohort.follow_up import stands_for, uncensored
 from strifle.cohort.rounds import first_labels
 from strifle.errors import InputError, listing
 from strifle.method.study import effective_size
@@ -21,6 +21,12 @@ def with_inclusion(people: pl.DataFrame, strata: str | None = None) -> pl.DataFr
     """
     if not {"stated", "stratum", "round"} & {*people.columns}:
         return people
+    if len(followed := uncensored(people)) < len(people):  # no chart stands for the censored
+        own = with_inclusion(followed, strata)
+        censored = people.join(own, "id", "anti").drop("stated", "stratum", strict=False)
+        return people[["id"]].join(
+            pl.concat([own, censored], how="diagonal"), "id", maintain_order="left"
+        )
     first, given = first_labels(people), pl.lit(None, pl.Float64)
     if "stratum" in people:
         given = pl.lit(_stratum_shares(people, strata))
@@ -53,7 +59,8 @@ def with_inclusion(people: pl.DataFrame, strata: str | None = None) -> pl.DataFr
 
 
 def design_weights(people: pl.DataFrame) -> Floats:
-    return 1 / people["chance"].to_numpy() if "chance" in people else np.ones(len(people))
+    """How many people each chart stands for, the censored included."""
+    return stands_for(people) / (people["chance"].to_numpy() if "chance" in people else 1)
 
 
 def effective_labels(people: pl.DataFrame) -> dict[str, float]:
@@ -63,9 +70,10 @@ def effective_labels(people: pl.DataFrame) -> dict[str, float]:
 
 
 def unreviewed(people: pl.DataFrame) -> Mask:
-    """Those who have no label, and whom no round has drawn."""
+    """Those who have no label and are not censored, and whom no round has drawn."""
     drawn = people["round"].is_not_null() if "round" in people else False
-    return (~(people["outcome"].is_not_null() | drawn)).to_numpy()
+    followed = pl.Series(stands_for(people) > 0)
+    return (~(people["outcome"].is_not_null() | drawn) & followed).to_numpy()
 
 
 def _stratum_shares(people: pl.DataFrame, column: str | None) -> pl.Series:

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Mask, Matrix, Texts
+from strifle.cohort.follow_up import stands_for
 from strifle.errors import listing, note
 
 _FALSE_ALARMS = 0.02  # for the whole study
@@ -16,6 +17,8 @@ _CUTS = (0.1, 0.5, 0.9)
 def note_unstated_design(
     people: pl.DataFrame, blocks: Sequence[Floats], names: Sequence[str]
 ) -> None:
+    if not (followed := stands_for(people) > 0).all():  # the censored have lost their labels
+        people, blocks = people.filter(followed), [block[followed] for block in blocks]
     presumed = people["presumed"] if "presumed" in people else people["outcome"].is_not_null()
     population = people["population"].to_numpy().astype(str)
     fix = "outcome.review_probability or outcome.review_strata"

@@ -17,6 +17,7 @@ WORKFLOW = PACKAGE / "workflow" if (PACKAGE / "workflow").is_dir() else PACKAGE.
 # A rule that is not here goes by its own name.
 STAGES = {
     "extract": [
+        "extract_timeline",
         "extract_cohort",
         "discover_codes",
         "extract_surrogates",

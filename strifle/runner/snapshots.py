@@ -7,15 +7,15 @@ from contextlib import ExitStack
 
 import polars as pl
 
-from strifle.cohort.assembly import studied_ids
-from strifle.cohort.options import Cohort, CohortTable
+from strifle.cohort.assembly import included_ids
+from strifle.cohort.options import CohortTable
 from strifle.cohort.rounds import ID, PROBABILITY, ROUND
+from strifle.cohort.timeline import dated, study_history
 from strifle.config import Config
-from strifle.errors import InputError, collected_notes
 from strifle.readers.database.address import Located
 from strifle.readers.database.snapshot import People, Progress, exists, replacing, reuse
 from strifle.readers.events.omop import needed_tables, sought_codes
-from strifle.readers.person_table import read_list
+from strifle.readers.events.options import Counting
 
 
 def take_snapshots(
@@ -29,28 +29,26 @@ def take_snapshots(
     # Of those who are left out, a cohort's snapshot has no column but these.
     keys = {config.cohort.id, config.cohort.population}
     is_whole = not refresh and all(exists(table.path, keys) for table in tables)
-    ids = _study(config.cohort) if is_whole else None
+    ids = included_ids(config.cohort) if is_whole else None
     if ids is None or not all(
         reuse(table.path, table.origin, _people(config, table, ids), keys) for table in tables
     ):
         ids = _read_cohort(config, tables, keys, progress)
         taken += tables
+    counting: Counting = config.surrogates
+    if config.timeline:
+        history = study_history(counting, config.predictors, config.anchors, config.timeline)
+        counting = dated(counting, history)
     for events in (entry for entry in config.events if entry.url):
         people, needs = People(ids, events.id or config.cohort.id), set[str]()
         if events.format == "omop":
-            people, codes = People(ids, "person_id"), sought_codes(config.surrogates)
-            needs = needed_tables(codes, config.surrogates) | {one.code for one in codes.entries}
+            people, codes = People(ids, "person_id"), sought_codes(counting)
+            needs = needed_tables(codes, counting) | {one.code for one in codes.entries}
         if refresh or not reuse(events.path, events.origin, people, needs):
-            from strifle.readers.database.connection import connected
-            from strifle.readers.database.queries import EventQuery
+            from strifle.readers.database.queries import snapshot_events
 
-            with (
-                connected(events) as database,
-                replacing(events.path, events.origin, progress) as new,
-            ):
-                query = EventQuery(database, new, config.surrogates, None if trial else people)
-                query.copy(events, config.cohort.id)
-                new.answers |= needs
+            whose = None if trial else people
+            snapshot_events(events, counting, whose, config.cohort.id, progress, needs)
             taken.append(events)
     return taken
 
@@ -75,21 +73,11 @@ def _read_cohort(
             else table
             for table in cohort.path
         ]
-        ids = _study(cohort.model_copy(update={"path": partial}))
+        ids = included_ids(cohort.model_copy(update={"path": partial}))
         for table in tables:
             snapshots[table.path].restart("rows", _people(config, table, ids))
             with connected(table) as database:
                 copy_table(database, snapshots[table.path], table.id or cohort.id)
-    return ids
-
-
-def _study(cohort: Cohort) -> pl.Series:
-    with collected_notes():  # the stages give them
-        ids = studied_ids(cohort)
-        if cohort.exclude:
-            ids = ids.filter(~ids.is_in(read_list(cohort.exclude).implode()))
-    if not len(ids):
-        raise InputError(f"{cohort.exclude} leaves nobody in the study. Check that file.")
     return ids
 
 

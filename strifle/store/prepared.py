@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
+from strifle.cohort.follow_up import WEIGHT
 from strifle.method.study import Anchor, Everyone
 from strifle.preprocessing.encoding import Coding, positions_of
 from strifle.preprocessing.scaling import Scaling
@@ -20,7 +21,9 @@ def load_everyone(files: Files, target: str, features: Sequence[Path]) -> Everyo
     population = people["population"].to_numpy().astype(str)
     inclusion = people["chance"].to_numpy() if "chance" in people else None
     y = people["outcome"].to_numpy()
-    return Everyone(StoredMatrix(features), y, population, target, inclusion, load_anchor(files))
+    censoring = people[WEIGHT].to_numpy() if WEIGHT in people else None
+    known = (y, population, target, inclusion, load_anchor(files))
+    return Everyone(StoredMatrix(features), *known, censoring=censoring)
 
 
 def save_anchor(files: Files, anchor: Anchor | None) -> None:

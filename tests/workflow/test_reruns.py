@@ -28,7 +28,7 @@ from tests.studies import (
 PRIORS = {"extract_priors", "standardize_priors", "prior_table"}
 ANCHOR = {"code_rule_table", "phenotypes"}
 SCREEN = {"scan_phenotype", "scan_genotypes", "choose_variants"}
-OPTIONAL = PRIORS | ANCHOR | SCREEN | {"principal_components"}
+OPTIONAL = PRIORS | ANCHOR | SCREEN | {"principal_components", "extract_timeline"}
 OPTIONAL |= {"discover_codes", "extract_subgroups"}
 RULES = {rule for rules in STAGES.values() for rule in rules} - OPTIONAL
 REPORT = {"report"}
@@ -52,6 +52,7 @@ CHANGES = [
     ({"seed": 2}, WEIGHTS | SOURCE_FITS),
     ({"cohort": {"target": "EUR", "sources": ["AFR"]}}, COHORT),
     ({"outcome": {"missing": ["unsure"]}}, COHORT),
+    ({"timeline": {"index": "2015-01-01", "horizon": 365}}, COHORT | {"extract_timeline"}),
     ({"predictors": {"columns": ["age"]}}, COHORT),
     ({"predictors": {"unpenalized": ["age"]}}, FITS | SOURCE_FITS),
     ({"surrogates": {"log1p": "all"}}, TRANSFORM),

@@ -4,6 +4,7 @@ from strifle.stages.extract.extract_cohort import ExtractCohort
 from strifle.stages.extract.extract_priors import ExtractPriors
 from strifle.stages.extract.extract_subgroups import ExtractSubgroups
 from strifle.stages.extract.extract_surrogates import ExtractSurrogates
+from strifle.stages.extract.extract_timeline import ExtractTimeline
 from strifle.stages.extract.principal_components import PrincipalComponents
 
 TABLES_SIZE = user_files_size(ExtractCohort, "tables")
@@ -11,9 +12,38 @@ EVENTS_SIZE = user_files_size(ExtractSurrogates, "events")
 PRIORS_SIZE = user_files_size(ExtractPriors, "priors")
 
 
+rule extract_timeline:
+    """Split each person's EHR events at their index date."""
+    input:
+        made=made_by_rules(ExtractTimeline),
+    output:
+        dates=STAGES / "extract/timeline/dates.parquet",
+        predictors=STAGES / "extract/timeline/predictors.parquet",
+        surrogates=STAGES / "extract/timeline/surrogates.parquet",
+        matched_codes=STAGES / "extract/timeline/matched_codes.parquet",
+        history=STAGES / "extract/timeline/history.json",
+        stamp=STAGES / "extract/timeline/stamp.json",
+        notes=STAGES / "extract/timeline/notes.json",
+    log:
+        LOGS / "extract_timeline.log",
+    group:
+        EXTRACTION
+    resources:
+        mem_mb=memory(1500, per_mb=2, of=EVENTS_SIZE, at_most=15_500),
+        runtime=minutes(15, per_gb=10, of=EVENTS_SIZE),
+        group_slot=in_turn,
+    params:
+        **job(ExtractTimeline),
+    shell:
+        "{params.command:q} {threads} {log:q}"
+
+
 rule extract_cohort:
     """Join the cohort's tables, and account for who is left out."""
     input:
+        dates=if_wanted(ExtractTimeline, "dates"),
+        before=if_wanted(ExtractTimeline, "predictors"),
+        history=if_wanted(ExtractTimeline, "history"),
         made=made_by_rules(ExtractCohort),
     output:
         people=STAGES / "extract/people.parquet",
@@ -28,7 +58,7 @@ rule extract_cohort:
     group:
         EXTRACTION
     resources:
-        mem_mb=memory(1000, per_mb=20, of=TABLES_SIZE),
+        mem_mb=memory(3000 if CONFIG.timeline else 1000, per_mb=20, of=TABLES_SIZE),
         runtime=minutes(15, per_gb=20, of=TABLES_SIZE),
         group_slot=in_turn,
     params:
@@ -65,7 +95,11 @@ rule extract_surrogates:
     """Count each person's EHR events into surrogates."""
     input:
         columns=STAGES / "extract/surrogate_columns.parquet",
+        people=STAGES / "extract/people.parquet",
         discovered=if_wanted(DiscoverCodes, "codes"),
+        counts=if_wanted(ExtractTimeline, "surrogates"),
+        matched=if_wanted(ExtractTimeline, "matched_codes"),
+        history=if_wanted(ExtractTimeline, "history"),
         made=made_by_rules(ExtractSurrogates),
     output:
         surrogates=STAGES / "extract/surrogates.parquet",

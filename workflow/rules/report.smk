@@ -54,6 +54,7 @@ rule models:
         prior_terms=if_wanted(StandardizePriors, "terms"),
         prior_variants=if_wanted(ExtractPriors, "variants"),
         distributions=if_wanted(ScoreDistributions, "distributions"),
+        history=if_wanted(ExtractTimeline, "history"),
     output:
         models=expand(SUMMARY / "models/{method}.json", method=CONFIG.methods),
         plink=expand(SUMMARY / "scores/{method}.plink.tsv", method=EXPORTED),

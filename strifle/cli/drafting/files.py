@@ -9,15 +9,14 @@ from strifle.cli.drafting import names
 from strifle.cli.drafting.paths import (
     BESIDE_GENOTYPES,
     GENOTYPES,
-    is_meds,
-    is_omop,
     with_exports_whole,
 )
 from strifle.cli.drafting.tables import Glance
 from strifle.cohort.rounds import ID, round_columns
 from strifle.errors import InputError, Problems
 from strifle.model.priors import read_prior
-from strifle.readers.events.omop import OMOP_EVENTS
+from strifle.readers.events.meds import is_meds
+from strifle.readers.events.omop import OMOP_EVENTS, is_omop
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.summary_statistics import read_ranked

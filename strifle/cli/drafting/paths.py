@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from strifle.errors import InputError
-from strifle.readers.events.meds import meds_events, meds_metadata
-from strifle.readers.events.omop import OMOP_EVENTS
+from strifle.readers.events.meds import is_meds
+from strifle.readers.events.omop import OMOP_EVENTS, is_omop
 from strifle.readers.genotypes import FORMATS
 from strifle.readers.shards import find_shards, is_data, omop_table
 from strifle.readers.table import Table, tables_of
@@ -30,16 +30,6 @@ def is_input(path: Path) -> bool:
     return False
 
 
-def is_omop(folder: Path) -> bool:
-    tables = ((name, omop_table(folder, name)) for name in ("person", *OMOP_EVENTS.values()))
-    return any(
-        column.lower().endswith("_concept_id")
-        for _, shards in tables
-        if shards
-        for column in Table(shards.files[0]).columns
-    )
-
-
 def with_exports_whole(paths: Sequence[Path]) -> list[Path]:
     """An OMOP export's folder in place of its tables, if a shell's glob named them all."""
     found = list(paths)
@@ -57,10 +47,3 @@ def _is_of_cdm(path: Path) -> bool:
     with suppress(InputError):
         return any("concept_id" in name.lower() for name in Table(path).columns)
     return False
-
-
-def is_meds(folder: Path) -> bool:
-    if not (meds_metadata(folder) or (folder / "data").is_dir()):
-        return False
-    table = Table(meds_events(folder).files[0])
-    return bool(table.first_of("subject_id", "patient_id")) and table.has("time")

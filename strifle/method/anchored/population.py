@@ -47,6 +47,7 @@ class Completed:
 @dataclass(frozen=True)
 class Population:
     features: Matrix  # the `charts` come first
+    weights: Floats  # for censoring
     charts: Labelled
     anchor: Anchor
     penalised: Floats  # for each predictor, 0 if it is never penalised, and otherwise 1
@@ -90,7 +91,7 @@ class Population:
         ridge = penalty == RIDGE
         factor = self.penalised / (variances if ridge else np.sqrt(variances))
         return fit_with_scores(
-            X, y, self.settings, penalty, factor, external, level, skip_ahead=ridge
+            X, y, self.weights, self.settings, penalty, factor, external, level, skip_ahead=ridge
         )
 
     @property

@@ -122,7 +122,9 @@ def _score(people: Population, latent: LatentClass) -> WithScores:
     """The first regression on the predictors, with an out-of-fold score for everyone."""
     y = people.from_surrogates(Phenotype.of(latent, people.predictors.shape[1]))
     rows = _thinned(y)
-    fit = replace(people, features=people.features[rows]).regression(y[rows])
+    fit = replace(people, features=people.features[rows], weights=people.weights[rows]).regression(
+        y[rows]
+    )
     score = fit(people.features) if rows.step > 1 else np.empty(len(y))
     score[rows] = fit.out_of_fold
     return replace(fit, out_of_fold=score)
@@ -134,16 +136,17 @@ def _thinned(values: Matrix) -> slice:
 
 def _target(study: Study, settings: FitSettings) -> Population:
     features = np.vstack([study.target.features, study.unlabelled])
-    return _population(study, features, study.target, settings)
+    return _population(study, features, study.target_weights, study.target, settings)
 
 
 def _source(study: Study, name: str, settings: FitSettings) -> Population:
-    features = study.everyone.features[study.source_rows(name)]
-    return _population(study, features, study.everyone.labelled(name), settings)
+    everyone, rows = study.everyone, study.source_rows(name)
+    weights, charts = everyone.censoring_weights(rows), everyone.labelled(name)
+    return _population(study, everyone.features[rows], weights, charts, settings)
 
 
 def _population(
-    study: Study, features: Matrix, charts: Labelled, settings: FitSettings
+    study: Study, features: Matrix, weights: Floats, charts: Labelled, settings: FitSettings
 ) -> Population:
     assert study.anchor
-    return Population(features, charts, study.anchor, adaptive_factors(study), settings)
+    return Population(features, weights, charts, study.anchor, adaptive_factors(study), settings)

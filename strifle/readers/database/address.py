@@ -24,6 +24,7 @@ _SERVER = re.compile(
 # What is shown does not depend on these two, so an option that is in neither is still hidden.
 _CREDENTIAL = re.compile(r"(?i)\w*(pass(word|wd|code|phrase)|pwd|secret|token|_key)")
 _PLAIN_OPTION = re.compile(r"(?i)host|port|dbname|user(name)?|uid|application_name|options|driver")
+_NEWER_KEYS = {"vocabulary_schema", "count", "adjudicated", "value", "unit"}
 _FORM = "Write it as postgresql://user:password@host:port/name"
 
 
@@ -99,7 +100,7 @@ class Located(Settings):
         if not self.url:
             return self
         # A key that is newer than a snapshot must not rename it, until that key is set.
-        unset = {"vocabulary_schema", "count", "adjudicated"} - self.model_fields_set
+        unset = _NEWER_KEYS - self.model_fields_set
         asked = self.model_copy(update={"url": self.url.identity}).model_dump_json(
             exclude={"path", "missing", "age_at", "date_format", *unset}
         )

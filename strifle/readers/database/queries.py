@@ -1,7 +1,7 @@
 """What is asked of a database. It filters and counts only where files would agree."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Sequence, Set
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from decimal import Decimal
@@ -14,13 +14,21 @@ from sqlalchemy.sql.expression import ColumnElement, TableClause
 
 from strifle.cohort.selection import named_by
 from strifle.errors import InputError, collected_notes, listing, note, suggestion
-from strifle.readers.database.connection import Database, UnreadableTable
-from strifle.readers.database.snapshot import People, Snapshot
-from strifle.readers.events.code_list import CodeList, as_codes, read_code_list
+from strifle.readers.database.connection import Database, UnreadableTable, connected
+from strifle.readers.database.snapshot import People, Progress, Snapshot, replacing
+from strifle.readers.events.code_list import CodeList, as_codes
 from strifle.readers.events.concepts import MAPS_TO, PAIRS
-from strifle.readers.events.dates import DOUBTFUL_BEFORE, PLACEHOLDERS, PLACEHOLDERS_FROM
+from strifle.readers.events.dates import (
+    DOUBTFUL_BEFORE,
+    PLACEHOLDERS,
+    PLACEHOLDERS_FROM,
+    note_time_zone,
+)
+from strifle.readers.events.history import history_of, listed_codes, needs_values
 from strifle.readers.events.omop import (
     OMOP_EVENTS,
+    OMOP_OBSERVATION,
+    OMOP_VALUES,
     OMOP_VOCABULARY,
     date_columns,
     listed_ids,
@@ -29,7 +37,7 @@ from strifle.readers.events.omop import (
 )
 from strifle.readers.events.options import REPEATS, Counting, EventFiles
 from strifle.readers.events.streams import Meaning, Stream, format_of
-from strifle.readers.events.table import names_counts, note_unused_counts
+from strifle.readers.events.table import names_counts, note_unused_counts, value_columns
 from strifle.readers.events.vocabularies import code_key
 
 Column = ColumnElement[Any]
@@ -63,12 +71,27 @@ def copy_table(
         )
 
 
+def snapshot_events(
+    events: EventFiles,
+    counting: Counting,
+    people: People | None,
+    id_column: str,
+    progress: Progress,
+    answers: Set[str] = frozenset(),
+) -> None:
+    """Into the folder `events.path`. With no people, it is a trial that reads only a few rows."""
+    with connected(events) as database, replacing(events.path, events.origin, progress) as new:
+        EventQuery(database, new, counting, people).copy(events, id_column)
+        new.answers |= answers
+
+
 @dataclass(frozen=True)
 class _Events:
     name: str
     person: Column
     keys: list[Column]
     dates: list[Column]
+    values: list[Column]
 
 
 @dataclass(frozen=True)
@@ -83,21 +106,30 @@ class EventQuery:
         omop = self._find_omop(files) if files.format == "omop" else {}
         tables = self._omop_events(omop) if omop else [self._table(files, id_column)]
         for table in tables:
-            others = [sa.null().label(str(column.name)) for column in (table.person, *table.dates)]
+            unasked = (table.person, *table.dates, *table.values)
+            others = [sa.null().label(str(column.name)) for column in unasked]
             distinct = sa.select(*table.keys).distinct().limit(None if self.people else _TRIAL_ROWS)
             self._copy(table.name, [distinct.add_columns(*others)])
         if omop:
             self._copy_vocabulary(omop, tables)
+        observed = {
+            name: self._required(omop[name], ["person_id", *dates.values()])
+            for name, dates in OMOP_OBSERVATION.items()
+            if name in omop
+        }
         if not self.people:
             return
         local = files.model_copy(update={"path": self.snapshot.folder})
-        codes = read_code_list(self.counting.codes)
+        codes = listed_codes(self.counting)
         with collected_notes():
             streams = format_of(local).streams(id_column, codes, self.counting)
             rare = [self._bearing(stream, codes) for stream in streams]
         for table, bearing in zip(tables, rare, strict=True):
             self.snapshot.restart(table.name, self.people)
             self._copy_events(table, bearing, self.people.ids)
+        for name, columns in observed.items():
+            whose = self._whose(columns[0], self.people.ids) or [sa.true()]
+            self._copy(name, [sa.select(*columns).where(one) for one in whose])
 
     def _table(self, files: EventFiles, id_column: str) -> _Events:
         table = self.database.require(str(files.table))
@@ -106,12 +138,14 @@ class EventQuery:
             note_unused_counts(files, [*filter(names_counts, table.columns.keys())])
         dates = [files.date] if files.date and self.counting.needs_dates else []
         person = self._required(table, [files.id or id_column])[0]
-        return _Events("rows", person, self._required(table, keys), self._required(table, dates))
+        parts = (keys, dates, value_columns(files, self.counting))
+        return _Events("rows", person, *(self._required(table, names) for names in parts))
 
     def _find_omop(self, files: EventFiles) -> dict[str, TableClause]:
         """The tables that are there and can be read. The study may do without some."""
         needed, found = needed_tables(sought_codes(self.counting), self.counting), {}
-        for name in (*OMOP_EVENTS.values(), *OMOP_VOCABULARY):
+        dated = history_of(self.counting) is not None
+        for name in (*OMOP_EVENTS.values(), *OMOP_VOCABULARY, *(OMOP_OBSERVATION if dated else ())):
             schema = files.vocabulary_schema if name in OMOP_VOCABULARY else None
             try:
                 if (table := self.database.find(name, schema)) is not None:
@@ -119,7 +153,7 @@ class EventQuery:
                 self.snapshot.answers.add(name)
             except UnreadableTable as error:
                 if name in needed:
-                    exclude = f" Or add {name} to surrogates.exclude."
+                    exclude = f" Or add {name} to surrogates.exclude." * (not dated)
                     raise InputError(f"{error}{exclude * (name not in OMOP_VOCABULARY)}") from None
                 note(f"{files.origin}: {name} could not be read, and this study can do without it.")
         if not found.keys() & OMOP_EVENTS.values():
@@ -139,7 +173,8 @@ class EventQuery:
                 person, *keys = self._required(table, ["person_id", f"{domain}_concept_id"])
                 keys += _columns(table, [f"{domain}_source_concept_id", f"{domain}_source_value"])
                 dates = _columns(table, date_columns(domain))[: self.counting.needs_dates]
-                found.append(_Events(name, person, keys, dates))
+                values = _columns(table, OMOP_VALUES if needs_values(self.counting) else [])
+                found.append(_Events(name, person, keys, dates, values))
         return found
 
     def _copy_vocabulary(self, omop: dict[str, TableClause], tables: list[_Events]) -> None:
@@ -220,29 +255,36 @@ class EventQuery:
     def _copy_events(
         self, table: _Events, bearing: tuple[list[Any], Any] | None, ids: pl.Series
     ) -> None:
-        """The server picks the people where it can. The snapshot drops any others as they come."""
-        numbers = ids.cast(pl.Int64, strict=False)
-        are_numbers = numbers.cast(pl.String).eq_missing(ids).all()
-        whose = self._among(table.person, set(numbers)) if are_numbers else []
-        is_picked = 0 < len(whose) <= _MOST_PASSES
-        first, *others = keys = table.keys
+        whose, dated = self._whose(table.person, ids), history_of(self.counting) is not None
+        first, *others = keys = stored = table.keys + table.values
         person = table.person
+        for column in table.dates if dated else ():
+            if getattr(self._a_value(column), "tzinfo", None):
+                note_time_zone(str(column.name), "in the zone of the database session")
         if bearing and type(self._a_value(first)) is type(bearing[1]):
             # The other events count only towards the total, and the shares in notes.
             kept = first.in_(bearing[0]) | first.is_(None)
             keys = [sa.case((kept, first), else_=bearing[1])]
             keys += [sa.case((kept, column)) for column in others]
-            if not self.counting.total and is_picked and type(self._a_value(person)) is int:
-                person = sa.case((kept, person), else_=numbers.min()).label(person.name)
-        named = [key.label(column.name) for key, column in zip(keys, table.keys, strict=True)]
+            if not (self.counting.total or dated) and whose and type(self._a_value(person)) is int:
+                anyone = ids.cast(pl.Int64).min()
+                person = sa.case((kept, person), else_=anyone).label(person.name)
+        named = [key.label(column.name) for key, column in zip(keys, stored, strict=True)]
         queries = []
-        for condition in whose if is_picked else [sa.true()]:
+        for condition in whose or [sa.true()]:
             query = sa.select(person, *named, *table.dates).where(condition)
             if self.database.dialect in _GROUPS_EXACTLY:
                 columns, width = list(query.subquery().columns), 1 + len(keys)
                 query = self._counted(columns[:width], columns[width:], table.dates)
             queries.append(query)
         self._copy(table.name, queries)
+
+    def _whose(self, person: Column, ids: pl.Series) -> list[Column]:
+        """The server picks the people where it can. The snapshot drops any others as they come."""
+        numbers = ids.cast(pl.Int64, strict=False)
+        are_numbers = numbers.cast(pl.String).eq_missing(ids).all()
+        whose = self._among(person, set(numbers)) if are_numbers else []
+        return whose if len(whose) <= _MOST_PASSES else []
 
     def _counted(
         self, keys: Sequence[Column], dates: Sequence[Column], stored: list[Column]
@@ -259,7 +301,7 @@ class EventQuery:
                 day.in_([*map(_literal, PLACEHOLDERS)]),
             )
             sides = [*(when < _literal(limit) for limit in limits), sa.case((doubtful, day))]
-            groups = [day] if self.counting.count == "days" else sides
+            groups = [day] if self.counting.count == "days" or history_of(self.counting) else sides
             shown = [sa.func.max(when).label(when.name)]
         return sa.select(*keys, *shown, sa.func.count().label(REPEATS)).group_by(*keys, *groups)
 

@@ -58,7 +58,7 @@ def passed_over(
 
 
 def note_doubts(
-    codes: CodeList, events: Counter[Match], origin: object, unresolved: list[str]
+    codes: CodeList, events: Counter[Match], origin: object, unresolved: list[str], must_match: bool
 ) -> None:
     found: dict[int, list[Match]] = defaultdict(list)
     for match in events:
@@ -67,7 +67,7 @@ def note_doubts(
     causes = [*dict.fromkeys(_misspelt(codes, {entry.vocabulary for entry in unused})), *unresolved]
     names = list(dict.fromkeys(entry.code for entry in unused))
     nearest = _nearest(codes, unused[:_MOST_NAMED])
-    if unused and not found:
+    if unused and not found and must_match:
         raise InputError(
             f"No code in {origin} ({listing(names, 3)}) matched an event that counts. "
             + (" ".join(causes) or "Check the code column, the vocabularies and any date window.")

@@ -19,6 +19,8 @@ from strifle.readers.events.vocabularies import (
 )
 from strifle.readers.table import Table
 
+Row = tuple[str, str, str]  # an entry's feature, code and vocabulary
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -50,8 +52,7 @@ class CodeList:
         return CodeList(self.entries + later, self.features + other.features)
 
     @classmethod
-    def of(cls, rows: Iterable[tuple[str, str, str]]) -> "CodeList":
-        """From each entry's feature, code and vocabulary."""
+    def of(cls, rows: Iterable[Row]) -> "CodeList":
         numbers: dict[str, int] = {}
         entries = [
             Entry(numbers.setdefault(feature, len(numbers)), code, vocabulary_name(vocabulary))
@@ -111,10 +112,14 @@ def as_codes(column: pl.Series) -> pl.Series:
 
 
 def read_code_list(path: Path | None) -> CodeList:
+    return CodeList.of(code_rows(path, "surrogates.codes"))
+
+
+def code_rows(path: Path | None, setting: str) -> list[Row]:
     if path is None:
-        return CodeList([], [])
+        return []
     table = Table(path)
-    names = [table.require(name, "surrogates.codes") for name in ("feature", "code")]
+    names = [table.require(name, setting) for name in ("feature", "code")]
     frame = table.read([*names, "vocabulary"] if table.has("vocabulary") else names)
     cells = Cells(frame, str(path))
     features, codes = cells.codes("feature"), as_codes(frame["code"]).str.strip_chars()
@@ -124,7 +129,8 @@ def read_code_list(path: Path | None) -> CodeList:
     vocabularies = as_codes(frame["vocabulary"]) if "vocabulary" in frame else [""] * len(frame)
     # summary/ writes text that a spreadsheet would run with a leading apostrophe.
     codes = codes.str.replace(r"^'(\s*[=+\-@])", "${1}")
-    return CodeList.of(
+    rows = (
         (feature, code if code.endswith("*") else unpadded(code, vocabulary), vocabulary)
         for feature, code, vocabulary in zip(features, codes, vocabularies, strict=True)
     )
+    return list(dict.fromkeys(rows))

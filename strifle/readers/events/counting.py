@@ -2,17 +2,20 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import product, starmap, zip_longest
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from strifle.arrays import Indices
 from strifle.errors import InputError, listing, note
 from strifle.readers.events.account import matched_codes, note_doubts
 from strifle.readers.events.code_list import CodeList, Match, read_code_list
+from strifle.readers.events.history import history_codes
 from strifle.readers.events.omop import OMOP_EVENTS
 from strifle.readers.events.options import TOTAL, Counting, EventFiles
-from strifle.readers.events.scanning import Scan
+from strifle.readers.events.scanning import Events, Scan
 from strifle.readers.events.streams import Meaning, excluding, format_of
 from strifle.readers.events.tally import FirstPeople, Tally
 
@@ -22,6 +25,9 @@ ENOUGH_PEOPLE = 20  # so that the usual values of min_count need no second pass 
 class EventReader:
     """Opening it reads the code list and the headers, and so finds most mistakes at once."""
 
+    periods = 1  # into which each person's events are split
+    must_match = True  # whether it is an error that no listed code matches an event
+
     def __init__(
         self,
         files: Sequence[EventFiles],
@@ -30,10 +36,11 @@ class EventReader:
         more: CodeList | None = None,
     ) -> None:
         self._counting = counting
-        self._codes = codes = read_code_list(counting.codes) + (more or CodeList([], []))
+        codes = read_code_list(counting.codes) + (more or CodeList([], []))
         self.features = codes.features + [TOTAL] * counting.total
         if TOTAL in codes.features and counting.total:
             raise InputError(f"{counting.codes} has a feature named {TOTAL!r}. Rename it.")
+        self._codes = codes = codes + history_codes(counting)
         self._sources = [(one, format_of(one).streams(id_column, codes, counting)) for one in files]
         read = Counter(
             (table.path.resolve(), str(stream.keys))
@@ -50,18 +57,26 @@ class EventReader:
         It sets `matched`, in which a code's people are counted up to `enough`, and `unmatched`,
         which says of each file how many rows are nobody's.
         """
+        return pl.DataFrame(self._tally(ids, enough), schema=self.features, orient="row")
+
+    def _tally(self, ids: pl.Series, enough: int) -> NDArray[np.int32]:
+        """A kind of event is a meaning in a period. The total is the last column."""
         scan, events, first = Scan(ids, self._counting), np.zeros(0), FirstPeople(len(ids), enough)
-        tally = Tally(len(ids), len(self.features), self._counting.count == "days")
-        features = np.empty((0, 0), dtype=np.intp)  # for each meaning, padded with -1
+        width = len(self._codes.features) + self._counting.total
+        tally = Tally(len(ids), width, self._counting.count == "days")
+        features = np.empty((0, 0), dtype=np.intp)  # for each kind, padded with -1
+        kinds: list[tuple[Meaning, int]] = []
         for entry, streams in self._sources:
             for batch in scan.events(streams, entry.origin):
-                if len(scan.meanings) > len(events):
-                    own = zip_longest(*map(self._features, scan.meanings), fillvalue=-1)
+                if len(scan.meanings) * self.periods > len(kinds):
+                    kinds = list(product(scan.meanings, range(self.periods)))
+                    own = zip_longest(*starmap(self._features, kinds), fillvalue=-1)
                     features = np.array(list(own), dtype=np.intp)
-                    events = np.pad(events, (0, len(scan.meanings) - len(events)))
-                events += np.bincount(batch.kind, batch.repeats, len(events))
-                first.add(batch.kind, batch.person)
-                for feature in (each[batch.kind] for each in features):
+                    events = np.pad(events, (0, len(kinds) - len(events)))
+                kind = self._kinds(scan, batch)
+                events += np.bincount(kind, batch.repeats, len(events))
+                first.add(kind, batch.person)
+                for feature in (each[kind] for each in features):
                     rows = np.flatnonzero(feature >= 0)
                     tally.add(
                         batch.person[rows], feature[rows], batch.day[rows], batch.repeats[rows]
@@ -70,12 +85,13 @@ class EventReader:
         scan.account.note_doubts()
         self.unmatched = scan.account.lines()
         matched, carriers = Counter[Match](), defaultdict[Match, set[int]](set)
-        for meaning, kind in scan.meanings.items():
-            for match in () if meaning.excluded_by else meaning.matches:
-                matched[match] += int(events[kind])
-                carriers[match].update(first.of(kind))
+        for number, pair in enumerate(kinds):
+            for match in self._matches(*pair) if events[number] else ():
+                matched[match] += int(events[number])
+                carriers[match].update(first.of(number))
         unresolved = unresolved_codes([entry for entry, _ in self._sources], self._counting)
-        note_doubts(self._codes, matched, self._counting.codes, unresolved)
+        origin = self._counting.codes or "the code lists"
+        note_doubts(self._codes, matched, origin, unresolved, self.must_match)
         self.matched = matched_codes(self._codes, matched, carriers)
         hit = {meaning.excluded_by for meaning in scan.meanings}
         if any(entry.url and entry.format == "omop" for entry, _ in self._sources):
@@ -86,13 +102,21 @@ class EventReader:
         # Without a total, a database is not asked whose the unlisted events are.
         if self._counting.total or not any(entry.url for entry, _ in self._sources):
             scan.account.note_unmentioned()
-        return pl.DataFrame(tally.counts(), schema=self.features, orient="row")
+        return tally.counts()
 
-    def _features(self, meaning: Meaning) -> list[int]:
-        if meaning.excluded_by:
-            return []
-        own = {self._codes.entries[match.entry].feature for match in meaning.matches}
-        return [len(self._codes.features)] * self._counting.total + list(own)
+    def _features(self, meaning: Meaning, period: int) -> list[int]:
+        own = {self._codes.entries[match.entry].feature for match in self._matches(meaning, period)}
+        in_total = self._counting.total and self._is_surrogate(meaning, period)
+        return [len(self._codes.features)] * in_total + list(own)
+
+    def _kinds(self, scan: Scan, batch: Events) -> Indices:
+        return batch.kind
+
+    def _matches(self, meaning: Meaning, period: int) -> list[Match]:
+        return list(meaning.matches) if self._is_surrogate(meaning, period) else []
+
+    def _is_surrogate(self, meaning: Meaning, period: int) -> bool:
+        return not meaning.excluded_by
 
 
 def unresolved_codes(files: Sequence[EventFiles], counting: Counting) -> list[str]:

@@ -3,6 +3,7 @@
 from datetime import date
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from strifle.arrays import Mask
@@ -12,6 +13,8 @@ from strifle.readers.events.code_list import as_codes
 from strifle.readers.events.tally import Integers
 from strifle.readers.table import Table
 
+_EPOCH = date(1970, 1, 1).toordinal()
+_ZONED = r"\d:\d\d(\.\d+)?\s*(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)\s*$"
 _YEAR_LAST = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})\b"
 # What to take from the start of a cell, and how to read that.
 _SELF_EVIDENT = {
@@ -32,8 +35,30 @@ ZERO_DAYS = [date(1960, 1, 1), date(1970, 1, 1)]
 DOUBTFUL_BEFORE = date(1971, 1, 2)
 
 
-def is_placeholder(day: Integers) -> Mask:
+def as_days(dates: pl.Series) -> Integers:
     """Days count from the year 1, and 0 is no date."""
+    return (dates.cast(pl.Int64) + _EPOCH).fill_null(0).to_numpy()
+
+
+def as_dates(days: Integers) -> pl.Series:
+    return pl.Series(days - _EPOCH).set(pl.Series(days <= 0), None).cast(pl.Date)
+
+
+def known_days(dates: pl.Series) -> Integers:
+    """With 0 for a placeholder too."""
+    days = as_days(dates)
+    return np.where(is_placeholder(days), 0, days)
+
+
+def note_time_zone(column: str, zone: str) -> None:
+    note(
+        f"Column {column!r} has times with a time zone, and each was given its day {zone}. If "
+        "the index dates are of another zone, an event may fall on the wrong side of one: give "
+        "local dates instead."
+    )
+
+
+def is_placeholder(day: Integers) -> Mask:
     found: Mask = (day > 0) & (day <= PLACEHOLDERS_UNTIL.toordinal())
     found |= day >= PLACEHOLDERS_FROM.toordinal()
     for one in PLACEHOLDERS:
@@ -45,7 +70,16 @@ class DateColumn:
     def __init__(self, tables: list[Table], name: str, layout: str | None) -> None:
         self._tables, self._name, self._layout = tables, name, layout
 
-    def parse(self, cells: Cells) -> pl.Series:
+    def note_zone(self, cells: Cells) -> None:
+        first = cells.frame[self._name].head(100)
+        zone = getattr(first.dtype, "time_zone", None)
+        if zone or self._layout == "unix" or "%z" in (self._layout or ""):
+            note_time_zone(self._name, f"in {zone or 'UTC'}")
+        elif first.dtype == pl.String and first.str.contains(_ZONED).any():
+            note_time_zone(self._name, "as it is written")
+
+    def parse(self, cells: Cells, strict: bool = True) -> pl.Series:
+        """Unless it is `strict`, a cell that is no date gives null."""
         column = cells.frame[self._name]
         if column.dtype.is_temporal():
             return column.dt.date()
@@ -67,6 +101,8 @@ class DateColumn:
             text = as_codes(cells.text(self._name))
             if not self._layout:
                 dates = dates.fill_null(self._other_forms(text))
+            if not strict:
+                return dates
             cells.refuse(
                 self._name,
                 (dates.is_null() & (text != "")) | ((dates.dt.year() < 1000) & (dates != date.min)),
@@ -93,7 +129,8 @@ class DateColumn:
                 for group, layout in ((1, "%d-%m-%Y"), (2, "%m-%d-%Y")):
                     if (text.str.extract(_YEAR_LAST, group).cast(pl.Int32) > 12).any():
                         return layout
+        origin = self._tables[0].path if self._tables else "cohort"
         raise InputError(
-            f"{self._tables[0].path}, column {self._name!r}: every date could be day first or "
+            f"{origin}, column {self._name!r}: every date could be day first or "
             'month first. Set date_format to "%d/%m/%Y" or "%m/%d/%Y".'
         )

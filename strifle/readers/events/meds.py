@@ -1,14 +1,20 @@
 """Events in MEDS."""
 
 import re
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+import polars as pl
+
 from strifle.readers.events.code_list import CodeList, Match
+from strifle.readers.events.history import needs_values
 from strifle.readers.events.options import Counting
-from strifle.readers.events.streams import EventFormat, Meaning, Stream, excluding
+from strifle.readers.events.streams import MADE_UNIT, EventFormat, Meaning, Stream, excluding
 from strifle.readers.shards import Shards, find_shards
 from strifle.readers.table import Table, tables_of
+
+_VITAL = {"MEDS_BIRTH": "birth", "MEDS_DEATH": "death"}
 
 
 class MedsFormat(EventFormat):
@@ -25,14 +31,23 @@ class MedsFormat(EventFormat):
                 match.entry: match for one in lineage[::-1] for match in _matches(one, codes)
             }
             excluded_by = excluding(counting.exclude, kinds)
-            return Meaning(frozenset(matches.values()), excluded_by, written=("meds", code))
+            vital = _VITAL.get(code.split("//")[0])
+            return Meaning(frozenset(matches.values()), excluded_by, None, ("meds", code), vital)
 
         name, tables = self.files.name, tables_of(meds_events(self.files.path))
         subject = tables[0].first_of("subject_id", "patient_id") or "subject_id"
         date = "time" if counting.needs_dates else None
-        return [Stream(name, tables, subject, ["code"], meaning, date, undated_are_static=True)]
+        stream = Stream(name, tables, subject, ["code"], meaning, date, undated_are_static=True)
+        if not needs_values(counting):
+            return [stream]
+        if unit := tables[0].first_of("unit", "units"):
+            return [replace(stream, values=["numeric_value", unit])]
+        # The unit may end the code, as in LAB//70123//%.
+        in_code = pl.col("code").cast(pl.String).str.extract(r"^.*//.*//(.*)$").alias(MADE_UNIT)
+        with_unit = replace(stream, reshape=lambda batch: batch.with_columns(in_code))
+        return [replace(with_unit, values=["numeric_value", MADE_UNIT])]
 
-    def paths(self) -> list[Path]:
+    def paths(self, dated: bool = False) -> list[Path]:
         return [
             *meds_events(self.files.path).files,
             *filter(None, [meds_metadata(self.files.path)]),
@@ -78,3 +93,10 @@ def _matches(code: str, codes: CodeList) -> list[Match]:
                 found += codes.matching(form, vocabulary)
     # An entry that fits several readings is told of by the nearest.
     return list({match.entry: match for match in found[::-1]}.values())
+
+
+def is_meds(folder: Path) -> bool:
+    if not (meds_metadata(folder) or (folder / "data").is_dir()):
+        return False
+    table = Table(meds_events(folder).files[0])
+    return bool(table.first_of("subject_id", "patient_id")) and table.has("time")

@@ -2,21 +2,26 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
 import polars as pl
 
 from strifle.errors import InputError, collected_notes, listing, note
-from strifle.readers.events.code_list import CodeList, Match, as_codes, read_code_list
+from strifle.readers.columns import Cells
+from strifle.readers.events.code_list import CodeList, Match, as_codes
 from strifle.readers.events.concepts import concept_ids, concept_pairs, vocabulary_parts
+from strifle.readers.events.dates import DateColumn, as_days, known_days
+from strifle.readers.events.history import history_of, listed_codes, needs_values
 from strifle.readers.events.options import Counting
 from strifle.readers.events.streams import EventFormat, Meaning, Stream, excluding
 from strifle.readers.events.vocabularies import code_key, vocabulary_name
+from strifle.readers.ids import Roster
+from strifle.readers.matching import FileMatch
 from strifle.readers.shards import omop_table
-from strifle.readers.table import tables_of
+from strifle.readers.table import Table, tables_of
 
 OMOP_EVENTS = {
     "condition": "condition_occurrence",
@@ -26,6 +31,15 @@ OMOP_EVENTS = {
     "procedure": "procedure_occurrence",
 }
 OMOP_VOCABULARY = ("concept", "concept_ancestor", "concept_relationship")
+# The tables that say how long each person was observed, and the dates that each must have.
+OMOP_OBSERVATION = {
+    "observation_period": {
+        "start": "observation_period_start_date",
+        "end": "observation_period_end_date",
+    },
+    "death": {"death": "death_date"},
+}
+OMOP_VALUES = ["value_as_number", "unit_concept_id", "unit_source_value"]
 _DATES = {"condition": "condition_start", "drug": "drug_exposure_start"}
 _UNMAPPED = "have no standard concept (concept_id 0)"
 _BY_MAPPING = "have no source concept, and were counted by the concept that a listed code maps to"
@@ -50,9 +64,10 @@ class OmopFormat(EventFormat):
             date = tables[0].first_of(*date_columns(domain)) or date_columns(domain)[0]
             meaning = partial(concepts.meaning, (domain, name), tuple(present))
             dated = date if counting.needs_dates else None
-            streams.append(
-                Stream(name, tables, "person_id", keys, meaning, dated, files.date_format)
-            )
+            stream = Stream(name, tables, "person_id", keys, meaning, dated, files.date_format)
+            if needs_values(counting) and tables[0].has(OMOP_VALUES[0]):
+                stream = replace(stream, values=[*filter(tables[0].has, OMOP_VALUES)])
+            streams.append(stream)
         if not streams:
             raise InputError(
                 f"{files.origin} has none of OMOP's event tables "
@@ -60,11 +75,35 @@ class OmopFormat(EventFormat):
             )
         return streams
 
-    def paths(self) -> list[Path]:
+    def paths(self, dated: bool = False) -> list[Path]:
         if not (folder := self.files.path).exists():
             return super().paths()
-        tables = [omop_table(folder, name) for name in (*OMOP_EVENTS.values(), *OMOP_VOCABULARY)]
+        names = [*OMOP_EVENTS.values(), *OMOP_VOCABULARY, *(OMOP_OBSERVATION if dated else ())]
+        tables = [omop_table(folder, name) for name in names]
         return [file for table in tables if table for file in table.files]
+
+    def observation(self) -> Callable[[pl.Series], Iterable[pl.DataFrame]]:
+        found = []
+        for name, columns in OMOP_OBSERVATION.items():
+            for table in tables_of(shards) if (shards := omop_table(self.files.path, name)) else ():
+                for column in ("person_id", *columns.values()):
+                    table.require(column, "timeline")
+                found.append((table, columns))
+        return lambda ids: (part for one in found for part in self._days(*one, Roster(ids)))
+
+    def _days(
+        self, table: Table, columns: dict[str, str], roster: Roster
+    ) -> Iterator[pl.DataFrame]:
+        """A period may lack its end, which is then 0. Other rows with no date say nothing."""
+        match, layout = FileMatch(roster, table.path), self.files.date_format
+        dates = {role: DateColumn([table], name, layout) for role, name in columns.items()}
+        for batch in table.batches(["person_id", *columns.values()]):
+            person = match.find(batch, "person_id")
+            cells = Cells(batch.filter(person >= 0), str(table.path))
+            days = {role: known_days(column.parse(cells)) for role, column in dates.items()}
+            if "start" in days:  # 1900-01-01 is early enough
+                days["start"] = as_days(dates["start"].parse(cells))
+            yield pl.DataFrame({"person": person[person >= 0], **days}).filter(pl.nth(1) > 0)
 
     def unresolved(self, counting: Counting) -> list[str]:
         concepts = _Concepts(self.files.path, sought_codes(counting), Counting())
@@ -80,7 +119,7 @@ def date_columns(domain: str) -> list[str]:
 def sought_codes(counting: Counting) -> CodeList:
     """The listed codes and the anchors."""
     anchors = counting.discover.anchors if counting.discover else []
-    return read_code_list(counting.codes) + CodeList.of((code, code, "") for code in anchors)
+    return listed_codes(counting) + CodeList.of((code, code, "") for code in anchors)
 
 
 def listed_ids(codes: CodeList) -> dict[int, int]:
@@ -95,6 +134,8 @@ def listed_ids(codes: CodeList) -> dict[int, int]:
 def needed_tables(codes: CodeList, counting: Counting) -> set[str]:
     """Those without which the counts would be wrong."""
     needed = {kinds[1] for kinds in OMOP_EVENTS.items() if not excluding(counting.exclude, kinds)}
+    if history_of(counting):  # what is excluded from the surrogates may still be a predictor
+        needed |= {*OMOP_EVENTS.values(), *OMOP_OBSERVATION}
     tables = [name for kinds in OMOP_EVENTS.items() for name in kinds]
     by_vocabulary = any(not excluding([pattern], tables) for pattern in counting.exclude)
     if by_vocabulary or counting.discover or len(listed_ids(codes)) < len(codes.entries):
@@ -257,3 +298,13 @@ def _concept_id(text: str) -> int:
         return int(float(text))
     except ValueError:
         return 0
+
+
+def is_omop(folder: Path) -> bool:
+    tables = ((name, omop_table(folder, name)) for name in ("person", *OMOP_EVENTS.values()))
+    return any(
+        column.lower().endswith("_concept_id")
+        for _, shards in tables
+        if shards
+        for column in Table(shards.files[0]).columns
+    )

@@ -43,6 +43,8 @@ class EventFiles(Located):
     count: str | None = Field(
         None, description="A table's column of counts, if a row stands for several events."
     )
+    value: str | None = Field(None, description="A table's column of measured values.")
+    unit: str | None = Field(None, description="A table's column of their units.")
     vocabulary_schema: str | None = Field(
         None, description="The schema of an OMOP database's vocabulary tables, if not schema."
     )
@@ -50,7 +52,7 @@ class EventFiles(Located):
     @model_validator(mode="after")
     def _columns_are_for_tables(self) -> Self:
         named = self.id or self.date or self.vocabulary or self.domain or self.count
-        if (named or self.code != "code") and self.format != "table":
+        if (named or self.value or self.unit or self.code != "code") and self.format != "table":
             raise ValueError(f"{self.format} fixes its own columns. Give only its path")
         if self.url and self.format not in ("table", "omop"):
             raise ValueError(f"{self.format} is a format of files. Give its path, or format: table")

@@ -13,14 +13,15 @@ from strifle.arrays import Indices, Mask
 from strifle.errors import InputError, note, share
 from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import as_codes
-from strifle.readers.events.dates import DOUBTFUL_BEFORE, ZERO_DAYS, is_placeholder
+from strifle.readers.events.dates import DOUBTFUL_BEFORE, ZERO_DAYS, as_days, is_placeholder
+from strifle.readers.events.history import history_of
 from strifle.readers.events.options import REPEATS, Counting
 from strifle.readers.events.streams import Meaning, Stream
 from strifle.readers.events.tally import Integers
 from strifle.readers.ids import no_overlap
 from strifle.readers.matching import FileMatch, IdAccount
+from strifle.readers.table import ROW
 
-_EPOCH = date(1970, 1, 1).toordinal()
 _SEPARATOR = "\x1f"
 _PERSON = "\0person"
 _FUTURE = "have dates in the future, and were left out"
@@ -33,6 +34,8 @@ class Events:
     person: Indices
     day: Integers
     repeats: Integers  # how many events each row stands for
+    cells: Cells
+    values: Sequence[str]  # as in the stream; those columns are among the `cells`
 
 
 class Scan:
@@ -40,6 +43,7 @@ class Scan:
         """With `by_code`, codes that count alike keep meanings of their own."""
         self._ids, self.account = ids, IdAccount(ids)
         self._counting, self._by_code = counting, by_code
+        self._history = history_of(counting)
         self.meanings: dict[Meaning, int] = {}
 
     def events(self, streams: Sequence[Stream], origin: str) -> Iterator[Events]:
@@ -63,18 +67,23 @@ class Scan:
             rows += int(repeats.sum())
             counted = repeats > 0
             if dates:
-                parsed = dates.parse(Cells(batch, origin)).cast(pl.Int64)
-                written = (parsed + _EPOCH).fill_null(0).to_numpy()
+                written = as_days(dates.parse(cells := Cells(batch, origin)))
                 day, inside = self._dated(written, repeats, stream.undated_are_static, doubts)
                 zero_days += _around_zero_days(day, repeats)
+                if self._history:
+                    dates.note_zone(cells)
+                    inside = day > 0
+                    if self._history.undated == "refuse" and not inside.all():
+                        _refuse_undated(stream, cells, counted & ~inside, written == 0)
                 counted &= inside
             if not counted.all():
-                batch, person = batch.select(stream.keys).filter(counted), person[counted]
+                kept = dict.fromkeys([*stream.keys, *stream.values, ROW])
+                batch, person = batch.select(*kept).filter(counted), person[counted]
                 day, repeats = day[counted], repeats[counted]
             kind = self._kinds(stream, batch, kinds)
             counts = np.pad(counts, (0, len(self.meanings) - len(counts)))
             counts += np.bincount(kind, repeats, len(counts))
-            yield Events(kind, person, day, repeats)
+            yield Events(kind, person, day, repeats, Cells(batch, origin), stream.values)
         for meaning, count in zip(self.meanings, counts.tolist(), strict=False):
             if meaning.doubt and not meaning.excluded_by:
                 doubts[meaning.doubt] += int(count)
@@ -98,7 +107,9 @@ class Scan:
             key = distinct[i]
             meaning = stream.meaning(*key.split(_SEPARATOR, len(stream.keys) - 1))
             if not self._by_code:
-                meaning = Meaning(meaning.matches, meaning.excluded_by, meaning.doubt)
+                meaning = Meaning(
+                    meaning.matches, meaning.excluded_by, meaning.doubt, (), meaning.vital
+                )
             found[i] = kinds[key] = self.meanings.setdefault(meaning, len(self.meanings))
         return found[np.asarray(encoded.indices, dtype=np.intp)]
 
@@ -125,7 +136,7 @@ class Scan:
     ) -> tuple[Integers, Mask]:
         """Each event's day, which is 0 if unknown, and whether it is in the window."""
         since, until = self._counting.since, self._counting.until
-        fate = "were left out" if since or until else "count as one day"
+        fate = "were left out" if since or until or self._history else "count as one day"
         placeholder, blank = is_placeholder(written), written == 0
         doubts[f"have a placeholder for a date, such as 1900-01-01, and {fate}"] += int(
             repeats[placeholder].sum()
@@ -138,6 +149,20 @@ class Scan:
         if not (since or until):
             return day, inside | (day == 0)
         return day, inside | blank if undated_are_static else inside
+
+
+def _refuse_undated(stream: Stream, cells: Cells, undated: Mask, blank: Mask) -> None:
+    """A static fact has no date by design, and matters only if it is listed."""
+    if stream.undated_are_static:
+        codes = as_codes(cells.frame[stream.keys[0]])
+        listed = [code for code in codes.filter(blank).unique() if stream.meaning(code).matches]
+        undated = undated & (~blank | codes.is_in(listed).to_numpy())
+    cells.refuse(
+        str(stream.date),
+        pl.Series(undated),
+        "Under a timeline every event needs a real date, to tell on which side of the index date "
+        "it lies. Date such events or, to leave them out, set timeline.undated to omit.",
+    )
 
 
 def _counts(cells: Cells, name: str, code: str) -> Integers:

@@ -19,6 +19,8 @@ from strifle.readers.events.vocabularies import vocabulary_name
 from strifle.readers.shards import find_shards
 from strifle.readers.table import Table
 
+MADE_UNIT = "\0unit"  # a column that no file has, and a stream's `reshape` adds
+
 
 @dataclass(frozen=True)
 class Meaning:
@@ -28,6 +30,7 @@ class Meaning:
     excluded_by: str | None = None  # the pattern in `exclude`
     doubt: str | None = None  # something true of these events that a note should count
     written: tuple[str, ...] = ()  # the format, then what says which code this is
+    vital: str | None = None  # "birth" or "death"
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Stream:
     reshape: Callable[[pl.DataFrame], pl.DataFrame] | None = None  # into a row for each event
     more: Sequence[str] = ()  # the other columns that are read
     count: str | None = None  # the one of those that says how many events a row stands for
+    values: Sequence[str] = ()  # the column of measured values, then those that may give the unit
 
     def __post_init__(self) -> None:
         for table in self.tables:
@@ -53,7 +57,8 @@ class Stream:
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys([self.id, *self.keys, *filter(None, [self.date]), *self.more]))
+        others = [*filter(None, [self.date]), *self.more, *self.values]
+        return list(dict.fromkeys([self.id, *self.keys, *(n for n in others if n != MADE_UNIT)]))
 
     def dates(self) -> DateColumn | None:
         return DateColumn(self.tables, self.date, self.date_format) if self.date else None
@@ -79,9 +84,16 @@ class EventFormat(ABC):
     def streams(self, id_column: str, codes: CodeList, counting: Counting) -> list[Stream]:
         """Only headers are read here, so that `strifle check` is quick."""
 
-    def paths(self) -> list[Path]:
-        """The files whose change calls for a new count."""
+    def paths(self, dated: bool = False) -> list[Path]:
+        """The files whose change calls for a new count, which is `dated` under a timeline."""
         return find_shards(self.files.path).files
+
+    def observation(self) -> Callable[[pl.Series], Iterable[pl.DataFrame]]:
+        """What reads these people's observation periods and deaths, if the format lists them.
+
+        Each part has a `person`, and as days either their `start` and `end`, or their `death`.
+        """
+        return lambda ids: ()
 
     def unresolved(self, counting: Counting) -> list[str]:
         """Notes on the listed codes that the format's own vocabulary lacks."""

@@ -9,6 +9,7 @@ import polars as pl
 from strifle.errors import InputError, listing, note
 from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, as_codes
+from strifle.readers.events.history import history_of, needs_values
 from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.streams import EventFormat, Meaning, Stream, plain_meaning
 from strifle.readers.shards import find_shards
@@ -31,9 +32,9 @@ class TableFormat(EventFormat):
     def streams(self, id_column: str, codes: CodeList, counting: Counting) -> list[Stream]:
         files = self.files
         if counting.needs_dates and not files.date:
+            need = "a timeline" if history_of(counting) else "a date window or a count of days"
             raise InputError(
-                f"events: a date window or a count of days needs the dates of {files.name}. "
-                "Name its column under date."
+                f"events: {need} needs the dates of {files.name}. Name its column under date."
             )
         tables = tables_of(find_shards(files.path))
         columns, dates = tables[0].matching(files.code) or [files.code], []
@@ -63,8 +64,14 @@ class TableFormat(EventFormat):
             reshape=_OneCodeEach(columns, dates, codes),
             more=[*columns[1:], *dates[1:], *filter(None, [files.count])],
             count=files.count,
+            values=value_columns(files, counting),
         )
         return [stream]
+
+
+def value_columns(files: EventFiles, counting: Counting) -> list[str]:
+    wanted = files.value and needs_values(counting)
+    return [*filter(None, [files.value, files.unit])] if wanted else []
 
 
 def names_counts(column: str) -> bool:

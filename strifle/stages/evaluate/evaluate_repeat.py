@@ -3,6 +3,7 @@
 import polars as pl
 
 from strifle.arrays import Indices
+from strifle.cohort.follow_up import uncensored
 from strifle.config import Config
 from strifle.evaluation.cross_validation import out_of_fold, repeat_folds
 from strifle.method.borrowing import without_variants
@@ -40,8 +41,12 @@ class EvaluateRepeat(Fitting):
         outputs.write_table("predictions", labelled.with_columns(fold=folds, **predictions))
 
     def loaded(self, inputs: Files) -> tuple[Pipeline, pl.DataFrame]:
-        """The pipeline, and the target's people."""
-        people = inputs.read_table("people").filter(population=self.target).drop("population")
+        """The pipeline, and the target's people who are not censored."""
+        people = (
+            uncensored(inputs.read_table("people"))
+            .filter(population=self.target)
+            .drop("population")
+        )
         return without_own_priors(self.pipeline(inputs, self.methods, self.folds), inputs), people
 
     def compared(self, pipeline: Pipeline) -> list[str]:

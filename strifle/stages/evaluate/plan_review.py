@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from strifle.cohort.follow_up import uncensored
 from strifle.errors import note
 from strifle.method.options import FitSettings
 from strifle.method.requirements import can_be_fitted
@@ -23,7 +24,7 @@ class PlanReview(Stage):
             for name in (self.target, *everyone.sources)
             if can_be_fitted(everyone.y[everyone.rows(name)], self.fit.family)
         ]
-        people = inputs.read_table("people").filter(population=self.target)
+        people = uncensored(inputs.read_table("people")).filter(population=self.target)
         people = people.sort(pl.col("outcome").is_null(), maintain_order=True)
         imputed = risk = np.full(len(people), 0.5)
         predictors = len(load_scaling(inputs).mean)

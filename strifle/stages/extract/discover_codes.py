@@ -1,8 +1,12 @@
 """The codes that go with the anchors, as a code list."""
 
+from strifle.cohort.options import Timeline
+from strifle.cohort.timeline import INDEX, dated
 from strifle.config import Config
 from strifle.discovery.finding import discover, note_predictors
+from strifle.readers.events.history import History
 from strifle.readers.events.options import Counting, EventFiles
+from strifle.readers.events.timeline import Windows
 from strifle.runner.stage import Files, Stage, taken
 from strifle.stages.extract.extract_surrogates import ExtractSurrogates
 
@@ -13,6 +17,7 @@ class DiscoverCodes(Stage):
     counting: Counting = taken(lambda config: config.surrogates.without("total"))
     seed: int = taken(lambda config: config.seed)
     min_count: int = taken(lambda config: config.report.min_count)
+    timeline: Timeline | None = taken(lambda config: config.timeline)
 
     @staticmethod
     def wanted(config: Config) -> bool:
@@ -26,9 +31,13 @@ class DiscoverCodes(Stage):
         )
 
     def run(self, inputs: Files, outputs: Files) -> None:
-        people = inputs.read_table("people").select("id", "population")
+        people, counting, windows = inputs.read_table("people"), self.counting, None
+        if self.timeline:
+            counting = dated(counting, History(undated=self.timeline.undated))
+            windows = Windows.of(people[INDEX], self.timeline.horizon)
         codes, carriers = discover(
-            self.events, self.counting, self.id, people, self.seed, self.min_count
+            self.events, counting, self.id, people, self.seed, self.min_count, windows
         )
-        note_predictors(carriers, codes, inputs.read_table("predictors").drop("id"))
+        if not self.timeline:  # under one, a code's earlier events make a fair predictor
+            note_predictors(carriers, codes, inputs.read_table("predictors").drop("id"))
         outputs.write_table("codes", codes)

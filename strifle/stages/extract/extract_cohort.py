@@ -6,6 +6,7 @@ import polars as pl
 
 from strifle.cohort import options
 from strifle.cohort.assembly import load_cohort
+from strifle.cohort.timeline import Dated
 from strifle.config import Config
 from strifle.errors import InputError
 from strifle.readers.genotypes import sample_file
@@ -25,6 +26,7 @@ class ExtractCohort(Stage):
     )
     genotypes: list[Path] = taken(lambda config: config.genotype_files)
     in_use: options.VariantsInUse = taken(lambda config: config.variants_in_use)
+    timeline: options.Timeline | None = taken(lambda config: config.timeline)
 
     @staticmethod
     def reads(config: Config, **wildcards: str) -> Files:
@@ -37,9 +39,13 @@ class ExtractCohort(Stage):
         )
 
     def run(self, inputs: Files, outputs: Files) -> None:
-        cohort = load_cohort(
-            self.cohort, self.outcome, self.predictors, self.surrogates, self.genotypes, self.in_use
-        )
+        dated = None
+        if self.timeline:
+            anchored = bool(inputs.read_json("history")["anchor"])
+            dates, before = inputs.read_table("dates"), inputs.read_table("before")
+            dated = Dated(self.timeline, dates, before, anchored)
+        sections = (self.cohort, self.outcome, self.predictors, self.surrogates)
+        cohort = load_cohort(*sections, self.genotypes, self.in_use, dated)
         outputs.write_table("people", with_inclusion(cohort.people, self.outcome.review_strata))
         outputs.write_table("flow", cohort.flow)
         outputs.write_json("rules", {name: one.model_dump() for name, one in cohort.rules.items()})

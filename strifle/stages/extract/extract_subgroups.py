@@ -20,5 +20,5 @@ class ExtractSubgroups(Stage):
         return Files(tables=ExtractCohort.reads(config)["tables"])
 
     def run(self, inputs: Files, outputs: Files) -> None:
-        ids = inputs.read_table("people")["id"]
-        outputs.write_table("subgroups", read_subgroups(self.cohort, self.columns, ids))
+        people = inputs.read_table("people")
+        outputs.write_table("subgroups", read_subgroups(self.cohort, self.columns, people))

@@ -5,13 +5,16 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from strifle.cohort.timeline import INDEX, dated
 from strifle.config import Config
 from strifle.errors import InputError, listing
 from strifle.limits import require_few_columns
 from strifle.readers.events.code_list import CodeList
 from strifle.readers.events.counting import ENOUGH_PEOPLE, EventReader
+from strifle.readers.events.history import History
 from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.streams import format_of
+from strifle.readers.events.timeline import TimelineReader
 from strifle.runner.stage import Files, Stage, taken
 
 
@@ -20,27 +23,40 @@ class ExtractSurrogates(Stage):
     events: list[EventFiles] = taken(lambda config: config.events)
     counting: Counting = taken(lambda config: config.surrogates)
     enough: int = taken(lambda config: max(config.report.min_count, ENOUGH_PEOPLE))
+    horizon: int | None = taken(lambda config: config.timeline.horizon if config.timeline else None)
 
     @staticmethod
     def reads(config: Config, **wildcards: str) -> Files:
-        events = [path for one in config.events for path in format_of(one).paths()]
+        dates = config.timeline is not None
+        events = [path for one in config.events for path in format_of(one).paths(dates)]
         return Files(events=events, codes=[*filter(None, [config.surrogates.codes])])
 
     def run(self, inputs: Files, outputs: Files) -> None:
         surrogates, matched = inputs.read_table("columns"), pl.DataFrame()
-        if self.events:
+        ids, counts = surrogates["id"], pl.DataFrame()
+        if self.horizon and not inputs["discovered"]:  # the timeline has counted them
+            counts = ids.to_frame().join(inputs.read_table("counts"), "id", maintain_order="left")
+            counts, matched = counts.drop("id"), inputs.read_table("matched")
+        elif self.events:
             found = (
                 pl.read_parquet(path)["feature", "code", "vocabulary"]
                 for path in inputs["discovered"]
             )
             more = CodeList.of(row for table in found for row in table.rows())
-            reader = EventReader(self.events, self.counting, self.id, more)
-            require_new_names(reader.features, surrogates.columns)
-            surrogates = surrogates.hstack(reader.count(surrogates["id"], self.enough))
+            reader: EventReader
+            if self.horizon:
+                counting = dated(self.counting, History(**inputs.read_json("history")))
+                reader = TimelineReader(self.events, counting, self.id, more)
+                index = inputs.read_table("people")[INDEX]
+                counts = reader.read(ids, index, self.horizon, self.enough).surrogates
+            else:
+                reader = EventReader(self.events, self.counting, self.id, more)
+                counts = reader.count(ids, self.enough)
             matched = reader.matched
             print(*reader.unmatched, sep="\n", file=sys.stderr)  # the job's log
+        require_new_names(counts.columns, surrogates.columns)
         outputs.write_table("matched_codes", matched)
-        outputs.write_table("surrogates", surrogates)
+        outputs.write_table("surrogates", surrogates.with_columns(counts))
 
 
 def require_new_names(features: Sequence[str], columns: Sequence[str]) -> None:

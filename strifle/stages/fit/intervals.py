@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from strifle.cohort.follow_up import uncensored
 from strifle.config import Config
 from strifle.method.catalog import fit_intervals, fit_models, imputing
 from strifle.runner.environment import shared_out
@@ -24,7 +25,7 @@ class Intervals(Fitting):
         pipeline, fits = self.pipeline(inputs, self.methods), load_fits(inputs, "fits")
         if (unseen := without_own_priors(pipeline, inputs)) is not pipeline:
             pipeline, fits = unseen, fit_models(unseen, self.methods)
-        people = inputs.read_table("people").filter(population=self.target)
+        people = uncensored(inputs.read_table("people")).filter(population=self.target)
         people = people.sort(pl.col("outcome").is_null(), maintain_order=True)
         families = people["family"].to_numpy() if "family" in people else None
         with shared_out() as each:

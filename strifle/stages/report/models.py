@@ -11,6 +11,8 @@ from strifle.model.exports import (
     plink_weights_by_locus,
 )
 from strifle.model.percentiles import ScoreDistribution
+from strifle.model.saved import RiskModel
+from strifle.model.timeline import layout_of
 from strifle.report.masking import INTERVAL_COLUMNS
 from strifle.runner.stage import Files, taken
 from strifle.settings import FamilyName
@@ -28,12 +30,24 @@ class Models(Publishing):
     population: str = taken(lambda config: config.cohort.target)
     id_column: str = taken(lambda config: config.cohort.id)
     build: str | None = taken(lambda config: config.build)
+    days: tuple[int, int] | None = taken(
+        lambda config: (one.washout, one.horizon) if (one := config.timeline) else None
+    )
+    layout: dict[str, str] = taken(
+        lambda config: layout_of(config.events) if config.timeline else {}
+    )
 
     def run(self, inputs: Files, outputs: Files) -> None:
         fits = load_fits(inputs, "outcome") | load_fits(inputs, "baselines")
         scaling, codings = load_scaling(inputs), load_codings(inputs)
         variants, priors = inputs.read_table("verdicts").filter("kept"), load_prior_terms(inputs)
-        about = {k: v for k, v in vars(self).items() if k not in ("methods", "min_count")}
+        about = {key: value for key, value in vars(self).items() if key in RiskModel.model_fields}
+        if self.days:
+            days = dict(zip(("washout", "horizon"), self.days, strict=True))
+            about["timeline"] = days | {
+                "history": inputs.read_json("history"),
+                "layout": self.layout,
+            }
         summary, tables = self.summary(inputs), []
         found = inputs.read_json("distributions") if inputs["distributions"] else {"scores": {}}
         ancestry = Ancestry(**found["ancestry"]) if found.get("ancestry") else None

@@ -107,6 +107,7 @@ def _publish(
     return Results(
         config=config.model_dump(mode="json", exclude={"simulation"}),
         disease=config.disease,
+        within=config.timeline.within if config.timeline else "",
         anchors=config.anchor_names,
         flow=summary.write(outputs.one("cohort"), inputs.read_table("flow")),
         verdicts=inputs.read_table("verdicts"),

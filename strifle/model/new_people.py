@@ -1,0 +1,215 @@
+"""New people's covariates, from their table and, under a timeline, from their events."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import polars as pl
+
+from strifle.cohort.options import CohortTable
+from strifle.cohort.subgroups import cells_of
+from strifle.cohort.timeline import Dated, read_dates, with_given
+from strifle.errors import InputError, listing, note
+from strifle.errors import people as count_of
+from strifle.model.saved import RiskModel
+from strifle.model.timeline import Dating
+from strifle.readers.columns import Cells
+from strifle.readers.database.snapshot import People, replacing
+from strifle.readers.events.history import DatedCounting
+from strifle.readers.events.options import EventFiles
+from strifle.readers.events.timeline import TimelineReader
+from strifle.readers.person_table import PersonTable, birth_columns, births, with_ages
+from strifle.readers.shards import omop_table
+from strifle.readers.table import ROW
+
+_PERSON_ID = "person_id"
+
+
+@dataclass(frozen=True)
+class NewPeople:
+    """A row of each for every person."""
+
+    ids: pl.Series
+    cells: Cells
+    dated: Dated | None = None
+
+    def among(self, ids: pl.Series) -> "NewPeople":
+        """In their order."""
+        rows = ids.replace_strict(self.ids, pl.int_range(len(self.ids), eager=True))
+        cells = Cells(self.cells.frame[rows], self.cells.origin)
+        return NewPeople(ids, cells, self.dated and self.dated.of(ids))
+
+
+def read_people(
+    model: RiskModel,
+    cohort: Any,
+    id_column: str | None,
+    age_at: date | None = None,
+    dating: Dating | None = None,
+    optional: Sequence[str] = (),
+) -> NewPeople:
+    """With the columns that the model weights, and those of the `optional` that can be found."""
+    needed = [c.column for c in model.weighted_columns if c.column not in model.computed_columns]
+    if dating is None or model.timeline is None:
+        if model.timeline and (counted := {*model.timeline.history.features} & {*needed}):
+            why = f"Give --events and --index, from which to count {listing(sorted(counted), 3)}"
+        else:
+            why = "The model's covariates"
+        id_column = id_column or model.id_column
+        cells = _cells(cohort, id_column, age_at, needed, optional, why)
+        return NewPeople(cells.ids(id_column).alias("id"), cells)
+
+    history = model.timeline.history.model_copy(update={"undated": dating.timeline.undated})
+    needed, optional = (
+        [n for n in names if n not in history.features] for names in (needed, optional)
+    )
+    dates = {role: name for role, name in dating.timeline.dates.items() if isinstance(name, str)}
+    with TemporaryDirectory(prefix="strifle-") as folder, _with_flags():
+        person = _person_table(dating.events, Path(folder))
+        if cohort is None and person is None:
+            raise InputError("Give a cohort table too. Only OMOP lists its people itself.")
+        if cohort is None:
+            cohort, id_column, person = person, id_column or _PERSON_ID, None
+        required = [*dates.values(), *needed * (person is None)]
+        id_column = id_column or model.id_column
+        cells = _cells(cohort, id_column, age_at, required, [*needed, *optional], dated=True)
+        ids = cells.ids(id_column).alias("id")
+        if person:
+            cells = _completed(cells, ids, PersonTable(person), needed, optional)
+        given = ids.to_frame().with_columns(
+            (
+                read_dates(cells, when, [], None, role != "index")
+                if isinstance(when, str)
+                else pl.lit(when)
+            ).alias(role)
+            for role, when in dating.timeline.dates.items()
+        )
+        counting = DatedCounting(history=history)
+        events = [_read(one, counting, ids, id_column, Path(folder)) for one in dating.events]
+        reader = TimelineReader(events, counting, id_column)
+        reader.must_match = False
+        records = reader.read(ids, given["index"], dating.timeline.horizon)
+    cells = with_ages(cells, given["index"])
+    dated = Dated(
+        dating.timeline, with_given(records.dates, given), records.predictors, bool(history.anchor)
+    )
+    return NewPeople(ids, replace(cells, frame=cells.frame.with_columns(records.predictors)), dated)
+
+
+def eligible_people(
+    model: RiskModel, cohort: Any, id_column: str | None, age_at: date | None, dating: Dating | None
+) -> NewPeople | None:
+    """None if there are only genotypes."""
+    if cohort is None and dating is None:
+        return None
+    found = read_people(model, cohort, id_column, age_at, dating)
+    for step, ids in found.dated.eligibility(followed=False) if found.dated else ():
+        if not len(kept := found.ids.filter(found.ids.is_in(ids.implode()))):
+            raise InputError(f"Nobody is left who is {step}. Check the index date and the events.")
+        if lost := len(found.ids) - len(kept):
+            note(f"Only those {step} are scored, which leaves out {count_of(lost)}.")
+            found = found.among(kept)
+    return found
+
+
+def _cells(
+    cohort: Any,
+    id_column: str,
+    age_at: date | None,
+    required: Sequence[str],
+    optional: Sequence[str],
+    why: str = "The model's covariates, or a date",
+    dated: bool = False,
+) -> Cells:
+    """If they are `dated`, the column age may hold dates of birth."""
+    if isinstance(cohort, str | os.PathLike):
+        table = PersonTable(Path(cohort), age_at=age_at)
+        if dated:
+            table.offer_births()
+        table.require(id_column, "The IDs (--id names another column)")
+        for name in required:
+            table.require(name, why)
+        names = [*dict.fromkeys([*required, *filter(table.has, optional)])]
+        return Cells(table.people(id_column, names), str(table.path))
+
+    from strifle.readers.frames import table_cells  # pandas is slow to import
+
+    cells = table_cells(cohort, "cohort", "x")
+    if dated and "age" not in cells.frame and (parts := birth_columns(cells.frame.__contains__)):
+        cells = replace(cells, frame=cells.frame.with_columns(age=births(cells, parts, [])))
+    if absent := [name for name in (id_column, *required) if name not in cells.frame]:
+        raise InputError(f"cohort lacks columns that the model needs: {listing(absent)}.")
+    return cells
+
+
+def _completed(
+    cells: Cells,
+    ids: pl.Series,
+    person: PersonTable,
+    needed: Sequence[str],
+    optional: Sequence[str],
+) -> Cells:
+    """With those columns that it lacks from OMOP's person table."""
+    person.offer_births()
+    for name in (name for name in needed if name not in cells.frame and not person.has(name)):
+        raise InputError(
+            f"Neither {cells.origin} nor OMOP's person table has the model's {name!r}. Add it."
+        )
+    names = [
+        n for n in dict.fromkeys([*needed, *optional]) if n not in cells.frame and person.has(n)
+    ]
+    more = cells_of(person, _PERSON_ID, names, ids).frame.drop(ROW, _PERSON_ID)
+    return replace(cells, frame=cells.frame.with_columns(more))
+
+
+def _person_table(events: Sequence[EventFiles], folder: Path) -> Path | None:
+    """That of the first OMOP source. A database's is copied into the folder."""
+    for one in (one for one in events if one.format == "omop"):
+        if not one.url:
+            return one.path if omop_table(one.path, "person") else None
+        from strifle.readers.database.connection import connected
+        from strifle.readers.database.queries import copy_table
+
+        place = CohortTable.model_construct(url=one.url, db_schema=one.db_schema, table="person")
+        with (
+            connected(place) as database,
+            replacing(folder / "person", place.origin, _quietly) as new,
+        ):
+            copy_table(database, new, _PERSON_ID)
+        return folder / "person" / "rows"
+    return None
+
+
+def _read(
+    events: EventFiles, counting: DatedCounting, ids: pl.Series, id_column: str, folder: Path
+) -> EventFiles:
+    """As files. A database's rows for these people are copied into the folder."""
+    if not events.url:
+        return events
+    from strifle.readers.database.queries import snapshot_events
+
+    events = events.at_snapshot(folder)
+    people = People(ids, _PERSON_ID if events.format == "omop" else events.id or id_column)
+    snapshot_events(events, counting, people, id_column, _quietly)
+    return events
+
+
+def _quietly(table: str, rows: int) -> None:
+    """Scoring shows no progress."""
+
+
+@contextmanager
+def _with_flags() -> Iterator[None]:
+    """The readers speak of a config's keys."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error).replace("set timeline.undated to omit", "add --omit-undated")
+        if "date_format" in message:
+            message += " For new people, write the dates as 2020-12-31."
+        raise InputError(message) from None

@@ -1,0 +1,117 @@
+"""What a timeline seeks in the events before the index date. A saved model carries it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel
+
+from strifle.errors import InputError, listing
+from strifle.readers.columns import Cells
+from strifle.readers.events.code_list import CodeList, Row, code_rows, read_code_list
+from strifle.readers.events.options import Counting
+from strifle.readers.table import Table
+
+ANCHOR = "\0anchor"  # no listed feature can have this name
+Undated = Literal["refuse", "omit"]
+
+
+class History(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+    """The code lists that are read before the index date, as rows of feature, code and vocabulary.
+
+    Attributes
+    ----------
+    anchor : the codes that mark the disease, each with its vocabulary.
+    codes : those whose events are counted.
+    measurements : those whose last value is taken.
+    units : for a measurement, the factor by which a value in each unit is multiplied.
+    undated : what becomes of events that have no date.
+    """
+
+    anchor: list[tuple[str, str]] = []
+    codes: list[Row] = []
+    measurements: list[Row] = []
+    units: dict[str, dict[str, float]] = {}
+    undated: Undated = "refuse"
+
+    @property
+    def counted(self) -> list[str]:
+        return list(dict.fromkeys(row[0] for row in self.codes))
+
+    @property
+    def measured(self) -> list[str]:
+        return list(dict.fromkeys(row[0] for row in self.measurements))
+
+    @property
+    def features(self) -> list[str]:
+        return self.counted + self.measured
+
+
+class DatedCounting(Counting):
+    """Counting under a timeline, for which every event keeps its day."""
+
+    history: History
+
+    @property
+    def needs_dates(self) -> bool:
+        return True
+
+
+def history_of(counting: Counting) -> History | None:
+    return counting.history if isinstance(counting, DatedCounting) else None
+
+
+def needs_values(counting: Counting) -> bool:
+    return bool((history := history_of(counting)) and history.measurements)
+
+
+def history_codes(counting: Counting) -> CodeList:
+    history = history_of(counting) or History()
+    anchor = [(ANCHOR, *row) for row in history.anchor]
+    return CodeList.of([*history.codes, *history.measurements, *anchor])
+
+
+def listed_codes(counting: Counting) -> CodeList:
+    return read_code_list(counting.codes) + history_codes(counting)
+
+
+def read_history(
+    anchor: Sequence[tuple[str, str]],
+    codes: Path | None,
+    measurements: Path | None,
+    undated: Undated,
+) -> History:
+    history = History(
+        anchor=list(anchor),
+        codes=code_rows(codes, "predictors.codes"),
+        measurements=code_rows(measurements, "predictors.measurements"),
+        units=_read_units(measurements) if measurements else {},
+        undated=undated,
+    )
+    if twice := [name for name in history.counted if name in history.measured]:
+        raise InputError(
+            f"{listing(twice)} is in both predictors.codes and predictors.measurements. Rename one."
+        )
+    return history
+
+
+def unit_key(unit: str) -> str:
+    return "".join(unit.split()).lower()
+
+
+def _read_units(path: Path) -> dict[str, dict[str, float]]:
+    table, units = Table(path), dict[str, dict[str, float]]()
+    if not table.has("unit") and not table.has("factor"):
+        return units
+    names = [table.require(name, "predictors.measurements") for name in ("unit", "factor")]
+    cells = Cells(table.read(["feature", *names]), str(path))
+    written, factors = cells.text("unit"), cells.numbers("factor")
+    wrong = (factors <= 0) | (factors.is_null() & written.is_not_null())
+    cells.refuse("factor", wrong, "Give the number by which to multiply a value in this unit.")
+    for feature, unit, factor in zip(cells.codes("feature"), written, factors, strict=True):
+        if (
+            factor
+            and units.setdefault(feature, {}).setdefault(unit_key(unit or ""), factor) != factor
+        ):
+            raise InputError(f"{path} gives {feature!r} two factors for {unit!r}. Keep one.")
+    return units
