@@ -1,7 +1,8 @@
 """The command line."""
 
+import re
 import sys
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 from strifle.cli.commands import app
 from strifle.cli.display import show_error
@@ -10,11 +11,19 @@ from strifle.runner.environment import collect_garbage_seldom
 from strifle.runner.logs import DISK_FULL, is_disk_full
 
 
+def _is_stray_url(before: str, argument: str) -> bool:
+    """Only --events parses a URL. Anywhere else, an error might quote its password."""
+    flag, _, value = argument.partition("=")
+    if re.match(r"[\w+]+://", argument if before == "--events" else value * (flag == "--events")):
+        return False
+    return "://" in argument or could_hold_password(argument)
+
+
 def main() -> None:
     collect_garbage_seldom()
     try:
         own = takewhile(lambda argument: argument != "--", sys.argv[1:])
-        if any("://" in argument or could_hold_password(argument) for argument in own):
+        if any(_is_stray_url(*pair) for pair in pairwise(["", *own])):
             raise InputError("Commands take files. A database's URL goes in the config, under url.")
         app()
     except InputError as error:

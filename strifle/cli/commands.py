@@ -144,8 +144,8 @@ Events = Annotated[
     list[str] | None,
     typer.Option(
         metavar="SOURCE",
-        help="For a model with a timeline: a file, a folder, an OMOP database's URL, or an entry "
-        "of a config's events in braces. Repeat it for more.",
+        help="For a model with a timeline: a file, a folder, an OMOP database's URL, or a YAML "
+        "file with the section events. Repeat it for more.",
     ),
 ]
 Schema = Annotated[str | None, typer.Option(metavar="NAME", help="That database's schema.")]

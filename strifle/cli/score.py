@@ -9,9 +9,9 @@ from strifle.cli.display import console, show_notes
 from strifle.errors import InputError, collected_notes, people
 from strifle.model.matching import describe
 from strifle.model.new_people import eligible_people
-from strifle.model.saved import load_model
+from strifle.model.saved import RiskModel, load_model
 from strifle.model.scoring import score_people
-from strifle.model.timeline import Dating, dating_of
+from strifle.model.timeline import Dating, EventSource, dating_of
 from strifle.readers.genotypes import genotype_set
 from strifle.report.tables import write_tsv
 from strifle.store.files import staged
@@ -27,11 +27,10 @@ def write_scores(
     dates: Mapping[str, Any],
     cores: int | None,
 ) -> None:
-    """`dates` has the arguments of `dating_of`."""
     account = output.with_name(f"{output.stem}.variants.tsv")
     with collected_notes() as notes:
         saved = load_model(model)
-        dating = dating_of(saved.timeline, **dates)
+        dating = dating_from_flags(saved, dates)
         require_new_files([output, account], model, cohort, genotypes, dating)
         found = eligible_people(saved, cohort, id_column, age_at, dating)
         scores = score_people(saved, found, genotypes, cores)
@@ -46,6 +45,19 @@ def write_scores(
     show_notes(notes)
     when = f", for their risk {saved.timeline.within}" if saved.timeline else ""
     console.print(f"Scored {people(len(scores.people))}{when}: {output}")
+
+
+def dating_from_flags(model: RiskModel, dates: Mapping[str, Any]) -> Dating | None:
+    """`dates` has the arguments of `dating_of`, among whose events may be YAML files."""
+    events: list[EventSource] = []
+    for source in dates["events"] or ():
+        if "://" not in source and source.endswith((".yaml", ".yml")):
+            from strifle.config.loading import load_events  # the config is slow to import
+
+            events += load_events(Path(source))
+        else:
+            events.append(source)
+    return dating_of(model.timeline, **{**dates, "events": events})
 
 
 def require_new_files(

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from strifle.arrays import Floats
 from strifle.cli.display import console, show_notes
-from strifle.cli.score import require_new_files
+from strifle.cli.score import dating_from_flags, require_new_files
 from strifle.cohort.censoring import with_censoring
 from strifle.cohort.flow import Flow
 from strifle.cohort.options import Outcome
@@ -31,7 +31,7 @@ from strifle.model.new_people import NewPeople, read_people
 from strifle.model.overlap import holds_their_means
 from strifle.model.saved import RiskModel, load_model
 from strifle.model.scoring import score_people
-from strifle.model.timeline import Dating, dating_of
+from strifle.model.timeline import Dating
 from strifle.preprocessing.encoding import encode, feature_names, read_new
 from strifle.readers.person_table import PersonTable
 from strifle.report.masking import Masking
@@ -66,7 +66,7 @@ def validate(path: Path, site: Site, output: Path) -> None:
     paths = {name: output / name for name in _FILES}
     _require_folder(output, [*paths.values()])
     model = load_model(path)
-    dating = dating_of(model.timeline, **site.dates)
+    dating = dating_from_flags(model, site.dates)
     require_new_files([*paths.values()], path, site.cohort, site.genotypes, dating)
     output.mkdir(parents=True, exist_ok=True)
     with collected_notes() as notes, staged({k: [v] for k, v in paths.items()}) as files:

@@ -4,16 +4,35 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from pydantic import Field
 
 from strifle.config.sections import Config
 from strifle.errors import InputError, could_hold_password
+from strifle.readers.events.options import EventFiles
+from strifle.settings import OneOrMore, Settings
+
+
+class _Events(Settings):
+    events: OneOrMore[EventFiles] = Field(min_length=1)
 
 
 def load_config(path: Path) -> Config:
+    return config_from(_read(path), path)
+
+
+def load_events(path: Path) -> list[EventFiles]:
+    """The section `events` of a config, or of a file that has no other."""
+    values = _read(path)
+    section = {"events": values.get("events")} if isinstance(values, dict) else {}
+    _refuse_stray_urls(section, path.name)
+    return _Events.checked(section, path.name, context={"folder": path.absolute().parent}).events
+
+
+def _read(path: Path) -> Any:
     try:
         content = path.read_text(encoding="utf-8-sig")
         _refuse_repeated_keys(yaml.compose(content, yaml.SafeLoader), path)
-        values = yaml.safe_load(content)
+        return yaml.safe_load(content)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. `strifle init` writes a new config.") from None
     except UnicodeDecodeError:
@@ -28,7 +47,6 @@ def load_config(path: Path) -> Config:
             f"{where}: this is not valid YAML. "
             "Indent with spaces, and put quotes round text that has *, : or #."
         ) from None
-    return config_from(values, path)
 
 
 def config_from(values: Any, path: Path) -> Config:

@@ -107,14 +107,14 @@ def as_terms(columns: pl.DataFrame) -> Sequence[VariantTerm]:
 
 
 def compressed(columns: pl.DataFrame) -> dict[str, Any]:
-    """A Parquet file, as text. Means keep 6 decimals, and all else is exact."""
+    """A Parquet file, as text. Means keep 6 decimals, and other fractions 7 digits."""
     import pyarrow.parquet as pq
 
-    mean = pl.col("mean").round(_MEAN_DECIMALS).cast(pl.Float32)
+    columns = columns.with_columns(pl.col("mean").round(_MEAN_DECIMALS))
     encodings = {"name": "DELTA_LENGTH_BYTE_ARRAY", "position": "DELTA_BINARY_PACKED"}
     encodings |= {column.name: "BYTE_STREAM_SPLIT" for column in columns if column.dtype.is_float()}
     pq.write_table(
-        columns.with_columns(mean).to_arrow(compat_level=pl.CompatLevel.oldest()),
+        columns.cast({pl.Float64: pl.Float32}).to_arrow(compat_level=pl.CompatLevel.oldest()),
         stream := io.BytesIO(),
         compression="zstd",
         use_dictionary=[name for name in columns.columns if name not in encodings],

@@ -7,7 +7,6 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-import yaml
 from pydantic import BaseModel
 
 from strifle.cohort.options import Timeline, within
@@ -16,7 +15,7 @@ from strifle.readers.events.history import History
 from strifle.readers.events.options import EventFiles
 
 _LAYOUT = {"id", "code", "date", "date_format", "vocabulary", "domain", "count", "value", "unit"}
-EventSource = str | os.PathLike[str] | Mapping[str, Any]
+EventSource = str | os.PathLike[str] | Mapping[str, Any] | EventFiles
 
 
 class SavedTimeline(BaseModel, frozen=True, extra="forbid"):
@@ -59,7 +58,9 @@ def dating_of(
     **more: Any,
 ) -> Dating | None:
     """`more` has other keys of a config's timeline. None if no events are given."""
-    sources = [events] if isinstance(events, str | os.PathLike | Mapping) else events or []
+    sources = (
+        [events] if isinstance(events, str | os.PathLike | Mapping | EventFiles) else events or []
+    )
     more = {key: value for key, value in more.items() if value}
     if not (sources or index or schema or more):
         return None
@@ -81,13 +82,9 @@ def _entry(source: EventSource, saved: SavedTimeline, schema: str | None) -> Any
     from strifle.readers.events.meds import is_meds
     from strifle.readers.events.omop import is_omop
 
-    if isinstance(source, Mapping):
-        return dict(source)
-    if (text := os.fspath(source)).startswith("{"):
-        try:
-            return yaml.safe_load(text)
-        except yaml.YAMLError:  # whose message would quote a password
-            raise InputError("Write events as {format: table, path: FILE, date: COLUMN}.") from None
+    if isinstance(source, Mapping | EventFiles):
+        return source if isinstance(source, EventFiles) else dict(source)
+    text = os.fspath(source)
     if "://" in text:
         return {"format": "omop", "url": text, "schema": schema}
     for name, is_one in (("omop", is_omop), ("meds", is_meds)):

@@ -57,7 +57,12 @@ def large(monkeypatch, tmp_path):
     for module in ("saved", "terms"):
         monkeypatch.setattr(f"strifle.model.{module}.MOST_LISTED", 1)
     save_model(listed, path)
-    terms = [term.model_copy(update={"mean": round(term.mean, 6)}) for term in listed.variants]
+    terms = [
+        term.model_copy(
+            update={"mean": round(term.mean, 6), "coefficient": float(np.float32(term.coefficient))}
+        )
+        for term in listed.variants
+    ]
     return (
         load_model(path),
         path,

@@ -31,7 +31,7 @@ EXPECTED = """
         FROM codes JOIN concept_ancestor ON ancestor_concept_id = code
     ), found AS (SELECT person_id, feature, day FROM events JOIN listed USING (concept))
     SELECT person_id::text AS id,
-        date_part('year', age($index, make_date(year_of_birth, month_of_birth, day_of_birth))) AS age,
+        year(age($index, make_date(year_of_birth, month_of_birth, day_of_birth))) AS age,
         {counts},
         count(*) FILTER (feature = 'gi_bleed' AND day BETWEEN $index AND $index + 3652) AS gi_bleed,
         observation_period_end_date < $index + 3652 AS leaves
@@ -76,11 +76,14 @@ def by_sql(tables, index, condition):
         for name, table in (tables | {"codes": codes}).items():
             database.register(name, table)
         query = EXPECTED.format(counts=counts, condition=condition)
-        return database.execute(query, {"index": index}).pl()
+        database.execute(query, {"index": index})
+        names = [column[0] for column in database.description]
+        return pl.DataFrame(database.fetchall(), names, orient="row")
 
 
 def assert_extracted_as_by_sql(folder, tables):
-    condition = "observation_period_end_date >= $index AND race_source_value IN ('black', 'white', 'hispanic')"
+    condition = "race_source_value IN ('black', 'white', 'hispanic')"
+    condition += " AND observation_period_end_date >= $index"
     expected, stages = (
         by_sql(tables, date(2000, 1, 1), condition),
         folder / "results/stages/extract",
@@ -158,6 +161,13 @@ def test_postgresql_gives_the_same_model_and_scores(study, tables, tmp_path):
         printed = strifle("check", folder / "config.yaml") + strifle("run", folder / "config.yaml")
         given = ["--events", place["url"], "--schema", "cdm", "--index", "2021-01-01"]
         printed += strifle("score", folder / MODEL, *given, "--output", folder / "scores.tsv")
+        given = ["--events", folder / "config.yaml", "--index", "2021-01-01"]
+        printed += strifle("score", folder / MODEL, *given, "--output", folder / "again.tsv")
+        wrong = ["--events", place["url"].replace("reader", "nobody"), "--index", "2021-01-01"]
+        printed += strifle(
+            "score", folder / MODEL, *wrong, "--output", folder / "x", succeeds=False
+        )
+    assert (folder / "again.tsv").read_bytes() == (folder / "scores.tsv").read_bytes()
     assert_extracted_as_by_sql(folder, tables)
     assert (folder / MODEL).read_bytes() == (study / MODEL).read_bytes()
     assert_scored_as_by_sql(load_model(folder / MODEL), read_tsv(folder / "scores.tsv"), tables)
@@ -242,7 +252,7 @@ def test_without_a_timeline_the_report_says_so(finished):
 )
 def test_mistakes_are_named(tmp_path, changes, message):
     table = cohort_table()
-    days = pl.DataFrame({"code": "dx", "date": ["2010-01-01", "2020-01-01"]})
+    days = pl.DataFrame({"code": "dx", "date": ["2010-01-01", "2015-06-01", "2020-01-01"]})
     table[["person_id"]].join(days, how="cross").write_csv(tmp_path / "events.csv")
     (tmp_path / "codes.csv").write_text("feature,code\ndx,dx\n")
     study = {
