@@ -17,20 +17,21 @@ from strifle.method.study import Anchor, Everyone, Study
 from strifle.preprocessing.scaling import standardise
 from strifle.readers.genotypes import open_genotypes
 
-DRAWS, COMPONENTS, CANDIDATES = 200, 10, 150
+DRAWS = {"PCs": 200, "no PCs": 40}
+COMPONENTS, CANDIDATES = 10, 150
 STUDY = Design(1000, 1000, charts=verdicts.CHARTS, variants=3000, ancestry_effect=4)
-CELLS = [f"{start}, {pcs}" for start in ("anchor", "labels") for pcs in ("PCs", "no PCs")]
 
 
 def run(folder: Path) -> None:
-    found = trials(claims, CELLS, DRAWS, folder)
-    means = found.drop("seed").group_by("cell", maintain_order=True).mean()
-    show(
-        [
-            {"": row.pop("cell")} | {k: f"{v:.3f}" for k, v in row.items()}
-            for row in means.to_dicts()
-        ]
-    )
+    for pcs, draws in DRAWS.items():
+        found = trials(claims, [f"{start}, {pcs}" for start in ("anchor", "labels")], draws, folder)
+        means = found.drop("seed").group_by("cell", maintain_order=True).mean().to_dicts()
+        show(
+            [
+                {f"{draws} studies": row.pop("cell")} | {k: f"{v:.3f}" for k, v in row.items()}
+                for row in means
+            ]
+        )
 
 
 def claims(cell: str, seed: int) -> dict[str, float]:

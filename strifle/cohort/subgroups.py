@@ -78,4 +78,5 @@ def _thirds(column: pl.Series) -> tuple[pl.Series, list[str]]:
     cuts = sorted({round(float(cut), decimals) for cut in np.quantile(values, [1 / 3, 2 / 3])})
     between = (f"over {low:g}, up to {high:g}" for low, high in pairwise(cuts))
     order = [f"up to {cuts[0]:g}", *between, f"over {cuts[-1]:g}"]
-    return column.cut(cuts, labels=order).cast(pl.String), order
+    third = sum((column > cut).cast(pl.Int64) for cut in cuts)
+    return pl.Series(order).gather(third), order

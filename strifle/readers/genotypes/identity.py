@@ -10,6 +10,7 @@ from strifle.readers.genotypes.variants import (
     is_multi_allelic,
 )
 
+_PAIRS_AT_ONCE = 100_000
 STATUS = pl.col("status")
 EFFECT, OTHER = pl.col("effect_allele"), pl.col("other_allele")
 THEIR_EFFECT, THEIR_OTHER = pl.col("effect_allele_theirs"), pl.col("other_allele_theirs")
@@ -37,31 +38,40 @@ def compared(ours: pl.DataFrame, theirs: pl.DataFrame) -> pl.DataFrame:
     stays = pl.col("by_id") & pl.col("by_place")
     left = pl.col("moved").any().over("ours") & ~stays.any().over("ours")
     coincidence = ~pl.col("by_id") & (left | (pl.col("moved").sum() > stays.sum()))
-    pairs = paired(ours, theirs).with_columns(status_if(coincidence, "other_build"))
-    return pairs.sort("ours", "theirs")
+    return paired(ours, theirs).with_columns(status_if(coincidence, "other_build"))
 
 
 def paired(ours: pl.DataFrame, theirs: pl.DataFrame) -> pl.DataFrame:
-    named = names(ours, "ours").join(names(theirs, "theirs"), on="name")
-    ours = ours.select(*SCHEMA).with_row_index("ours")
-    theirs = theirs.select(*SCHEMA, several=is_multi_allelic()).with_row_index("theirs")
-    place = [sequence(pl.col("chromosome")), pl.col("position")]
-    placed = ours.filter(pl.col("position") > 0).join(theirs, on=place)
-    pairs = (
-        pl.concat(
-            found.select("ours", "theirs", by_id=pl.lit(by_id))
-            for found, by_id in ((named, True), (placed, False))
-        )
-        .group_by("ours", "theirs")
-        .agg(pl.col("by_id").any(), by_place=~pl.col("by_id").all())
-        .join(ours, on="ours")
-        .join(theirs, on="theirs", suffix="_theirs")
-    )
+    """In the order of ours, and then of theirs."""
+    pairs = _sharing(ours, theirs)
+    ours = ours.select(*SCHEMA)
+    theirs = theirs.select(pl.col(*SCHEMA).name.suffix("_theirs"), several=is_multi_allelic())
     both_placed = (pl.col("position") > 0) & (pl.col("position_theirs") > 0)
     both_placed &= (pl.col("chromosome") != UNPLACED) & (pl.col("chromosome_theirs") != UNPLACED)
+    more = {"moved": both_placed & ~pl.col("by_place"), **_alleles()}
+    parts = (
+        part.hstack(ours[part["ours"]]).hstack(theirs[part["theirs"]])
+        for part in [*pairs.iter_slices(_PAIRS_AT_ONCE)] or [pairs]
+    )
     # Lazily, so that what the expressions share is worked out once.
-    return (
-        pairs.lazy().with_columns(moved=both_placed & ~pl.col("by_place"), **_alleles()).collect()
+    return pl.concat(part.lazy().with_columns(**more).collect() for part in parts)
+
+
+def _sharing(ours: pl.DataFrame, theirs: pl.DataFrame) -> pl.DataFrame:
+    """The rows' numbers, and whether they share a name and a place. A genome has millions."""
+    key = pl.col("ours").cast(pl.Int64) * 2**32 + pl.col("theirs")
+    named = names(ours, "ours").join(names(theirs, "theirs"), on="name").select(key).to_series()
+    left, right = (
+        side.select(sequence(pl.col("chromosome")), "position").with_row_index(name)
+        for name, side in (("ours", ours), ("theirs", theirs))
+    )
+    placed = left.filter(pl.col("position") > 0).join(right, on=["chromosome", "position"])
+    found = {"by_id": named.sort(), "by_place": placed.select(key).to_series().sort()}
+    keys = pl.concat(found.values()).sort().unique(maintain_order=True)
+    rows = {"ours": keys // 2**32, "theirs": keys % 2**32}
+    shared = {name: keys.is_in(own.implode()) for name, own in found.items()}
+    return pl.DataFrame(
+        {name: own.cast(pl.get_index_type()) for name, own in rows.items()} | shared
     )
 
 
