@@ -9,7 +9,13 @@ from strifle.stages.extract.principal_components import PrincipalComponents
 
 TABLES_SIZE = user_files_size(ExtractCohort, "tables")
 EVENTS_SIZE = user_files_size(ExtractSurrogates, "events")
-PRIORS_SIZE = user_files_size(ExtractPriors, "priors")
+
+
+def priors_size(wildcards, input):
+    """As text. A compressed file, or a saved model, holds about three times its size."""
+    paths = filter(Path.is_file, ExtractPriors.reads(CONFIG)["priors"])
+    packed = (".gz", ".bgz", ".zst", ".json")
+    return sum(path.stat().st_size / 1e6 * (3 if path.suffix in packed else 1) for path in paths)
 
 
 rule extract_timeline:
@@ -156,9 +162,10 @@ rule extract_priors:
         notes=STAGES / "extract/priors/notes.json",
     log:
         LOGS / "extract_priors.log",
+    threads: 1 if SMALL else 4
     resources:
-        mem_mb=memory(2000, per_mb=60, of=PRIORS_SIZE, at_most=16_000),
-        runtime=minutes(15, per_gb=20_000, of=PRIORS_SIZE),
+        mem_mb=memory(1000, per_mb=25, of=priors_size, at_most=32_000),
+        runtime=minutes(15, per_gb=2, of=user_files_size(ExtractPriors, "genotypes")),
     params:
         **job(ExtractPriors),
     shell:

@@ -63,7 +63,7 @@ rule standardize_priors:
     group:
         FITS
     resources:
-        mem_mb=memory(2000, per_mb=60, of=PRIORS_SIZE, at_most=16_000),
+        mem_mb=memory(1000, per_mb=15, of=input_size("variants")),
         runtime=minutes(15),
         group_slot=in_turn,
     params:

@@ -65,9 +65,9 @@ rule models:
         notes=STAGES / "models/notes.json",
     log:
         LOGS / "models.log",
-    localrule: True
+    localrule: SMALL or not CONFIG.priors
     resources:
-        mem_mb=memory(1000),
+        mem_mb=memory(1000, per_mb=25, of=input_size("prior_variants")),
         runtime=minutes(15),
     params:
         **job(Models),
@@ -84,9 +84,9 @@ rule prior_table:
         table=SUMMARY / "prior_variants.tsv",
     log:
         LOGS / "prior_table.log",
-    localrule: True
+    localrule: SMALL
     resources:
-        mem_mb=memory(1000),
+        mem_mb=memory(1000, per_mb=10, of=input_size("variants")),
         runtime=minutes(15),
     params:
         **job(PriorTable),

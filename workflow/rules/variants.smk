@@ -102,7 +102,7 @@ rule extract_genotypes:
     group:
         EXTRACTION
     resources:
-        mem_mb=memory(1000, per_mb=4, of=GENOTYPES_SIZE, at_most=4000),
+        mem_mb=memory(1000, per_mb=12, of=longest_listing, at_most=4000),
         runtime=minutes(15, per_gb=2, of=GENOTYPES_SIZE),
         group_slot=in_turn,
     params:

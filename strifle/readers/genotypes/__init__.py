@@ -65,7 +65,7 @@ def listing_megabytes(genotypes: Path) -> float:
     listing = variant_file(genotypes)
     size = listing.stat().st_size / 1e6 if listing.is_file() else 0
     return (
-        min(size / 20, 300)
+        min(size / 3, 300)
         if listing == genotypes
         else size * (5 if listing.suffix == ".zst" else 1)
     )

@@ -78,7 +78,8 @@ def plots(config: Config) -> list[str]:
 def _prior_variants(inputs: Files) -> dict[str, tuple[int, int]]:
     if not inputs["prior_variants"]:
         return {}
-    counts = inputs.read_table("prior_variants").group_by("prior").agg(pl.sum("used"), pl.len())
+    counts = pl.read_parquet(inputs.one("prior_variants"), columns=["prior", "used"])
+    counts = counts.group_by("prior").agg(pl.sum("used"), pl.len())
     return {name: (used, listed) for name, used, listed in counts.iter_rows()}
 
 
