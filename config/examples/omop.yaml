@@ -12,7 +12,7 @@ cohort:
   exclude: withdrawn.txt
 outcome: {column: t2d, cases: [definite, probable], controls: [absent], missing: [unsure]}
 predictors:
-  columns: [age, sex, "PC?"]
+  columns: [age, sex]
   unpenalized: [age, sex]
 surrogates:
   codes: t2d_codes.tsv
@@ -24,6 +24,7 @@ events:
 genotypes:
   path: imputed/chr*.pgen
   variants: candidates.txt
+  pcs: 10
   build: GRCh38
 report:
   min_count: 11

@@ -24,7 +24,6 @@ from strifle.readers.events.history import DatedCounting
 from strifle.readers.events.options import EventFiles
 from strifle.readers.events.timeline import TimelineReader
 from strifle.readers.person_table import PersonTable, birth_columns, births, with_ages
-from strifle.readers.shards import omop_table
 from strifle.readers.table import ROW
 
 _PERSON_ID = "person_id"
@@ -70,17 +69,22 @@ def read_people(
     )
     dates = {role: name for role, name in dating.timeline.dates.items() if isinstance(name, str)}
     with TemporaryDirectory(prefix="strifle-") as folder, _with_flags():
-        person = _person_table(dating.events, Path(folder))
-        if cohort is None and person is None:
+        omop = next((one for one in dating.events if one.format == "omop"), None)
+        if cohort is None and omop is None:
             raise InputError("Give a cohort table too. Only OMOP lists its people itself.")
-        if cohort is None:
-            cohort, id_column, person = person, id_column or _PERSON_ID, None
-        required = [*dates.values(), *needed * (person is None)]
+        if cohort is None and omop:
+            cohort, id_column, omop = (
+                _person_table(omop, Path(folder)),
+                id_column or _PERSON_ID,
+                None,
+            )
+        required = [*dates.values(), *needed * (omop is None)]
         id_column = id_column or model.id_column
         cells = _cells(cohort, id_column, age_at, required, [*needed, *optional], dated=True)
         ids = cells.ids(id_column).alias("id")
-        if person:
-            cells = _completed(cells, ids, PersonTable(person), needed, optional)
+        if omop and {*needed} - {*cells.frame.columns}:
+            person = PersonTable(_person_table(omop, Path(folder), ids))
+            cells = _completed(cells, ids, person, needed, optional)
         given = ids.to_frame().with_columns(
             (
                 read_dates(cells, when, [], None, role != "index")
@@ -167,22 +171,18 @@ def _completed(
     return replace(cells, frame=cells.frame.with_columns(more))
 
 
-def _person_table(events: Sequence[EventFiles], folder: Path) -> Path | None:
-    """That of the first OMOP source. A database's is copied into the folder."""
-    for one in (one for one in events if one.format == "omop"):
-        if not one.url:
-            return one.path if omop_table(one.path, "person") else None
-        from strifle.readers.database.connection import connected
-        from strifle.readers.database.queries import copy_table
+def _person_table(omop: EventFiles, folder: Path, ids: pl.Series | None = None) -> Path:
+    """A database's is copied into the folder, for these people or for everyone."""
+    if not omop.url:
+        return omop.path
+    from strifle.readers.database.connection import connected
+    from strifle.readers.database.queries import copy_table
 
-        place = CohortTable.model_construct(url=one.url, db_schema=one.db_schema, table="person")
-        with (
-            connected(place) as database,
-            replacing(folder / "person", place.origin, _quietly) as new,
-        ):
-            copy_table(database, new, _PERSON_ID)
-        return folder / "person" / "rows"
-    return None
+    place = CohortTable.model_construct(url=omop.url, db_schema=omop.db_schema, table="person")
+    with connected(place) as database, replacing(folder / "person", place.origin, _quietly) as new:
+        new.people = None if ids is None else People(ids, _PERSON_ID)
+        copy_table(database, new, _PERSON_ID)
+    return folder / "person" / "rows"
 
 
 def _read(

@@ -128,6 +128,15 @@ def test_omop_files_give_the_cohort_and_counts_of_plain_sql(study, tables):
 
 
 @together
+def test_the_how_to_page_shows_this_study_and_its_commands_run(study):
+    page = (ROOT / "docs/timeline.md").read_text()
+    assert (EXAMPLE / "config.yaml").read_text().partition("\n")[2] in page
+    for line in page.split("```sh\n")[1].split("```")[0].splitlines():
+        strifle(*line.split()[1:], cwd=study)
+    assert read_tsv(study / "risks.tsv")["risk"].count() > 2000
+
+
+@together
 def test_new_people_are_scored_from_their_events(study, tables):
     model = load_model(study / MODEL)
     with collected_notes() as notes:
@@ -161,7 +170,9 @@ def test_postgresql_gives_the_same_model_and_scores(study, tables, tmp_path):
         printed = strifle("check", folder / "config.yaml") + strifle("run", folder / "config.yaml")
         given = ["--events", place["url"], "--schema", "cdm", "--index", "2021-01-01"]
         printed += strifle("score", folder / MODEL, *given, "--output", folder / "scores.tsv")
+        read_tsv(folder / "scores.tsv").select(person_id="id").write_csv(folder / "ids.csv")
         given = ["--events", folder / "config.yaml", "--index", "2021-01-01"]
+        given += ["--cohort", folder / "ids.csv"]
         printed += strifle("score", folder / MODEL, *given, "--output", folder / "again.tsv")
         wrong = ["--events", place["url"].replace("reader", "nobody"), "--index", "2021-01-01"]
         printed += strifle(

@@ -28,10 +28,8 @@ class Phenotypes(Stage):
         ids, found = inputs.read_table("people")["id"], inputs.read_table("phenotypes")
         table = self._sample_names(ids).with_columns(id=ids)
         table = table if len(found) else table.clear()
-        write_tsv(
-            table.with_columns(found["probability"].fill_nan(None).round_sig_figs(6)),
-            outputs.one("table"),
-        )
+        table = table.with_columns(found["probability"].round_sig_figs(6))
+        write_tsv(table.drop_nans("probability"), outputs.one("table"))  # the censored have none
 
     def _sample_names(self, ids: pl.Series) -> pl.DataFrame:
         """As the genotypes spell them. PLINK 2 gives the family 0 to a sample that has none."""
