@@ -1,6 +1,6 @@
 """What a model knows of ancestry: its components, and where the people of its fit lay on them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -16,6 +16,7 @@ from strifle.model.terms import COLUMNS, compressed, expanded
 _PEOPLE_FOR_EACH = 5  # component, for a population's covariance
 _FLAGGED = 0.001  # the share of a normal population that lies outside its reach
 _COVERED = 0.995  # the share of its own people that a population's reach covers at least
+_INBRED = 0.03  # twice that of a child of second cousins
 _DIGITS = 4
 
 
@@ -50,17 +51,21 @@ class Ancestry(BaseModel, frozen=True, extra="forbid"):
     columns : the covariates that are principal components.
     loadings : what computes them from genotypes, or None if they are columns of the cohort.
     clusters : where the people of the fit lay.
+    most_inbreeding : the most that they showed, as `project` measures it. It goes with `loadings`.
     """
 
     columns: list[str]
     loadings: Loadings | None
     clusters: list[Cluster]
+    most_inbreeding: float | None = None
 
-    def is_outside(self, components: Floats) -> Mask:
-        """Who lies beyond the reach of every cluster."""
+    def is_outside(self, components: Floats, inbreeding: Floats | None) -> Mask:
+        """Who lies beyond the reach of every cluster, or has an ancestry that they do not show."""
         inside = np.zeros(len(components), dtype=bool)
         for one in self.clusters:
             inside |= _distances(components, one.mean, one.covariance) <= one.reach
+        if inbreeding is not None and self.most_inbreeding is not None:
+            inside &= inbreeding <= self.most_inbreeding
         return ~inside
 
     @model_validator(mode="after")
@@ -97,6 +102,10 @@ def clusters_of(components: Sequence[Floats], population: Texts, min_count: int)
     return clusters
 
 
+def most_inbreeding(inbreeding: Floats) -> float:
+    return round(max(float(np.nanquantile(inbreeding, _COVERED)), _INBRED), 2)
+
+
 def rounded(values: Floats) -> Floats:
     """A mean at full precision would tell of the number of people behind it."""
     return np.reshape([float(f"{value:.{_DIGITS}g}") for value in values.ravel()], values.shape)
@@ -104,16 +113,27 @@ def rounded(values: Floats) -> Floats:
 
 def project(
     markers: pl.DataFrame, names: Sequence[str], match: Match, ids: pl.Series, cores: int | None
-) -> Mapping[str, Floats]:
-    """Each person's components, scaled up for the markers that they lack. NaN if that is most."""
+) -> tuple[dict[str, Floats], Floats]:
+    """Each person's components, scaled up for the markers that they lack. NaN if that is most.
+
+    With them comes a lower bound on the person's inbreeding coefficient, about the allele
+    frequencies that their components imply. An ancestry that the fit never saw may be projected
+    among its people, but has other frequencies, and so looks inbred.
+    """
     loadings, means = markers.select(names).to_numpy().astype(float), markers["mean"].to_numpy()
-    summed = weighted_counts(match, ids, loadings, means, cores=cores)
-    squares = loadings**2 * (means * (2 - means))[:, None]
+    variance = means * (1 - means / 2)
+    precision = 1 / np.where(variance > 0, variance, np.inf)
+    # With the dominance, the last sum is of the correlation between a person's two alleles.
+    weights = np.column_stack([loadings, (1 - means) * precision])
+    summed = weighted_counts(match, ids, weights, means, cores=cores, dominance=-precision)
+    sums, squares = summed.totals - means @ weights, loadings**2 * variance[:, None]
     matched = squares[match.account["used"].to_numpy()].sum(axis=0) / squares.sum(axis=0)
-    called = 1 - summed.missing / match.matched
-    called = np.where(called * match.matched < len(markers) / 4, np.nan, called)
-    scores = (summed.totals - means @ loadings) / matched / called[:, None]
-    return dict(zip(names, scores.T, strict=True))
+    calls = match.matched - summed.missing
+    calls = np.where(calls < len(markers) / 4, np.nan, calls)
+    scores = sums[:, :-1] / matched / (calls / match.matched)[:, None]
+    explained = (scores**2 / squares.sum(axis=0)).sum(axis=1) / len(markers) / 2
+    inbreeding = sums[:, -1] / calls - explained - 2 / calls**0.5
+    return dict(zip(names, scores.T, strict=True)), inbreeding
 
 
 def _distances(values: Floats, mean: Sequence[float] | Floats, covariance: object) -> Floats:

@@ -123,15 +123,15 @@ def score_people(
     if match:
         genetic, account = _genetic_scores(model, match, frame["id"], cores)
 
-    eta = model.intercept + frame["covariates"].to_numpy() + genetic
+    eta, inbreeding = model.intercept + frame["covariates"].to_numpy() + genetic, None
     if markers and model.ancestry and model.ancestry.loadings:
         table, terms = model.ancestry.loadings.table, {t.name: t for t in model.covariates}
-        components |= project(table, model.computed_columns, markers, frame["id"], cores)
+        components, inbreeding = project(table, model.computed_columns, markers, frame["id"], cores)
         for name, values in components.items():
             eta += terms[name].coefficient * np.where(np.isnan(values), terms[name].mean, values)
     columns = {"id": frame["id"], "risk": get_family(model.family).mean(eta)}
     columns |= {"linear_predictor": eta, "genetic_score": genetic}
-    scores = pl.DataFrame(columns | _by_ancestry(model, genetic, components, variants))
+    scores = pl.DataFrame(columns | _by_ancestry(model, genetic, components, inbreeding, variants))
     return Scores(scores.fill_nan(None), account)
 
 
@@ -149,7 +149,11 @@ def _markers(model: RiskModel, files: Sequence[GenotypeFile]) -> Match | None:
 
 
 def _by_ancestry(
-    model: RiskModel, genetic: Floats, components: Mapping[str, Floats], variants: pl.DataFrame
+    model: RiskModel,
+    genetic: Floats,
+    components: Mapping[str, Floats],
+    inbreeding: Floats | None,
+    variants: pl.DataFrame,
 ) -> dict[str, Any]:
     """The percentile and, for a model with components, the flag and those."""
     names = model.ancestry.columns if model.ancestry else []
@@ -161,7 +165,7 @@ def _by_ancestry(
     if not model.ancestry:
         return {"genetic_percentile": percentiles}
     unknown = np.isnan(values).any(axis=1)
-    outside = pl.Series(model.ancestry.is_outside(values)).set(pl.Series(unknown), None)
+    outside = pl.Series(model.ancestry.is_outside(values, inbreeding)).set(pl.Series(unknown), None)
     if count := int(unknown.sum()):
         note(f"No genetic_percentile, for lack of principal components: {people(count)}.")
     if count := int(outside.sum()):

@@ -38,11 +38,13 @@ def weighted_counts(
     means: Floats | MeansOf,
     counted: Mask | None = None,
     cores: int | None = None,
+    dominance: Floats | None = None,
 ) -> Summed:
     """Σ weight × effect-allele count, with the variant's mean wherever there is no call.
 
     `weights` has a row for each of the match's variants, and a column for each sum. The means are
     given, or follow from the calls of the people who are `counted`, who are everyone by default.
+    With `dominance`, the last sum gains Σ dominance × (heterozygosity − Hardy and Weinberg's).
     """
     counted = np.ones(len(ids), dtype=bool) if counted is None else counted
     reading = partial(_Pass, match, ids, counted, cores or available_cores())
@@ -51,7 +53,7 @@ def weighted_counts(
         first = reading(weights[:, :0], np.zeros(len(weights)))
         first.run()
         means = means(np.arange(len(weights)), first.copies, first.called)
-    return reading(weights, means).run()
+    return reading(weights, means, dominance).run()
 
 
 class _Pass:
@@ -65,11 +67,15 @@ class _Pass:
         cores: int,
         weights: Floats,
         means: Floats | MeansOf,
+        dominance: Floats | None = None,
     ) -> None:
         self._match, self._counted, self._cores, self._weights = match, counted, cores, weights
         self._means_of = means if callable(means) else None
         self._means = np.full(len(weights), np.nan) if callable(means) else means
         self._unit = unit_for(weights, np.fmax.reduce(np.abs(self._means), initial=2))
+        self._dominance = dominance
+        if dominance is not None:
+            self._unit[-1] = 2 * max(self._unit[-1], *unit_for(dominance[:, None]))
         self._rows = {file: match.rows(file, ids) for files in match.batches for file in files}
         self._units = np.zeros((len(ids), weights.shape[1]), dtype=np.int64)
         self._calls_each = np.zeros(len(ids), dtype=np.int64)
@@ -139,7 +145,10 @@ class _Pass:
         self.called[numbers] += called
         if self._means_of:
             self._means[numbers] = self._means_of(numbers, copies, called)
-        sums.add(calls, *self._terms(numbers))
+        weights, means = self._terms(numbers)
+        sums.add(calls, weights, means)
+        if self._dominance is not None:
+            sums.add_dominance(calls, self._dominance[numbers], means)
 
     def _terms(self, which: Indices | slice) -> tuple[Floats, Floats]:
         out = np.isnan(means := self._means[which])

@@ -9,9 +9,11 @@ from strifle.genome import components, markers
 from strifle.genome.components import component_names, fit_components, people_to_fit
 from strifle.genome.kinship import unrelated
 from strifle.genome.markers import ancestry_markers
+from strifle.model.ancestry import project
+from strifle.model.matching import Match
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.calls import Calls
-from tests.genotype_files import variant_table, write_bed
+from tests.genotype_files import variant_table, write_bed, write_vcf
 from tests.peers import plink2
 from tests.studies import read_tsv, refused
 
@@ -72,6 +74,29 @@ def test_new_people_land_on_their_group_and_not_short_of_it():
     assert (found.correction[1:] == 1).all()
     assert components.shows_structure(found, own).tolist() == [True, False, False]
     assert not components.shows_structure(found, own[:100]).any()
+
+
+def test_inbreeding_is_measured_about_a_persons_own_ancestry(tmp_path):
+    rng, count = np.random.default_rng(5), 6000
+    ends = rng.uniform(0.2, 0.8, (count, 2))
+    fit = rng.binomial(2, np.repeat(ends, 150, axis=1)).astype(np.float32)
+    found = fit_components(as_calls(fit), 1)
+    truth, p = np.array([0, 0, 0, 0.25, 0.25]), ends @ [[1, 0, 0.5, 1, 0.5], [0, 1, 0.5, 0, 0.5]]
+    first, second = rng.binomial(1, p, (2, *p.shape))
+    new = (first + np.where(rng.random(p.shape) < truth, first, second)).astype(np.float32)
+    new[::4, -1] = np.nan
+    ids, results = pl.Series(list("abcde")), []
+    vcf = [
+        f"{v['chromosome']} {v['position']} {v['id']} {v['other_allele']} {v['effect_allele']} DS "
+        + " ".join("." if np.isnan(one) else f"{abs(one - 0.001):.3f}" for one in row)
+        for v, row in zip(found.variants.iter_rows(named=True), new, strict=True)
+    ]
+    for path in write_bed(tmp_path / "g.bed", new, ids), write_vcf(tmp_path / "g.vcf", ids, vcf):
+        match = Match(found.variants.with_columns(effect_is_ref=False), [open_genotypes(path)])
+        with collected_notes():
+            results.append(project(found.variants, ["PC1"], match, ids, 1)[1])
+    np.testing.assert_allclose(results[0] + 2 / count**0.5, truth, atol=0.04)
+    np.testing.assert_allclose(*results, atol=0.005)
 
 
 def test_relatives_are_left_out_and_other_ancestries_are_not():

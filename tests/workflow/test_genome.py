@@ -168,6 +168,14 @@ def test_a_score_that_leans_with_ancestry_ranks_every_continent_alike(public_dat
     assert 0.12 <= adjusted.min() <= adjusted.max() <= 0.28
 
 
+@pytest.mark.slow
+def test_a_continent_that_the_study_lacks_is_flagged(public_data, tmp_path):
+    found = continents(public_data, tmp_path, seed=7, held_out=0.4, studied=["AFR", "EUR"])
+    flagged = dict(found["continent", "flagged"].iter_rows())
+    assert flagged["EAS"] > 0.8
+    assert max(flagged["AFR"], flagged["EUR"]) < 0.05
+
+
 def test_mistakes_in_the_config_are_named(tmp_path):
     table = cohort_table().with_columns(PC1=pl.col("age") / 7, PC2=pl.col("lab") / 3)
     write_bed(tmp_path / "g.bed", np.ones((3, len(table))), table["person_id"])

@@ -89,6 +89,13 @@ class Calls:
         else:
             self.values[which] = 2 - self.values[which]
 
+    def heterozygous(self) -> Self:
+        """With 1 for one copy, and 0 for none or two. A dosage lies between."""
+        if not self.is_packed:
+            return replace(self, values=1 - np.abs(1 - self.values))
+        twos = ~(self.values | self.values >> 1) & np.uint8(0x55)
+        return replace(self, values=self.values | twos | twos << 1)
+
     def dosages(self, rows: Indices) -> Singles:
         """For the samples at these places."""
         if self.is_packed:
@@ -174,15 +181,25 @@ class Sums:
 
     def add(self, calls: Calls, weights: Floats, means: Floats) -> None:
         """`weights` has a row for each variant, whose mean stands in for a missing call."""
+        self._add(calls, weights, means, slice(None), self._missing)
+        self.variants += len(calls)
+
+    def add_dominance(self, calls: Calls, weights: Floats, means: Floats) -> None:
+        """To the last column: Σ weight × heterozygosity, with Hardy and Weinberg's for no call."""
+        expected, uncounted = means * (1 - means / 2), np.zeros_like(self._missing)
+        self._add(calls.heterozygous(), weights[:, None], expected, slice(-1, None), uncounted)
+
+    def _add(
+        self, calls: Calls, weights: Floats, means: Floats, which: slice, missing: NDArray[np.int32]
+    ) -> None:
         from strifle.readers.genotypes import kernels
 
-        if calls.samples != self._samples or weights.shape != (len(calls), len(self.unit)):
+        if calls.samples != self._samples or weights.shape != (len(calls), len(self.unit[which])):
             raise ValueError("The calls, the weights and the sums differ in shape.")
-        whole, fills = in_units(weights, means, self.unit)
+        whole, fills = in_units(weights, means, self.unit[which])
         add = kernels.add_packed if calls.is_packed else kernels.add_dosages
-        add(calls.values, whole, fills, self._sums, self._missing)
-        self._at_means += fills.sum(axis=1)
-        self.variants += len(calls)
+        add(calls.values, whole, fills, self._sums[which], missing)
+        self._at_means[which] += fills.sum(axis=1)
 
     @property
     def units(self) -> Wholes:

@@ -54,12 +54,12 @@ class PrincipalComponents(Stage):
             found = fit_components(markers, self.count, self.min_count, each)
         del markers
         match = Match(found.variants.with_columns(effect_is_ref=False), [file for file, _ in files])
-        projected = pl.DataFrame(project(found.variants, names, match, people["id"], cores))
-        scores = projected.to_numpy(writable=True)
+        projected, inbreeding = project(found.variants, names, match, people["id"], cores)
+        scores = np.column_stack([*projected.values()])
         scores[chosen[found.fitted]] /= found.correction
         in_target = scores[(population == self.target) & ~np.isnan(scores).any(axis=1)]
         structured = np.array(names)[shows_structure(found, in_target)].tolist()
         outputs.write_table("loadings", found.variants)
-        outputs.write_table("projected", projected)
+        outputs.write_table("projected", pl.DataFrame(projected | {"inbreeding": inbreeding}))
         outputs.write_table("scores", pl.DataFrame(scores, names, orient="row").fill_nan(None))
         outputs.write_json("about", {"markers": len(found.variants), "structured": structured})

@@ -4,7 +4,7 @@ import numpy as np
 
 from strifle.arrays import Floats, blocks_of
 from strifle.config import Config
-from strifle.model.ancestry import Ancestry, Loadings, clusters_of
+from strifle.model.ancestry import Ancestry, Loadings, clusters_of, most_inbreeding
 from strifle.model.percentiles import ScoreDistribution
 from strifle.runner.stage import Files, Stage, taken
 from strifle.store.fits import load_fits
@@ -37,12 +37,16 @@ class ScoreDistributions(Stage):
             if np.ptp(own)
         }
         if names:
-            forms, loadings = [components], None
+            forms, loadings, most = [components], None, None
             if inputs["loadings"]:
-                forms.append(inputs.read_table("projected")[names].to_numpy())
+                projected = inputs.read_table("projected")
+                forms.append(projected[names].to_numpy())
+                most = most_inbreeding(projected["inbreeding"].to_numpy())
                 loadings = Loadings.of(inputs.read_table("loadings"))
             clusters = clusters_of(forms, population, self.min_count)
-            ancestry = Ancestry(columns=names, loadings=loadings, clusters=clusters).model_dump()
+            ancestry = Ancestry(
+                columns=names, loadings=loadings, clusters=clusters, most_inbreeding=most
+            ).model_dump()
         outputs.write_json("distributions", {"ancestry": ancestry, "scores": distributions})
 
     def _genetic_scores(self, inputs: Files, people: int) -> Floats:
