@@ -15,7 +15,7 @@ from strifle.errors import collected_notes
 from strifle.readers.genotypes import open_genotypes
 
 CONTINENTS = ["AFR", "AMR", "EAS", "EUR"]
-DRAWS = 5
+DRAWS = 10
 
 
 def run(folder: Path) -> None:

@@ -54,55 +54,23 @@ def read_people(
 ) -> NewPeople:
     """With the columns that the model weights, and those of the `optional` that can be found."""
     needed = [c.column for c in model.weighted_columns if c.column not in model.computed_columns]
-    if dating is None or model.timeline is None:
-        if model.timeline and (counted := {*model.timeline.history.features} & {*needed}):
-            why = f"Give --events and --index, from which to count {listing(sorted(counted), 3)}"
-        else:
-            why = "The model's covariates"
-        id_column = id_column or model.id_column
-        cells = _cells(cohort, id_column, age_at, needed, optional, why)
-        return NewPeople(cells.ids(id_column).alias("id"), cells)
-
-    history = model.timeline.history.model_copy(update={"undated": dating.timeline.undated})
-    needed, optional = (
-        [n for n in names if n not in history.features] for names in (needed, optional)
-    )
-    dates = {role: name for role, name in dating.timeline.dates.items() if isinstance(name, str)}
-    with TemporaryDirectory(prefix="strifle-") as folder, _with_flags():
-        omop = next((one for one in dating.events if one.format == "omop"), None)
-        if cohort is None and omop is None:
-            raise InputError("Give a cohort table too. Only OMOP lists its people itself.")
-        if cohort is None and omop:
-            cohort, id_column, omop = (
-                _person_table(omop, Path(folder)),
-                id_column or _PERSON_ID,
-                None,
-            )
-        required = [*dates.values(), *needed * (omop is None)]
-        id_column = id_column or model.id_column
-        cells = _cells(cohort, id_column, age_at, required, [*needed, *optional], dated=True)
-        ids = cells.ids(id_column).alias("id")
-        if omop and {*needed} - {*cells.frame.columns}:
-            person = PersonTable(_person_table(omop, Path(folder), ids))
-            cells = _completed(cells, ids, person, needed, optional)
-        given = ids.to_frame().with_columns(
-            (
-                read_dates(cells, when, [], None, role != "index")
-                if isinstance(when, str)
-                else pl.lit(when)
-            ).alias(role)
-            for role, when in dating.timeline.dates.items()
-        )
-        counting = DatedCounting(history=history)
-        events = [_read(one, counting, ids, id_column, Path(folder)) for one in dating.events]
-        reader = TimelineReader(events, counting, id_column)
-        reader.must_match = False
-        records = reader.read(ids, given["index"], dating.timeline.horizon)
-    cells = with_ages(cells, given["index"])
-    dated = Dated(
-        dating.timeline, with_given(records.dates, given), records.predictors, bool(history.anchor)
-    )
-    return NewPeople(ids, replace(cells, frame=cells.frame.with_columns(records.predictors)), dated)
+    if dating and model.timeline:
+        history = model.timeline.history.model_copy(update={"undated": dating.timeline.undated})
+        with TemporaryDirectory(prefix="strifle-") as name, _with_flags():
+            folder, omop = Path(name), next((e for e in dating.events if e.format == "omop"), None)
+            if cohort is None:
+                if omop is None:
+                    raise InputError("Give a cohort table too. Only OMOP lists its people itself.")
+                cohort, id_column, omop = _person_table(omop, folder), id_column or _PERSON_ID, None
+            id_column = id_column or model.id_column
+            own = [[n for n in names if n not in history.features] for names in (needed, optional)]
+            found = _undated_part(cohort, id_column, age_at, dating, omop, folder, *own)
+            return _with_events(found, id_column, dating, DatedCounting(history=history), folder)
+    why, id_column = "The model's covariates", id_column or model.id_column
+    if model.timeline and (counted := {*model.timeline.history.features} & {*needed}):
+        why = f"Give --events and --index, from which to count {listing(sorted(counted), 3)}"
+    cells = _cells(cohort, id_column, age_at, needed, optional, why)
+    return NewPeople(cells.ids(id_column).alias("id"), cells)
 
 
 def eligible_people(
@@ -119,6 +87,49 @@ def eligible_people(
             note(f"Only those {step} are scored, which leaves out {count_of(lost)}.")
             found = found.among(kept)
     return found
+
+
+def _undated_part(
+    cohort: Any,
+    id_column: str,
+    age_at: date | None,
+    dating: Dating,
+    omop: EventFiles | None,
+    folder: Path,
+    needed: Sequence[str],
+    optional: Sequence[str],
+) -> NewPeople:
+    """The cohort's columns, and those that it lacks from the person table of `omop`."""
+    dates = [name for name in dating.timeline.dates.values() if isinstance(name, str)]
+    required = dates if omop else [*dates, *needed]
+    cells = _cells(cohort, id_column, age_at, required, [*needed, *optional], dated=True)
+    ids = cells.ids(id_column).alias("id")
+    if omop and {*needed} - {*cells.frame.columns}:
+        person = PersonTable(_person_table(omop, folder, ids))
+        cells = _completed(cells, ids, person, needed, optional)
+    return NewPeople(ids, cells)
+
+
+def _with_events(
+    people: NewPeople, id_column: str, dating: Dating, counting: DatedCounting, folder: Path
+) -> NewPeople:
+    """With their dates, their ages and the predictors that their events give."""
+    ids, cells, timeline = people.ids, people.cells, dating.timeline
+    given = ids.to_frame().with_columns(
+        (
+            read_dates(cells, when, [], None, role != "index")
+            if isinstance(when, str)
+            else pl.lit(when)
+        ).alias(role)
+        for role, when in timeline.dates.items()
+    )
+    events = [_read(one, counting, ids, id_column, folder) for one in dating.events]
+    reader = TimelineReader(events, counting, id_column)
+    reader.must_match = False
+    records = reader.read(ids, given["index"], timeline.horizon)
+    cells, anchored = with_ages(cells, given["index"]), bool(counting.history.anchor)
+    dated = Dated(timeline, with_given(records.dates, given), records.predictors, anchored)
+    return NewPeople(ids, replace(cells, frame=cells.frame.with_columns(records.predictors)), dated)
 
 
 def _cells(
