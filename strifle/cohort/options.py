@@ -140,7 +140,9 @@ class Timeline(Settings):
     index: DateOrColumn = Field(
         description="The day from which risk is predicted: a cohort column, or one date."
     )
-    washout: int = Field(0, ge=0, le=_MOST_DAYS, description="Days of records needed before it.")
+    washout: int = Field(
+        0, ge=0, le=_MOST_DAYS, description="Days of records needed before the index date."
+    )
     horizon: int = Field(
         ge=1, le=_MOST_DAYS, description="Days after it in which the outcome counts."
     )

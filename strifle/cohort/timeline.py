@@ -51,10 +51,10 @@ class Dated:
             conditions["observed on the index date"] = observed & alive
             if washout:
                 long_enough = (index - pl.col("start")).dt.total_days() >= washout
-                conditions[f"with {washout:,} days of records before it"] = long_enough
+                conditions[f"with {washout:,} days of records before the index date"] = long_enough
             if self.anchored:
                 is_free = (pl.col("onset") >= index).fill_null(True)
-                conditions["without the anchor before it"] = is_free
+                conditions["without the anchor before the index date"] = is_free
         for step, condition in conditions.items():
             yield step, self.dates.filter(condition)["id"]
 

@@ -138,7 +138,7 @@ class Prior:
             name, i = coding.column, places.get(name_key(coding.column))
             if coding.spread and i is not None and terms[name].coefficient:
                 fit = f"the prior {self.name}"
-                note_unlike(name, values[:, i], coding.spread, terms[name].mean, fit)
+                note_unlike(name, values[:, i], coding.spread, terms[name].mean, fit, coding.log1p)
 
     @property
     def _shared_columns(self) -> list[Coding]:

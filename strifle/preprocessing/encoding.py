@@ -129,7 +129,7 @@ def encode_new(cells: Cells, codings: Sequence[Coding], means: Floats) -> Floats
     values = encode(read_new(cells, codings), codings)
     for i, coding in _numbers(codings):
         if spread := getattr(coding, "spread", None):  # a pickled estimator's may lack it
-            note_unlike(coding.column, values[:, i], spread, means[i], "the fit")
+            note_unlike(coding.column, values[:, i], spread, means[i], "the fit", coding.log1p)
     return np.where(np.isnan(values), means, values)
 
 

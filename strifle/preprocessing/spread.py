@@ -64,8 +64,13 @@ def learn_spread(values: Floats, min_count: int = 0) -> Spread | None:
     return Spread(usual=(low + 0.0, high), plausible=plausible, signed=signed)
 
 
-def note_unlike(column: str, values: Floats, spread: Spread, mean: float, fit: str) -> None:
-    """Say if anyone is far outside the spread, or if most people lie to one side of it."""
+def note_unlike(
+    column: str, values: Floats, spread: Spread, mean: float, fit: str, counts: bool = False
+) -> None:
+    """Say if anyone is far outside the spread, or if most people lie to one side of it.
+
+    The values of `counts` are log(1+x).
+    """
     known = values[~np.isnan(values)]
     if not len(known):
         return
@@ -85,11 +90,16 @@ def note_unlike(column: str, values: Floats, spread: Spread, mean: float, fit: s
         share = max((known < low).mean(), (known > high).mean())
         shifted = share > max(0.6, 0.25 + 2.2 / math.sqrt(len(known)))
         was = f"most values were from {low:g} to {high:g}"
+    check = "their units, their coding, and any code for unknown, such as 999"
+    if counts:
+        there, here = np.expm1([mean, known.mean()])
+        was = f"a typical count was {there:.1f}, and here it is {here:.1f}"
+        check = "that these people have the same codes, over about as long a history"
     if shifted or odd.any():
         who = "most people" if shifted else people(int(odd.sum()))
         note(
             f"Column {column!r} is unlike that of {fit} for {who}: there, {was}. The values were "
-            "used as given. Check their units, their coding, and any code for unknown, such as 999."
+            f"used as given. Check {check}."
         )
 
 

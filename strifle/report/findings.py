@@ -150,7 +150,7 @@ def _borrowed(results: Results) -> Iterator[str]:
         name, is_source = row["name"], row["kind"] == "source"
         what = f"Borrowing from {name} people" if is_source else f"The prior {name}"
         if row["gain"] is None:
-            yield f"{what} has no measured gain."
+            yield f"{what} may or may not have helped: that was not measured."
         elif max(-row["gain_low"], row["gain_high"]) < _LEAST_GAIN:
             yield f"{what} made next to no difference."
         else:

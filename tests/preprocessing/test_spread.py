@@ -113,3 +113,10 @@ def test_a_saved_model_a_prior_and_an_estimator_all_notice(tmp_path):
     strifle("run", config, "--until", "priors")
     notes = (tmp_path / "results/stages/priors/notes.json").read_text()
     assert "'glucose' is unlike that of the prior sup" in notes
+
+
+def test_counts_are_described_as_counts():
+    fit = np.log1p(np.repeat([0.0, 1], [150, 50]))
+    with collected_notes() as notes:
+        note_unlike("drug", np.log1p(np.full(99, 4.0)), learn_spread(fit), fit.mean(), "it", True)
+    assert "a typical count was 0.2, and here it is 4.0" in notes[0]

@@ -192,7 +192,7 @@ def lent(gain, half_width=0.02, kind="prior", weight=0.4):
         ([lent(0.01, weight=-1)], "The prior P changed"),
         ([lent(0.03, kind="source", weight=-1)], "Borrowing from P people changed the AUC"),
         ([lent(0, 0.0005)], "The prior P made next to no difference."),
-        ([lent(None)], "The prior P has no measured gain."),
+        ([lent(None)], "The prior P may or may not have helped: that was not measured."),
     ],
 )
 def test_what_each_source_and_prior_gave(rows, words):

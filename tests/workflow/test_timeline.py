@@ -119,8 +119,8 @@ def test_omop_files_give_the_cohort_and_counts_of_plain_sql(study, tables):
     assert_extracted_as_by_sql(study, tables)
     steps = read_tsv(study / "results/summary/cohort.tsv")["step"].unique(maintain_order=True)
     assert steps[-2:].to_list() == [
-        "with 365 days of records before it",
-        "without the anchor before it",
+        "with 365 days of records before the index date",
+        "without the anchor before the index date",
     ]
     page = (study / "results/summary/report.html").read_text()
     assert "risk within 10 years" in page
@@ -142,7 +142,7 @@ def test_new_people_are_scored_from_their_events(study, tables):
     with collected_notes() as notes:
         scores = score(model, events=study / "omop", index=date(2021, 1, 1)).people
     assert_scored_as_by_sql(model, scores, tables)
-    assert "Only those without the anchor before it are scored" in " ".join(notes)
+    assert "Only those without the anchor before the index date are scored" in " ".join(notes)
 
     # A table of IDs and dates is enough, and nobody's risk depends on who else is in it.
     few = scores[:2].select(person_id="id", day=pl.Series(["2021-01-01", None]))
