@@ -48,7 +48,7 @@ def test_an_external_score_is_unpenalised_and_joins_the_coefficients():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(400, P))
     y = expit(X @ EFFECTS * 2 + X[:, 0] + rng.normal(size=400))
-    fit = fit_with_scores(X, y, SETTINGS, LASSO, np.ones(P), [EFFECTS, np.zeros(P)])
+    fit = fit_with_scores(X, y, np.ones(400), SETTINGS, LASSO, np.ones(P), [EFFECTS, np.zeros(P)])
     gradient = X.T @ (expit(fit(X)) - y) / len(y)
     assert abs(gradient @ EFFECTS) < 1e-6
     own = fit.coef - fit.score_weights[0] / (X @ EFFECTS).std() * EFFECTS

@@ -52,7 +52,7 @@ CHANGES = [
     ({"seed": 2}, WEIGHTS | SOURCE_FITS),
     ({"cohort": {"target": "EUR", "sources": ["AFR"]}}, COHORT),
     ({"outcome": {"missing": ["unsure"]}}, COHORT),
-    ({"timeline": {"index": "2015-01-01", "horizon": 365}}, COHORT | {"extract_timeline"}),
+    ({"timeline": {"index": "2015-01-01", "horizon": 365}}, RULES | {"extract_timeline"}),
     ({"predictors": {"columns": ["age"]}}, COHORT),
     ({"predictors": {"unpenalized": ["age"]}}, FITS | SOURCE_FITS),
     ({"surrogates": {"log1p": "all"}}, TRANSFORM),

@@ -11,13 +11,6 @@ TABLES_SIZE = user_files_size(ExtractCohort, "tables")
 EVENTS_SIZE = user_files_size(ExtractSurrogates, "events")
 
 
-def priors_size(wildcards, input):
-    """As text. A compressed file, or a saved model, holds about three times its size."""
-    paths = filter(Path.is_file, ExtractPriors.reads(CONFIG)["priors"])
-    packed = (".gz", ".bgz", ".zst", ".json")
-    return sum(path.stat().st_size / 1e6 * (3 if path.suffix in packed else 1) for path in paths)
-
-
 rule extract_timeline:
     """Split each person's EHR events at their index date."""
     input:

@@ -2,6 +2,7 @@
 import math
 
 from strifle.readers.genotypes import listing_megabytes
+from strifle.stages.extract.extract_priors import ExtractPriors
 from strifle.store.files import Files
 from strifle.store.prepared import features_megabytes
 
@@ -50,6 +51,13 @@ def longest_listing(wildcards, input):
 
 def user_files_size(stage, name):
     return lambda wildcards, input: stage.reads(CONFIG, **wildcards).megabytes(name)
+
+
+def priors_size(wildcards, input):
+    """As text. A compressed file, or a saved model, holds about three times its size."""
+    paths = filter(Path.is_file, ExtractPriors.reads(CONFIG)["priors"])
+    packed = (".gz", ".bgz", ".zst", ".json")
+    return sum(path.stat().st_size / 1e6 * (3 if path.suffix in packed else 1) for path in paths)
 
 
 def features_size(wildcards, input):
