@@ -40,6 +40,7 @@ def run(folder: Path) -> None:
         for variants in sorted({sizes[i] for sizes in SIZES.values()}):
             tasks = [task for task, sizes in SIZES.items() if sizes[i] == variants]
             show(_rows(folder, people, variants, tasks))
+    show(_rows(folder, 80_000, 500_000, [("score", "bed")]))  # small enough to stay in the cache
 
 
 def _rows(
