@@ -27,8 +27,8 @@ def minutes(base, per_gb=0, of=None):
         # A group's times add up, and Snakemake does not hold their sum to the user's cap.
         asked = math.ceil((base / 4 if group else base) + per_gb * size / 1000) * 2 ** (attempt - 1)
         if group and (cap := workflow.global_resources.get("runtime").value):
-            members = sum(each.group == group for each in workflow.rules) + len(PARTS)
-            return min(asked, max(cap // members, 1))
+            members = sum(each.rule.group == group for each in workflow.dag.jobs)
+            return min(asked, max(cap // max(members, 1), 1))
         return asked
 
     return runtime
