@@ -22,7 +22,10 @@ def parsed(folder, table="cohort.csv", **caps):
     on_a_cluster = mock.patch.object(Workflow, "local_exec", False)
     with chdir(ROOT), on_a_cluster, SnakemakeApi() as api:
         resources = ResourceSettings(cores=2, resources=caps)
-        yield api.workflow(resources, config, snakefile=Path("Snakefile"))._workflow
+        workflow = api.workflow(resources, config, snakefile=Path("Snakefile"))
+        if caps:  # which are shared among the jobs that there are
+            workflow.dag().printrulegraph()
+        yield workflow._workflow
 
 
 def asked(workflow, attempt, dosages=()):
@@ -58,9 +61,13 @@ def test_requests_grow_with_the_input_and_double_on_a_retry(tmp_path):
 
 def test_a_groups_jobs_share_the_cap_on_time(tmp_path):
     with parsed(tmp_path, mem_mb=3000, runtime=60) as workflow:
-        members = sum(rule.group == "fit" for rule in workflow.rules)
+        fits = [job for job in workflow.dag.jobs if job.rule.group == "fit"]
+        assert len(fits) < sum(rule.group == "fit" for rule in workflow.rules)
         assert asked(workflow, 1) == (1000, 4)
-        assert asked(workflow, 3) == (3000, 60 // members)
+        assert asked(workflow, 3) == (3000, 60 // len(fits))
+        for job in fits:
+            job.attempt = 3
+        assert 45 < sum(job.resources.runtime for job in fits) <= 60
 
 
 def test_a_host_can_override_a_rule(tmp_path):
