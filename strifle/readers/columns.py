@@ -19,7 +19,7 @@ from strifle.readers.numbers import (
 )
 from strifle.readers.table import ROW
 
-_MISSING = ["", ".", "na", "n/a", "#n/a", "nan", "null", "<na>", r"\n"]
+_MISSING = ["", ".", "na", "n/a", "#n/a", "#na", "nan", "null", "<na>", r"\n"]
 _TRUTH = {"true": 1.0, "false": 0.0}
 _FORMULA_ERROR = r"^#(REF|VALUE|DIV/0|NAME|NUM|NULL|SPILL|CALC)[!?]$"
 

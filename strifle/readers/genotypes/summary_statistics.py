@@ -13,11 +13,13 @@ from strifle.readers.columns import Cells
 from strifle.readers.genotypes.listings import Layout, Listing, in_build, key
 
 # Columns' names, as `key` writes them, from the most to the least preferred.
+_P = r"p(val(ue)?)?"
 _KINDS = {
-    "log": r"(neg|minus|m|n)?log(10)?p(val(ue)?)?|lp",
-    "p": r"p(val(ue)?)?|pboltlmm(inf)?|pwald|\w*(add|meta)p(val(ue)?)?",
+    "log": rf"(neg|minus|m|n)?log(10)?{_P}(meta)?|lp",
+    "p": rf"{_P}|p(boltlmm(inf)?|wald|lrt|score|2?gc)|\w*(add|meta|fixedeffects?){_P}",
     "z": r"z(score|stat)?",
 }
+_EFFECTS, _ERRORS = "beta b effect logor", "se stderr standarderror sebeta"
 # A shorter table, or one with few null results, is a list of candidates that has p-values too.
 _LEAST_ROWS, _NULL_SHARE, _NULL = 500, 0.25, 0.05
 UNASKED_LEADS, UNASKED_P = 1000, 0.01  # without genotypes.screen
@@ -29,22 +31,19 @@ def read_ranked(path: Path, build: str | None, required: bool) -> pl.DataFrame |
     If summary statistics are `required`, any table with p-values is taken for them.
     """
     listing = Listing.open(path)
-    found = [
-        (kind, name)
-        for kind, pattern in _KINDS.items()
-        for name in (listing.columns if listing else ())
-        if re.fullmatch(pattern, key(name))
-    ]
+    found = listing and (_statistic(listing) or (required and _effect_and_error(listing)))
     if required and not found:
         raise InputError(
             f"genotypes.screen chooses by p-values, and {path} has no column of them. Call it P, "
-            "LOG10P or Z. Or remove screen to use every variant listed, or variants to scan."
+            "LOG10P or Z, or give BETA and SE. Or remove screen to use every variant listed, or "
+            "variants to scan."
         )
     if not listing or not found:
         return None
-    (kind, name), layout, tests = found[0], Layout.of(listing, build), listing.called("test")[:1]
-    cells = listing.read([*tests, name, *layout.columns])
-    strength = _strength(cells, name, kind)
+    (kind, names), layout, tests = found, Layout.of(listing, build), listing.called("test")[:1]
+    cells = listing.read([*tests, *names, *layout.columns])
+    numbers = [_plain(cells.text(name)) for name in names]
+    strength = _strength(numbers, kind)
     for test in tests:  # plink2 gives each covariate a row too
         if (additive := cells.text(test).str.to_uppercase().eq_missing("ADD").to_numpy()).any():
             strength[~additive] = np.nan
@@ -52,8 +51,13 @@ def read_ranked(path: Path, build: str | None, required: bool) -> pl.DataFrame |
     is_whole = len(known) >= _LEAST_ROWS and np.mean(known < -np.log10(_NULL)) >= _NULL_SHARE
     if not required and not is_whole:
         return None
+    for text in numbers:
+        unread = text.str.contains(r"\w") & text.cast(pl.Float64, strict=False).is_null()
+        cells.refuse(text.name, unread, "It should be a number. Correct it or leave it empty.")
+    if not len(known):
+        raise InputError(f"{path}: column {names[0]!r} is empty. Fill it in, or remove it.")
     if kind == "p":
-        cells.refuse(name, pl.Series(strength < 0), "A p-value is from 0 to 1.")
+        cells.refuse(names[0], pl.Series(strength < 0), "A p-value is from 0 to 1.")
     least = 0 if required else -np.log10(UNASKED_P)
     rows = np.flatnonzero(strength >= least)
     rows = rows[np.argsort(-strength[rows], kind="stable")][:MOST_VARIANTS_READ]
@@ -68,15 +72,39 @@ def log10_p(z: Floats) -> Floats:
     return np.asarray(-(log_ndtr(-np.abs(z)) + np.log(2)) / np.log(10) + 0.0)
 
 
-def _strength(cells: Cells, name: str, kind: str) -> Floats:
-    text = cells.text(name).cast(pl.String).str.replace(",", ".", literal=True)
-    values = text.cast(pl.Float64, strict=False).to_numpy()
-    if kind != "p":
-        return log10_p(values) if kind == "z" else np.abs(values)
+def _statistic(listing: Listing) -> tuple[str, list[str]] | None:
+    """Its kind and its column. A standard layout may have a column that was left empty."""
+    found = [
+        (kind, [name])
+        for kind, pattern in _KINDS.items()
+        for name in listing.columns
+        if re.fullmatch(pattern, key(name))
+    ]
+    return min(found, key=lambda one: not listing.holds(one[1][0], r"\d"), default=None)
+
+
+def _effect_and_error(listing: Listing) -> tuple[str, list[str]] | None:
+    names = listing.called(_EFFECTS)[:1] + listing.called(_ERRORS)[:1]
+    return ("z", names) if len(names) == 2 else None
+
+
+def _plain(text: pl.Series) -> pl.Series:
+    """It is the strongest results that are written as <1e-300, 2 × 10-8 or 1D-20."""
+    odd = (text.is_not_null() & text.cast(pl.Float64, strict=False).is_null()).arg_true()
+    plain = text[odd].str.replace_all(r"^[<>≤≥]=?|\s", "").str.replace_many([",", "−"], [".", "-"])
+    return text.scatter(odd, plain.str.replace(r"(?i)([x×*]10\^?|d)([+-]?\d+)$", "e${2}"))
+
+
+def _strength(numbers: list[pl.Series], kind: str) -> Floats:
+    values, *error = (text.cast(pl.Float64, strict=False).to_numpy() for text in numbers)
     with np.errstate(divide="ignore", invalid="ignore"):
+        if error:
+            values = np.where(error[0] > 0, values / error[0], np.nan)
+        if kind != "p":
+            return log10_p(values) if kind == "z" else np.abs(values)
         strength = np.where(values < 0, -np.inf, -np.log10(values))
     # A p-value such as 1e-400 is too small for a float.
     tiny = np.flatnonzero(values == 0)
-    exponent = text[tiny].str.extract(r"(?i)e-(\d+)$").cast(pl.Float64)
+    exponent = numbers[0][tiny].str.extract(r"(?i)e-(\d+)$").cast(pl.Float64)
     strength[tiny] = exponent.fill_null(np.inf).to_numpy()
     return strength
