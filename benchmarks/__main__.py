@@ -15,6 +15,7 @@ SPEED = [
     "database",
     "anchor_cost",
     "genome_speed",
+    "genome_memory",
     "windows",
 ]
 ACCURACY = [

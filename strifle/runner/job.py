@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import resource
 import sys
 import time
 import traceback
@@ -80,4 +81,6 @@ def _run(task: dict[str, Any], log: TextIO) -> None:
             outputs.write_json("notes", notes)
     for note in notes:
         print(f"Note: {note}", file=log)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # bytes on macOS, and kB on Linux
+    print(f"Peak memory: {peak >> (20 if sys.platform == 'darwin' else 10)} MB.", file=log)
     print(f"Finished in {time.perf_counter() - started:.1f} s.", file=log)

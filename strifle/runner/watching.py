@@ -5,6 +5,7 @@ Dates would not do: a copy makes every file look new, and an older file can be c
 
 import hashlib
 import json
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -61,8 +62,9 @@ def _seen(path: Path) -> dict[str, Any]:
 
 
 def _checksum(path: Path, whole: bool) -> dict[str, Any]:
+    digest, left = hashlib.sha256(), sys.maxsize if whole else _START
     with path.open("rb") as stream:
-        digest = (
-            hashlib.file_digest(stream, "sha256") if whole else hashlib.sha256(stream.read(_START))
-        )
+        while piece := stream.read(min(left, 1 << 18)):
+            digest.update(piece)
+            left -= len(piece)
     return {"sha256": digest.hexdigest(), "whole": whole}
