@@ -33,6 +33,7 @@ ACCURACY = [
     "ancestry_claims",
     "continents",
     "screen",
+    "wide",
     "censoring",
 ]
 

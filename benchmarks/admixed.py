@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from scipy.special import expit
 
-from strifle.arrays import Floats, blocks_of
+from strifle.arrays import Floats, Indices, Mask, blocks_of
 from strifle.readers.genotypes.calls import packed_rows
 from strifle.readers.genotypes.packing import BED_START
 
@@ -53,14 +53,8 @@ def write_study(folder: Path, design: Design, seed: int) -> Truth:
     for members in (group == "source", group != "source"):
         risk[members] -= risk[members].mean() + 1
     ill = rng.random(len(group)) < expit(risk)
-    use = rng.normal(0, 0.6, len(group))
-    coded = rng.random(len(group)) < np.where(ill, 0.8, 0.06)
     columns: dict[str, Any] = {"id": ids, "group": group, "age": age.round(1), "male": male + 0}
-    columns["code"] = coded * (1 + rng.poisson(np.exp(use) * np.where(ill, 3, 0.4)))
-    columns["visits"] = 1 + rng.poisson(8 * np.exp(use))
-    for k in range(_SIGNS):
-        rate = np.exp(use - 0.5 + (0.5 + 0.2 * k) * ill) * rng.gamma(2, 0.5, len(group))
-        columns[f"sign_{k}"] = rng.poisson(rate)
+    columns |= records_of(ill, rng)
     people = pl.DataFrame(columns).with_columns(admixture=admixture, ill=ill + 0)
     charts = pl.col("group").replace_strict(
         {"target": design.charts, "source": design.source_charts}, default=len(group)
@@ -70,6 +64,18 @@ def write_study(folder: Path, design: Design, seed: int) -> Truth:
     table.filter(pl.col("group") != "new").write_csv(folder / "cohort.csv")
     table.filter(group="new").write_csv(folder / "new.csv")
     return Truth([f"rs{i + 1}" for i in causal], people)
+
+
+def records_of(ill: Mask, rng: np.random.Generator) -> dict[str, Indices]:
+    """The anchor, the utilisation, and then the other surrogates."""
+    use = rng.normal(0, 0.6, len(ill))
+    coded = rng.random(len(ill)) < np.where(ill, 0.8, 0.06)
+    columns = {"code": coded * (1 + rng.poisson(np.exp(use) * np.where(ill, 3, 0.4)))}
+    columns["visits"] = 1 + rng.poisson(8 * np.exp(use))
+    for k in range(_SIGNS):
+        rate = np.exp(use - 0.5 + (0.5 + 0.2 * k) * ill) * rng.gamma(2, 0.5, len(ill))
+        columns[f"sign_{k}"] = rng.poisson(rate)
+    return columns
 
 
 def config_for(**genotypes: Any) -> dict[str, Any]:

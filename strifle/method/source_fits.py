@@ -154,7 +154,9 @@ def adaptive_factors(study: Study, expected: Floats | None = None) -> Floats:
     factor = study.penalised[: study.n_predictors].astype(float)
     factor[study.prior_columns] = 0
     if expected is not None and expected[factor > 0].any():
-        factor /= np.sqrt(1 + expected**2 / np.mean(expected[factor > 0] ** 2))
+        # Beside the zeros of a genome's variants, every chance pick of a lasso would look large.
+        among = (factor > 0) & ((expected != 0) | (len(factor) <= MOST_RIDGE_PREDICTORS))
+        factor /= np.sqrt(1 + expected**2 / np.mean(expected[among] ** 2))
     return factor
 
 

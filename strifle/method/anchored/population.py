@@ -107,7 +107,12 @@ class Population:
 
 
 def prior_variances(expected: Sequence[Floats], penalised: Floats) -> Floats:
-    """Each predictor's, relative to the others': larger where these models found a large effect."""
-    squares = [(coef * penalised) ** 2 for coef in expected]
-    relative = [own / (own.mean() or 1) / len(squares) for own in squares]
-    return np.asarray(sum(relative, np.ones(len(penalised))))
+    """Each predictor's, relative to the others': larger where these models found a large effect.
+
+    Large is beside a model's other terms. Beside a lasso's many zeros, its chance picks would be.
+    """
+    variances = np.ones(len(penalised))
+    for coef in expected:
+        squares = (coef * penalised) ** 2
+        variances += squares * np.count_nonzero(coef) / (squares.sum() or 1) / len(expected)
+    return variances
