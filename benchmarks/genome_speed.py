@@ -1,7 +1,8 @@
-"""Scoring, the scan and principal components beside plink2, each on one core."""
+"""Scoring, the scan and principal components beside plink2, on the same cores."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from strifle.stages.variants.scan_genotypes import ScanGenotypes
 from strifle.store.files import Files
 from strifle.store.scan import save_scan
 
-PLINK = ["plink2", "--threads", "1", "--memory", "8000", "--silent"]
+PLINK = ["plink2", "--memory", "8000", "--silent"]
 COVARIATES = 12
 # The variants for each task and format, at 8,000 and at 80,000 people.
 SIZES = {
@@ -40,11 +41,16 @@ def run(folder: Path) -> None:
         for variants in sorted({sizes[i] for sizes in SIZES.values()}):
             tasks = [task for task, sizes in SIZES.items() if sizes[i] == variants]
             show(_rows(folder, people, variants, tasks))
-    show(_rows(folder, 80_000, 500_000, [("score", "bed")]))  # small enough to stay in the cache
+    # This one is small enough to stay in the cache.
+    show(_rows(folder, 80_000, 500_000, [("score", "bed")], cores=(1, 2)))
 
 
 def _rows(
-    folder: Path, people: int, variants: int, tasks: list[tuple[str, str]]
+    folder: Path,
+    people: int,
+    variants: int,
+    tasks: list[tuple[str, str]],
+    cores: Sequence[int] = (1,),
 ) -> list[dict[str, str]]:
     genome, rows = folder / "genome", []
     table = write_genome(genome.with_suffix(".bed"), people, variants, groups=(3, 1, 1), missing=0)
@@ -52,10 +58,15 @@ def _rows(
     exports = {"pgen": ["--make-pgen"], "bgen": ["--export", "bgen-1.2", "bits=8", "ref-first"]}
     for form in exports.keys() & {form for _, form in tasks}:
         cost_of(*PLINK, "--bfile", genome, *exports[form], "--out", genome)
-    for task, form in tasks:
-        ours, theirs = _costs(folder, task, genome.with_suffix(f".{form}"))
+    for (task, form), count in product(tasks, cores):
+        ours, theirs = _costs(folder, task, genome.with_suffix(f".{form}"), count)
         rows.append(
             {"task": task, "format": form, "people": f"{people:,}", "variants": f"{variants:,}"}
+            | {
+                "cores": str(count),
+                "s": f"{ours.seconds:.1f}",
+                "plink2's s": f"{theirs.seconds:.1f}",
+            }
             | {"CPU s": f"{ours.cpu:.1f}", "plink2's": f"{theirs.cpu:.1f}"}
             | {"ratio": f"{ours.cpu / theirs.cpu:.2f}", "GB": f"{ours.gigabytes:.2f}"}
             | {"plink2's GB": f"{theirs.gigabytes:.2f}"}
@@ -64,15 +75,15 @@ def _rows(
     return rows
 
 
-def _costs(folder: Path, task: str, path: Path) -> Iterator[Cost]:
+def _costs(folder: Path, task: str, path: Path, cores: int) -> Iterator[Cost]:
     """Ours and then plink2's, each from the start of its process."""
     stem, source = path.with_suffix(""), path.suffix
     given = {".bed": ["--bfile", stem], ".pgen": ["--pfile", stem]}.get(
         source, ["--bgen", path, "ref-first", "--sample", path.with_suffix(".sample")]
     )
-    plink = [*PLINK, *given, "--out", folder / "plink"]
+    plink = [*PLINK, *given, "--threads", cores, "--out", folder / "plink"]
     if task == "score":
-        output = ["--output", folder / "scores.tsv", "--cores", 1]
+        output = ["--output", folder / "scores.tsv", "--cores", cores]
         yield cost_of(*STRIFLE, "score", folder / "model.json", "--genotypes", path, *output)
         yield cost_of(*plink, "--score", folder / "weights.tsv", "header")
         return

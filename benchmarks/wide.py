@@ -62,7 +62,7 @@ def wide_draw(design: Design, seed: int) -> Draw:
     for row, first in enumerate((10, 10 if design.shared else 100)):
         effects[row, first : first + design.causal] = 0.19  # an odds ratio of 1.35 for each allele
     ill = rng.random(len(X)) < expit(np.choose(group == "source", effects @ X.T) - 1)
-    surrogates, own = np.column_stack([*records_of(ill, rng).values()]), group != "new"
+    surrogates, own = np.column_stack([*records_of(ill, rng).values()]) * 1.0, group != "new"
     y = np.where(np.arange(len(X)) < CHARTS, ill, np.nan)
     ids, truth = pl.int_range(len(X), eager=True).cast(pl.String), ill.astype(float)
     return Draw(X, surrogates, group, y, truth, X[~own], truth[~own], [0, 1], ids).rows(own)

@@ -464,3 +464,14 @@ def test_a_code_lists_diagnosis_is_the_anchor_and_all_events_the_utilisation():
     config = drafted(cohort=people(), events=events(people()["person_id"]), codes=codes)
     assert (config.anchors, config.surrogates.utilization) == (["sugar"], "total_events")
     assert config.surrogates.total
+
+
+def test_dated_events_bring_a_word_on_timelines(capsys):
+    table = people().with_columns(
+        enrolled=pl.lit("2015-03-") + (pl.int_range(pl.len()) % 18 + 10).cast(str)
+    )
+    events = pl.concat(
+        [table.select("person_id", code=pl.lit(code), date="enrolled") for code in ("E11", "I10")]
+    )
+    assert drafted(cohort=table, events=events).timeline is None
+    assert "add timeline" in " ".join(capsys.readouterr().out.split())

@@ -21,8 +21,12 @@ def start_config(first: Path, rest: Sequence[Path]) -> None:
         where = " first" if inputs else ""
         raise InputError(f"{path} already exists. Edit it, or name another folder{where}.")
     if not inputs:
+        holds_data = folder != Path() and is_input(folder)
         _write(path, files("strifle.cli.drafting").joinpath("template.yaml").read_bytes())
         console.print(f"Wrote {path}. Edit it, then: strifle check {path}")
+        if holds_data:
+            command = f"strifle init . {shlex.quote(str(folder))}"
+            show_notes([f"That is a blank template. To draft from this folder's data: {command}"])
         return
     draft = draft_config(inputs)
     _write(path, as_yaml(draft, folder).encode())

@@ -81,7 +81,7 @@ def _edges(groups: list[Floats]) -> Floats:
 def manhattan(points: pl.DataFrame, inflation: float, weakest: float, data: str | None) -> Figure:
     caption = (
         "Each variant against the sources' phenotype. The solid line is genome-wide significance, "
-        "and the dotted line is the weakest candidate that was passed on."
+        "and the dashed line is the weakest candidate that was passed on."
     )
     figure = new_figure(9, 3.6, f"The scan: inflation factor λ = {inflation:.2f}", caption, data)
     axes, start, ticks = figure.subplots(), 0.0, {}
@@ -93,7 +93,7 @@ def manhattan(points: pl.DataFrame, inflation: float, weakest: float, data: str 
         axes.plot(places, own["log10_p"], ".", color=colour, markersize=3, rasterized=True)
         ticks[name], start = (start + places.max()) / 2, places.max() + 12
     axes.axhline(_GENOME_WIDE, color=GREY, linewidth=0.8)
-    axes.axhline(weakest, color="#E69F00", linewidth=1.2, linestyle=":")
+    axes.axhline(weakest, color="#E69F00", linewidth=1.5, linestyle="--")
     labels = ["" if name in ("17", "19", "21") and len(ticks) > 15 else name for name in ticks]
     axes.set_xticks([*ticks.values()], labels, fontsize=8)
     axes.tick_params(axis="x", length=0)

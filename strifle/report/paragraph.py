@@ -52,7 +52,11 @@ def _people(results: Results) -> Iterator[str]:
             known = f", of whom {f'{labels:,}' if labels else 'none'} had a known outcome"
             known *= labels is not None
             yield f"{who} had {people:,} people{known}{f' ({cases:,} cases)' if cases else ''}."
-    if results.within:
+    if timeline := results.config.get("timeline"):
+        days = timeline["washout"]
+        entry = [f"had {days:,} days of records before it"] * bool(days)
+        entry += [f"had no earlier record of {results.anchors}"] * bool(results.anchors)
+        yield f"They {in_words(['were under observation on the index date', *entry])}."
         yield (
             "People whose records ended before the horizon with no sign of the disease were "
             "censored, and the others were weighted by the inverse of their probability of "

@@ -125,6 +125,7 @@ def test_omop_files_give_the_cohort_and_counts_of_plain_sql(study, tables):
     page = (study / "results/summary/report.html").read_text()
     assert "risk within 10 years" in page
     assert "existing disease" not in page
+    assert "had 365 days of records before it and had no earlier record of gi_bleed." in page
 
 
 @together

@@ -71,6 +71,12 @@ def draft_config(paths: Sequence[Path]) -> Draft:
     elif anchor and not anchor.is_open and anchor.value not in listed.features:
         features.keep_as_surrogate(str(anchor.value))
 
+    if any(one.get("date") or one["format"] != "table" for one in events):
+        notes.append(
+            "This draft models existing disease. To predict onset instead, add "
+            "timeline: {index: A_COLUMN_OR_DATE, washout: 365, horizon: 1825}."
+        )
+
     unused = files.unused | linked.unused
     if "codes" in files.single and not events:
         unused[files.single["codes"]] = "it is a code list, but no events were given"

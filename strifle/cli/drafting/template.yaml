@@ -15,6 +15,7 @@ outcome:                    # with an anchor and no charts yet, leave this secti
 
 predictors:                 # known when a risk is predicted
   columns: [age, sex]       # names or globs
+  # codes: history.tsv      # with a timeline: a code list, counted before the index date
 
 surrogates:                 # hint at the outcome; used to fit the model, never to predict
   columns: ["lab_*", "rx_*"]
@@ -24,6 +25,11 @@ surrogates:                 # hint at the outcome; used to fit the model, never 
 
 # events:                   # formats: table, omop, meds
 #   - {format: table, path: prescriptions.csv, code: drug}
+
+# timeline:                 # to predict onset, and not existing disease; the events need dates
+#   index: enrolled         # a column of dates, or one date
+#   washout: 365            # days of records needed before it
+#   horizon: 1825           # days after it in which the outcome counts
 
 genotypes:                  # leave this section out if you have none
   path: genotypes.bed       # or .pgen, .vcf.gz, .bcf, .bgen, .raw; or a glob such as chr*.pgen

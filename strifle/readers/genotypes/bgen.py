@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -127,7 +127,12 @@ class BgenFile(ListedFile):
             raise EOFError("its header lists variants that are not there")
 
     def _scan(self) -> Iterator[Any]:
-        with BgenReader(self.path, delay_parsing=True) as reader:
+        # A scan that was left unfinished may be collected in another thread, where SQLite will
+        # not close the index.
+        with (
+            suppress(sqlite3.ProgrammingError),
+            BgenReader(self.path, delay_parsing=True) as reader,
+        ):
             yield from reader
 
     def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages:
