@@ -159,10 +159,10 @@ class VcfFile(GenotypeFile):
         used[field] += 1
         ploidy = np.full(len(dosage), 2)
         if "GT" in record.FORMAT:
-            alleles = record.genotype.array()[:, :-1]  # the last column is the phase
-            ploidy = (alleles != _NO_SUCH_ALLELE).sum(axis=1)
-            called = (alleles != -1).all(axis=1)
-            dosage[called] = (alleles == 1).sum(axis=1)[called]
+            # The last column is the phase. numpy is slow to sum along rows of two.
+            alleles = np.ascontiguousarray(record.genotype.array()[:, :-1].T)
+            ploidy = (alleles != _NO_SUCH_ALLELE).sum(axis=0)
+            np.copyto(dosage, (alleles == 1).sum(axis=0), where=(alleles != -1).all(axis=0))
         if field == "DS":
             given = self._numbers(record, field, 2)[:, 0]
             np.copyto(dosage, given, where=~np.isnan(given))
