@@ -34,7 +34,8 @@ def day(number):
 def written(folder, form, rows):
     """Each row is a person, a code, a day, a value and a unit. Times of day are late."""
     when = pl.lit(START).cast(pl.Datetime) + pl.duration(days="day", hours=23, minutes=59)
-    table = pl.DataFrame(rows, SCHEMA, orient="row").with_columns(day=when)
+    as_text = {"value": pl.String} if any(isinstance(row[3], str) for row in rows) else {}
+    table = pl.DataFrame(rows, SCHEMA | as_text, orient="row").with_columns(day=when)
     columns = {"date": "day", "value": "value", "unit": "unit"}
     if form == "table":
         table.write_csv(folder / "events.csv")
@@ -137,6 +138,19 @@ def test_mixed_units_are_refused_or_converted(tmp_path_factory, form):
     records, notes = read(tmp_path_factory.mktemp("e"), form, [*rows, (3, 8, 1, 2.0, "g")], history)
     assert records.predictors["lab"].to_list() == [90, 80, None]
     assert "were left out, since their unit has" in notes
+
+
+@pytest.mark.parametrize("form", ["table", "sqlite"])
+@pytest.mark.parametrize("value", ["5.5", "5,5"])
+def test_results_at_an_assays_limit_or_in_words(tmp_path_factory, form, value):
+    results = {(1, 1): "9", (1, 2): "<2", (2, 1): value, (2, 2): "haemolysed", (3, 1): ">= 600"}
+    rows = [(person, 8, when, result, "mg") for (person, when), result in results.items()]
+    records, notes = read(tmp_path_factory.mktemp("e"), form, rows)
+    assert records.predictors["lab"].to_list() == [2, 5.5, 600]
+    assert "20% were left out, since they are not numbers" in notes
+    assert "50% are written with < or >" in notes
+    with refused("'lab' are not plain numbers"):
+        read(tmp_path_factory.mktemp("e"), form, [(1, 8, 1, "positive", None)])
 
 
 @pytest.mark.parametrize("form", FORMATS)

@@ -149,6 +149,12 @@ def test_new_people_are_scored_from_their_events(study, tables):
     few = scores[:2].select(person_id="id", day=pl.Series(["2021-01-01", None]))
     with collected_notes():
         assert score(model, few, events=study / "omop", index="day").people.equals(scores[:1])
+        day_first = few.with_columns(day=pl.Series(["01/01/2021", "31/12/2020"]))
+        assert (
+            score(model, day_first, events=study / "omop", index="day")
+            .people[:1]
+            .equals(scores[:1])
+        )
     few.write_csv(study / "few.csv")
     with refused("Give --events and --index"):
         score(model, study / "few.csv")

@@ -1,7 +1,7 @@
 """Event dates, in whichever order they were written."""
 
 from datetime import date
-from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -68,7 +68,9 @@ def is_placeholder(day: Integers) -> Mask:
 
 class DateColumn:
     def __init__(self, tables: list[Table], name: str, layout: str | None) -> None:
+        """With no `tables`, the cells that it is given are the whole column."""
         self._tables, self._name, self._layout = tables, name, layout
+        self._year_last: str | None = None
 
     def note_zone(self, cells: Cells) -> None:
         first = cells.frame[self._name].head(100)
@@ -113,22 +115,22 @@ class DateColumn:
     def _other_forms(self, text: pl.Series) -> pl.Series:
         forms = dict(_SELF_EVIDENT)
         if text.str.contains(_YEAR_LAST).any():
-            forms[f"({_YEAR_LAST})"] = self._year_last_layout
+            self._year_last = self._year_last or self._year_last_layout(text)
+            forms[f"({_YEAR_LAST})"] = self._year_last
         readings = [
             text.str.extract(pattern).str.replace_all(r"[ /.]", "-").str.to_date(form, strict=False)
             for pattern, form in forms.items()
         ]
         return pl.select(pl.coalesce(readings)).to_series()
 
-    @cached_property
-    def _year_last_layout(self) -> str:
+    def _year_last_layout(self, given: pl.Series) -> str:
         """The first date that can be read only one way decides. Any that disagree then fail."""
-        for table in self._tables:
-            for batch in table.batches([self._name]):
-                text = as_codes(batch[self._name]).str.strip_chars()
-                for group, layout in ((1, "%d-%m-%Y"), (2, "%m-%d-%Y")):
-                    if (text.str.extract(_YEAR_LAST, group).cast(pl.Int32) > 12).any():
-                        return layout
+        parts = (b[self._name] for table in self._tables for b in table.batches([self._name]))
+        for part in chain(parts, [given]):
+            text = as_codes(part).str.strip_chars()
+            for group, layout in ((1, "%d-%m-%Y"), (2, "%m-%d-%Y")):
+                if (text.str.extract(_YEAR_LAST, group).cast(pl.Int32) > 12).any():
+                    return layout
         origin = self._tables[0].path if self._tables else "cohort"
         raise InputError(
             f"{origin}, column {self._name!r}: every date could be day first or "

@@ -10,6 +10,11 @@ from strifle.errors import InputError, cell_values, listing, note, share
 from strifle.readers.columns import Cells
 from strifle.readers.events.history import History, unit_key
 from strifle.readers.events.scanning import Events
+from strifle.readers.events.tally import Integers
+from strifle.readers.numbers import is_numeric
+
+_BOUND = r"^(?:[<>]=?|[≤≥])\s*"
+_NUMBER = r"^[+−-]?[\d.,'’\s]*\d\.?([eE][+-]?\d+)?$"
 
 
 class LastValues:
@@ -20,12 +25,14 @@ class LastValues:
         self._days = {name: np.zeros(people, dtype=np.int64) for name in names}
         self._sums = {name: np.zeros((2, people)) for name in names}  # of values, and of events
         self._seen = {name: Counter[str]() for name in names}
+        self._bounds, self._words = Counter[str](), Counter[str]()
 
     def add(self, name: str, batch: Events, rows: Indices) -> None:
         if not len(rows) or not batch.values:
             return
         column, *unit_columns = batch.values
         cells = Cells(batch.cells.frame[rows], batch.cells.origin)
+        cells = self._with_numbers(name, cells, column, batch.repeats[rows])
         # OMOP's concept 0 is no unit, and the source's own may then say.
         units = pl.coalesce(
             *(cells.text(one).replace("0", None) for one in unit_columns), pl.lit("")
@@ -36,6 +43,34 @@ class LastValues:
             self._seen[name][unit] += int(batch.repeats[rows].sum())
             if factor := self._factors.get(name, {unit: 1.0}).get(unit):
                 self._keep_latest(name, batch, rows, own["value"].to_numpy() * factor)
+
+    def _with_numbers(self, name: str, cells: Cells, column: str, repeats: Integers) -> Cells:
+        """A laboratory writes <5 at the limit of its assay, and words when it has no result."""
+        if is_numeric(cells.frame[column]):
+            return cells
+        written = cells.frame[column].cast(pl.String).str.strip_chars()
+        written = written.set(cells.text(column).is_null(), None)
+        text = written.str.replace(_BOUND, "")
+        words = ~text.str.contains(_NUMBER).fill_null(True)
+        self._bounds[name] += int(repeats @ (text.ne_missing(written) & ~words).to_numpy())
+        self._words[name] += int(repeats @ words.to_numpy())
+        return Cells(cells.frame.with_columns(text.set(words, None)), cells.origin)
+
+    def _note_text(self, name: str) -> None:
+        numbers, words = self._seen[name].total(), self._words[name]
+        if words > numbers:
+            raise InputError(
+                f"Most values of the measurement {name!r} are not plain numbers. Give a column of "
+                "numbers as the events' `value`, or count it under predictors.codes instead."
+            )
+        if words:
+            lost = share(words, words + numbers)
+            note(f"Of the values of {name!r}, {lost} were left out, since they are not numbers.")
+        if bounds := self._bounds[name]:
+            note(
+                f"Of the values of {name!r}, {share(bounds, numbers)} are written with < or >. "
+                "Each was taken as the number that follows."
+            )
 
     def _keep_latest(self, name: str, batch: Events, rows: Indices, values: Floats) -> None:
         days, sums = self._days[name], self._sums[name]
@@ -50,6 +85,7 @@ class LastValues:
         """Each person's value, or NaN, and the units' factors."""
         factors = dict(self._factors)
         for name, seen in self._seen.items():
+            self._note_text(name)
             if name not in factors and len(seen) > 1:
                 raise InputError(
                     f"The measurement {name!r} has mixed units: {cell_values(sorted(seen))}. In "
