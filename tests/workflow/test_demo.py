@@ -3,6 +3,7 @@
 import re
 
 import polars as pl
+import pytest
 import yaml
 
 from strifle.cli.demo import write_demo
@@ -10,6 +11,7 @@ from strifle.method.catalog import METHODS
 from tests.studies import ROOT, read_tsv, refused, strifle
 
 
+@pytest.mark.slow
 def test_the_demo_goes_from_no_charts_to_a_hundred(tmp_path, monkeypatch):
     monkeypatch.setattr("strifle.demo.synthetic.PEOPLE", {"AFR": 600, "EUR": 2400})  # to be quick
     printed = strifle("demo", "--cores", 2, cwd=tmp_path)

@@ -12,6 +12,7 @@ from tests.studies import QUICK, arrays, cohort_table, read_tsv, strifle, write_
 
 
 @pytest.mark.parametrize(("family", "measure"), [("gaussian", "r2"), ("poisson", "deviance")])
+@pytest.mark.slow
 def test_a_regression_with_several_sources(tmp_path, family, measure):
     X, y, surrogates, population = arrays(family, sources={"EUR": 1, "AMR": 1, "SAS": 1})
     y[population == "SAS"] = np.nan

@@ -152,6 +152,7 @@ def test_a_config_may_be_longer_than_a_command_line(tmp_path):
     assert predictors.columns == ["id", *names]
 
 
+@pytest.mark.slow
 def test_a_job_that_is_killed_alone_stops_the_run_with_a_reason(tmp_path):
     cohort_table().write_csv(tmp_path / "cohort.csv")
     config = write_config(tmp_path, QUICK, evaluation={"repeats": 1})

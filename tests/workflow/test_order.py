@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+import pytest
 
 from tests.genotype_files import read_all, write_bed
 from tests.studies import BIOBANK, results_in, strifle, write_config, write_small_biobank
@@ -39,6 +40,7 @@ def results_of(folder, seed):
     return results_in(folder / "results") | {"charts": (folder / "charts.csv").read_bytes()}
 
 
+@pytest.mark.slow
 def test_shuffled_people_events_and_genotypes_give_the_same_files(tmp_path):
     first, second = (results_of(tmp_path / str(seed), seed) for seed in (1, 2))
     assert {"coefficients.tsv", "metrics.tsv", "discovered_codes.tsv"} <= first.keys()

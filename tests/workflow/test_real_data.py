@@ -103,6 +103,7 @@ def genomes(public_data, tmp_path_factory):
 
 @on_genomes
 @pytest.mark.parametrize("population", ["AFR", "EUR"])
+@pytest.mark.slow
 def test_frequencies_equal_plink2s(genomes, tmp_path, population):
     summary, bed, people = genomes
     members = people.filter(super_population=population).select(FID="IID", IID="IID")
@@ -126,6 +127,7 @@ def test_frequencies_equal_plink2s(genomes, tmp_path, population):
 
 
 @on_genomes
+@pytest.mark.slow
 def test_plink2_gives_the_genetic_score_from_the_export(genomes, tmp_path):
     summary, bed, _ = genomes
     weights = (summary / "scores/strifle.plink.tsv", "header", "cols=+scoresums")
@@ -139,6 +141,7 @@ def test_plink2_gives_the_genetic_score_from_the_export(genomes, tmp_path):
 
 
 @on_genomes
+@pytest.mark.slow
 def test_the_catalogs_parser_reads_the_scoring_file(genomes):
     summary = genomes[0]
     file = ScoringFile(summary / "scores/strifle.pgs.txt")

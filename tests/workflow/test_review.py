@@ -28,6 +28,7 @@ def write_cohort(folder, shown):
     table.write_csv(folder / "cohort.csv")
 
 
+@pytest.mark.slow
 def test_two_rounds_from_no_labels_at_all(tmp_path):
     write_cohort(tmp_path, POPULATION == "EUR")
     paths, drawn = ["cohort.csv"], []
