@@ -23,6 +23,7 @@ events:
   - {format: table, path: ../demo/synthetic/events.csv, code: code, date: date}
 genotypes:
   path: ../demo/synthetic/genotypes.bed
+  pcs: 0      # nobody here is admixed; with real genotypes, ask for 10 principal components
 methods: [stack_plus, strifle, meta, sas, cs, sup_trans, sup, sup_source]
 evaluation:
   folds: 5    # to be quick: the paper's protocol, and the default, is 10 folds and 20 repeats
