@@ -11,9 +11,8 @@ from strifle.readers.columns import Cells
 from strifle.readers.events.history import History, unit_key
 from strifle.readers.events.scanning import Events
 from strifle.readers.events.tally import Integers
-from strifle.readers.numbers import is_numeric
+from strifle.readers.numbers import BOUND, is_numeric
 
-_BOUND = r"^(?:[<>]=?|[≤≥])\s*"
 _NUMBER = r"^[+−-]?[\d.,'’\s]*\d\.?([eE][+-]?\d+)?$"
 
 
@@ -50,7 +49,7 @@ class LastValues:
             return cells
         written = cells.frame[column].cast(pl.String).str.strip_chars()
         written = written.set(cells.text(column).is_null(), None)
-        text = written.str.replace(_BOUND, "")
+        text = written.str.replace(BOUND, "")
         words = ~text.str.contains(_NUMBER).fill_null(True)
         self._bounds[name] += int(repeats @ (text.ne_missing(written) & ~words).to_numpy())
         self._words[name] += int(repeats @ words.to_numpy())

@@ -127,13 +127,14 @@ class BgenFile(ListedFile):
             raise EOFError("its header lists variants that are not there")
 
     def _scan(self) -> Iterator[Any]:
-        # A scan that was left unfinished may be collected in another thread, where SQLite will
-        # not close the index.
-        with (
-            suppress(sqlite3.ProgrammingError),
-            BgenReader(self.path, delay_parsing=True) as reader,
-        ):
+        reader = BgenReader(self.path, delay_parsing=True)
+        try:
             yield from reader
+        finally:
+            # A scan that was left unfinished may be collected in another thread, where SQLite
+            # will not close the index.
+            with suppress(sqlite3.ProgrammingError):
+                reader.close()
 
     def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages:
         dosages = np.empty((len(records), len(rows)), dtype=np.float32)

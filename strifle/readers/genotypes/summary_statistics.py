@@ -11,6 +11,7 @@ from strifle.errors import InputError
 from strifle.limits import MOST_VARIANTS_READ
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes.listings import Layout, Listing, in_build, key
+from strifle.readers.numbers import BOUND
 
 # Columns' names, as `key` writes them, from the most to the least preferred.
 _P = r"p(val(ue)?)?"
@@ -91,7 +92,7 @@ def _effect_and_error(listing: Listing) -> tuple[str, list[str]] | None:
 def _plain(text: pl.Series) -> pl.Series:
     """It is the strongest results that are written as <1e-300, 2 × 10-8 or 1D-20."""
     odd = (text.is_not_null() & text.cast(pl.Float64, strict=False).is_null()).arg_true()
-    plain = text[odd].str.replace_all(r"^[<>≤≥]=?|\s", "").str.replace_many([",", "−"], [".", "-"])
+    plain = text[odd].str.replace_all(rf"{BOUND}|\s", "").str.replace_many([",", "−"], [".", "-"])
     return text.scatter(odd, plain.str.replace(r"(?i)([x×*]10\^?|d)([+-]?\d+)$", "e${2}"))
 
 
