@@ -15,6 +15,7 @@ from strifle.cohort.options import (
     Timeline,
     VariantsInUse,
 )
+from strifle.limits import MOST_REPEATS
 from strifle.method.catalog import DEFAULT_METHODS, MethodName, first_borrowing, using
 from strifle.method.options import (
     DensityRatioOptions,
@@ -35,11 +36,14 @@ from strifle.settings import OneOrMore, Settings, UserPath
 from strifle.simulation.options import Simulation
 
 WITHOUT_LABELS = "stack_plus"  # the method that can start from an anchor
+WITHOUT_SOURCES = ["stack_plus", "sas", "sup"]
 
 
 class Evaluation(Settings):
     folds: int = Field(10, ge=2, description="Folds of the target's labels.")
-    repeats: int = Field(20, ge=0, description="How often to repeat them. 0 skips the evaluation.")
+    repeats: int = Field(
+        20, ge=0, le=MOST_REPEATS, description="How often to repeat them. 0 skips the evaluation."
+    )
     subgroups: OneOrMore[str] = Field(
         [], description="Cohort columns, within whose levels the accuracy is measured too."
     )
@@ -51,7 +55,7 @@ class Report(Settings):
         0.1, description="The coefficient plot shows predictors with an estimate above this size."
     )
     min_count: int = Field(
-        0,
+        11,
         ge=0,
         description="Counts of people below this, other than 0, are masked in summary/, and "
         "terms that rest on so few stay out of the models.",
@@ -79,7 +83,8 @@ class Config(Settings):
         DEFAULT_METHODS,
         min_length=1,
         description="The methods to fit, the primary one first. With surrogates.anchor the default "
-        "is stack_plus, and with no outcome.column it alone is fitted.",
+        "is stack_plus, and with no outcome.column it alone is fitted. With no source, the default "
+        "leaves out the methods that need one.",
     )
     priors: OneOrMore[PriorFile] = Field(
         [], description="Other models, for stack_plus to borrow from."
@@ -221,16 +226,21 @@ class Config(Settings):
             raise ValueError(
                 "outcome.column is required. Add it or, to start with no labels, surrogates.anchor"
             )
-        if not self.surrogates.anchor and self.outcome.column:
-            return self
-        if "methods" in self.model_fields_set and self.outcome.column:
-            return self
-        if "methods" in self.model_fields_set and WITHOUT_LABELS not in self.methods:
+        if not self.outcome.column and WITHOUT_LABELS not in self.methods:
             raise ValueError(
                 f"only {WITHOUT_LABELS} can do without labels. Add it to methods, or add outcome"
             )
-        object.__setattr__(self, "methods", [WITHOUT_LABELS])
+        object.__setattr__(self, "methods", self._methods_to_fit())
         return self
+
+    def _methods_to_fit(self) -> list[MethodName]:
+        if not self.outcome.column:
+            return [WITHOUT_LABELS]
+        if "methods" in self.model_fields_set:
+            return self.methods
+        if self.surrogates.anchor:
+            return [WITHOUT_LABELS]
+        return DEFAULT_METHODS if self.cohort.sources else WITHOUT_SOURCES
 
     @model_validator(mode="after")
     def _timeline_agrees(self) -> Self:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from strifle.method.catalog import DEFAULT_METHODS, MethodName
+from strifle.method.catalog import SIMULATED_METHODS, MethodName
 from strifle.method.options import DensityRatioOptions, Penalties, Seed
 from strifle.settings import OneOrMore, Settings
 
@@ -43,7 +43,7 @@ class Simulation(Settings):
         description="The designs as they must be read to give the paper's tables, or as printed.",
     )
     methods: OneOrMore[MethodName] = Field(
-        DEFAULT_METHODS, min_length=1, description="The methods."
+        SIMULATED_METHODS, min_length=1, description="The methods."
     )
     penalty: Penalties = Field(Penalties(), description="The penalties.")
     density_ratio: DensityRatioOptions = Field(
