@@ -61,3 +61,13 @@ def staged(outputs: Mapping[str, list[Path]]) -> Iterator[Files]:
     finally:
         for written in partial.values():
             written.unlink(missing_ok=True)
+
+
+@contextmanager
+def staged_privately(outputs: Mapping[str, list[Path]]) -> Iterator[Files]:
+    """Like `staged`, for files about people: only their owner can read them, at any time."""
+    with staged(outputs) as partial:
+        for path in partial.paths:
+            path.unlink(missing_ok=True)  # a killed command's file may have another mode
+            path.touch(0o600, exist_ok=False)
+        yield partial
