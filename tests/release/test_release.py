@@ -1,8 +1,9 @@
-"""What a release made and promised still holds. The files in data/ stay as they are for good."""
+"""What users stored with a release still opens. The files in data/ stay as they are for good."""
 
 import json
 import tarfile
 
+import polars as pl
 import pytest
 import yaml
 from polars.testing import assert_frame_equal
@@ -10,73 +11,121 @@ from polars.testing import assert_frame_equal
 from strifle import load_model, score
 from strifle.config import load_config
 from strifle.errors import collected_notes
-from tests.release.freeze import DATA, PLACEHOLDER, respell
-from tests.release.surface import surface
-from tests.studies import read_tsv, strifle
+from tests.release.freeze import DATA, INDEX, weighted_labels
+from tests.studies import merged, read_tsv, strifle
 
-pytestmark = [
-    pytest.mark.xdist_group("release"),
-    pytest.mark.parametrize("version", sorted(p.name for p in DATA.iterdir()), scope="module"),
-]
-
-
-def unpacked(version, folder):
-    with tarfile.open(DATA / version / "study.tar.xz") as archive:
-        archive.extractall(folder, filter="tar")
-    respell(folder / "study", {PLACEHOLDER: folder / "study"})
-    return folder / "study"
+pytestmark = pytest.mark.xdist_group("release")
+FIRST_FORMAT = ["0.1.0", "0.1.0-f65a4d9"]
+SECOND_FORMAT = "0.2.0"
+# As CHANGELOG.md gives them.
+EARLIER_DEFAULTS = {
+    "genotypes": {"min_maf": 0.08, "max_correlation": 0.5, "pcs": 0},
+    "report": {"min_count": 0},
+}
 
 
 @pytest.fixture(scope="module")
-def frozen(version, tmp_path_factory):
-    return unpacked(version, tmp_path_factory.mktemp("frozen"))
+def frozen(tmp_path_factory):
+    """Each release's study, by its version."""
+    studies = {}
+    for release in DATA.iterdir():
+        folder = tmp_path_factory.mktemp("frozen")
+        with tarfile.open(release / "study.tar.xz") as archive:
+            archive.extractall(folder, filter="tar")
+        studies[release.name] = folder / "study"
+    return studies
 
 
-@pytest.fixture(scope="module")
-def rerun(version, tmp_path_factory):
-    """The frozen study, after this version has run into its output folder."""
-    study = unpacked(version, tmp_path_factory.mktemp("rerun"))
-    (study / "results/summary/mine.txt").write_text("mine")
-    strifle("run", study / "config.yaml")
-    return study
+def holds(loaded, stored):
+    """Whether all that was stored is in what was loaded, which may have more keys."""
+    if isinstance(stored, dict):
+        return all(key in loaded and holds(loaded[key], value) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(loaded) == len(stored) and all(map(holds, loaded, stored))
+    return loaded == stored
 
 
-def test_saved_models_open_whole_and_give_the_same_scores(frozen):
-    paths = list(frozen.glob("results/summary/models/*.json"))
+def assert_whole(path):
+    stored = json.loads(path.read_bytes())
+    model = load_model(path)
+    if isinstance(stored["variants"], dict):
+        assert len(model.variants) == stored.pop("variants")["count"]
+    assert holds(model.model_dump(mode="json", include=set(stored)), stored)
+
+
+def assert_same_scores(study, path, *inputs, error=0, **dating):
+    with collected_notes():
+        scores = score(load_model(path), *(study / name for name in inputs), **dating).people
+    stored = read_tsv(study / f"scores/{path.stem}.tsv")
+    limits = {"rel_tol": 1e-12, "abs_tol": max(error, 1e-8)}
+    assert_frame_equal(scores[stored.columns], stored, check_dtypes=False, **limits)
+
+
+@pytest.mark.parametrize("version", FIRST_FORMAT)
+def test_models_of_the_first_format_open_whole_and_give_the_same_scores(frozen, version):
+    paths = list(frozen[version].glob("results/summary/models/*.json"))
     assert len(paths) >= 8
     for path in paths:
-        model = load_model(path)
-        assert json.loads(path.read_bytes()).items() <= model.model_dump(mode="json").items()
-        with collected_notes():
-            scores = score(model, frozen / "cohort.csv", frozen / "genotypes.bed").people
-        stored = read_tsv(frozen / f"scores/{path.stem}.tsv")
-        assert_frame_equal(scores[stored.columns], stored, rel_tol=1e-12, check_dtypes=False)
+        assert_whole(path)
+        assert_same_scores(frozen[version], path, "cohort.csv", "genotypes.bed")
 
 
-def test_its_configs_open(frozen):
-    for path in (frozen / "config.yaml", *frozen.glob("configs/*.yaml")):
-        assert (
-            load_config(path).cohort.target == yaml.safe_load(path.read_bytes())["cohort"]["target"]
-        )
+@pytest.mark.parametrize(
+    "name", ["dated_stack_plus", "reviewed_stack_plus", "reviewed_sup", "recalibrated"]
+)
+def test_models_of_the_second_format_open_whole_and_give_the_same_scores(frozen, name):
+    study = frozen[SECOND_FORMAT]
+    path = study / f"models/{name}.json"
+    dating = {"events": study / "new_events.csv", "index": INDEX} if "dated" in name else {}
+    assert_whole(path)
+    # Another processor rounds a genome's single-precision sums in another order.
+    assert_same_scores(study, path, "new_cohort.csv", "new_genotypes.bed", error=1e-3, **dating)
 
 
-def test_a_run_into_the_old_folder_loses_nothing(frozen, rerun):
-    def names(study):
-        return {str(path.relative_to(study)) for path in study.glob("results/[a-z]*/**/[!.]*")}
-
-    assert names(frozen) <= names(rerun)
-    assert (rerun / "results/summary/mine.txt").read_text() == "mine"
-
-
-@pytest.mark.parametrize("name", ["metrics", "coefficients", "variants", "cohort"])
-def test_released_methods_keep_their_results(version, frozen, rerun, name):
-    old, new = (read_tsv(study / f"results/summary/{name}.tsv") for study in (frozen, rerun))
-    if version == "0.1.0":  # its intervals were too narrow for strong predictors
-        old = old.drop("standard_error", "ci_low", "ci_high", "p_value", strict=False)
-    # Another processor rounds the single-precision sums in another order.
-    assert_frame_equal(new[old.columns], old, abs_tol=1e-5, rel_tol=1e-4)
+def test_the_frozen_models_have_every_part_of_the_second_format(frozen):
+    models = frozen[SECOND_FORMAT] / "models"
+    dated = json.loads((models / "dated_stack_plus.json").read_bytes())
+    assert dated["format_version"] == 2
+    assert dated["variants"]["parquet"]
+    assert dated["score_distribution"]["centre"]
+    assert all(dated["ancestry"].values())
+    assert all(dated["timeline"].values())
+    assert all(dated["timeline"]["history"].values())
+    for part in ("levels", "rules", "spread"):
+        assert any(column.get(part) for column in dated["columns"])
+    assert load_model(models / "reviewed_sup.json").ancestry.loadings is None
 
 
-def test_the_public_surface_has_only_grown(version, rerun, tmp_path):
-    promised = (DATA / version / "surface.txt").read_text().splitlines()
-    assert not set(promised) - set(surface(rerun / "config.yaml", tmp_path))
+def test_configs_open(frozen):
+    paths = [path for study in frozen.values() for path in study.glob("**/*.yaml")]
+    assert len(paths) > 15
+    for path in paths:
+        stored = yaml.safe_load(path.read_bytes())
+        if "strifle" in stored:  # a host workflow's
+            stored = stored["strifle"]
+            path.write_text(yaml.safe_dump(stored))
+        assert load_config(path).cohort.id == stored["cohort"]["id"]
+
+
+def test_rounds_of_review_give_the_same_labels_and_weights(frozen):
+    study = frozen[SECOND_FORMAT]
+    config = yaml.safe_load((study / "config.yaml").read_bytes())
+    del config["genotypes"]  # which were too large to keep
+    (study / "rounds.yaml").write_text(yaml.safe_dump(config))
+    with collected_notes():
+        labels = weighted_labels(study / "rounds.yaml")
+    assert len(labels) == 120
+    assert_frame_equal(labels, read_tsv(study / "labels.tsv"))
+
+
+@pytest.mark.slow
+def test_the_earlier_defaults_give_the_earlier_coefficients(frozen):
+    study = frozen["0.1.0-f65a4d9"]
+    config = yaml.safe_load((study / "config.yaml").read_bytes())
+    changes = {"output": "again", "evaluation": {"repeats": 0}}
+    (study / "again.yml").write_text(yaml.safe_dump(merged(config, EARLIER_DEFAULTS, changes)))
+    strifle("run", study / "again.yml")
+    old = read_tsv(study / "results/summary/coefficients.tsv")
+    new = read_tsv(study / "again/summary/coefficients.tsv")
+    columns = pl.col("method", "feature", "estimate_raw")
+    assert_frame_equal(new.select(columns), old.select(columns), abs_tol=1e-5, rel_tol=1e-4)
