@@ -14,7 +14,10 @@ MOST_REPEATS = 1000
 MOST_FEATURES = 30_000
 MOST_STUDY_VALUES = 4_000_000_000
 
-_FEWER = "List candidates under genotypes.variants, or raise min_maf or lower max_correlation."
+_FEWER = (
+    "Each variant is one, and so is each level of a category. List fewer candidates under "
+    "genotypes.variants, or name fewer columns, or group their levels."
+)
 
 
 def require_few_columns(count: int) -> None:
@@ -44,7 +47,7 @@ def require_short_listing(count: int, path: Path) -> None:
 
 
 def require_few_features(count: int, people_in_memory: int = 1) -> None:
-    most = min(MOST_FEATURES, MOST_STUDY_VALUES // people_in_memory)
+    most = min(MOST_FEATURES, MOST_STUDY_VALUES // max(people_in_memory, 1))
     if count > most:
         raise InputError(
             f"At least {count:,} features would enter the model, and the limit for a study of "
