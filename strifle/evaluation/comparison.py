@@ -106,12 +106,20 @@ def miscalibration(row: Row) -> dict[str, int]:
     return {name: sign for name, sign in sides.items() if sign}
 
 
+def beats_guessing(row: Row, measure: str, among: int = 1, wider: float = CROSS_VALIDATED) -> bool:
+    """Guessing has no fixed deviance, so a count's predictions must rise with the counts."""
+    if measure in GUESSING:
+        return side(row, measure, GUESSING[measure], among, wider) > 0
+    return side(row, "calibration_slope", 0, among, wider) > 0
+
+
 def best_method(metrics: pl.DataFrame) -> str:
     """The first method, unless another is clearly better. A lead alone may be luck.
 
     The MSE answers to calibration as well as to ranking, so it decides where the two disagree.
     """
-    (measure, *measures), against = measures_in(metrics), standings(metrics)
+    measure, *measures = measures_in(metrics)
+    against = standings(metrics)
     first, *others = (row for row in metrics.to_dicts() if row["method"] in METHODS)
     mse = next((name for name in measures if name.startswith("mse")), "mse")
 
@@ -122,7 +130,35 @@ def best_method(metrics: pl.DataFrame) -> str:
         return mends and against[row["method"]] != "worse" and standing(row, mse) == "better"
 
     def merit(row: Row) -> tuple[bool, float]:
-        sign = 1 if MEASURE_NAMES[measure][1] == "higher" else -1
-        return not miscalibration(row), sign * row[f"{measure}_difference"]
+        return not miscalibration(row), _lead(row, measure)
 
-    return str(max(filter(is_better, others), key=merit, default=first)["method"])
+    best = max(filter(is_better, others), key=merit, default=first)
+    if not beats_guessing(best, measure):
+        best = max(_shown_to_predict([first, *others], metrics), key=merit, default=best)
+    return str(best["method"])
+
+
+def recommended(metrics: pl.DataFrame) -> str | None:
+    """The best method, or a rival that clearly beats it. None if nothing is shown to predict."""
+    measure = measures_in(metrics)[0]
+    against = standings(metrics)
+    best = metrics.filter(method=best_method(metrics)).row(0, named=True)
+    rivals = [row for row in metrics.to_dicts() if row["method"] not in METHODS]
+    ahead = [row for row in rivals if against[row["method"]] == "better"]
+    choice = max([best, *ahead], key=lambda row: _lead(row, measure))
+    if beats_guessing(choice, measure):
+        return str(choice["method"])
+    shown = _shown_to_predict([best, *rivals], metrics)
+    return max(shown, key=lambda row: _lead(row, measure))["method"] if shown else None
+
+
+def _shown_to_predict(rows: Sequence[Row], metrics: pl.DataFrame) -> list[Row]:
+    """Allowing for the number of models that had the chance."""
+    measure = measures_in(metrics)[0]
+    return [row for row in rows if beats_guessing(row, measure, len(metrics))]
+
+
+def _lead(row: Row, measure: str) -> float:
+    """Over the first method."""
+    sign = 1 if MEASURE_NAMES[measure][1] == "higher" else -1
+    return float(sign * (row[f"{measure}_difference"] or 0))
