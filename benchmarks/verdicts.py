@@ -65,9 +65,11 @@ DESIGNS = {
 }
 # A claim, and a pattern for it in the answers and the worries.
 CLAIMS = {
-    "another method is recommended": "It was chosen for doing well",
+    "some model is recommended": r"use\? (?!None yet)",
+    "a rival is recommended": "Do not prefer",
+    "another method is recommended": r"\A(?![\s\S]*Do not prefer)[\s\S]*chosen for doing well",
     "some method beats another": r"use\? .*( beats |does worse than)",
-    "better than guessing": r"\A(?![\s\S]*better than guessing)",
+    "better than guessing": r"\A(?![\s\S]*do not show that)",
     "the variants gain": r"variants help\? .*clear gain",
     "the variants lose": r"variants help\? .*clear loss",
     "a source or prior gains": "which is a clear gain",

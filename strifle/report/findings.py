@@ -8,14 +8,15 @@ import polars as pl
 
 from strifle.evaluation.comparison import (
     CROSS_VALIDATED,
-    GUESSING,
     MEASURE_NAMES,
+    beats_guessing,
     miscalibration,
     side,
     standing,
     standings,
 )
-from strifle.method.catalog import CODE_RULE, COVARIATES_ONLY, LABELS, METHODS
+from strifle.method.catalog import CODE_RULE, COVARIATES_ONLY, LABELS
+from strifle.report.choice import choice_in_words, choice_of
 from strifle.report.results import Results
 from strifle.report.tables import in_words, interval_text, number, percent_text
 
@@ -29,7 +30,7 @@ _LEAST_TELLING = {"auc": 0.6, "correlation": 0.2}  # below these, the surrogates
 def findings(results: Results) -> dict[str, str]:
     """Each question that can be answered, with its answer."""
     answers = {
-        "Which model should I use?": _choice(results),
+        "Which model should I use?": choice_in_words(results),
         "How good is it?": _quality(results),
         "Does it beat the code rule?": _code_rule(results),
         "Would more charts help?": _more_charts(results),
@@ -40,12 +41,13 @@ def findings(results: Results) -> dict[str, str]:
 
 
 def worries(results: Results) -> Iterator[str]:
-    name, labels, cases = LABELS[results.best], results.count("labels"), results.count("cases")
-    yield from few_of_a_class("The target", labels, cases)
+    model = choice_of(results) or results.best
+    labels = results.count("labels")
+    yield from few_of_a_class("The target", labels, results.count("cases"))
     if labels and labels < (1 - _MANY_LOST) * (results.count("labels", 0) or 0):
         yield f"Over {_MANY_LOST:.0%} of the target's labels were lost: see the cohort."
-    if row := results.accuracy(results.best):
-        yield from accuracy_worries(name, row, results.measures[0], CROSS_VALIDATED)
+    if row := results.accuracy(model):
+        yield from accuracy_worries(_subject(model), row, results.measures[0], CROSS_VALIDATED)
     if found := results.phenotyping:
         guessing = 0.5 if found["measure"] == "auc" else 0
         if results.surrogates and found["surrogates"] < _LEAST_TELLING[found["measure"]]:
@@ -68,32 +70,39 @@ def few_of_a_class(who: str, labels: int | None, cases: int | None) -> Iterator[
 def accuracy_worries(
     name: str, row: Mapping[str, Any], measure: str, wider: float = 1
 ) -> Iterator[str]:
-    if measure in GUESSING and side(row, measure, GUESSING[measure], wider=wider) <= 0:
+    if not beats_guessing(row, measure, wider=wider):
         yield f"These labels do not show that {name} is better than guessing."
     faults, what = miscalibration(row), "risks" if measure.startswith("auc") else "predictions"
     if sign := faults.get("mean_bias"):
         predicted, observed = (number(row[f"mean_{n}"], 2) for n in ("predicted", "observed"))
         yield (
-            f"{name}'s {what} are too {'high' if sign > 0 else 'low'}: their mean is {predicted}, "
-            f"where {observed} was observed. Recalibrate before using them."
+            f"The {what} of {name} are too {'high' if sign > 0 else 'low'}: their mean is "
+            f"{predicted}, where {observed} was observed. Recalibrate before using them."
         )
     if sign := faults.get("calibration_slope"):
         yield (
-            f"{name}'s predictions are too {'close to the average' if sign > 0 else 'extreme'} "
+            f"The predictions of {name} are too "
+            f"{'close to the average' if sign > 0 else 'extreme'} "
             f"(calibration slope {number(row['calibration_slope'], 2)}, where 1 is ideal). "
             "Recalibrate before using them."
         )
 
 
 def _quality(results: Results) -> Iterator[str]:
-    name, row = LABELS[results.best], results.accuracy(results.best)
+    model = choice_of(results) or results.best
+    row = results.accuracy(model)
     if row is None:
         yield from _unverified(results)
         return
     who = f"{results.config['cohort']['target']} people whom it had not seen"
-    yield from accuracy_in_words(name, row, results.measures[0], who)
-    if results.best != results.primary:
+    yield from accuracy_in_words(_subject(model), row, results.measures[0], who)
+    if model != results.primary:
         yield "It was chosen for doing well on these labels, so that may flatter it."
+
+
+def _subject(model: str) -> str:
+    rivals = {CODE_RULE: "the code rule", COVARIATES_ONLY: "the covariates-only model"}
+    return rivals.get(model, LABELS[model])
 
 
 def accuracy_in_words(name: str, row: Mapping[str, Any], measure: str, who: str) -> Iterator[str]:
@@ -205,7 +214,8 @@ def _signed(*figures: float) -> str:
 
 
 def _more_charts(results: Results) -> Iterator[str]:
-    row, narrowing = results.accuracy(results.best), (results.phenotyping or {}).get("narrowing")
+    row = results.accuracy(choice_of(results) or results.best)
+    narrowing = (results.phenotyping or {}).get("narrowing")
     if not row and results.anchors and results.config["evaluation"]["repeats"]:
         yield "Yes: they correct the model, and they measure it. “strifle review” draws them."
     if not row or not narrowing:
@@ -230,26 +240,3 @@ def _more_charts(results: Results) -> Iterator[str]:
         yield f"If today's differences held, that would settle the comparison with {rivals}."
     elif open_rows:
         yield "That is unlikely to settle the comparisons that are still open."
-
-
-def _choice(results: Results) -> Iterator[str]:
-    yield f"{LABELS[results.best]}, which is saved as models/{results.best}.json."
-    if results.metrics is None:
-        return
-    measure, name = results.measures[0], LABELS[results.primary]
-    groups: dict[str, list[str]] = {"worse": [], "better": [], "unclear": []}
-    for method, against in standings(results.metrics).items():
-        if method in METHODS and method != results.primary:
-            groups[against].append(LABELS[method])
-    verbs = {"worse": "beats", "better": "does worse than"}
-    if clear := [
-        f"{verb} {in_words(groups[kind])}" for kind, verb in verbs.items() if groups[kind]
-    ]:
-        yield f"In {MEASURE_NAMES[measure][0]}, {name} {', and '.join(clear)}."
-    if groups["unclear"]:
-        count = f"The {labels:,}" if (labels := results.count("labels")) else "These"
-        yield f"{count} labels cannot tell {name} from {in_words(groups['unclear'], 'or')}."
-    if results.best == results.primary and groups["better"]:
-        yield f"{name} is still the choice, since no better model is well calibrated."
-    elif results.best != results.primary and LABELS[results.best] not in groups["better"]:
-        yield f"But {name} is poorly calibrated, and {LABELS[results.best]}'s MSE is lower."

@@ -81,13 +81,51 @@ OURS = row("stack_plus")
             "The 100 labels cannot tell Stack+ from SAS. But Stack+ is poorly calibrated, and "
             "SAS's MSE is lower.",
         ),
-        ([OURS, row("covariates_only", 0.1)], "stack_plus", ""),
+        ([OURS, row("covariates_only", 0.01), row("code_rule", 0.01)], "stack_plus", ""),
+        (
+            [OURS, row("sas", 0.1), row("code_rule", 0.05)],
+            "sas",
+            "In AUC, Stack+ does worse than SAS.",
+        ),
+        (
+            [row("stack_plus", value=0.61), row("sas", 0.02, value=0.64)],
+            "sas",
+            "The 100 labels cannot tell Stack+ from SAS. But they show that SAS is better than "
+            "guessing, and not that Stack+ is.",
+        ),
     ],
 )
 def test_the_choice(rows, chosen, reason):
     label = {"stack_plus": "Stack+", "sas": "SAS"}[chosen]
     expected = f"{label}, which is saved as models/{chosen}.json. {reason}"
     assert answer(USE, *rows) == expected.strip()
+
+
+@pytest.mark.parametrize(
+    ("rows", "start"),
+    [
+        ([OURS, row("code_rule", 0.05)], "The code rule's model, which is saved as models/code_"),
+        ([OURS, row("code_rule", 0.05, bias=-0.19, mse=0.03)], "The code rule's model"),
+        ([OURS, row("sas", 0.05), row("code_rule", 0.1)], "The code rule's model"),
+        ([row("stack_plus", value=0.39), row("code_rule", 0.3, 0.39)], "The code rule's model"),
+        ([row("stack_plus", value=0.61), row("code_rule", 0.02, 0.64)], "The code rule's model"),
+        ([OURS, row("covariates_only", 0.1), row("code_rule", 0.05)], "A model without the var"),
+        ([row("stack_plus", value=0.39)], "None yet"),
+        ([row("stack_plus", value=0.39), row("code_rule", 0.15, 0.39)], "None yet"),
+        ([row("stack_plus", value=0.61), row("sas", 0.015, 0.61)], "None yet"),  # one of two tries
+        ([row("sas", value=0.05, measure="r2")], "None yet"),
+        ([row("sas", slope=0.2, measure="deviance")], "None yet"),
+        ([row("sas", measure="deviance")], "SAS, which"),
+    ],
+)
+def test_a_rival_or_no_model_may_be_recommended(rows, start):
+    assert answer(USE, *rows).startswith(start)
+
+
+def test_the_accuracy_and_the_worries_are_those_of_a_recommended_rival():
+    rows = row("stack_plus", value=0.39), row("code_rule", 0.3, 0.39, bias=-0.19)
+    assert "the code rule's AUC is 0.69" in answer(GOOD, *rows)
+    assert worried(*rows).startswith("The risks of the code rule are too low")
 
 
 def test_a_masked_number_of_labels_is_not_given():
@@ -247,8 +285,12 @@ def telling(value, half_width=0.05, measure="auc"):
         (row("sas", value=0.61), {}, "better than guessing"),  # clear only with no cross-validation
         (row("sas") | around("auc", 0.5 + 1e-15, 0), {}, "better than guessing"),
         (row("sas", value=0.05, measure="r2"), {}, "better than guessing"),
-        (row("sas", bias=-0.19), {}, "SAS's risks are too low: their mean is 0.10, where 0.29 was"),
-        (row("sas", bias=0.19, measure="r2"), {}, "SAS's predictions are too high"),
+        (
+            row("sas", bias=-0.19),
+            {},
+            "of SAS are too low: their mean is 0.10, where 0.29 was",
+        ),
+        (row("sas", bias=0.19, measure="r2"), {}, "predictions of SAS are too high"),
         (row("sas", slope=0.5), {}, "too extreme (calibration slope 0.50, where 1 is ideal)"),
         (row("sas", slope=1.5), {}, "too close to the average"),
         (row("sas", slope=1.5, measure="deviance"), {}, "too close to the average"),
@@ -271,7 +313,7 @@ def test_a_sound_study_has_no_worries():
 
 def test_the_worries_are_about_the_recommended_model():
     assert not worried(row("stack_plus", slope=0.5), row("sas", 0.05))
-    assert "SAS's risks are too low" in worried(OURS, row("sas", 0.1, bias=-0.19, mse=-0.01))
+    assert "risks of SAS are too low" in worried(OURS, row("sas", 0.1, bias=-0.19, mse=-0.01))
 
 
 def test_a_model_that_knows_nothing_is_not_told_to_recalibrate_its_slope():
