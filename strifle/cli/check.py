@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from strifle.cli.display import console, show_notes, show_table
-from strifle.cohort.ancestry import given_components, note_no_components, require_free_names
+from strifle.cohort.ancestry import given_components, require_free_names
 from strifle.cohort.assembly import Cohort, included_ids, load_cohort
 from strifle.cohort.features import find_anchor
 from strifle.cohort.selection import among, anchor_columns, resolved_log1p
@@ -199,8 +199,6 @@ def show_check(path: Path) -> None:
         notes += unresolved_codes(config.events, config.surrogates)
         _note_unstated_design(config, checked.cohort)
         _note_own_priors(config, checked.cohort)
-        if config.lacks_pcs:
-            note_no_components(checked.cohort.predictors.columns)
     cohort = checked.cohort
     flow = cohort.flow.select(column for column in cohort.flow if column.count())
     rows: list[list[str]] = []

@@ -26,6 +26,7 @@ _SCALES = {
     "poisson": "Log rate ratio",
 }
 _NO_LABELS = "This plot needs more reviewed charts than the study has."
+_NO_COMPONENTS = "The study has no principal components."
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ class Figures:
     def draw(self, name: str) -> Figure:
         with house_style():
             if not self.has_data(name):
-                return self._new(6, 1.2, "Nothing to show", _NO_LABELS)
+                why = _NO_COMPONENTS if name == "ancestry" else _NO_LABELS
+                return self._new(6, 1.2, "Nothing to show", why)
             figure: Figure = getattr(self, name)()
         return figure
 
