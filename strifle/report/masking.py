@@ -96,6 +96,12 @@ class Masking:
         """The fewest people for a point of a plot. Any point would tell of hidden labels."""
         return self.sizes[population] + 1 if population in self.few_labels else self.min_count
 
+    def changes_plot(self, name: str) -> bool:
+        """Whether the plot differs visibly from that of the unmasked results."""
+        if self.few_labels:
+            return name not in ("coefficients", "ancestry", "manhattan")
+        return self.min_count > 0 and name in ("roc", "decision_curve")
+
     def effective_size(self, size: float, population: str) -> float | str | None:
         """With even weights, it is the number of labels."""
         if self.small(size):

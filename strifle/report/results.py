@@ -37,6 +37,7 @@ class Results:
     provenance: dict[str, Any]
     notes: list[str]
     tables: dict[str, pl.DataFrame]  # the characteristics, and those of `assess`
+    masked: bool = False  # whether small counts are hidden: not in the owner's copy
 
     @property
     def primary(self) -> str:

@@ -56,9 +56,3 @@ def in_words(names: Sequence[str], word: str = "and") -> str:
 
 def read_metrics(path: Path) -> pl.DataFrame:
     return pl.read_csv(path, separator="\t").with_columns(pl.exclude("method").cast(pl.Float64))
-
-
-def read_code_rule(path: Path) -> pl.DataFrame:
-    table = pl.read_csv(path, separator="\t", infer_schema=False)
-    names = pl.col("population").str.replace(r"^'(\s*[=+\-@])", "${1}")  # written inert
-    return table.with_columns(names, pl.exclude("population").cast(pl.Float64))

@@ -44,7 +44,7 @@ MASKS: dict[str, Callable[..., Any] | None] = {
 
 
 class Publishing(Stage):
-    """A stage that writes into summary/. Its rule has the input `flow`."""
+    """A stage that writes a file for summary/. Its rule has the input `flow`."""
 
     min_count: int = taken(lambda config: config.report.min_count)
 
@@ -56,13 +56,17 @@ class Publishing(Stage):
 class Summary:
     masking: Masking
 
+    def masked(self, name: str, content: T, *context: Any) -> T:
+        """The content as the file or folder of this name may show it."""
+        if name not in MASKS:
+            raise KeyError(f"Say in {__name__}.MASKS how summary/{name} is to be masked.")
+        mask = MASKS[name]
+        return mask(self.masking, content, *context) if mask else content
+
     def write(self, path: Path, content: T, *context: Any, preamble: str = "") -> T:
         """Mask the content as its file's name requires, write it, and return what was written."""
         name = path.parent.name if path.parent.name in MASKS else path.name.removeprefix(PARTIAL)
-        if name not in MASKS:
-            raise KeyError(f"Say in {__name__}.MASKS how summary/{name} is to be masked.")
-        if mask := MASKS[name]:
-            content = mask(self.masking, content, *context)
+        content = self.masked(name, content, *context)
         match content:
             case pl.DataFrame():
                 write_tsv(content, path, preamble)

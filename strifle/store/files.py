@@ -50,13 +50,17 @@ class Files(dict[str, list[Path]]):
 
 @contextmanager
 def staged(outputs: Mapping[str, list[Path]]) -> Iterator[Files]:
-    """Give temporary paths, and move them into place together if the block succeeds."""
+    """Give temporary paths, and move them into place together if the block succeeds.
+
+    A block that puts its files in place by itself clears what it was given.
+    """
     partial = {
         path: path.with_name(PARTIAL + path.name) for paths in outputs.values() for path in paths
     }
     try:
-        yield Files({name: [partial[path] for path in paths] for name, paths in outputs.items()})
-        for path, written in partial.items():
+        files = Files({name: [partial[path] for path in paths] for name, paths in outputs.items()})
+        yield files
+        for path, written in partial.items() if files else ():
             written.replace(path)
     finally:
         for written in partial.values():

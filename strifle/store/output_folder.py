@@ -1,7 +1,6 @@
 """The output folder: whose files it holds, which run has it, and its dates after a copy."""
 
 import fcntl
-import hashlib
 import json
 import os
 import shutil
@@ -15,11 +14,14 @@ from strifle.errors import InputError
 from strifle.store.files import PARTIAL
 
 _OWN = ("stages", "summary", "logs")
+_UNMASKED = "unmasked"
 _PHENOTYPES = "people/phenotypes.tsv"
+_COHORT = "stages/extract/people.parquet"
 
 
 def is_among_results(path: Path, output: Path) -> bool:
-    return any(path.resolve().is_relative_to(output.resolve() / n) for n in (*_OWN, _PHENOTYPES))
+    names = (*_OWN, _UNMASKED, _PHENOTYPES)
+    return any(path.resolve().is_relative_to(output.resolve() / name) for name in names)
 
 
 def require_own_folder(output: Path, inputs: Iterable[Path]) -> None:
@@ -28,9 +30,13 @@ def require_own_folder(output: Path, inputs: Iterable[Path]) -> None:
         if is_among_results(path, output):
             raise InputError(f"The input {path} is among the results in {output}. Move it out.")
     stages, summary, logs = (output.resolve() / name for name in _OWN)
-    records = (stages / "phenotypes", logs / ".phenotypes.lock")
-    if (output / _PHENOTYPES).exists() and not any(map(Path.exists, records)):
-        raise InputError(f"strifle did not make {output / _PHENOTYPES}. Move it out.")
+    records = {
+        _PHENOTYPES: (stages / "phenotypes", logs / ".phenotypes.lock"),
+        _UNMASKED: (stages / _UNMASKED, logs / ".draw_report.lock"),
+    }
+    for name, signs in records.items():
+        if (output / name).exists() and not any(map(Path.exists, signs)):
+            raise InputError(f"strifle did not make {output / name}. Move it out.")
     # Any job may come first, and each takes its lock before it writes.
     jobs = (lock for lock in logs.glob(".*.lock") if lock.name != ".simulate.lock")
     if (stages / "extract").exists() or any(jobs):
@@ -44,20 +50,46 @@ def require_own_folder(output: Path, inputs: Iterable[Path]) -> None:
             )
 
 
-def remove_outdated(summary: Path, current: Iterable[Path], record: Path) -> None:
-    """An earlier config's results would pass for this one's. Only unchanged files of ours go."""
-    names = {os.path.relpath(path, summary).replace(PARTIAL, ""): path for path in current}
-    for name, digest in json.loads(record.read_bytes()).items() if record.exists() else ():
-        old = summary / name
-        if name not in names and old.is_file() and _digest(old) == digest:
-            old.unlink()
-    written = record.with_suffix(".new")
-    written.write_text(json.dumps({name: _digest(path) for name, path in names.items()}))
-    written.replace(record)
+def close_to_others(output: Path) -> None:
+    """An error may quote a cell, and Snakemake's own folder holds a cluster's logs."""
+    names = ["stages", "logs"]
+    if output == Path():
+        names.append(".snakemake")
+    for name in names:
+        (output / name).mkdir(0o700, parents=True, exist_ok=True)
+        (output / name).chmod(0o700)
 
 
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
+def remove_outdated(output: Path, current: Iterable[Path]) -> None:
+    """Remove the files about people that this config does not make, if they could mislead.
+
+    A stage's files stay while the cohort is the same, in case the setting is changed back.
+    """
+    wanted = {os.path.relpath(path, output) for path in current}
+    cohort_made = (output / _COHORT).stat().st_mtime
+    for log, (_, names) in _finished_jobs(output).items():
+        paths = [output / name for name in names if name.startswith(("stages/", _PHENOTYPES))]
+        if wanted.intersection(names) or any(name.startswith("stages/simulat") for name in names):
+            continue
+        if _PHENOTYPES in names or any(_is_older(path, cohort_made) for path in paths):
+            for path in (*paths, log, _record_of(log)):
+                path.unlink(missing_ok=True)
+    for path in (output / "stages").rglob(f"{PARTIAL}*"):  # what killed jobs left
+        if _is_older(path, cohort_made):
+            path.unlink()
+
+
+def _is_older(path: Path, than: float) -> bool:
+    return path.is_file() and path.stat().st_mtime < than
+
+
+def ask_again_if_unpublished(ready: Path, last: Path) -> None:
+    """When the last job fails, Snakemake puts the old summary/ back and takes it for current.
+
+    That job's output `last` is then missing, and a change to its input `ready` makes it run again.
+    """
+    if ready.exists() and not last.exists():
+        ready.write_text(str(time.time()))
 
 
 @contextmanager
@@ -93,7 +125,21 @@ def finished_cleanly(descriptor: int) -> None:
 
 def record_finish(log: Path, output: Path, made: Iterable[Path]) -> None:
     names = [os.path.relpath(path, output) for path in made]
-    log.with_name(f".{log.stem}.made").write_text(json.dumps([time.time(), names]))
+    _record_of(log).write_text(json.dumps([time.time(), names]))
+
+
+def _record_of(log: Path) -> Path:
+    return log.with_name(f".{log.stem}.made")
+
+
+def _finished_jobs(output: Path) -> dict[Path, tuple[float, list[str]]]:
+    """By its log: when each job last finished, and the files that it made."""
+    jobs = {}
+    for record in output.glob("logs/**/.*.made"):
+        with suppress(ValueError):  # a job that was killed as it wrote
+            finished, names = json.loads(record.read_bytes())
+            jobs[record.with_name(f"{record.stem[1:]}.log")] = (finished, names)
+    return jobs
 
 
 def restore_dates(output: Path) -> None:
@@ -105,12 +151,8 @@ def restore_dates(output: Path) -> None:
     with suppress(OSError, ValueError):
         if int(marker.read_text()) == int(marker.stat().st_mtime):
             return
-    jobs = []
-    for record in output.glob("logs/**/.*.made"):
-        with suppress(ValueError):  # a job that was killed as it wrote
-            jobs.append(json.loads(record.read_bytes()))
     now = time.time()
-    for place, (_, names) in enumerate(sorted(jobs)):
+    for place, (_, names) in enumerate(sorted(_finished_jobs(output).values())):
         for name in names:
             with suppress(FileNotFoundError):
                 os.utime(output / name, (now, now + place * 1e-5))

@@ -31,7 +31,7 @@ SCREEN = {"scan_phenotype", "scan_genotypes", "choose_variants"}
 OPTIONAL = PRIORS | ANCHOR | SCREEN | {"principal_components", "extract_timeline"}
 OPTIONAL |= {"discover_codes", "extract_subgroups"}
 RULES = {rule for rules in STAGES.values() for rule in rules} - OPTIONAL
-REPORT = {"report"}
+REPORT = {"draw_report", "report"}
 MODELS = REPORT | {"models"}
 EVALUATE = REPORT | {"evaluate_repeat", "evaluate_everyone", "evaluate", "assess"}
 FITTED = MODELS | {"score_distributions"}
@@ -127,7 +127,7 @@ def test_a_setting_reruns_exactly_what_depends_on_it(finished, change, expected)
 def test_more_repeats_run_only_the_new_ones(finished):
     plan = planned(changed(finished, {"evaluation": {"repeats": 20}}))
     assert plan["evaluate_repeat"] == ("not run yet", 18)
-    assert plan["report"] == ("changed: evaluation.repeats", 1)
+    assert plan["draw_report"] == ("changed: evaluation.repeats", 1)
 
 
 @on_finished
@@ -193,17 +193,9 @@ def test_a_moved_or_copied_study_redoes_nothing_but_still_sees_changes(finished,
 def test_any_result_that_is_moved_away_is_made_again(finished, tmp_path):
     copy = shutil.copytree(finished, tmp_path / "copy")
     summary = copy / "results/summary"
-    makers = {
-        "scores/sas.pgs.txt": "models",
-        "variants.tsv": "variant_table",
-        "transfer.json": "transfer_summary",
-        "phenotyping.json": "evaluate",
-        "models/strifle.json": "models",
-    }
-    for name, rule in makers.items():
+    for name in ("scores/sas.pgs.txt", "transfer.json"):
         (summary / name).rename(tmp_path / "moved")
-        after = REPORT | {"assess"} if rule == "evaluate" else REPORT
-        assert planned(copy / "config.yaml").keys() == {rule} | after
+        assert planned(copy / "config.yaml").keys() == {"report"}
         (tmp_path / "moved").rename(summary / name)
     (summary / "models/strifle.json").unlink()
     assert "Nothing to do" not in strifle("run", copy / "config.yaml")

@@ -5,12 +5,17 @@ from pathlib import Path
 
 from strifle.runner.catalog import WORKFLOW
 from strifle.runner.tasks import Task
-from strifle.store.output_folder import restore_dates
+from strifle.store.output_folder import close_to_others, restore_dates
 
-STAGES, SUMMARY, LOGS = OUTPUT / "stages", OUTPUT / "summary", OUTPUT / "logs"
+STAGES = OUTPUT / "stages"
+LOGS = OUTPUT / "logs"
+# Stages write their files for summary/ here. The rule `report` then puts them all in place at once.
+SUMMARY = STAGES / "summary"
+CATEGORIES = {}  # of the files that `snakemake --report` includes
 JOBS = {}  # each stage so far, with the values of its wildcards
 
 restore_dates(OUTPUT)
+close_to_others(OUTPUT)
 
 
 def job(stage, settings=None, **wildcard_values):
@@ -46,10 +51,10 @@ def notes_so_far():
     return [path for stage in stages for path in if_wanted(stage, "notes")]
 
 
-def results_so_far():
-    """The files of summary/ from every rule above that the study uses."""
-    paths = (path for stage in JOBS if stage.wanted(CONFIG) for path in outputs_of(stage))
-    return as_inputs(path for path in paths if os.path.join(SUMMARY, "") in path)
+def made_so_far():
+    """The outputs of every rule above that the study uses."""
+    stages = (stage for stage in JOBS if stage.wanted(CONFIG))
+    return [path for stage in stages for path in expand(outputs_of(stage), **JOBS[stage])]
 
 
 def made_by_rules(stage):
@@ -71,6 +76,16 @@ def made_by_rules(stage):
 
 
 def shown(name, category):
-    """A file of summary/ that `snakemake --report` includes."""
-    caption = WORKFLOW / "report" / f"{Path(name).stem}.rst"
-    return report(str(SUMMARY / name), caption=str(caption), category=category)
+    """A file for summary/ that `snakemake --report` includes."""
+    CATEGORIES[name] = category
+    return str(SUMMARY / name)
+
+
+def published(name):
+    """A file of summary/ itself, which Snakemake leaves in place until the new one is there."""
+    path = str(OUTPUT / "summary" / name)
+    if name in CATEGORIES:
+        caption = WORKFLOW / "report" / f"{Path(name).stem}.rst"
+        path = report(path, caption=str(caption), category=CATEGORIES[name])
+    # Snakemake keeps a copy at .snakemake/backups/PATH, from which such a path would climb out.
+    return path if OUTPUT.parts[:2] == ("..", "..") else update(path)

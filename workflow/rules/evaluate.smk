@@ -58,7 +58,6 @@ rule evaluate_everyone:
 rule evaluate:
     """Measure each method's accuracy over the repeats."""
     input:
-        flow=STAGES / "extract/flow.parquet",
         predictions=expand(STAGES / "evaluate/{repeat}.parquet", repeat=REPEATS),
         everyone=expand(STAGES / "evaluate_everyone/{repeat}.parquet", repeat=REPEATS_OF_EVERYONE),
         surrogates=expand(
@@ -67,8 +66,8 @@ rule evaluate:
         codings=STAGES / "transform/codings.json",
         borrowed=STAGES / "outcome/borrowed.json",
     output:
-        metrics=shown("metrics.tsv", "Accuracy"),
-        phenotyping=SUMMARY / "phenotyping.json",
+        metrics=STAGES / "evaluate/metrics.tsv",
+        phenotyping=STAGES / "evaluate/phenotyping.json",
         borrowed=STAGES / "evaluate/borrowed.json",
     log:
         LOGS / "evaluate.log",
@@ -85,15 +84,16 @@ rule evaluate:
 rule assess:
     """Write the calibration curves, and the best model's thresholds, subgroups and odds ratios."""
     input:
-        flow=STAGES / "extract/flow.parquet",
         people=STAGES / "extract/people.parquet",
         predictors=STAGES / "transform/predictors.npy",
         subgroups=if_wanted(ExtractSubgroups, "subgroups"),
         everyone=expand(STAGES / "evaluate_everyone/{repeat}.parquet", repeat=REPEATS_OF_EVERYONE),
-        metrics=SUMMARY / "metrics.tsv",
+        metrics=STAGES / "evaluate/metrics.tsv",
     output:
-        tables=expand(SUMMARY / "{name}.tsv", name=assessed(CONFIG)),
-        shown=expand(STAGES / "assess/{name}.parquet", name=assessed(CONFIG)),
+        tables=expand(STAGES / "assess/{name}.parquet", name=assessed(CONFIG)),
+        unpooled=(
+            [STAGES / "assess/unpooled/subgroups.parquet"] if CONFIG.evaluation.subgroups else []
+        ),
     log:
         LOGS / "assess.log",
     localrule: True

@@ -109,11 +109,10 @@ rule detect_transfer:
 rule transfer_summary:
     """Write the transfer decisions and the weights' diagnostics."""
     input:
-        flow=STAGES / "extract/flow.parquet",
         decisions=STAGES / "transfer_detection/decisions.json",
         diagnostics=STAGES / "density_ratio/diagnostics.json",
     output:
-        summary=shown("transfer.json", "Model"),
+        summary=STAGES / "transfer_detection/transfer.json",
     log:
         LOGS / "transfer_summary.log",
     localrule: True
@@ -129,7 +128,7 @@ rule transfer_summary:
 rule transfer_detection:
     """Stop after deciding whether to borrow."""
     input:
-        SUMMARY / "transfer.json",
+        STAGES / "transfer_detection/transfer.json",
 
 
 rule outcome_models:

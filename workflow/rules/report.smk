@@ -1,12 +1,15 @@
 # The saved models and the report.
+from strifle.stages.plots import plots
 from strifle.stages.report.characteristics import Characteristics
 from strifle.stages.report.code_rule_table import CodeRuleTable
+from strifle.stages.report.draw_report import DrawReport
 from strifle.stages.report.models import Models
 from strifle.stages.report.phenotypes import Phenotypes
 from strifle.stages.report.prior_table import PriorTable
 from strifle.stages.report.provenance import Provenance
-from strifle.stages.report.report import Report, plots
+from strifle.stages.report.report import Report
 from strifle.stages.report.score_distributions import ScoreDistributions
+from strifle.store.output_folder import ask_again_if_unpublished
 
 EXPORTED = CONFIG.methods if PARTS else []
 PLOTS = plots(CONFIG)
@@ -98,10 +101,9 @@ rule code_rule_table:
     """Write how many people meet the code rule, and its sensitivity and PPV."""
     input:
         people=STAGES / "extract/people.parquet",
-        flow=STAGES / "extract/flow.parquet",
         anchor=STAGES / "transform/anchor.npz",
     output:
-        table=SUMMARY / "code_rule.tsv",
+        table=STAGES / "code_rule/code_rule.parquet",
     log:
         LOGS / "code_rule_table.log",
     localrule: True
@@ -118,12 +120,11 @@ rule characteristics:
     """Write the table that describes each population."""
     input:
         people=STAGES / "extract/people.parquet",
-        flow=STAGES / "extract/flow.parquet",
         predictors=STAGES / "extract/predictors.parquet",
         subgroups=if_wanted(ExtractSubgroups, "subgroups"),
     output:
-        table=SUMMARY / "characteristics.tsv",
-        shown=STAGES / "characteristics/characteristics.parquet",
+        table=STAGES / "characteristics/characteristics.parquet",
+        unpooled=STAGES / "characteristics/unpooled/characteristics.parquet",
     log:
         LOGS / "characteristics.log",
     localrule: True
@@ -176,11 +177,31 @@ rule provenance:
         "{params.command:q} {threads} {log:q}"
 
 
-RESULTS, NOTES = results_so_far() + if_wanted(Phenotypes, "table"), notes_so_far()
+NOTES = notes_so_far()
+TABLES = if_wanted(Assess, "tables") + if_wanted(Characteristics, "table")
+TABLES += if_wanted(CodeRuleTable, "table")
+WANTED = {
+    "report.html": True,
+    "cohort.tsv": True,
+    "transfer.json": True,
+    "notes.txt": True,
+    "metrics.tsv": Evaluate.wanted(CONFIG),
+    "phenotyping.json": Evaluate.wanted(CONFIG),
+    "borrowed.tsv": "borrowed" in PLOTS,
+    "matched_codes.tsv": CONFIG.events,
+    "discovered_codes.tsv": CONFIG.surrogates.discover,
+    "screen.tsv": CONFIG.scans,
+}
+DRAWN = [name for name, wanted in WANTED.items() if wanted]
+DRAWN += [f"{Path(path).stem}.tsv" for path in TABLES]
+DRAWN += expand("plots/{name}.{ending}", name=PLOTS, ending=["png", "pdf"])
+CATEGORIES |= {f"plots/{name}.png": "Plots" for name in PLOTS}
+CATEGORIES |= {"report.html": "Report", "cohort.tsv": "Data"}
+CATEGORIES |= {"metrics.tsv": "Accuracy", "transfer.json": "Model"}
 
 
-rule report:
-    """Draw the plots, and write the report and the account of the cohort."""
+rule draw_report:
+    """Mask the tables, draw the plots and write the report. Do the same without masking."""
     input:
         people=STAGES / "extract/people.parquet",
         flow=STAGES / "extract/flow.parquet",
@@ -197,34 +218,61 @@ rule report:
         mixing=STAGES / "meta_learning/mixing.json",
         borrowed=if_wanted(Evaluate, "borrowed") or STAGES / "outcome/borrowed.json",
         prior_variants=if_wanted(ExtractPriors, "variants"),
-        transfer=SUMMARY / "transfer.json",
+        transfer=STAGES / "transfer_detection/transfer.json",
         coefficients=STAGES / "models/coefficients.parquet",
         predictions=expand(STAGES / "evaluate/{repeat}.parquet", repeat=REPEATS),
         metrics=if_wanted(Evaluate, "metrics"),
         phenotyping=if_wanted(Evaluate, "phenotyping"),
-        code_rule=if_wanted(CodeRuleTable, "table"),
-        tables=if_wanted(Assess, "shown") + if_wanted(Characteristics, "shown"),
+        tables=TABLES,
+        unpooled=if_wanted(Assess, "unpooled") + if_wanted(Characteristics, "unpooled"),
         provenance=STAGES / "provenance/provenance.json",
-        results=RESULTS,
         notes=NOTES,
     output:
-        page=shown("report.html", "Report"),
-        png=[shown(f"plots/{name}.png", "Plots") for name in PLOTS],
-        pdf=expand(SUMMARY / "plots/{name}.pdf", name=PLOTS),
-        cohort=shown("cohort.tsv", "Data"),
-        borrowed=[SUMMARY / "borrowed.tsv"] if "borrowed" in PLOTS else [],
-        matched_codes=[SUMMARY / "matched_codes.tsv"] if CONFIG.events else [],
-        discovered=[SUMMARY / "discovered_codes.tsv"] if CONFIG.surrogates.discover else [],
-        screen=[SUMMARY / "screen.tsv"] if CONFIG.scans else [],
-        summary_notes=SUMMARY / "notes.txt",
+        summary=[SUMMARY / name for name in DRAWN],
+        unmasked=[
+            STAGES / "unmasked" / name for name in (*DRAWN, "variants.tsv", "coefficients.tsv")
+        ],
+        ready=STAGES / "ready.json",
     log:
-        LOGS / "report.log",
+        LOGS / "draw_report.log",
     localrule: True
     threads: 2
     resources:
         mem_mb=memory(1000),
         runtime=minutes(15),
     params:
+        **job(DrawReport),
+    shell:
+        "{params.command:q} {threads} {log:q}"
+
+
+MADE = made_so_far()
+NAMES = [str(Path(path).relative_to(SUMMARY)) for path in MADE if SUMMARY in Path(path).parents]
+ask_again_if_unpublished(STAGES / "ready.json", OUTPUT / "unmasked/report.html")
+
+
+rule report:
+    """Replace summary/ and unmasked/, each at once, now that all their files are made."""
+    input:
+        summary=as_inputs(SUMMARY / name for name in NAMES),
+        unmasked=if_wanted(DrawReport, "unmasked"),
+        phenotypes=if_wanted(Phenotypes, "table"),
+        ready=STAGES / "ready.json",
+        current=ancient(as_inputs(path for path in MADE if SUMMARY not in Path(path).parents)),
+    output:
+        page=published("report.html"),
+        files=[published(name) for name in NAMES if name != "report.html"],
+        unmasked=OUTPUT / "unmasked/report.html",
+    log:
+        LOGS / "report.log",
+    localrule: True
+    resources:
+        mem_mb=memory(500),
+        runtime=minutes(15),
+    params:
         **job(Report),
     shell:
         "{params.command:q} {threads} {log:q}"
+
+
+RESULTS = if_wanted(Phenotypes, "table")

@@ -53,9 +53,9 @@ rule simulate:
             for batch in SIMULATION.batches()
         ],
     output:
-        results=SUMMARY / "simulation/results.tsv",
-        tables=SUMMARY / "simulation/tables.md",
-        plot=expand(SUMMARY / "simulation/errors.{ending}", ending=["png", "pdf"]),
+        results=OUTPUT / "summary/simulation/results.tsv",
+        tables=OUTPUT / "summary/simulation/tables.md",
+        plot=expand(OUTPUT / "summary/simulation/errors.{ending}", ending=["png", "pdf"]),
     log:
         LOGS / "simulate.log",
     localrule: True

@@ -7,17 +7,18 @@ from strifle.cohort.subgroups import levels
 from strifle.config import Config
 from strifle.evaluation.assessment import assess
 from strifle.evaluation.comparison import best_method
+from strifle.evaluation.performance import subgroup_table
 from strifle.report.tables import read_metrics
-from strifle.runner.stage import Files, taken
+from strifle.runner.stage import Files, Stage, taken
 from strifle.settings import FamilyName
-from strifle.stages.publishing import Publishing
 from strifle.store.files import PARTIAL
 from strifle.store.fits import load_everyone_held_out
 
 
-class Assess(Publishing):
+class Assess(Stage):
     methods: list[str] = taken(lambda config: config.methods)
     family: FamilyName = taken(lambda config: config.outcome.family)
+    min_count: int = taken(lambda config: config.report.min_count)
 
     @staticmethod
     def wanted(config: Config) -> bool:
@@ -36,9 +37,15 @@ class Assess(Publishing):
         found = assess(
             repeats if len(rows) else [], method, self.family, covariates, groups, self.min_count
         )
-        summary = self.summary(inputs)
-        for path, copy in zip(outputs["tables"], outputs["shown"], strict=True):
-            summary.write(path, found[path.stem.removeprefix(PARTIAL)]).write_parquet(copy)
+        for path in outputs["tables"]:
+            found[path.stem.removeprefix(PARTIAL)].write_parquet(path)
+        for path in outputs["unpooled"]:
+            table = found["subgroups"]
+            if len(rows) and self.min_count:
+                groups = pl.DataFrame([levels(column, 0) for column in columns])[rows]
+                table = subgroup_table(repeats, method, self.family, groups)
+                table = table.select(pl.lit(method).alias("method"), pl.all())
+            table.write_parquet(path)
 
 
 def assessed(config: Config) -> list[str]:

@@ -14,11 +14,11 @@ from strifle.evaluation.metrics import unmeasured
 from strifle.method.borrowing import comparator_name
 from strifle.method.catalog import CODE_RULE, borrowing
 from strifle.preprocessing.encoding import feature_names
+from strifle.report.tables import write_tsv
 from strifle.review.design import unreviewed
 from strifle.review.sampling import MORE_CHARTS, Plan
-from strifle.runner.stage import Files, taken
+from strifle.runner.stage import Files, Stage, taken
 from strifle.settings import FamilyName
-from strifle.stages.publishing import Publishing
 from strifle.store.fits import (
     SURROGATE_SCORE,
     load_everyone_held_out,
@@ -28,7 +28,7 @@ from strifle.store.fits import (
 from strifle.store.prepared import load_codings
 
 
-class Evaluate(Publishing):
+class Evaluate(Stage):
     seed: int = taken(lambda config: config.seed)
     methods: list[str] = taken(lambda config: config.methods)
     family: FamilyName = taken(lambda config: config.outcome.family)
@@ -38,17 +38,15 @@ class Evaluate(Publishing):
         return config.evaluation.repeats > 0
 
     def run(self, inputs: Files, outputs: Files) -> None:
-        summary, borrowed = self.summary(inputs), inputs.read_json("borrowed")
+        borrowed = inputs.read_json("borrowed")
         if not was_evaluated(inputs):
-            summary.write(outputs.one("metrics"), unmeasured([*self.methods, CODE_RULE]))
-            summary.write(outputs.one("phenotyping"), {})
+            write_tsv(unmeasured([*self.methods, CODE_RULE]), outputs.one("metrics"))
+            outputs.write_json("phenotyping", {})
             outputs.write_json("borrowed", borrowed)
             return
         predictions, family = load_predictions(inputs, self.methods)[1], self.family
         tables, everyone = load_everyone_held_out(inputs, self.methods, family)
-        summary.write(
-            outputs.one("metrics"), metrics_table(predictions, everyone, family, self.seed)
-        )
+        write_tsv(metrics_table(predictions, everyone, family, self.seed), outputs.one("metrics"))
         outputs.write_json(
             "borrowed", [self._judged(row, tables[0], everyone[0]) for row in borrowed]
         )
@@ -63,7 +61,7 @@ class Evaluate(Publishing):
         narrowing = {n: 1 - plan.half_width(n) / plan.half_width(0) for n in counts}
         weighted = dict(zip(names, coef.tolist(), strict=True))
         more = {"weights": weighted, "narrowing": narrowing}
-        summary.write(outputs.one("phenotyping"), found | more)
+        outputs.write_json("phenotyping", found | more)
 
     def _judged(self, row: dict[str, Any], table: pl.DataFrame, held: HeldOut) -> dict[str, Any]:
         """A source or prior, with its gain if the evaluation could fit the method without it."""

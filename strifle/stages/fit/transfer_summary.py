@@ -1,10 +1,9 @@
 """The transfer decisions and the weights' diagnostics, for readers."""
 
-from strifle.runner.stage import Files
-from strifle.stages.publishing import Publishing
+from strifle.runner.stage import Files, Stage
 
 
-class TransferSummary(Publishing):
+class TransferSummary(Stage):
     def run(self, inputs: Files, outputs: Files) -> None:
         decisions, sources = inputs.read_json("decisions"), {}
         for name, ratio in inputs.read_json("diagnostics").items():
@@ -14,4 +13,4 @@ class TransferSummary(Publishing):
                 "density_ratio": ratio,
             }
         used = any(decision["use_source"] for decision in decisions.values()) if decisions else None
-        self.summary(inputs).write(outputs.one("summary"), {"use_source": used, "sources": sources})
+        outputs.write_json("summary", {"use_source": used, "sources": sources})

@@ -1,17 +1,18 @@
 """Each population's predictors and subgroups, described."""
 
 from strifle.evaluation.characteristics import characteristics
-from strifle.runner.stage import Files, taken
-from strifle.stages.publishing import Publishing
+from strifle.runner.stage import Files, Stage, taken
 
 
-class Characteristics(Publishing):
+class Characteristics(Stage):
     populations: list[str] = taken(lambda config: [config.cohort.target, *config.cohort.sources])
+    min_count: int = taken(lambda config: config.report.min_count)
 
     def run(self, inputs: Files, outputs: Files) -> None:
         values, people = inputs.read_table("predictors").drop("id"), inputs.read_table("people")
         if inputs["subgroups"]:
             more = inputs.read_table("subgroups")
             values = values.hstack([column for column in more if column.name not in values])
-        table = characteristics(values, people["population"], self.populations, self.min_count)
-        outputs.write_table("shown", self.summary(inputs).write(outputs.one("table"), table))
+        for name, least in (("table", self.min_count), ("unpooled", 0)):
+            table = characteristics(values, people["population"], self.populations, least)
+            outputs.write_table(name, table)

@@ -4,12 +4,11 @@ import numpy as np
 
 from strifle.config import Config
 from strifle.evaluation.code_rule import code_rule_accuracy
-from strifle.runner.stage import Files, taken
-from strifle.stages.publishing import Publishing
+from strifle.runner.stage import Files, Stage, taken
 from strifle.store.prepared import load_anchor
 
 
-class CodeRuleTable(Publishing):
+class CodeRuleTable(Stage):
     seed: int = taken(lambda config: config.seed)
 
     @staticmethod
@@ -21,4 +20,4 @@ class CodeRuleTable(Publishing):
         # Discovery's anchors may all be excluded from the counting.
         people, count = (people, anchor.count) if anchor else (people.clear(), np.zeros(0))
         table = code_rule_accuracy(people, count, self.seed)
-        self.summary(inputs).write(outputs.one("table"), table)
+        outputs.write_table("table", table)

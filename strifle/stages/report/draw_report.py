@@ -1,0 +1,177 @@
+"""The tables, the plots and the page: once masked for summary/, and once for the study's owner."""
+
+import json
+import math
+import shutil
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from strifle.config import Config
+from strifle.preprocessing.encoding import feature_names
+from strifle.report.masking import Masking
+from strifle.report.results import Results
+from strifle.report.tables import read_metrics
+from strifle.review.design import design_weights, effective_labels
+from strifle.runner.environment import given_threads
+from strifle.runner.stage import Files, taken
+from strifle.stages.plots import plots
+from strifle.stages.publishing import Publishing, Summary
+from strifle.store.files import PARTIAL
+from strifle.store.fits import load_predictions, was_evaluated
+from strifle.store.prepared import load_codings, load_components, load_weights
+
+if TYPE_CHECKING:
+    from strifle.report.figures import Figures
+
+_BORROWED: dict[str, type[pl.DataType]] = {"name": pl.String, "kind": pl.String}
+_BORROWED |= dict.fromkeys(["weight", "gain", "gain_low", "gain_high"], pl.Float64)
+
+
+class DrawReport(Publishing):
+    config: Config = taken(lambda config: config.without("simulation"))
+    effort = 6
+
+    def run(self, inputs: Files, outputs: Files) -> None:
+        # Planning imports this module too, and matplotlib is slow to import.
+        from strifle.report.page import render_page
+        from strifle.report.style import save_all
+
+        tables = _by_stem(inputs["tables"])
+        summary = self.summary(inputs)
+        shared = _by_name(outputs["summary"])
+        masked = _figures(inputs, _results(self.config, inputs, tables, summary, shared), summary)
+
+        tables |= _by_stem(inputs["unpooled"])
+        whole = Summary(Masking(0, inputs.read_table("flow")))
+        private = _by_name(outputs["unmasked"])
+        results = _results(self.config, inputs, tables, whole, private)
+        exact = replace(masked, results=results, masking=whole.masking)
+
+        # Drawing is most of this job, so a plot that the masking leaves alone is drawn once.
+        names = plots(self.config)
+        changed = [name for name in names if summary.masking.changes_plot(name)]
+        save_all(
+            [masked.draw(name) for name in names] + [exact.draw(name) for name in changed],
+            [_images(shared, name) for name in names]
+            + [_images(private, name) for name in changed],
+            given_threads(),
+        )
+        for name in set(names) - set(changed):
+            for image, copy in zip(_images(shared, name), _images(private, name), strict=True):
+                shutil.copyfile(image, copy)
+        for figures, paths in ((masked, shared), (exact, private)):
+            drawn = filter(figures.has_data, names)
+            images = {name: paths[f"{name}.png"].read_bytes() for name in drawn}
+            summary.write(paths["report.html"], render_page(figures.results, images))
+        outputs.write_json("ready", True)
+
+
+def _by_name(paths: list[Path]) -> dict[str, Path]:
+    return {path.name.removeprefix(PARTIAL): path for path in paths}
+
+
+def _by_stem(paths: list[Path]) -> dict[str, pl.DataFrame]:
+    return {path.stem: pl.read_parquet(path) for path in paths}
+
+
+def _images(paths: dict[str, Path], plot: str) -> list[Path]:
+    return [paths[f"{plot}.png"], paths[f"{plot}.pdf"]]
+
+
+def _figures(inputs: Files, results: Results, summary: Summary) -> "Figures":
+    from strifle.report.figures import Figures
+
+    people = inputs.read_table("people")
+    labelled = people.filter(population=summary.masking.target).drop_nulls("outcome")
+    methods = results.config["methods"]
+    return Figures(
+        results,
+        summary.masking,
+        labelled["outcome"].to_numpy(),
+        design_weights(labelled),
+        load_predictions(inputs, methods)[1] if was_evaluated(inputs) else {},
+        load_weights(inputs),
+        people["population"].to_numpy().astype(str),
+        load_components(inputs)[1],
+        pl.concat([pl.read_parquet(path) for path in inputs["points"]] or [pl.DataFrame()]),
+    )
+
+
+def _prior_variants(inputs: Files) -> dict[str, tuple[int, int]]:
+    if not inputs["prior_variants"]:
+        return {}
+    counts = pl.read_parquet(inputs.one("prior_variants"), columns=["prior", "used"])
+    counts = counts.group_by("prior").agg(pl.sum("used"), pl.len())
+    return {name: (used, listed) for name, used, listed in counts.iter_rows()}
+
+
+def _scan(inputs: Files, shown: Callable[[str, Any], Any]) -> dict[str, Any]:
+    about = inputs.read_json("screen")
+    leads = shown("screen.tsv", inputs.read_table("candidates"))["log10_p"]
+    counts = {"chosen": len(leads), "significant": (leads > -math.log10(5e-8)).sum()}
+    return counts | {"weakest": leads.min()} | {key: about[key] for key in ("tested", "inflation")}
+
+
+def _results(
+    config: Config,
+    inputs: Files,
+    tables: dict[str, pl.DataFrame],
+    summary: Summary,
+    paths: dict[str, Path],
+) -> Results:
+    """Write the tables that `paths` names, and gather all that the report may speak of."""
+
+    def shown(name: str, content: Any) -> Any:
+        if name in paths:
+            return summary.write(paths[name], content)
+        return summary.masked(name, content)
+
+    masking = summary.masking
+    people = inputs.read_table("people")
+    verdicts = inputs.read_table("verdicts")
+    if "variants.tsv" in paths:
+        shown("variants.tsv", verdicts.drop("row"))
+    if "matched_codes.tsv" in paths:
+        shown("matched_codes.tsv", inputs.read_table("matched_codes"))
+    metrics = phenotyping = discovered = None
+    if inputs["metrics"]:
+        metrics = shown("metrics.tsv", read_metrics(inputs.one("metrics")))
+        phenotyping = shown("phenotyping.json", inputs.read_json("phenotyping"))
+    if inputs["discovered"]:
+        discovered = shown("discovered_codes.tsv", inputs.read_table("discovered"))
+    tables = {name: shown(f"{name}.tsv", table) for name, table in tables.items()}
+    code_rule = tables.pop("code_rule", pl.DataFrame())
+    evaluated = was_evaluated(inputs)
+    effective = effective_labels(people) if "chance" in people else {}
+    notes = [line for path in inputs["notes"] for line in json.loads(path.read_bytes())]
+    return Results(
+        config=config.model_dump(mode="json", exclude={"simulation"}),
+        disease=config.disease,
+        within=config.timeline.within if config.timeline else "",
+        anchors=config.anchor_names,
+        flow=shown("cohort.tsv", inputs.read_table("flow")),
+        verdicts=verdicts,
+        covariates=len(feature_names(load_codings(inputs))),
+        surrogates=len(load_codings(inputs, "surrogates")),
+        components=load_components(inputs)[0],
+        markers=inputs.read_json("components")["markers"] if inputs["components"] else None,
+        scan=_scan(inputs, shown) if config.scans else {},
+        transfer=shown("transfer.json", inputs.read_json("transfer")),
+        mixing=inputs.read_json("mixing"),
+        borrowed=shown("borrowed.tsv", pl.DataFrame(inputs.read_json("borrowed"), _BORROWED)),
+        prior_variants=_prior_variants(inputs),
+        coefficients=shown("coefficients.tsv", inputs.read_table("coefficients")),
+        metrics=metrics if evaluated else None,
+        code_rule=code_rule,
+        phenotyping=phenotyping if evaluated else None,
+        effective_labels={name: masking.effective_size(n, name) for name, n in effective.items()},
+        discovered=discovered,
+        provenance=masking.provenance(inputs.read_json("provenance"), config.cohort.exclude),
+        notes=shown("notes.txt", list(dict.fromkeys(notes))),
+        tables=tables,
+        masked=masking.min_count > 0,
+    )
