@@ -37,6 +37,7 @@ class Results:
     provenance: dict[str, Any]
     notes: list[str]
     tables: dict[str, pl.DataFrame]  # the characteristics, and those of `assess`
+    unadjusted: str = ""  # why ancestry may explain what the variants add, or nothing
     masked: bool = False  # whether small counts are hidden: not in the owner's copy
 
     @property

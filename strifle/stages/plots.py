@@ -23,7 +23,7 @@ PLOTS: dict[str, Callable[[Config], bool]] = {
     "intervals": _has_intervals,
     "weights": lambda config: config.weights_sources and bool(config.cohort.sources),
     "borrowed": _borrows,
-    "ancestry": lambda config: bool(config.computed_pcs or config.given_pcs),
+    "ancestry": lambda config: bool(config.computed_pcs or config.given_pcs or config.lacks_pcs),
     "manhattan": lambda config: config.scans,
     "accuracy": lambda config: config.repeats > 0,
     "roc": _classifies,

@@ -148,6 +148,7 @@ def _results(
     evaluated = was_evaluated(inputs)
     effective = effective_labels(people) if "chance" in people else {}
     notes = [line for path in inputs["notes"] for line in json.loads(path.read_bytes())]
+    ancestry = inputs.read_json("components") if inputs["components"] else {}
     return Results(
         config=config.model_dump(mode="json", exclude={"simulation"}),
         disease=config.disease,
@@ -158,7 +159,8 @@ def _results(
         covariates=len(feature_names(load_codings(inputs))),
         surrogates=len(load_codings(inputs, "surrogates")),
         components=load_components(inputs)[0],
-        markers=inputs.read_json("components")["markers"] if inputs["components"] else None,
+        markers=ancestry.get("markers"),
+        unadjusted=ancestry.get("unadjusted", ""),
         scan=_scan(inputs, shown) if config.scans else {},
         transfer=shown("transfer.json", inputs.read_json("transfer")),
         mixing=inputs.read_json("mixing"),
