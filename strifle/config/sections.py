@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from strifle.cohort.options import (
     Cohort,
@@ -28,7 +28,7 @@ from strifle.method.options import (
     Tuning,
 )
 from strifle.method.pipeline import Uses
-from strifle.preprocessing.options import Standardize
+from strifle.preprocessing.options import LISTED_MIN_MAF, Standardize
 from strifle.readers.database.address import Located
 from strifle.readers.events.options import EventFiles, anchor_feature
 from strifle.readers.shards import expanded
@@ -168,11 +168,13 @@ class Config(Settings):
     def variants_in_use(self) -> VariantsInUse:
         if not self.genotypes or len(self.genotype_files) < 2:
             return VariantsInUse()
+        # Components that nobody asked for make do with the files that have everyone.
         candidates = [] if self.computed_pcs else self.candidates
         return VariantsInUse(candidates=candidates, include_x=self.genotypes.include_x)
 
     @property
     def computed_pcs(self) -> int:
+        """How many the user asks for."""
         return self.genotypes.pcs if self.genotypes and isinstance(self.genotypes.pcs, int) else 0
 
     @property
@@ -182,7 +184,7 @@ class Config(Settings):
 
     @property
     def lacks_pcs(self) -> bool:
-        """Whether it has variants, and does not say what to do about ancestry."""
+        """Whether it has variants, and leaves it to the data what to do about ancestry."""
         return bool(self.genotypes and self.genotypes.pcs is None)
 
     @property
@@ -215,6 +217,13 @@ class Config(Settings):
     def fit(self) -> FitSettings:
         sections = {key: value for key, value in self if key in FitSettings.model_fields}
         return FitSettings(family=self.outcome.family, **sections)
+
+    @field_validator("genotypes")
+    @classmethod
+    def _listed_variants_may_be_rare(cls, given: Genotypes | None) -> Genotypes | None:
+        if given and given.variants and "min_maf" not in given.model_fields_set:
+            return given.model_copy(update={"min_maf": LISTED_MIN_MAF})
+        return given
 
     @model_validator(mode="after")
     def _anchor_agrees(self) -> Self:

@@ -8,7 +8,7 @@ import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask, Singles, Texts, blocks_of
 from strifle.limits import require_few_features
-from strifle.preprocessing.options import Thresholds
+from strifle.preprocessing.options import NEAR_COPY, Thresholds
 from strifle.preprocessing.rare import few_carriers
 from strifle.readers.genotypes.identity import display_name, genome_order, locus_key
 from strifle.readers.genotypes.variants import chromosomes_in_use, is_multi_allelic
@@ -49,10 +49,12 @@ def filter_variants(
     target: str,
     thresholds: Thresholds,
     min_count: int = 0,
+    evidence: Floats | None = None,
 ) -> pl.DataFrame:
     """Every variant, with whether it is kept, why not, and its statistics by population.
 
-    They come in genome order. `row` is each one's place in `variants`.
+    They come in genome order. `row` is each one's place in `variants`. Of two that are
+    correlated, the one with more `evidence` is kept, or else the commoner in the target.
     """
     variants = variants.with_row_index("row").sort(genome_order(), maintain_order=True)
     rows = variants["row"].to_numpy().astype(np.intp)
@@ -92,9 +94,13 @@ def filter_variants(
     repeats = variants.select(~pl.when(passing).then(key).is_first_distinct()).to_series()
     drop(repeats.to_numpy(), "duplicate", "an earlier variant has this position and these alleles")
 
-    order = np.argsort(-tallies[target].maf, kind="stable")
+    strength = np.zeros(len(rows)) if evidence is None else evidence[rows]
+    order = np.lexsort((-tallies[target].maf, -strength))
     order = order[~np.isin(order, list(dropped))]
-    for i, partner, name, r in _prune(order, in_order, tallies, thresholds.max_correlation):
+    # A variant that only a source cannot tell from another still has its own worth in the target.
+    compared = tallies if thresholds.max_correlation else {target: tallies[target]}
+    limit = thresholds.max_correlation or NEAR_COPY
+    for i, partner, name, r in _prune(order, in_order, compared, limit):
         dropped[i] = ("correlation", f"r = {r:.4f} with {labels[partner]} in {name}")
 
     verdicts = [dropped.get(i, (None, None)) for i in range(len(variants))]

@@ -9,6 +9,7 @@ from strifle.cohort.genotyped import files_with_everyone
 from strifle.config import Config
 from strifle.errors import InputError, note
 from strifle.genome.clumping import MAX_R2, MOST_CLUMPED, clumped, to_clump
+from strifle.genome.evidence import with_evidence
 from strifle.genome.statistics import inflation
 from strifle.readers.genotypes import genotype_set
 from strifle.readers.genotypes.candidates import read_candidates
@@ -47,7 +48,8 @@ class ChooseVariants(Stage):
             about = {"tested": int(counts.sum()), "inflation": inflation(counts)}
             about["histogram"] = counts.tolist()
         elif (ranked := read_ranked(inputs.one("listed"), self.build, bool(self.screen))) is None:
-            chosen = read_candidates(inputs.one("listed"), self.build).variants
+            listed = read_candidates(inputs.one("listed"), self.build).variants
+            chosen = with_evidence(listed, inputs.one("listed"), self.build)
         else:
             chosen = self._leads(ranked, inputs)
             more = f" with p ≤ {UNASKED_P}. Set genotypes.screen to choose their number"

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from strifle.errors import InputError, listing, note
+from strifle.genome.evidence import evidence_for
 from strifle.limits import require_few_variants
 from strifle.preprocessing.options import Thresholds
 from strifle.preprocessing.snp_filter import filter_variants
@@ -28,6 +29,9 @@ class FilterVariants(Stage):
         require_few_variants(len(variants))
         if parts:
             _account_for_absences(self, inputs, variants)
+        evidence = None
+        if inputs["candidates"]:
+            evidence = evidence_for(variants, inputs.read_table("candidates"))
         verdicts = filter_variants(
             variants,
             StoredGenotypes(inputs["dosages"]).read,
@@ -35,6 +39,7 @@ class FilterVariants(Stage):
             self.target,
             self.thresholds,
             self.min_count,
+            evidence,
         )
         if parts and not verdicts["kept"].any():
             reasons = ", ".join(

@@ -1,0 +1,44 @@
+"""What a list of candidates says of each one's importance, by which the filter prunes."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from strifle.arrays import Floats
+from strifle.errors import InputError, collected_notes
+from strifle.readers.genotypes.candidates import Candidates
+from strifle.readers.genotypes.summary_statistics import read_ranked
+from strifle.readers.genotypes.variants import SCHEMA
+from strifle.readers.genotypes.weights import read_weights
+
+
+def with_evidence(candidates: pl.DataFrame, path: Path, build: str | None) -> pl.DataFrame:
+    """With the column `evidence`, if their file has p-values or weights."""
+    stated = _stated(path, build)
+    if stated is None:
+        return candidates
+    strongest = stated.group_by(*SCHEMA).agg(pl.max("evidence"))
+    return candidates.join(strongest, list(SCHEMA), "left", nulls_equal=True, maintain_order="left")
+
+
+def evidence_for(variants: pl.DataFrame, candidates: pl.DataFrame) -> Floats:
+    """Larger for a stronger one of the genotypes' `variants`, and 0 where nothing is known."""
+    known = candidates.select(pl.col("^(log10_p|evidence)$"))
+    if not known.width:
+        return np.zeros(len(variants))
+    rows = Candidates(candidates.select(*SCHEMA)).first_rows(variants)
+    return np.where(rows >= 0, known.to_series().fill_null(0).to_numpy()[rows], 0)
+
+
+def _stated(path: Path, build: str | None) -> pl.DataFrame | None:
+    """A list need have neither, so whatever its readers would say of them is of no account."""
+    with collected_notes():
+        with suppress(InputError):
+            ranked = read_ranked(path, build, required=True)
+            assert ranked is not None
+            return ranked.rename({"log10_p": "evidence"})
+        with suppress(InputError):
+            return read_weights([path], build).with_columns(evidence=pl.col("size").abs())
+    return None
