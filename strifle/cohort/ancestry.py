@@ -1,14 +1,16 @@
 """Which of a study's predictors are its principal components."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
 from strifle.cohort.selection import among
-from strifle.errors import InputError, listing, note
+from strifle.errors import InputError, listing
 
 _COMPONENT = re.compile(r"(?i)^(?:\w*?[_. ])?(?:pca?|ev|principal.?component)[_. ]?(\d{1,2})$")
+# Laboratory values and images have principal components too.
+_OF_ANCESTRY = re.compile(r"(?i)pca?[_. ]?\d|principal|anc|gen|gwas|snp|pop")
 
 
 def named_like_components(columns: Sequence[str]) -> list[str]:
@@ -32,11 +34,17 @@ def require_free_names(computed: Sequence[str], predictors: Sequence[str]) -> No
         )
 
 
-def note_no_components(predictors: Sequence[str]) -> None:
-    own = named_like_components(predictors)
-    fix = f"List {listing(own, 3)} under genotypes.pcs" if own else "Add genotypes.pcs: 10"
-    note(
-        "The study has variants and no principal components (PCs), so a variant may get credit for "
-        f"marking ancestry, and genetic_percentile may rank people by it. {fix}, or set pcs: 0 to "
-        "do without."
-    )
+def free_names(computed: Sequence[str], predictors: Sequence[str]) -> list[str]:
+    """For components that nobody asked for, which must not stop a study."""
+    taken = any(name.upper() in computed for name in predictors)
+    return [f"genetic_{name}" if taken else name for name in computed]
+
+
+def listed_components(predictors: Mapping[str, pl.DataType]) -> list[str]:
+    """The predictors whose names leave no doubt that they are components of ancestry."""
+    numbers = {
+        name: int(found[1])
+        for name, kind in predictors.items()
+        if kind.is_numeric() and (found := _COMPONENT.match(name)) and _OF_ANCESTRY.match(name)
+    }
+    return sorted(numbers, key=numbers.__getitem__) if 1 in numbers.values() else []

@@ -10,18 +10,30 @@ import polars as pl
 from strifle.arrays import Floats, Indices, Mask, Singles, Texts, blocks_of
 from strifle.errors import InputError
 from strifle.genome.kinship import unrelated
+from strifle.genome.spectrum import is_local, noise_edge, projection_shrinkage
 from strifle.preprocessing.linkage import linkage_sample
 from strifle.readers.genotypes.calls import Calls, Chosen
 
 Each = Callable[..., Iterable[Any]]
 
 MOST_FITTED = 10_000  # people; everyone else is projected
+LEAST_MARKERS = 100  # a component of fewer may be no more than the effect of a few
+_USUAL = 10
+_BULK = 20  # an eigenvalue so far down is taken for noise
 _PEOPLE_FOR_EACH = 5
 _PASSES, _TOLERANCE = 10, 0.002
 _WORK, _WIDEST = 2e9, 100  # a small study can afford a wider block, which settles sooner
 _REFITS, _FEWEST_BEHIND, _OUTLYING = 4, 5, 4
 _MOSTLY_NOISE = 0.5  # a component's shrinkage is at least its squared correlation with the truth
 _MEAN_DECIMALS = 3  # more would give each variant's number of calls
+
+
+class TooLittleError(InputError):
+    """The genotypes do not allow components. That is a stop only if they were asked for."""
+
+    def __init__(self, why: str, advice: str) -> None:
+        super().__init__(f"{why[0].upper()}{why[1:]}. {advice}")
+        self.why = why
 
 
 @dataclass(frozen=True)
@@ -57,24 +69,42 @@ def people_to_fit(population: Texts) -> Indices:
     return np.sort(np.concatenate(chosen))
 
 
-def fit_components(markers: Calls, count: int, min_count: int = 0, each: Each = map) -> Components:
+def fit_components(
+    markers: Calls, count: int | None, min_count: int = 0, each: Each = map
+) -> Components:
     """To the unrelated samples, less those who stand so far apart as to have a component of their
-    own. Its loadings would spell out their genotypes."""
+    own. Its loadings would spell out their genotypes.
+
+    With no `count`, it gives those of the first ten that show ancestry, which may be none.
+    """
+    if len(markers) < LEAST_MARKERS:
+        raise TooLittleError(
+            f"the genotypes have {len(markers):,} common, unlinked SNPs, and principal components "
+            f"need {LEAST_MARKERS}",
+            "Give the whole genome's files, or set genotypes.pcs to the cohort columns that hold "
+            "your own components.",
+        )
     fitted = unrelated(markers)
     for refits_left in range(_REFITS, -1, -1):
-        if len(fitted) < _PEOPLE_FOR_EACH * count:
-            raise InputError(
-                f"The study has too few unrelated people for {count} principal components, which "
-                f"need {_PEOPLE_FOR_EACH} each. Lower genotypes.pcs."
+        needed = _PEOPLE_FOR_EACH * count if count else _BULK + _USUAL
+        if len(fitted) < needed:
+            raise TooLittleError(
+                f"the study has too few unrelated people, and the principal components need "
+                f"{needed}",
+                "Lower genotypes.pcs.",
             )
         matrix = _Standardised(markers.hard_calls(fitted), each)
-        values, vectors = _leading(matrix, count)
+        values, vectors = _leading(matrix, count or _USUAL)
+        kept = np.arange(count) if count else _of_ancestry(values, vectors, matrix, markers)
+        values = values[kept]
+        vectors = vectors[:, kept]
         most = max(1 / max(min_count, _FEWEST_BEHIND), _OUTLYING**2 / len(fitted))
         apart = (vectors**2 > most).any(axis=1)
         if not apart.any() or not refits_left:
             break
         fitted = fitted[~apart]
 
+    count = len(values)
     people = len(fitted)
     vectors *= np.where((vectors**3).sum(axis=0) < 0, -1, 1)  # whichever allele a file counts
     loadings = matrix.times(vectors) * matrix.scales[:, None] * (people**0.5 / values)
@@ -88,17 +118,11 @@ def fit_components(markers: Calls, count: int, min_count: int = 0, each: Each = 
     return Components(variants, fitted, correction, noise * people / values / shrinkage**2)
 
 
-def projection_shrinkage(eigenvalues: Floats, ratio: float) -> Floats:
-    """By Lee, Zou and Wright (2010), from eigenvalues in units of the noise's variance, and the
-    number of variants for each person. Those that noise could give are taken at its limit."""
-    middle = np.maximum(eigenvalues, (1 + ratio**0.5) ** 2) + 1 - ratio
-    true = (middle + np.sqrt((middle**2 - 4 * (middle - 1 + ratio)).clip(min=0))) / 2
-    return np.asarray((true - 1) / (true + ratio - 1))
-
-
 def shows_structure(components: Components, scores: Floats) -> Mask:
     """Whether each component varies at least twice as much as noise would, among these people."""
-    return np.asarray(scores.var(axis=0) > 2 * components.noise)
+    known = scores[~np.isnan(scores).any(axis=1)]
+    spread = known.var(axis=0) if len(known) else 0
+    return np.asarray(spread > 2 * components.noise)
 
 
 class _Standardised:
@@ -129,8 +153,20 @@ class _Standardised:
         return np.asarray(sum(self._each(of, self._parts), np.zeros(columns.shape)))
 
 
+def _of_ancestry(values: Floats, vectors: Floats, matrix: _Standardised, markers: Calls) -> Indices:
+    """The places of the components that stand out from noise, and are not those of one region."""
+    edge = noise_edge(values, matrix.total, matrix.people, len(markers))
+    # The linkage that pruning leaves widens the noise's spectrum, by an amount that is not known.
+    bar = np.clip(1.25 * values[_BULK - 1], 1.15 * edge, 2 * edge)
+    high = np.flatnonzero(values[:_USUAL] > bar)[: matrix.people // _PEOPLE_FOR_EACH]
+    return high[~is_local(matrix.times(vectors[:, high]), markers.variants["chromosome"])]
+
+
 def _leading(matrix: _Standardised, count: int) -> tuple[Floats, Floats]:
-    """The largest eigenvalues and their vectors, by block Lanczos iteration."""
+    """The largest eigenvalues and their vectors, by block Lanczos iteration.
+
+    More values follow those that were asked for, and are rougher.
+    """
     people = matrix.people
     width = min(people, max(2 * count, 16, min(_WIDEST, int(_WORK / people / len(matrix.means)))))
     block = np.random.default_rng(0).normal(size=(people, width))
@@ -139,11 +175,11 @@ def _leading(matrix: _Standardised, count: int) -> tuple[Floats, Floats]:
         new = np.linalg.qr(np.hstack([basis, block]))[0][:, basis.shape[1] :]
         block = matrix.gram_times(new)
         basis, images = np.hstack([basis, new]), np.hstack([images, block])
-        values, rotation = (
-            part[..., ::-1][..., :count] for part in np.linalg.eigh(basis.T @ images)
-        )
+        spectrum, rotation = (part[..., ::-1] for part in np.linalg.eigh(basis.T @ images))
+        values = spectrum[:count]
+        rotation = rotation[:, :count]
         vectors = basis @ rotation
         errors = np.linalg.norm(images @ rotation - vectors * values, axis=0)
         if (errors <= _TOLERANCE * values).all():
             break
-    return values, vectors
+    return spectrum, vectors

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Indices
-from strifle.errors import InputError, note
 from strifle.genome.clumping import in_genome_order, unlinked
 from strifle.limits import require_short_listing
 from strifle.preprocessing.rare import few_carriers
@@ -22,7 +21,7 @@ from strifle.readers.genotypes.variants import (
 )
 
 COMMON_VARIANTS = 60_000  # are taken from all over the genome, and then pruned
-LEAST_VARIANTS, ENOUGH_VARIANTS = 100, 2000
+ENOUGH_VARIANTS = 2000
 _MOST_TRIED = 2_000_000
 _LEAST_MAF, _LEAST_CALL_RATE = 0.05, 0.95
 _MAX_R2 = 0.2
@@ -38,19 +37,7 @@ def ancestry_markers(files: Sequence[tuple[GenotypeFile, Indices]], min_count: i
     key = pl.when(pl.col("position") > 0).then(locus_key()).otherwise("id")
     calls = calls.take(np.flatnonzero(calls.variants.select(key.is_unique()).to_series()))
     maf = calls.tally(Chosen(calls.samples, np.arange(calls.samples))).maf
-    calls = calls.take(unlinked(calls, maf, _MAX_R2))
-    if len(calls) < LEAST_VARIANTS:
-        raise InputError(
-            f"The genotypes have {len(calls):,} common, unlinked SNPs, and principal components "
-            f"need {LEAST_VARIANTS}. Give the whole genome's files, or set genotypes.pcs to the "
-            "cohort columns that hold your own components."
-        )
-    if len(calls) < ENOUGH_VARIANTS:
-        note(
-            f"The principal components rest on only {len(calls):,} variants, so they measure "
-            "ancestry roughly. Give the whole genome's files."
-        )
-    return calls
+    return calls.take(unlinked(calls, maf, _MAX_R2))
 
 
 def _common(files: Sequence[tuple[GenotypeFile, Indices]], min_count: int) -> Iterator[Calls]:

@@ -123,6 +123,7 @@ rule principal_components:
     """Compute everyone's principal components of ancestry."""
     input:
         people=STAGES / "extract/people.parquet",
+        predictors=STAGES / "extract/predictors.parquet",
         made=made_by_rules(PrincipalComponents),
     output:
         scores=STAGES / "components/scores.parquet",

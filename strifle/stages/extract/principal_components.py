@@ -5,9 +5,11 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
+from strifle.cohort.ancestry import free_names, listed_components, require_free_names
 from strifle.cohort.genotyped import files_with_everyone
 from strifle.config import Config
 from strifle.genome.components import (
+    TooLittleError,
     component_names,
     fit_components,
     people_to_fit,
@@ -23,43 +25,66 @@ from strifle.runner.stage import Files, Stage, taken
 
 class PrincipalComponents(Stage):
     target: str = taken(lambda config: config.cohort.target)
-    count: int = taken(lambda config: config.computed_pcs)
+    count: int = taken(lambda config: config.computed_pcs)  # or 0, to leave it to the data
     min_count: int = taken(lambda config: config.report.min_count)
     effort = 4
 
     @staticmethod
     def wanted(config: Config) -> bool:
-        return config.computed_pcs > 0
+        return config.computed_pcs > 0 or config.lacks_pcs
 
     @staticmethod
     def reads(config: Config, **wildcards: str) -> Files:
-        genotypes = config.genotype_files if config.computed_pcs else []
+        genotypes = config.genotype_files if PrincipalComponents.wanted(config) else []
         return Files(genotypes=genotypes, companions=[*chain(*map(genotype_set, genotypes))])
 
     def run(self, inputs: Files, outputs: Files) -> None:
-        people, cores, names = (
-            inputs.read_table("people"),
-            given_threads(),
-            component_names(self.count),
-        )
+        predictors = pl.read_parquet_schema(inputs.one("predictors"))
+        require_free_names(component_names(self.count), list(predictors))
+        about: dict[str, object] = {"markers": None, "computed": False, "unadjusted": ""}
+        for name in ("loadings", "projected", "scores"):
+            outputs.write_table(name, pl.DataFrame())
+        about["listed"] = [] if self.count else listed_components(predictors)
+        try:
+            if not about["listed"]:
+                about |= self._compute(inputs, outputs, list(predictors))
+        except TooLittleError as error:
+            if self.count:
+                raise
+            about["unadjusted"] = error.why
+        outputs.write_json("about", about)
+
+    def _compute(self, inputs: Files, outputs: Files, predictors: list[str]) -> dict[str, object]:
+        people = inputs.read_table("people")
         population = people["population"].to_numpy().astype(str)
-        files, chosen = (
-            files_with_everyone(inputs["genotypes"], people["id"]),
-            people_to_fit(population),
-        )
+        files = files_with_everyone(inputs["genotypes"], people["id"])
+        chosen = people_to_fit(population)
         with shared_out() as each:
             markers = ancestry_markers(
                 [(file, rows[chosen]) for file, rows in files], self.min_count
             )
-            found = fit_components(markers, self.count, self.min_count, each)
+            found = fit_components(markers, self.count or None, self.min_count, each)
         del markers
-        match = Match(found.variants.with_columns(effect_is_ref=False), [file for file, _ in files])
-        projected, inbreeding = project(found.variants, names, match, people["id"], cores)
+        about: dict[str, object] = {"markers": len(found.variants)}
+        usual = component_names(len(found.noise))
+        if not usual:
+            return about
+
+        names = free_names(usual, predictors)
+        loadings = found.variants.rename(dict(zip(usual, names, strict=True)))
+        match = Match(loadings.with_columns(effect_is_ref=False), [file for file, _ in files])
+        projected, inbreeding = project(loadings, names, match, people["id"], given_threads())
         scores = np.column_stack([*projected.values()])
         scores[chosen[found.fitted]] /= found.correction
-        in_target = scores[(population == self.target) & ~np.isnan(scores).any(axis=1)]
-        structured = np.array(names)[shows_structure(found, in_target)].tolist()
-        outputs.write_table("loadings", found.variants)
+        structure = {
+            name: shows_structure(found, scores[population == name])
+            for name in np.unique(population)
+        }
+        # Each population is fitted apart, so what only tells them apart adjusts for nothing.
+        if not self.count and not np.any([*structure.values()]):
+            return about
+        outputs.write_table("loadings", loadings)
         outputs.write_table("projected", pl.DataFrame(projected | {"inbreeding": inbreeding}))
         outputs.write_table("scores", pl.DataFrame(scores, names, orient="row").fill_nan(None))
-        outputs.write_json("about", {"markers": len(found.variants), "structured": structured})
+        structured = np.array(names)[structure[self.target]].tolist()
+        return about | {"computed": True, "structured": structured}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from strifle.cohort.ancestry import given_components, note_no_components, require_free_names
+from strifle.cohort.ancestry import given_components
 from strifle.cohort.features import find_anchor, study_codings
 from strifle.cohort.selection import anchor_columns
 from strifle.method.study import Anchor
@@ -25,7 +25,6 @@ class Transform(Stage):
     discovered: bool = taken(lambda config: config.anchored and not config.surrogates.anchor)
     utilization: str | None = taken(lambda config: config.surrogates.utilization)
     given_pcs: list[str] = taken(lambda config: config.given_pcs)
-    lacks_pcs: bool = taken(lambda config: config.lacks_pcs)
 
     def run(self, inputs: Files, outputs: Files) -> None:
         predictors, surrogates = (inputs.read_table(n) for n in ("predictors", "surrogates"))
@@ -59,18 +58,12 @@ class Transform(Stage):
 
         One that is only noise in the target adjusts for nothing, and few labels cannot afford it.
         """
-        if self.lacks_pcs:
-            note_no_components(predictors.columns)
-        if not inputs["components"]:
-            names = given_components(self.given_pcs, predictors)
+        about = inputs.read_json("about") if inputs["about"] else {}
+        if not about.get("computed"):
+            names = about.get("listed") or given_components(self.given_pcs, predictors)
             return predictors, names, names
         computed = inputs.read_table("components")
-        require_free_names(computed.columns, predictors.columns)
-        return (
-            predictors.hstack(computed),
-            computed.columns,
-            inputs.read_json("about")["structured"],
-        )
+        return predictors.hstack(computed), computed.columns, about["structured"]
 
     def _anchor(self, surrogates: pl.DataFrame, codings: Sequence[Coding]) -> Anchor | None:
         # Discovery counts no anchor that is excluded, or that matched no event.
