@@ -7,7 +7,7 @@ from strifle.errors import ConvergenceWarning, InputError, StrifleWarning
 
 if TYPE_CHECKING:
     from strifle.estimators import StrifleClassifier, StrifleRegressor
-    from strifle.model.saved import load_model
+    from strifle.model.saved import load_model, save_model
     from strifle.model.scoring import score
     from strifle.runner.catalog import snakefile
 
@@ -19,6 +19,7 @@ __all__ = [
     "StrifleRegressor",
     "StrifleWarning",
     "load_model",
+    "save_model",
     "score",
     "snakefile",
 ]
@@ -28,6 +29,7 @@ _HOMES = {
     "StrifleClassifier": "strifle.estimators",
     "StrifleRegressor": "strifle.estimators",
     "load_model": "strifle.model.saved",
+    "save_model": "strifle.model.saved",
     "score": "strifle.model.scoring",
     "snakefile": "strifle.runner.catalog",
 }

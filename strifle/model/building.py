@@ -68,7 +68,7 @@ def saved_model(
 def with_ancestry(
     model: RiskModel, ancestry: Ancestry | None, distribution: ScoreDistribution | None
 ) -> RiskModel:
-    """A distribution that the variants' means give anyway is left out, so that format 1 serves."""
+    """A distribution that the variants' means give anyway is left out."""
     if distribution and distribution.is_like(ScoreDistribution.of_unlinked(model.variant_table())):
         distribution = None
     return model.model_copy(update={"ancestry": ancestry, "score_distribution": distribution})

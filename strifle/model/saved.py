@@ -1,12 +1,14 @@
 """The saved model: all that is needed to predict a new person's risk."""
 
+import hashlib
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import polars as pl
-from pydantic import BaseModel, ValidationError, model_validator
+from pydantic import BaseModel, ValidationError, model_serializer, model_validator
 
 from strifle.errors import InputError
 from strifle.model.ancestry import Ancestry
@@ -18,8 +20,10 @@ from strifle.model.timeline import SavedTimeline
 from strifle.preprocessing.encoding import Coding, feature_names
 from strifle.settings import FamilyName
 
-FORMAT_VERSION = 2
-_SECOND_FORMAT = {"ancestry", "score_distribution", "timeline"}
+FORMAT_VERSION = 3
+_FIRST_WITH_CHECKSUM = 3
+_CHECKSUM = "checksum"
+_OPTIONAL_PARTS = ("ancestry", "score_distribution", "timeline")
 
 
 class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -27,7 +31,7 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
 
     Attributes
     ----------
-    format_version : the version of the file's layout: 1 unless it needs a part of format 2.
+    format_version : the version of the file's layout. From 3 on, the file has a checksum.
     strifle_version : the release that fitted it.
     title : the name of the data, from `report.title`, or None.
     method : the method's name, as in the config's `methods`.
@@ -46,7 +50,7 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     timeline : the horizon and the code lists, or None for a model of existing disease.
     """
 
-    format_version: Literal[1, 2] = 1
+    format_version: Literal[1, 2, 3] = 1
     strifle_version: str
     title: str | None
     method: str
@@ -90,6 +94,20 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         # A fit counts the allele that its genotypes count, which is ALT if they keep the order.
         return table.with_columns(effect_is_ref=False)
 
+    @model_serializer(mode="wrap", when_used="json")
+    def _with_checksum(self, plain: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """So that `model_dump_json` also gives a file that opens."""
+        content = plain(self)
+        if self.format_version >= _FIRST_WITH_CHECKSUM:
+            content[_CHECKSUM] = _checksum(content)
+        return content
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_checksum(cls, given: Any) -> Any:
+        """It belongs to a file, and `load_model` checks it."""
+        return _sealed_part(given) if isinstance(given, dict) else given
+
     @model_validator(mode="after")
     def _terms_follow_columns(self) -> Self:
         if feature_names(self.columns) != [term.name for term in self.covariates]:
@@ -106,19 +124,24 @@ def with_variants(model: RiskModel, columns: pl.DataFrame) -> RiskModel:
     return model.model_copy(update={"variants": as_terms(columns)})
 
 
-def save_model(model: RiskModel, path: Path) -> None:
-    """Write it in the oldest format that can hold it."""
+def save_model(model: RiskModel, path: str | os.PathLike[str]) -> None:
+    """Write a model with a new checksum, as is needed after any change to it.
+
+    Parameters
+    ----------
+    model : a model from `load_model`, or a changed copy from its `model_copy(update=...)`.
+    path : the JSON file to write.
+    """
+    absent = {name for name in _OPTIONAL_PARTS if getattr(model, name) is None}
+    changes: dict[str, Any] = {"format_version": FORMAT_VERSION}
     is_large = len(model.variants) > MOST_LISTED
-    absent = {name for name in _SECOND_FORMAT if getattr(model, name) is None}
-    is_second = is_large or absent != _SECOND_FORMAT or any(one.spread for one in model.columns)
-    model = model.model_copy(update={"format_version": 2 if is_second else 1})
     if is_large:
-        content = model.model_dump(mode="json", exclude={"variants", *absent})
+        changes["variants"] = []
+    content = model.model_copy(update=changes).model_dump(mode="json", exclude=absent)
+    if is_large:
         content["variants"] = compressed(as_columns(model.variants))
-        text = json.dumps(content, indent=2, ensure_ascii=False)
-    else:
-        text = model.model_dump_json(indent=2, exclude=absent)
-    path.write_text(text + "\n", "utf-8")
+        content[_CHECKSUM] = _checksum(content)
+    Path(path).write_text(json.dumps(content, indent=2, ensure_ascii=False) + "\n", "utf-8")
 
 
 def load_model(path: str | os.PathLike[str]) -> RiskModel:
@@ -130,7 +153,7 @@ def load_model(path: str | os.PathLike[str]) -> RiskModel:
 
     Raises
     ------
-    InputError : if the file cannot be read, is damaged, or comes from a newer format.
+    InputError : if the file cannot be read, is damaged or edited, or comes from a newer format.
     """
     try:
         content = json.loads(Path(path).read_bytes())
@@ -146,9 +169,28 @@ def load_model(path: str | os.PathLike[str]) -> RiskModel:
             f"{path} has format_version {version}, from a newer strifle. "
             f"This one reads up to {FORMAT_VERSION}: upgrade it."
         )
+    is_sealed = version >= _FIRST_WITH_CHECKSUM or _CHECKSUM in content
+    if is_sealed and content.get(_CHECKSUM) != _checksum(content):
+        raise InputError(
+            f"{path} is damaged, or was changed after it was saved: it does not match its "
+            "checksum. Copy it again. To change a model on purpose, use strifle.save_model."
+        )
     try:
         return RiskModel.model_validate(content)
     except ValidationError as error:
         first = error.errors()[0]
         where = ".".join(map(str, first["loc"])) or "the model"
         raise InputError(f"{path} is damaged ({where}: {first['msg']}). Copy it again.") from None
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    """Of what the file says, whatever its layout, its order of keys and its spelling of numbers."""
+    # Other programs write 1.0 as 1, and -0.0 as 0.
+    numbers = json.loads(
+        json.dumps(_sealed_part(content)), parse_int=float, parse_float=lambda n: float(n) + 0.0
+    )
+    return hashlib.sha256(json.dumps(numbers, sort_keys=True).encode()).hexdigest()
+
+
+def _sealed_part(content: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in content.items() if key != _CHECKSUM}

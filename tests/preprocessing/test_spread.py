@@ -99,7 +99,7 @@ def test_a_saved_model_a_prior_and_an_estimator_all_notice(tmp_path):
     people.to_csv(tmp_path / "cohort.csv", index=False)
     strifle("run", write_config(tmp_path, settings, methods=["sup"], evaluation={"repeats": 0}))
     path = (tmp_path / "results/summary/models/sup.json").rename(tmp_path / "sup.json")
-    assert json.loads(path.read_bytes())["format_version"] == 2
+    assert json.loads(path.read_bytes())["format_version"] == 3
     model, estimator = load_model(path), StrifleRegressor(method="sup", cv=3).fit(X, y)
     other = people.assign(glucose=people["glucose"] / 18)
     for predict in (lambda new: score(model, new), lambda new: estimator.predict(new[X.columns])):
