@@ -1,6 +1,7 @@
 """How each model's genetic score is spread, and where the study's people lie in ancestry."""
 
 import numpy as np
+import polars as pl
 
 from strifle.arrays import Floats, blocks_of
 from strifle.config import Config
@@ -38,8 +39,8 @@ class ScoreDistributions(Stage):
         }
         if names:
             forms, loadings, most = [components], None, None
-            if inputs["loadings"]:
-                projected = inputs.read_table("projected")
+            projected = inputs.read_table("projected") if inputs["projected"] else pl.DataFrame()
+            if len(projected):  # and not the cohort's own components
                 forms.append(projected[names].to_numpy())
                 most = most_inbreeding(projected["inbreeding"].to_numpy())
                 loadings = Loadings.of(inputs.read_table("loadings"))
