@@ -69,4 +69,5 @@ class Models(Publishing):
         # The columns are always there, so that programs can count on them.
         blanks = {name: pl.lit(None, pl.Float64) for name in INTERVAL_COLUMNS if name not in table}
         table = table.drop("place").with_columns(**blanks)
-        outputs.write_table("coefficients", summary.write(outputs.one("table"), table))
+        summary.write(outputs.one("table"), table)
+        outputs.write_table("coefficients", table)
