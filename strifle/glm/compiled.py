@@ -1,11 +1,14 @@
 """How the solver's kernels are compiled.
 
-They allocate nothing and are plain loops, which keeps the first run's compiling short. numba's
-cache watches only a kernel's own file, so delete `__pycache__` after changing what one imports.
+They allocate nothing and are plain loops, which keeps the first run's compiling short. A kernel may
+use only what is in its own file or in this folder, since its cache watches those.
 """
 
+import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -20,10 +23,20 @@ _OPTIONS: dict[str, Any] = {
 
 
 def compiled(kernel: Kernel) -> Kernel:
-    fast = njit(nogil=True, **_OPTIONS)(kernel)
+    fast: Any = njit(nogil=True, **_OPTIONS)(kernel)
     with suppress(RuntimeError):  # with nowhere to write, each process compiles afresh
         fast.enable_caching()
+        # numba watches only the kernel's own file, and pip leaves its cache there in an upgrade.
+        fast._cache._cache_file._source_stamp = _sources_digest(kernel.__code__.co_filename)
     return cast(Kernel, fast)
+
+
+@cache
+def _sources_digest(own_file: str) -> str:
+    digest = hashlib.sha256()
+    for path in (Path(own_file), *sorted(Path(__file__).parent.glob("*.py"))):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
 
 
 def inlined(part: Kernel) -> Kernel:
