@@ -21,7 +21,7 @@ test-all: test  ## Run those, and then the others
 
 floors: $(INSTALLED)  ## Run the readers' tests on the lowest versions that pyproject.toml allows
 	$(PYTHON) -m venv $(FLOORS)
-	grep -oE '"[][a-z0-9-]+>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(FLOORS)/lowest.txt
+	grep -oE '"[][a-z0-9-]+>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(FLOORS)/lowest.txt
 	$(FLOORS)/bin/pip install --quiet --constraint $(FLOORS)/lowest.txt --editable '.[test]'
 	$(FLOORS)/bin/pytest -n 2 --dist loadgroup tests/readers tests/model tests/cohort
 

@@ -22,6 +22,7 @@ dependencies:
   - typer>=0.19
   - pip
   # pip adds Snakemake and the genotype readers, which conda-forge lacks (its `bgen` is another
-  # library), and polars, which it has in too old a version.
+  # library), and polars, which it has in too old a version. It takes their bounds, such as
+  # Snakemake's upper one, from pyproject.toml.
   - pip:
       - .
