@@ -1,5 +1,6 @@
 """The commands and their options. Each imports what it needs, so that --help is instant."""
 
+import re
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -7,6 +8,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from strifle import __version__
+from strifle.errors import InputError
 from strifle.runner.catalog import STAGES
 from strifle.runner.environment import limit_threads
 
@@ -23,9 +25,26 @@ Cores = Annotated[
 ]
 
 
+def _for_one_study(arguments: list[str] | None) -> list[str] | None:
+    """Snakemake would merge a second config into the first, whose results would then be shown."""
+    if arguments and not arguments[0].startswith("-"):
+        raise InputError(
+            f"{arguments[0]} is one argument too many. A command takes only one config, so give "
+            "each study a command of its own. Snakemake's options go after --."
+        )
+    for argument in arguments or ():
+        if option := re.match(r"--config\w*|-[a-z]*C", argument):
+            raise InputError(
+                f"{option[0]} would make Snakemake run another study than the one that is checked "
+                "and shown. A command takes only one config, so put the settings in that."
+            )
+    return arguments
+
+
 Profile = Annotated[str | None, typer.Option(help="slurm, or a Snakemake profile of your own.")]
 SnakemakeArgs = Annotated[
-    list[str] | None, typer.Argument(metavar="[-- SNAKEMAKE ARGS]", show_default=False)
+    list[str] | None,
+    typer.Argument(metavar="[-- SNAKEMAKE ARGS]", show_default=False, callback=_for_one_study),
 ]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from strifle.cli.databases import read_databases
-from strifle.cli.display import console
+from strifle.cli.display import console, show_notes
 from strifle.cli.snakemake import run_snakemake, snakemake_command, snakemake_environment
 from strifle.config import Config, load_config
 from strifle.errors import InputError, collected_notes, suggestion
@@ -59,6 +59,7 @@ def run_study(
     if "all" in targets and reported:
         show_results(config)
     else:
+        show_notes(seen.notes)
         console.print(f"Results are in {config.output}")
 
 

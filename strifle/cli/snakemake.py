@@ -15,7 +15,14 @@ from strifle.limits import available_cores
 from strifle.runner.catalog import WORKFLOW
 from strifle.runner.environment import cache_settings
 from strifle.runner.launch import SNAKEMAKE, supervised
-from strifle.runner.logs import DISK_FULL, errors_in, is_disk_full, is_unfinished
+from strifle.runner.logs import (
+    DISK_FULL,
+    ERROR_HEADING,
+    NOTE_HEADING,
+    errors_in,
+    is_disk_full,
+    is_unfinished,
+)
 from strifle.runner.warm import warm_process
 from strifle.store.output_folder import finished_cleanly, run_lock
 
@@ -33,7 +40,8 @@ def snakemake_command(
         command += ["--scheduler", "greedy"]  # the default starts a solver for each choice
     if cores or not profile:
         command += ["--cores", str(cores or available_cores())]
-    return [*command, "--rerun-incomplete"]
+    # An empty --config overrules a profile's, which would make this another study.
+    return [*command, "--config", "--rerun-incomplete"]
 
 
 def snakemake_environment(output: Path, warm: bool) -> AbstractContextManager[dict[str, str]]:
@@ -47,6 +55,15 @@ class Seen:
     lines: list[str] = field(default_factory=list)
     failed_logs: list[str] = field(default_factory=list)
     finished: int = 0
+
+    def headed(self, heading: str) -> list[str]:
+        """What the workflow itself has said under that heading."""
+        said = (line.removeprefix(heading) for line in self.lines if line.startswith(heading))
+        return list(dict.fromkeys(line.strip() for line in said))
+
+    @property
+    def notes(self) -> list[str]:
+        return self.headed(NOTE_HEADING)
 
 
 def run_snakemake(command: Sequence[str], output: Path, environment: Mapping[str, str]) -> Seen:
@@ -77,6 +94,7 @@ def _say_stopping() -> None:
 def _explain(seen: Seen, output: Path, log: Path) -> None:
     text = "".join(seen.lines)
     messages = errors_in([output / path for path in seen.failed_logs])
+    messages = messages or seen.headed(ERROR_HEADING)
     if DISK_FULL in text or is_disk_full(text):
         messages = [DISK_FULL]
     elif "LockException" in text:

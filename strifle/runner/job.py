@@ -16,8 +16,8 @@ from pydantic import TypeAdapter
 from strifle.errors import InputError, collected_notes
 from strifle.runner.catalog import stage_of
 from strifle.runner.environment import cache_settings, limit_threads
-from strifle.runner.logs import DISK_FULL, ERROR_HEADING, is_disk_full
-from strifle.runner.watching import stamp_of
+from strifle.runner.logs import DISK_FULL, ERROR_HEADING, NOTE_HEADING, is_disk_full
+from strifle.runner.watching import holding_still, stamp_of
 from strifle.store.files import Files, staged
 from strifle.store.output_folder import record_finish
 
@@ -70,17 +70,20 @@ def _run(task: dict[str, Any], log: TextIO) -> None:
     started = time.perf_counter()
     print(json.dumps(task["tracked"], indent=2), file=log, flush=True)
     kind, reads = stage_of(task["tracked"]["rule"]), Files.of(task["reads"])
-    with staged(Files.of(task["outputs"])) as outputs, collected_notes() as notes:
+    with (
+        staged(Files.of(task["outputs"])) as outputs,
+        holding_still(reads),
+        collected_notes() as notes,
+    ):
         if "stamp" in outputs:
-            outputs.write_json(
-                "stamp", stamp_of(reads, task["tracked"]["token"], kind.checksums_up_to)
-            )
+            stamp = stamp_of(reads, task["tracked"]["token"], kind.checksums_up_to)
+            outputs.write_json("stamp", stamp | {"rule": kind.rule, "wildcards": task["wildcards"]})
         stage = TypeAdapter(kind).validate_python(task["settings"])
         stage.run(Files(Files.of(task["inputs"]) | reads), outputs)
         if "notes" in outputs:
             outputs.write_json("notes", notes)
     for note in notes:
-        print(f"Note: {note}", file=log)
+        print(f"{NOTE_HEADING}{note}", file=log)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # bytes on macOS, and kB on Linux
     print(f"Peak memory: {peak >> (20 if sys.platform == 'darwin' else 10)} MB.", file=log)
     print(f"Finished in {time.perf_counter() - started:.1f} s.", file=log)

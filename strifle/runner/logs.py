@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 ERROR_HEADING = "Error: "
+NOTE_HEADING = "Note: "
 DISK_FULL = (
     "The disk or your quota is full. Free some space and run again: finished steps are kept."
 )

@@ -48,6 +48,7 @@ class Task:
     def command(self, wildcards: Any, input: Any, output: Any) -> list[str]:
         """A task's file is named by its content, so planning never disturbs a run in progress."""
         task = {"tracked": self.tracked(wildcards), "settings": self._settings(wildcards, str)}
+        task["wildcards"] = dict(wildcards.items())
         files = {"reads": self._reads(**wildcards), "inputs": input, "outputs": output}
         text = json.dumps(task | {k: Files.of(v) for k, v in files.items()}, default=str)
         path = self.output / ".tasks" / f"{self.stage.rule}.{_digest(text)}.json"

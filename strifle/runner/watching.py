@@ -6,11 +6,17 @@ Dates would not do: a copy makes every file look new, and an older file can be c
 import hashlib
 import json
 import sys
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from strifle.errors import InputError, listing
+from strifle.runner.catalog import stage_of
 from strifle.store.files import Files, staged
+
+if TYPE_CHECKING:
+    from strifle.config import Config
 
 _ALWAYS_READ = 1 << 20
 # Biobank genotypes run to terabytes, so a very large file is known by its size and its start.
@@ -44,8 +50,44 @@ def token(reads: Files, stamp: Path) -> str:
     return hashlib.sha256(json.dumps([now, small]).encode()).hexdigest()[:16]
 
 
+def require_current(config: "Config", stamps: Iterable[Path]) -> None:
+    """Stop unless each of these jobs read the files as they are now, and so all read the same."""
+    for stamp in stamps:
+        last = json.loads(stamp.read_bytes())
+        reads = stage_of(last["rule"]).reads(config, **last["wildcards"])
+        paths = [path for path in reads.paths if path.is_file()]
+        if len(paths) != len(last["files"]):
+            names = {path.name for path in paths} ^ {file["name"] for file in last["files"]}
+            raise _changed(sorted(names))
+        pairs = zip(paths, last["files"], strict=True)
+        if changed := [path.name for path, file in pairs if not _same(path, _seen(path), file)]:
+            raise _changed(changed)
+
+
+@contextmanager
+def holding_still(reads: Files) -> Iterator[None]:
+    """Stop if a file is written to during the block. That also explains any error in reading it."""
+    before = {path: _seen(path) for path in reads.paths if path.is_file()}
+    try:
+        yield
+    finally:
+        changed = [
+            path.name for path in before if not path.is_file() or _seen(path) != before[path]
+        ]
+        if changed:
+            raise _changed(changed)
+
+
+def _changed(names: list[str]) -> InputError:
+    which = f" ({listing(names, 3)})" if names else ""
+    return InputError(
+        f"The input files changed during the run{which}, so its results would mix old and new. "
+        "Run it again: the steps that read them are redone."
+    )
+
+
 def _same(path: Path, now: dict[str, Any], last: dict[str, Any]) -> bool:
-    if (now["name"], now["bytes"]) != (last["name"], last["bytes"]):
+    if any(now[key] != last[key] for key in ("name", "partition", "bytes")):
         return False
     if now["bytes"] > _ALWAYS_READ and now["folder"] == last["folder"]:
         if now["modified"] == last["modified"]:
@@ -57,7 +99,9 @@ def _same(path: Path, now: dict[str, Any], last: dict[str, Any]) -> bool:
 
 def _seen(path: Path) -> dict[str, Any]:
     status = path.stat()
-    place = {"name": path.name, "folder": str(path.parent)}
+    # A folder may move or be renamed, unless its name is data, as in code=E11/.
+    partition = [folder for folder in path.parent.parts if "=" in folder]
+    place = {"name": path.name, "folder": str(path.parent), "partition": partition}
     return place | {"bytes": status.st_size, "modified": status.st_mtime_ns}
 
 

@@ -8,6 +8,8 @@ from strifle.config import config_from
 from strifle.errors import InputError
 from strifle.readers.database.address import hide_passwords
 from strifle.runner.catalog import user_files
+from strifle.runner.logs import ERROR_HEADING
+from strifle.runner.one_config import require_one_study, require_same_config
 from strifle.runner.snapshots import take_snapshots
 from strifle.store.output_folder import require_own_folder
 
@@ -15,8 +17,12 @@ if not config:
     raise WorkflowError("Give a config with --configfile. `strifle init` writes one.")
 # A host that overrides a rule reads this file again, and by then `config` has lost its passwords.
 CHECKED = vars(workflow).setdefault("strifle_configs", {})
+IS_MODULE = workflow.modifier.parent_modifier is not None
 try:
     if id(config) not in CHECKED:
+        if not IS_MODULE:
+            require_one_study(workflow.config_settings.configfiles)
+        require_same_config(workflow.config_settings.configfiles, workflow.is_main_process)
         source = Path(workflow.configfiles[-1] if workflow.configfiles else "config")
         CHECKED[id(config)] = config, config_from(config, source)
         hide_passwords(config)
@@ -28,11 +34,11 @@ try:
     if workflow.is_main_process:
         require_own_folder(CONFIG.output, INPUTS)
 except InputError as error:
-    raise WorkflowError(str(error)) from None
+    raise WorkflowError(f"{ERROR_HEADING}{error}") from None
 
 # With the output folder as its working folder, Snakemake keeps its lock and its record of what
 # made each file beside the results, wherever it was started from. A module leaves that to its host.
-if workflow.modifier.parent_modifier is None:
+if not IS_MODULE:
 
     workdir: str(CONFIG.output)
 
@@ -42,6 +48,11 @@ if workflow.modifier.parent_modifier is None:
 
 
 OUTPUT = Path(os.path.relpath(CONFIG.output.resolve()))
+# It is "." unless a host workflow or --directory has chosen the working folder.
+if set("{}[*?") & set(str(OUTPUT)):
+    raise WorkflowError(
+        f"{OUTPUT} would be read as a pattern. Give output a name with no bracket, brace, * or ?."
+    )
 SIMULATION = CONFIG.simulation
 PARTS = range(len(CONFIG.genotype_files))
 

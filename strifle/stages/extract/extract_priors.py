@@ -16,6 +16,7 @@ class ExtractPriors(Stage):
     target: str = taken(lambda config: config.cohort.target)
     build: str | None = taken(lambda config: config.build)
     priors: list[PriorFile] = taken(lambda config: config.priors)
+    names: list[str] = taken(lambda config: [prior.label for prior in config.priors])
     min_count: int = taken(lambda config: config.report.min_count)
 
     @staticmethod
@@ -35,8 +36,7 @@ class ExtractPriors(Stage):
         people, files = inputs.read_table("people"), [*map(open_genotypes, inputs["genotypes"])]
         in_target = (people["population"] == self.target).to_numpy()
         scores, accounts = {}, []
-        for listed in self.priors:
-            name = listed.label
+        for listed, name in zip(self.priors, self.names, strict=True):
             prior = read_prior(listed.files, name, self.build, **listed.layout)
             scores[name], account = prior.genetic_scores(
                 files, people["id"], in_target, self.min_count, given_threads()

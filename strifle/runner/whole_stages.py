@@ -1,0 +1,53 @@
+"""Making Snakemake take a stage's name for all of the stage's rules."""
+
+import json
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from strifle.runner.catalog import STAGES
+
+
+@dataclass
+class WholeStages:
+    workflow: Any
+    spelled: Callable[[str], str]  # a rule's name in this workflow, whose host may add a prefix
+    wanted: list[str]  # the rules that the study uses
+
+    def widen_options(self) -> None:
+        """The targets, and those of --forcerun, --force, --until and --omit-from."""
+        given = self.workflow.dag_settings
+        # A rule with wildcards cannot be a target, but the others of its stage need it.
+        plain = {rule.name for rule in self.workflow.rules if not rule.has_wildcards()}
+        targeted = self._rules_of(given.targets)
+        forced = self._rules_of(given.forcerun) | (targeted if given.forcetargets else set())
+        self.workflow.dag_settings = replace(
+            given,
+            targets={*given.targets, *(targeted & plain)},
+            forcerun={*given.forcerun} - {*map(self.spelled, STAGES)} | forced,
+            until=set(map(self._end_of, given.until)),
+            omit_from={*given.omit_from, *self._rules_of(given.omit_from)},
+        )
+
+    def _rules_of(self, names: Collection[str]) -> set[str]:
+        stages = [rules for name, rules in STAGES.items() if self.spelled(name) in names]
+        return {self.spelled(rule) for rules in stages for rule in rules if rule in self.wanted}
+
+    def _end_of(self, name: str) -> str:
+        """Snakemake stalls if --until has two rules of which one needs the other."""
+        used = [self.spelled(rule) for rule in self.wanted]
+        own = [rule for rule in used if rule in self._rules_of([name])]
+        return own[-1] if name in own else name
+
+    def notes(self) -> list[str]:
+        notes = (note for path in self.outputs("notes") for note in json.loads(path.read_bytes()))
+        return list(dict.fromkeys(notes))
+
+    def outputs(self, name: str) -> list[Path]:
+        """Of that name, from the jobs that the targets rest on, whenever they ran."""
+        order = [self.spelled(rule) for rule in self.wanted]
+        jobs = [job for job in self.workflow.dag.jobs if job.rule.name in order]
+        jobs.sort(key=lambda job: order.index(job.rule.name))
+        paths = [Path(job.output.get(name)) for job in jobs if job.output.get(name)]
+        return [path for path in paths if path.exists()]
