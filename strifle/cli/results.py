@@ -49,4 +49,7 @@ def show_results(config: Config) -> None:
     show_notes((summary / "notes.txt").read_text(encoding="utf-8").splitlines())
     if Phenotypes.wanted(config):
         console.print(f"Each person's phenotype: {config.output / 'people/phenotypes.tsv'}")
+    if config.report.min_count:
+        unmasked = config.output / "unmasked/report.html"
+        console.print(f"With small counts unmasked, and not to be shared: {unmasked}")
     console.print(f"Report: {summary / 'report.html'}")

@@ -47,6 +47,7 @@ STAGES = {
         "characteristics",
         "phenotypes",
         "provenance",
+        "draw_report",
         "report",
     ],
 }
