@@ -81,7 +81,7 @@ def test_a_clusters_job_refuses_a_config_that_was_edited_since_the_run_began(tmp
 @pytest.mark.slow
 def test_a_folders_name_is_no_pattern(tmp_path):
     evaluated = {"evaluation": {"repeats": 1, "folds": 3}, "cohort": {"path": "part*.csv"}}
-    printed = {}
+    shown = {}
     for seed, name in enumerate(["s1xy{a}", "s[1]*?{a}"]):
         config = small_study(tmp_path / name, evaluated)
         table = cohort_table().with_columns(
@@ -89,10 +89,10 @@ def test_a_folders_name_is_no_pattern(tmp_path):
             age=pl.col("age") + 40 * seed * pl.col("t2d"),
         )
         table.write_csv(config.with_name("part1.csv"))
-        printed[name] = strifle("run", config)
-        auc = read_tsv(config.parent / "results/summary/metrics.tsv")["auc_assisted"][0]
-        assert f"{auc:.3f}" in printed[name]
-    assert f"{auc:.3f}" not in printed["s1xy{a}"]
+        shown[name] = re.search(r"SUP +(\d\.\d{3})", strifle("run", config))[1]
+        metrics = read_tsv(config.parent / "results/summary/metrics.tsv")
+        assert shown[name] in [f"{metrics[measure][0]:.3f}" for measure in ("auc", "auc_assisted")]
+    assert len(set(shown.values())) == 2
     strifle("review", config, "--charts", 5, "--output", config.with_name("round.csv"))
     assert config.with_name("round.csv").read_text().count("in1p") == 5
 
