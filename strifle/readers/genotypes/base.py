@@ -56,6 +56,14 @@ class GenotypeFile(ABC):
         A haploid call counts 0 or 2, as in PLINK. A half call or a polyploid one is missing.
         """
 
+    def parents(self) -> pl.DataFrame:
+        """Each sample's `father` and `mother`, if the format has them."""
+        return pl.DataFrame()
+
+    def listed_in_parts(self) -> Iterator[pl.DataFrame]:
+        """Every record, in parts that fit in memory where the format allows it."""
+        yield self.listed(None)
+
     def stream(self, records: pl.DataFrame | None = None) -> Iterator[Calls]:
         """As `read`, but for every sample, and with hard calls packed."""
         for block in self.read(np.arange(len(self.samples())), records):
@@ -132,10 +140,15 @@ class ListedFile(GenotypeFile):
                 break
         return count
 
-    def listed(self, wanted: Candidates | None) -> pl.DataFrame:
-        kept, start = [], 0
+    def listed_in_parts(self) -> Iterator[pl.DataFrame]:
+        start = 0
         for part in self._parts():
-            part, start = part.with_row_index("record", start), start + len(part)
+            yield part.with_row_index("record", start)
+            start += len(part)
+
+    def listed(self, wanted: Candidates | None) -> pl.DataFrame:
+        kept = []
+        for part in self.listed_in_parts():
             # Copied, since a few of its strings would keep the whole part in memory.
             kept.append(pl.DataFrame(part.filter(wanted.near(part)).to_arrow()) if wanted else part)
         return pl.concat(kept)

@@ -48,6 +48,12 @@ class _PlinkFile(ListedFile):
     def samples(self) -> pl.DataFrame:
         return self._samples
 
+    def parents(self) -> pl.DataFrame:
+        names = {"PAT": "father", "MAT": "mother"}
+        wanted = [*names, *names.values()]
+        parts = read_fields(sample_file(self.path), _sample_layout, "#[FI]ID", ["IID", *wanted])
+        return pl.concat(parts).drop("IID").rename(names, strict=False)
+
     def stream(self, records: pl.DataFrame | None = None) -> Iterator[Calls]:
         records = self.listed(None) if records is None else records
         numbers, variants = records["record"].to_numpy(), described(records)
