@@ -167,6 +167,8 @@ def _borrowed(results: Results) -> Iterator[str]:
             turned = sign > 0 > row["weight"] and not is_source
             what += ", with its signs reversed (check its coding)," * turned
             verdict = {1: "is a clear gain", -1: "is a clear loss", 0: "could be chance"}[sign]
+            if sign > 0 and results.unadjusted and not is_source and name in results.prior_variants:
+                verdict = "ancestry may explain"
             change = _signed(row["gain"], row["gain_low"], row["gain_high"])
             yield f"{what} changed the {measure} by {change}, which {verdict}."
 
@@ -186,7 +188,18 @@ def _source(results: Results) -> Iterator[str]:
 
 
 def _variants(results: Results) -> Iterator[str]:
-    yield from _gain_over(results, COVARIATES_ONLY, "the same method without variants")
+    description = "the same method without variants"
+    row = results.accuracy(COVARIATES_ONLY)
+    if not (row and results.unadjusted and standing(row, results.measures[0]) == "worse"):
+        yield from _gain_over(results, COVARIATES_ONLY, description)
+        return
+    yield "That cannot be told."
+    yield _difference(results, row, description)
+    yield (
+        "But ancestry may explain that: the model is not adjusted for it, because "
+        f"{results.unadjusted}. To settle it, give more of the genome, or name your own principal "
+        "components as genotypes.pcs."
+    )
 
 
 def _gain_over(results: Results, method: str, description: str) -> Iterator[str]:

@@ -81,6 +81,8 @@ def _model(results: Results, cite: Cite) -> Iterator[str]:
         f"{_REGRESSIONS[results.family]} regression, fitted to {method.summary}."
     )
     yield f"The candidate predictors were {in_words(offered)}."
+    if results.unadjusted:
+        yield "The model was not adjusted for genetic ancestry."
     if results.scan:
         yield (
             f"The variants were chosen by a scan of {results.scan['tested']:,} variants in the "

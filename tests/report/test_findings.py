@@ -271,6 +271,19 @@ def test_whether_the_variants_helped(lead, verdict):
     assert answer(VARIANTS, OURS) is None
 
 
+def test_variants_get_no_credit_for_what_ancestry_may_explain():
+    doubt = {"unadjusted": "there are only 20 SNPs", "prior_variants": {"P": (8, 8)}}
+    said = answer(VARIANTS, OURS, row("covariates_only", -0.03), **doubt)
+    assert said.startswith("That cannot be told.")
+    assert "because there are only 20 SNPs" in said
+    assert "clear gain" not in said
+    assert answer(VARIANTS, OURS, row("covariates_only", 0.03), **doubt).endswith("clear loss.")
+    borrowed = pl.DataFrame([lent(0.03)])
+    assert answer(BORROWED, borrowed=borrowed, **doubt).endswith("ancestry may explain.")
+    borrowed = pl.DataFrame([lent(0.03, kind="source")])
+    assert answer(BORROWED, borrowed=borrowed, **doubt).endswith("is a clear gain.")
+
+
 def telling(value, half_width=0.05, measure="auc"):
     return {"phenotyping": {"measure": measure} | around("surrogates", value, half_width)}
 
