@@ -9,10 +9,10 @@ import polars as pl
 from strifle.cli.display import console, show_notes, show_table
 from strifle.cohort.ancestry import given_components, require_free_names
 from strifle.cohort.assembly import Cohort, included_ids, load_cohort
-from strifle.cohort.features import find_anchor
+from strifle.cohort.features import anchor_sign, find_anchor
 from strifle.cohort.selection import among, anchor_columns, resolved_log1p
 from strifle.cohort.subgroups import levels, read_subgroups
-from strifle.cohort.timeline import Dated, dated, given_dates, study_history, with_given
+from strifle.cohort.timeline import INDEX, Dated, dated, given_dates, study_history, with_given
 from strifle.config import Config, load_config
 from strifle.errors import InputError, Problems, collected_notes
 from strifle.genome.components import component_names
@@ -30,7 +30,7 @@ from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.candidates import read_candidates
 from strifle.readers.genotypes.summary_statistics import read_ranked
 from strifle.review.design import effective_labels, with_inclusion
-from strifle.review.representative import note_unstated_design
+from strifle.review.soundness import require_sound_labels
 from strifle.runner.catalog import stage_of, user_files
 from strifle.runner.snapshots import take_snapshots
 from strifle.stages.extract.extract_surrogates import require_new_names
@@ -84,6 +84,8 @@ def check_study(config: Config, to_fit: bool = True) -> Checked:
             with problems.noting():
                 _require_labels(config, cohort)
         _check_cohort(config, cohort, counted, problems)
+        if not config.events:
+            _require_sound_labels(config, cohort, None)
     problems.raise_any()
     return Checked(cohort, len(counted), variants)
 
@@ -143,17 +145,33 @@ def _require_labels(config: Config, cohort: Cohort) -> None:
     )
 
 
-def _note_unstated_design(config: Config, cohort: Cohort) -> None:
+def _require_sound_labels(config: Config, cohort: Cohort, counts: pl.DataFrame | None) -> None:
+    """`counts` are the surrogates from the events, or None if those were not read."""
+    if config.timeline and counts is None:  # who is eligible may not be known yet
+        return
+    surrogates = pl.DataFrame([*cohort.surrogates, *(() if counts is None else counts)])
+    sign = anchor_sign(surrogates, config.anchors)
+    is_whole = sign is not None or not config.anchored
+    require_sound_labels(
+        cohort.people, config.outcome, cohort.predictors, surrogates, sign, is_whole
+    )
+
+
+def _counted(config: Config, people: pl.DataFrame) -> pl.DataFrame | None:
     """Events are counted only if that takes seconds. The run looks at them in any case."""
-    frames = [cohort.predictors, cohort.surrogates]
-    if config.surrogates.codes and _has_few_events(config) and not config.timeline:
-        reader = EventReader(config.events, config.surrogates, config.cohort.id)
-        frames.append(reader.count(cohort.people["id"]))
-        for line in reader.unmatched[:_MOST_FILES]:
-            console.print(line)
-    coded = [(frame, codings) for frame in frames if (codings := learn_codings(frame))]
-    names = [name for _, codings in coded for name in feature_names(codings)]
-    note_unstated_design(cohort.people, [encode(*pair) for pair in coded], names)
+    if not _has_few_events(config):
+        return None
+    if timeline := config.timeline:
+        history = study_history(config.surrogates, config.predictors, config.anchors, timeline)
+        within = TimelineReader(config.events, dated(config.surrogates, history), config.cohort.id)
+        return within.read(people["id"], people[INDEX], timeline.horizon).surrogates
+    if not config.surrogates.codes:
+        return None
+    reader = EventReader(config.events, config.surrogates, config.cohort.id)
+    counts = reader.count(people["id"])
+    for line in reader.unmatched[:_MOST_FILES]:
+        console.print(line)
+    return counts
 
 
 def _note_own_priors(config: Config, cohort: Cohort) -> None:
@@ -197,7 +215,8 @@ def show_check(path: Path) -> None:
             take_snapshots(config, trial=True)
         checked = check_study(config)
         notes += unresolved_codes(config.events, config.surrogates)
-        _note_unstated_design(config, checked.cohort)
+        if config.events:
+            _require_sound_labels(config, checked.cohort, _counted(config, checked.cohort.people))
         _note_own_priors(config, checked.cohort)
     cohort = checked.cohort
     flow = cohort.flow.select(column for column in cohort.flow if column.count())
