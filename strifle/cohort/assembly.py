@@ -18,6 +18,7 @@ from strifle.cohort.reviews import Charts, gather_draws, gather_labels, stated_i
 from strifle.cohort.rounds import require_whole_rounds, with_rounds
 from strifle.cohort.selection import among
 from strifle.cohort.timeline import CHECK_DATES, INDEX, Dated, require_new_predictors
+from strifle.cohort.values import Reading
 from strifle.errors import InputError, Problems, collected_notes, note
 from strifle.errors import people as count_of
 from strifle.preprocessing.encoding import CellRules
@@ -25,7 +26,7 @@ from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.ids import LOST_DIGITS, compare_ids, near_miss, no_overlap
 from strifle.readers.person_table import PersonTable, read_list, with_ages
-from strifle.readers.table import missing_column
+from strifle.readers.table import missing_column, name_key
 
 
 @dataclass(frozen=True)
@@ -73,11 +74,12 @@ def load_cohort(
     if excluded is not None:
         is_studied &= ~people["id"].is_in(excluded.implode())
     draws = None
+    is_zero = name_key(outcome.name) in map(name_key, cohort.blank_is_zero)
     with problems.noting():
         for one in (one for one in reviews if one.review.is_apart):
             _account_for(one.ids, one.review.table.path, base, strict=bool(one.review.drawn))
-        labels = gather_labels(reviews, people["id"].filter(is_studied), outcome)
-        people = people.update(labels, on="id", maintain_order="left")
+        labels = gather_labels(reviews, people["id"].filter(is_studied), outcome, is_zero)
+        people = people.drop("outcome").join(labels, on="id", how="left", maintain_order="left")
         if (draws := gather_draws(reviews, people["id"].filter(is_studied))) is not None:
             people = with_rounds(people, draws)
 
@@ -103,23 +105,29 @@ def load_cohort(
 
     features: dict[str, pl.Series] = {}
     rules: dict[str, CellRules] = {}
+    reading = Reading(flow.people["population"], cohort.same_units, "cohort.")
     for i, table in tables.items():
         with problems.noting():
             names = columns.read_from(i, [*columns.predictors, *columns.surrogates])
             missing = [cohort.missing, columns.entries[i].missing]
-            rules |= cell_rules(names, missing, cohort.blank_is_zero)
+            rules |= cell_rules(names, missing, cohort.blank_is_zero, cohort.real_values)
             cells = table.rows_for(flow.people["id"])
             if dated and names:
                 cells = with_ages(cells, dated.dates["index"])
-            features |= read_features(
-                cells, names, rules, categorical, columns.surrogates, "cohort."
-            )
+            own = read_features(cells, names, rules, categorical)
+            features |= reading.plain(own, rules, columns.surrogates, table.path.name)
     with problems.noting():
         named = {*cohort.missing, *(name for entry in cohort.path for name in entry.missing)}
-        among([*named - {"*"}], [*columns.predictors, *columns.surrogates], "cohort.missing")
-        among(
-            cohort.blank_is_zero, [*columns.predictors, *columns.surrogates], "cohort.blank_is_zero"
-        )
+        used = columns.predictors + columns.surrogates
+        among([*named - {"*"}], used, "cohort.missing")
+        for setting in ("blank_is_zero", "real_values", "same_units"):
+            patterns = [name for name in getattr(cohort, setting) if name != "*"]
+            among(patterns, [*used, outcome.name], f"cohort.{setting}")
+    if outcome.family != "binomial":
+        with problems.noting():
+            stated = cell_rules([outcome.name], [], [], cohort.real_values).get(outcome.name)
+            labels = flow.people["outcome"].alias(outcome.name)
+            reading.require_plain_outcome(labels, stated, is_count=outcome.family == "poisson")
     problems.raise_any()
     known = pl.DataFrame([features[name] for name in columns.predictors])
     if dated:

@@ -10,6 +10,7 @@ from strifle.arrays import Floats
 from strifle.cohort.features import cell_rules, read_features, with_measured
 from strifle.cohort.populations import OTHER, assign_populations, other_populations, population_name
 from strifle.cohort.selection import among
+from strifle.cohort.values import Reading
 from strifle.errors import InputError, listing
 from strifle.preprocessing.encoding import CellRules
 from strifle.readers.columns import Cells
@@ -40,15 +41,19 @@ def read_tables(
     missing: Mapping[str, Sequence[str]],
     blank_is_zero: Sequence[str],
     measured: Sequence[str],
+    real_values: Mapping[str, Sequence[str]] = {},
+    same_units: Sequence[str] = (),
 ) -> tuple[pl.DataFrame, pl.DataFrame, dict[str, CellRules]]:
     """The predictors and surrogates of the people in the study, and the predictors' rules."""
+    reading = Reading(population.filter(population != OTHER), same_units, section="")
 
     def read(data: Any, origin: str) -> tuple[pl.DataFrame, dict[str, CellRules]]:
         frame = table_cells(data, origin, origin[0].lower()).frame.filter(population != OTHER)
         names = frame.drop(ROW).columns
-        rules = cell_rules(names, [missing], blank_is_zero)
+        rules = cell_rules(names, [missing], blank_is_zero, real_values)
+        features = read_features(Cells(frame, origin), names, rules, ())
         counts = names if origin == "surrogates" else []
-        features = read_features(Cells(frame, origin), names, rules, (), counts, "")
+        features = reading.plain(features, rules, counts, origin)
         return pl.DataFrame(features), rules
 
     (predictors, rules), others = read(X, "X"), pl.DataFrame()

@@ -46,6 +46,9 @@ class CohortTable(Located):
         None, description="Adds the column age, at this date, to an OMOP person table."
     )
     missing: Missing = Field({}, description="As cohort.missing, for this table alone.")
+    ignore: OneOrMore[str] = Field(
+        [], description="Its columns that are not those of the same name in another table."
+    )
     adjudicated: bool = Field(
         False, description="Its labels are final, and replace those of the other tables."
     )
@@ -81,8 +84,14 @@ class Cohort(Settings):
         {},
         description="Codes that mean unknown in predictors and surrogates, or in each column.",
     )
+    real_values: Missing = Field(
+        {}, description="Values, by column, that look like codes for unknown but are real."
+    )
+    same_units: OneOrMore[str] = Field(
+        [], description="Columns that are in one unit for everyone, though they do not look it."
+    )
     blank_is_zero: OneOrMore[str] = Field(
-        [], description="Columns in which a blank means no, or none."
+        [], description="Columns in which a blank means no, or none. The outcome may be one."
     )
     family: str | None = Field(
         None, description="A column of family IDs. The evaluation keeps relatives in one fold."
@@ -114,11 +123,20 @@ class Outcome(Settings):
     review_strata: str | None = Field(
         None, description="Or a column within whose levels the charts were drawn at random."
     )
+    random_sample: bool = Field(
+        False,
+        description="The charts that have no probability are a simple random sample, though they "
+        "do not look it.",
+    )
 
     @property
     def name(self) -> str:
         """The labels' column in the files of `strifle review`."""
         return self.column or "label"
+
+    @property
+    def states_design(self) -> bool:
+        return bool(self.review_probability or self.review_strata or self.random_sample)
 
     @model_validator(mode="after")
     def _whole_coding(self) -> Self:

@@ -12,7 +12,6 @@ from strifle.cohort import options
 from strifle.cohort.forms import status_column, without_unread
 from strifle.cohort.rounds import (
     NAMES_PROBABILITY,
-    NAMES_ROUND,
     RESTORE,
     columns_named,
     first_labels,
@@ -30,7 +29,15 @@ from strifle.readers.labels import (
 from strifle.readers.person_table import PersonTable
 from strifle.readers.table import missing_column
 
-_SCHEMA = {"id": pl.String, "outcome": pl.Float64, "file": pl.String, "adjudicated": pl.Boolean}
+FILE = "label_file"
+GUESSED = "label_is_guessed"
+_SCHEMA = {
+    "id": pl.String,
+    "outcome": pl.Float64,
+    "file": pl.String,
+    "adjudicated": pl.Boolean,
+    GUESSED: pl.Boolean,
+}
 _GLANCED = 30  # columns
 
 
@@ -70,11 +77,11 @@ class Review:
         frame = self.table.read([self.id, *self.names])
         return frame.with_columns(Cells(frame, str(self.table.path)).ids(self.id))
 
-    def note_unused_design(self) -> None:
+    def refuse_unused_design(self) -> None:
         """Whatever they have been renamed to, inclusion probabilities lie between 0 and 1."""
         table = self.table
         found = columns_named(table, NAMES_PROBABILITY) if self.is_apart else []
-        found += columns_named(table, NAMES_ROUND if self.is_apart else "review round")
+        found += columns_named(table, "review round")
         others = [
             name
             for name in table.columns[: _GLANCED * self.is_apart]
@@ -85,10 +92,11 @@ class Review:
             used = {spelling for name in self.names for spelling in table.spellings(name)}
             found = [name for name in others if name not in used and _are_fractions(cells, name)]
         if found:
-            note(
-                f"{table.path.name} has {listing(found)}, but its charts were taken for a random "
+            raise InputError(
+                f"{table.path.name} has {listing(found)}, so its charts may not be a simple random "
                 "sample. If `strifle review` drew them, restore the columns probability and "
-                "review_round. Name other inclusion probabilities in outcome.review_probability."
+                "review_round. Name other inclusion probabilities in outcome.review_probability. "
+                "If they are a simple random sample, set outcome.random_sample: true."
             )
 
 
@@ -116,9 +124,16 @@ class Charts:
 
 
 def gather_labels(
-    reviews: Sequence[Charts], studied: pl.Series, outcome: options.Outcome
+    reviews: Sequence[Charts],
+    studied: pl.Series,
+    outcome: options.Outcome,
+    blank_is_zero: bool = False,
 ) -> pl.DataFrame:
-    """The `id` and `outcome` of those who have a label in any table."""
+    """The `id` and `outcome` of those who have a label in any table.
+
+    Binary labels come with their `FILE` if there are several, and with `GUESSED` if any were 1 and
+    2, so that their coding can be checked once the surrogates are known.
+    """
     parts = [(one, one.review.label, *one.of(studied)) for one in reviews if one.review.label]
     codes = {c for _, name, _, cells in parts for c in label_codes(cells, name, outcome.missing)}
     readings = [pl.DataFrame(schema=_SCHEMA)]
@@ -126,17 +141,24 @@ def gather_labels(
         coding = (outcome.cases, outcome.controls, outcome.missing)
         behind = one.review.table.codes_behind(name)
         labels = read_labels(cells, name, outcome.family, *coding, behind, codes)
+        if blank_is_zero and not one.review.drawn:
+            labels = labels.set(cells.text(name).is_null(), 0)
+        is_guess = False
         if outcome.family == "binomial":
             labels = without_unread(labels, cells, name, one.review.status, one.name)
+            own = label_codes(cells, name, outcome.missing)
+            # Beside another table's 1 and 2, a table of 1s alone may be coded either way.
+            is_guess = not outcome.cases and "2" in codes and own <= {"1", "2"}
         if one.review.drawn and one.review.is_apart:
             probability = one.review.drawn[0]
             drawn = ids.filter(cells.text(probability).is_not_null())
             cells.refuse(probability, labels.is_not_null() & ~ids.is_in(drawn.implode()), RESTORE)
-        elif not (one.review.drawn or outcome.review_probability or outcome.review_strata):
-            one.review.note_unused_design()
+        elif not (one.review.drawn or outcome.states_design):
+            one.review.refuse_unused_design()
         readings.append(
             pl.DataFrame({"id": ids, "outcome": labels})
             .with_columns(file=pl.lit(one.name), adjudicated=one.review.adjudicated)
+            .with_columns(pl.lit(is_guess).alias(GUESSED))
             .drop_nulls()
         )
     final = _reconciled(pl.concat(readings), outcome.family == "binomial")
@@ -144,7 +166,9 @@ def gather_labels(
         is_unlabelled = not one.ids.is_in(final["id"].implode()).any()
         if one.review.drawn and not one.review.label and is_unlabelled:
             raise missing_column([one.review.table], outcome.name, "outcome.column")
-    return final
+    is_mixed = outcome.family == "binomial" and final["file"].n_unique() > 1
+    kept = ["id", "outcome"] + [FILE] * is_mixed + [GUESSED] * final[GUESSED].any()
+    return final.rename({"file": FILE}).select(kept)
 
 
 def gather_draws(reviews: Sequence[Charts], everyone: pl.Series) -> pl.DataFrame | None:
@@ -189,7 +213,7 @@ def _reconciled(readings: pl.DataFrame, is_binary: bool) -> pl.DataFrame:
     counts = ~pl.col("adjudicated").any().over("id") | pl.col("adjudicated")
     final = readings.filter(counts)
     if not readings["id"].is_duplicated().any():
-        return final["id", "outcome"]
+        return final
     # An adjudicator who has seen the reviewers' answers says nothing of their agreement.
     reviewers = readings.filter(~pl.col("adjudicated"))
     compared = reviewers if reviewers["id"].is_duplicated().any() else readings
@@ -211,7 +235,7 @@ def _reconciled(readings: pl.DataFrame, is_binary: bool) -> pl.DataFrame:
         f"In {listing(compared['file'].unique().sort())}, there are several labels for "
         f"{people(twice)}. {verdict}{', and the adjudicated ones were used' * bool(differing)}."
     )
-    return final["id", "outcome"].unique("id", maintain_order=True)
+    return final.unique("id", maintain_order=True)
 
 
 def _disputed(readings: pl.DataFrame) -> pl.DataFrame:

@@ -10,6 +10,7 @@ from pydantic import BaseModel, model_serializer
 
 from strifle.arrays import Floats, Mask
 from strifle.errors import InputError, cell_values, listing, note
+from strifle.limits import require_few_features
 from strifle.preprocessing.options import Log1p
 from strifle.preprocessing.spread import Spread, learn_spread, note_unlike
 from strifle.readers.columns import Cells
@@ -27,6 +28,11 @@ class CellRules(BaseModel, frozen=True, extra="forbid"):
 
     missing: tuple[str, ...] = ()
     blank_is_zero: bool = False
+    real: tuple[str, ...] = ()
+
+    @model_serializer(mode="wrap")
+    def _without_empty_real(self, plain: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        return {key: value for key, value in plain(self).items() if value or key != "real"}
 
 
 class Coding(BaseModel, frozen=True, extra="forbid"):
@@ -38,8 +44,8 @@ class Coding(BaseModel, frozen=True, extra="forbid"):
     levels : a category's levels, or None for a number. The first is the reference, and each of the
         others is a feature that is 1 or 0.
     log1p : whether the feature is log(1 + x).
-    rules : the codes that mean unknown (`missing`) and whether a blank means 0 (`blank_is_zero`),
-        or None if the config gave neither.
+    rules : the codes that mean unknown (`missing`), whether a blank means 0 (`blank_is_zero`) and
+        the values that only look like codes (`real`), or None if there is nothing to say.
     spread : how a number was spread in the target, or None if too few people had one.
     """
 
@@ -68,7 +74,7 @@ def learn_codings(
     empty = [column.name for column in frame if not column.count()]
     if empty:
         note(f"Columns with no values were dropped: {listing(empty, most=20)}.")
-    return [
+    codings = [
         Coding(column=column.name, levels=_levels(column), rules=rules.get(column.name))
         if column.dtype == pl.String
         else Coding(
@@ -77,6 +83,8 @@ def learn_codings(
         for column in frame
         if column.count()
     ]
+    require_few_features(len(feature_names(codings)), len(frame))
+    return codings
 
 
 def feature_names(codings: Sequence[Coding]) -> list[str]:

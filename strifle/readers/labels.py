@@ -1,13 +1,10 @@
 """Reading the outcome column."""
 
 from collections.abc import Mapping, Sequence, Set
-from pathlib import Path
 
 import polars as pl
 
-from strifle.errors import note
 from strifle.readers.columns import Cells
-from strifle.readers.oddities import note_oddities
 
 _CASES = ("1", "yes", "y", "true", "t", "case", "checked")
 _CONTROLS = ("0", "no", "n", "false", "f", "control", "unchecked")
@@ -44,7 +41,6 @@ def read_labels(
     if family != "binomial":
         blanked = cells.frame.with_columns(pl.when(~unreviewed).then(cells.frame[name]).alias(name))
         values = Cells(blanked, cells.origin).numbers(name)
-        note_oddities(values, Path(cells.origin).name, "outcome.", is_count=family == "poisson")
         if family == "poisson":
             cells.refuse(name, values < 0, "A Poisson outcome is a count, and cannot be negative.")
         return values
@@ -53,12 +49,8 @@ def read_labels(
     if not cases:
         text = text.replace(_PLINK_MISSING, None)
         cases, controls = _CASES, _CONTROLS
-        if {"1", "2"} in (set(text.drop_nulls()), pooled):
+        if is_one_or_two(set(text.drop_nulls()), pooled):
             cases, controls = ["2"], ["1"]
-            note(
-                f"{name!r} holds 1 and 2, which were read as PLINK codes them: 2 is a case. "
-                "If 1 is a case, set outcome.cases: [1] and outcome.controls: [2]."
-            )
     codes = _canonical(pl.Series([*cases, *controls]))
     coding = dict(zip(codes, [1.0] * len(cases) + [0.0] * len(controls), strict=True))
     labels = text.replace_strict(coding, default=None, return_dtype=pl.Float64)
@@ -69,6 +61,11 @@ def read_labels(
         "For other codes, list them under outcome.cases, outcome.controls and outcome.missing.",
     )
     return labels
+
+
+def is_one_or_two(codes: Set[str], pooled: Set[str]) -> bool:
+    """PLINK writes 2 for a case, and surveys write 1 for yes, so this reading is only a guess."""
+    return {"1", "2"} in (codes, pooled) or (codes == {"2"} and "1" in pooled)
 
 
 def label_codes(cells: Cells, name: str, missing: Sequence[str]) -> set[str]:

@@ -1,0 +1,117 @@
+"""Whether the labelled people can be a simple random sample of their population."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from strifle.arrays import Floats, Mask
+
+_LEAST_DIFFERENCE = 0.1  # in SDs: a smaller one moves the prevalence by a point or two at most
+_CUTS = (0.1, 0.5, 0.9)
+_LEAST_LABELS = 8
+_RELATED = 1.3  # standard errors
+
+
+def differing(
+    predictors: Iterable[tuple[str, Floats]],
+    surrogates: Iterable[tuple[str, Floats]],
+    sign: tuple[str, Floats] | None,
+    y: Floats,
+    level: float,
+) -> list[str]:
+    """The columns in which they differ from the rest, by a test that errs at this `level`.
+
+    `y` is NaN for the rest. Reviews are enriched most often by the `sign` of the disease, and that
+    shows a little in every surrogate. So the sign and the surrogates' sum each get a large share
+    of the level.
+    """
+
+    def tested(name: str, values: Floats) -> tuple[float, str]:
+        p = _p_value(values, ~np.isnan(y))
+        return p if p < level and _may_bias(values, y) else 1.0, name
+
+    singly = [tested(name, values) for name, values in predictors]
+    total = np.zeros(len(y))
+    for name, values in surrogates:
+        singly.append(tested(name, values))
+        total += standard_ranks(values)
+    families = [singly] if singly else []
+    if total.any():
+        families.append([tested("the surrogates as a whole", total)])
+    if sign:
+        families.append([(_p_value(sign[1], ~np.isnan(y)), sign[0])])
+    found = [
+        (p, name)
+        for family in families
+        for p, name in family
+        if p < level / len(families) / len(family)
+    ]
+    return list(dict.fromkeys(name for _, name in sorted(found)))
+
+
+def link(values: Floats, y: Floats) -> float:
+    """How strongly the values rise with the labels: a rank test's statistic, in standard errors."""
+    if len(y) < _LEAST_LABELS:
+        return 0.0
+    return float(standard_ranks(values) @ standard_ranks(y) * np.sqrt(len(y) - 1) / len(y))
+
+
+def _may_bias(values: Floats, y: Floats) -> bool:
+    """To choose charts by something that has nothing to do with the outcome does no harm."""
+    labelled = ~np.isnan(y)
+    own = values[labelled]
+    if len(own) < _LEAST_LABELS or not np.ptp(y[labelled]):
+        return True
+    if not standard_ranks(own).any() and np.isnan(own).sum() in (0, len(own)):
+        # As when only people with a code were reviewed.
+        return bool(own[0] > np.nanmin(values))
+    links = (link(one, y[labelled]) for one in (own, np.isnan(own).astype(float)))
+    return max(map(abs, links)) > _RELATED
+
+
+def standard_ranks(values: Floats) -> Floats:
+    """With mean 0 and SD 1, or all 0. A missing value is at the mean."""
+    known = ~np.isnan(values)
+    _, place, counts = np.unique(values[known], return_inverse=True, return_counts=True)
+    ranks = np.zeros(len(values))
+    if len(counts) > 1:
+        ranks[known] = (counts.cumsum() - counts / 2)[place] - known.sum() / 2
+        ranks /= ranks.std()
+    return ranks
+
+
+def _p_value(values: Floats, labelled: Mask) -> float:
+    """From the tails of a few splits, which are exact, and from the ranks of a smooth column."""
+    from scipy.special import ndtr
+    from scipy.stats import hypergeom
+
+    known = values[~np.isnan(values)]
+    cuts = np.unique(np.quantile(known, _CUTS, method="lower")) if len(known) else known
+    marks = [np.isnan(values)] + [values > cut for cut in cuts]
+    if len(cuts):  # so that a rare low value is seen, as a rare high one is
+        marks.append(values < cuts[0])
+    marks = [mark for mark in marks if mark.any() and not mark.all()]
+    everyone = len(values)
+    size = int(labelled.sum())
+    found = []
+    for mark in marks:
+        marked = int(mark.sum())
+        share = marked / everyone
+        count = int(mark[labelled].sum())
+        difference = abs(count / size - share) / np.sqrt(share * (1 - share))
+        # The exact tail is slow, and a difference of under 2 standard errors is never rare enough.
+        if difference > max(_LEAST_DIFFERENCE, 2 * _error(size, everyone)):
+            rest = count if count < size * share else size - count
+            kind = marked if count < size * share else everyone - marked
+            found.append(float(hypergeom.cdf(rest, everyone, kind, size)))
+    is_smooth = len(cuts) == len(_CUTS)
+    if is_smooth:
+        difference = abs(standard_ranks(values)[labelled].mean())
+        if difference > _LEAST_DIFFERENCE:
+            found.append(float(ndtr(-difference / _error(size, everyone))))
+    return 2 * (len(marks) + is_smooth) * min(found) if found else 1.0
+
+
+def _error(size: int, everyone: int) -> float:
+    """That of a sample's mean, in SDs, when it is drawn without replacement."""
+    return float(np.sqrt((everyone - size) / (everyone - 1) / size))

@@ -1,0 +1,180 @@
+"""Whether the labels can be taken as they are read: the right way round, and drawn at random."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+import polars as pl
+
+from strifle.arrays import Floats, Mask
+from strifle.cohort.follow_up import stands_for
+from strifle.cohort.options import Outcome
+from strifle.cohort.reviews import FILE, GUESSED
+from strifle.errors import InputError, Problems, listing
+from strifle.preprocessing.encoding import level_of
+from strifle.review.random_sample import differing, link, standard_ranks
+
+_FALSE_STOPS = 0.001  # of the test for a random sample, for the whole study
+# In standard errors. A sign of the disease runs with it, so chance stops far fewer than these say.
+_AGAINST = 2.9
+_OPPOSED = 3.7
+_CONFIRMS = 2.4
+
+
+def require_sound_labels(
+    people: pl.DataFrame,
+    outcome: Outcome,
+    predictors: pl.DataFrame,
+    surrogates: pl.DataFrame,
+    sign: pl.Series | None = None,
+    is_whole: bool = True,
+) -> None:
+    """The frames are raw, and have a row for each of `people`, or no columns.
+
+    `sign` is known to rise with the disease: the anchor, or a saved model's risk. Unless the
+    evidence `is_whole`, a doubt that more of it could settle is left for later.
+    """
+    problems = Problems()
+    if outcome.family == "binomial":
+        with problems.noting():
+            groups = _groups(people)
+            for name, members in groups.items():
+                _require_right_way(people, outcome, sign, name, members, is_whole)
+            if not outcome.cases:
+                _require_one_coding(people, outcome, groups, predictors, surrogates)
+    if not outcome.random_sample:
+        with problems.noting():
+            _require_random_sample(people, outcome, predictors, surrogates, sign)
+    problems.raise_any()
+
+
+def _groups(people: pl.DataFrame) -> dict[str, Mask]:
+    """The labelled people whose labels may have a coding of their own."""
+    names = people["population"]
+    if FILE in people:
+        names += " in " + people[FILE]
+    names = names.set(people["outcome"].is_null(), None)
+    return {
+        name: names.eq_missing(name).to_numpy()
+        for name in names.drop_nulls().unique(maintain_order=True)
+    }
+
+
+def _require_right_way(
+    people: pl.DataFrame,
+    outcome: Outcome,
+    sign: pl.Series | None,
+    name: str,
+    members: Mask,
+    is_whole: bool,
+) -> None:
+    y = people["outcome"].to_numpy()
+    own = 0.0 if sign is None else link(_numbers(sign)[members], y[members])
+    if GUESSED in people and people[GUESSED].filter(members).any():
+        # One table has one coding, so all its populations speak for it.
+        table = people[GUESSED].fill_null(False).to_numpy() & ~np.isnan(y)
+        if FILE in people:
+            table &= people[FILE].eq_missing(people[FILE].filter(members)[0]).to_numpy()
+        pooled = 0.0 if sign is None else link(_numbers(sign)[table], y[table])
+        if own < -_AGAINST or (is_whole and pooled < _CONFIRMS):
+            seems = ""
+            if sign is not None and own < -_CONFIRMS:
+                seems = f" By {sign.name!r}, 1 seems to be the case."
+            raise InputError(
+                f"The labels {outcome.name!r} of {name} are 1 and 2, and either may be the case."
+                f"{seems} Set outcome.cases: [1] and outcome.controls: [2], or the reverse."
+            )
+    elif sign is not None and own < -_AGAINST:
+        raise InputError(
+            f"The labels {outcome.name!r} of {name} run against {sign.name!r}: it is lower in the "
+            "cases than in the controls. If they are coded the other way round, say so with "
+            "outcome.cases and outcome.controls, and code all tables and populations alike. If "
+            f"not, {sign.name!r} is no sign of this outcome."
+        )
+
+
+def _require_one_coding(
+    people: pl.DataFrame,
+    outcome: Outcome,
+    groups: dict[str, Mask],
+    predictors: pl.DataFrame,
+    surrogates: pl.DataFrame,
+) -> None:
+    """What marks the cases of one group must not mark the controls of another.
+
+    A predictor may truly act otherwise in another population, so there only surrogates count.
+    """
+    y = people["outcome"].to_numpy()
+    for pair in combinations(groups, 2):
+        larger, smaller = sorted((groups[name] for name in pair), key=np.sum, reverse=True)
+        is_one_population = people["population"].filter(larger | smaller).n_unique() == 1
+        score = np.zeros(smaller.sum())
+        for frame in [surrogates, predictors] if is_one_population else [surrogates]:
+            for _, values in _columns(frame):
+                weight = link(values[larger], y[larger])
+                if abs(weight) > 2:
+                    score += weight * standard_ranks(values[smaller])
+        if link(score, y[smaller]) < -_OPPOSED:
+            raise InputError(
+                f"The labels {outcome.name!r} of {pair[0]} and of {pair[1]} seem to be coded "
+                "opposite ways: the cases of one look like the controls of the other. Code them "
+                "alike. If they are, say how, with outcome.cases and outcome.controls."
+            )
+
+
+def _require_random_sample(
+    people: pl.DataFrame,
+    outcome: Outcome,
+    predictors: pl.DataFrame,
+    surrogates: pl.DataFrame,
+    sign: pl.Series | None,
+) -> None:
+    followed = stands_for(people) > 0  # the censored have lost their labels
+    presumed = people["outcome"].is_not_null().to_numpy()
+    if "presumed" in people:
+        presumed = presumed & people["presumed"].fill_null(False).to_numpy()
+    groups = {}
+    for name in people["population"].filter(presumed).unique(maintain_order=True):
+        members = followed & (people["population"] == name).to_numpy()
+        if presumed[members].any() and not presumed[members].all():
+            groups[name] = members
+    problems = Problems()
+    for name, members in groups.items():
+        found = differing(
+            ((column, values[members]) for column, values in _columns(predictors)),
+            ((column, values[members]) for column, values in _columns(surrogates)),
+            None if sign is None else (sign.name, _numbers(sign)[members]),
+            np.where(presumed, people["outcome"].to_numpy(), np.nan)[members],
+            _FALSE_STOPS / len(groups),
+        )
+        if not found:
+            continue
+        advice = (
+            "Say how the charts were drawn, with outcome.review_probability or "
+            "outcome.review_strata. If they are a simple random sample, set "
+            "outcome.random_sample: true."
+        )
+        if (people["outcome"].filter(members & presumed) == 1).all():
+            advice += f" If a blank is a control, set cohort.blank_is_zero: [{outcome.name}]."
+        problems.add(
+            f"The labelled people of {name} do not look like a random sample: they differ from the "
+            f"rest in {listing(found)}. The prevalence, the risks and the accuracy would be off. "
+            f"{advice}"
+        )
+    problems.raise_any()
+
+
+def _columns(frame: pl.DataFrame) -> Iterator[tuple[str, Floats]]:
+    """One at a time, since all together may not fit in memory. A category gives its levels."""
+    for column in frame:
+        if column.dtype != pl.String:
+            yield column.name, _numbers(column)
+            continue
+        levels = level_of(column)
+        distinct = levels.drop_nulls().unique().sort()
+        for level in distinct[1:] if len(distinct) == 2 else distinct:
+            yield column.name, _numbers(levels == level)
+
+
+def _numbers(column: pl.Series) -> Floats:
+    return column.cast(pl.Float64).to_numpy()
