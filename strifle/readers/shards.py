@@ -54,7 +54,7 @@ class Shards:
 
 def find_shards(path: Path) -> Shards:
     """A file, a folder or a glob."""
-    if path.is_file() or not (path.exists() or glob.has_magic(str(path))):
+    if path.is_file() or not (path.exists() or is_glob(path)):
         return Shards(path, [path], [])
     return gathered(path if path.is_dir() else _fixed_part(path), expanded([path]))
 
@@ -113,7 +113,7 @@ def expanded(patterns: Sequence[Path]) -> list[Path]:
     """Each path, or the files that it matches if it is a glob, with chr2 before chr10."""
     found: list[Path] = []
     for pattern in patterns:
-        if pattern.exists() or not glob.has_magic(str(pattern)):
+        if not is_glob(pattern):
             found.append(pattern)
             continue
         root = _fixed_part(pattern)
@@ -122,6 +122,10 @@ def expanded(patterns: Sequence[Path]) -> list[Path]:
             raise InputError(f"No file matches {pattern}. Check the pattern and its folder.")
         found += matches
     return list(dict.fromkeys(found))
+
+
+def is_glob(path: Path) -> bool:
+    return not path.exists() and glob.has_magic(str(path.relative_to(_fixed_part(path))))
 
 
 def _fixed_part(pattern: Path) -> Path:
