@@ -55,4 +55,5 @@ def in_words(names: Sequence[str], word: str = "and") -> str:
 
 
 def read_metrics(path: Path) -> pl.DataFrame:
-    return pl.read_csv(path, separator="\t").with_columns(pl.exclude("method").cast(pl.Float64))
+    table = pl.read_csv(path, separator="\t", glob=False)
+    return table.with_columns(pl.exclude("method").cast(pl.Float64))

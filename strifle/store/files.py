@@ -42,7 +42,7 @@ class Files(dict[str, list[Path]]):
     def read_table(self, name: str) -> "pl.DataFrame":
         import polars as pl  # a job sets its thread limits before this is imported
 
-        return pl.read_parquet(self.one(name))
+        return pl.read_parquet(self.one(name), glob=False)
 
     def write_table(self, name: str, table: "pl.DataFrame") -> None:
         table.write_parquet(self.one(name))
