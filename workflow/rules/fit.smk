@@ -53,12 +53,6 @@ rule source_lessons:
         "{params.command:q} {threads} {log:q}"
 
 
-rule lessons:
-    """Stop after Stack+'s source fits."""
-    input:
-        if_wanted(SourceLessons, "lessons"),
-
-
 rule meta_learning:
     """Fit the models that impute labels from predictors and surrogates."""
     input:
@@ -125,12 +119,6 @@ rule transfer_summary:
         "{params.command:q} {threads} {log:q}"
 
 
-rule transfer_detection:
-    """Stop after deciding whether to borrow."""
-    input:
-        STAGES / "transfer_detection/transfer.json",
-
-
 rule outcome_models:
     """Fit the risk models to the imputed labels."""
     input:
@@ -185,13 +173,6 @@ rule intervals:
         **job(Intervals),
     shell:
         "{params.command:q} {threads} {log:q}"
-
-
-rule outcome:
-    """Stop after the risk models and their intervals."""
-    input:
-        STAGES / "outcome/fits.json",
-        if_wanted(Intervals, "intervals"),
 
 
 rule baselines:
