@@ -45,10 +45,10 @@ def as_inputs(outputs):
     return [local(str(path)) for path in outputs]
 
 
-def notes_so_far():
-    """The notes of every rule above that the study uses."""
-    stages = (stage for stage in JOBS if "notes" in outputs_of(stage).keys())
-    return [path for stage in stages for path in if_wanted(stage, "notes")]
+def outputs_so_far(name):
+    """The outputs of that name from every rule above that the study uses."""
+    stages = (stage for stage in JOBS if name in outputs_of(stage).keys())
+    return [path for stage in stages for path in if_wanted(stage, name)]
 
 
 def made_so_far():

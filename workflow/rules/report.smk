@@ -177,7 +177,8 @@ rule provenance:
         "{params.command:q} {threads} {log:q}"
 
 
-NOTES = notes_so_far()
+NOTES = outputs_so_far("notes")
+STAMPS = ancient(outputs_so_far("stamp"))  # a stamp is rewritten when its study moves
 TABLES = if_wanted(Assess, "tables") + if_wanted(Characteristics, "table")
 TABLES += if_wanted(CodeRuleTable, "table")
 WANTED = {
@@ -227,6 +228,7 @@ rule draw_report:
         unpooled=if_wanted(Assess, "unpooled") + if_wanted(Characteristics, "unpooled"),
         provenance=STAGES / "provenance/provenance.json",
         notes=NOTES,
+        stamps=STAMPS,
     output:
         summary=[SUMMARY / name for name in DRAWN],
         unmasked=[

@@ -18,6 +18,7 @@ from strifle.report.tables import read_metrics
 from strifle.review.design import design_weights, effective_labels
 from strifle.runner.environment import given_threads
 from strifle.runner.stage import Files, taken
+from strifle.runner.watching import require_current
 from strifle.stages.plots import plots
 from strifle.stages.publishing import Publishing, Summary
 from strifle.store.files import PARTIAL
@@ -40,6 +41,7 @@ class DrawReport(Publishing):
         from strifle.report.page import render_page
         from strifle.report.style import save_all
 
+        require_current(self.config, inputs["stamps"])
         tables = _by_stem(inputs["tables"])
         summary = self.summary(inputs)
         shared = _by_name(outputs["summary"])
