@@ -1,7 +1,7 @@
 """The scan: a linear regression of the phenotype on each variant, adjusted for covariates."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -29,6 +29,7 @@ class Scan:
 
     columns: Singles
     rows: Indices  # of those who are scanned
+    inflation: float = 1.0  # of a null z's variance, by relatives
 
     @classmethod
     def of(cls, phenotype: Floats, covariates: Matrix) -> Self:
@@ -55,7 +56,16 @@ class Scan:
         """For a file's samples, among which each person is at this place."""
         columns = np.zeros((samples, self.columns.shape[1]), dtype=np.float32)
         columns[places[self.rows]] = self.columns[self.rows]
-        return type(self)(columns, places[self.rows])
+        return replace(self, columns=columns, rows=places[self.rows])
+
+    def with_relatives(self, first: Indices, second: Indices, likeness: Floats) -> Self:
+        """For these pairs, whose genotypes correlate by `likeness`.
+
+        A null variant's product with the residual r has the variance r'Kr, where K holds those.
+        """
+        residual = self.columns[:, 0].astype(float)
+        shared = 2 * float(likeness @ (residual[first] * residual[second]))
+        return replace(self, inflation=1 + max(shared, 0))
 
     def test(self, calls: Calls, people: Chosen, min_count: int = 0) -> tuple[Floats, Floats]:
         """Each variant's z, which is NaN if it is not tested, and its product with the residual.
@@ -72,7 +82,7 @@ class Scan:
         # The normal deviate with the p-value of Student's t, by Wallace's approximation.
         freedom = len(self.rows) - self.columns.shape[1] - 1
         z = np.sqrt(-(freedom - 0.5) * np.log1p(-np.minimum(r**2, 1 - 1e-9)))
-        return np.copysign(z, r), products[:, 0]
+        return np.copysign(z, r) / self.inflation**0.5, products[:, 0]
 
 
 def scan_block(

@@ -1,20 +1,16 @@
 """Principal components of standardised genotypes, and how projection shrinks them."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask, Singles, Texts, blocks_of
 from strifle.errors import InputError
-from strifle.genome.kinship import unrelated
+from strifle.genome.kinship import Each, unrelated
 from strifle.genome.spectrum import is_local, noise_edge, projection_shrinkage
 from strifle.preprocessing.linkage import linkage_sample
 from strifle.readers.genotypes.calls import Calls, Chosen
-
-Each = Callable[..., Iterable[Any]]
 
 MOST_FITTED = 10_000  # people; everyone else is projected
 LEAST_MARKERS = 100  # a component of fewer may be no more than the effect of a few
@@ -84,7 +80,7 @@ def fit_components(
             "Give the whole genome's files, or set genotypes.pcs to the cohort columns that hold "
             "your own components.",
         )
-    fitted = unrelated(markers)
+    fitted = unrelated(markers, each)
     for refits_left in range(_REFITS, -1, -1):
         needed = _PEOPLE_FOR_EACH * count if count else _BULK + _USUAL
         if len(fitted) < needed:

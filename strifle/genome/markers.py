@@ -8,7 +8,6 @@ import polars as pl
 
 from strifle.arrays import Indices
 from strifle.genome.clumping import in_genome_order, unlinked
-from strifle.limits import require_short_listing
 from strifle.preprocessing.rare import few_carriers
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Calls, Chosen
@@ -20,7 +19,7 @@ from strifle.readers.genotypes.variants import (
     is_multi_allelic,
 )
 
-COMMON_VARIANTS = 60_000  # are taken from all over the genome, and then pruned
+COMMON_VARIANTS = 60_000
 ENOUGH_VARIANTS = 2000
 _MOST_TRIED = 2_000_000
 _LEAST_MAF, _LEAST_CALL_RATE = 0.05, 0.95
@@ -30,9 +29,18 @@ _MAX_R2 = 0.2
 _LONG_RANGE = {"6": (25, 35), "8": (7, 13), "17": (43, 47)}
 
 
-def ancestry_markers(files: Sequence[tuple[GenotypeFile, Indices]], min_count: int = 0) -> Calls:
-    """Hard calls in genome order. Each file comes with the places of the same people in it."""
-    calls = in_genome_order([*_common(files, min_count)], len(files[0][1]))
+def ancestry_markers(
+    files: Sequence[tuple[GenotypeFile, Indices]],
+    min_count: int = 0,
+    count: int = COMMON_VARIANTS,
+    portable: bool = True,
+) -> Calls:
+    """Hard calls in genome order. Each file comes with the places of the same people in it.
+
+    About `count` are taken, and then pruned. Other people's files can show `portable` ones.
+    """
+    listed = _shuffled([file for file, _ in files], portable)
+    calls = in_genome_order([*_common(files, listed, count, min_count)], len(files[0][1]))
     # Several records of one variant may be probes that disagree.
     key = pl.when(pl.col("position") > 0).then(locus_key()).otherwise("id")
     calls = calls.take(np.flatnonzero(calls.variants.select(key.is_unique()).to_series()))
@@ -40,13 +48,18 @@ def ancestry_markers(files: Sequence[tuple[GenotypeFile, Indices]], min_count: i
     return calls.take(unlinked(calls, maf, _MAX_R2))
 
 
-def _common(files: Sequence[tuple[GenotypeFile, Indices]], min_count: int) -> Iterator[Calls]:
+def _common(
+    files: Sequence[tuple[GenotypeFile, Indices]], listed: pl.DataFrame, count: int, min_count: int
+) -> Iterator[Calls]:
     """Most of an imputed genome is rare, so more records are tried until there are enough."""
-    listed, people = _shuffled([file for file, _ in files]), len(files[0][1])
-    everyone, tried, found, least_calls = Chosen(people, np.arange(people)), 0, 0, None
-    while tried < len(listed) and found < 0.9 * COMMON_VARIANTS:
-        more = (COMMON_VARIANTS - found) * (tried + 1) // (found + 1)
-        records = listed[tried : (tried := tried + min(more, 10 * COMMON_VARIANTS))]
+    people = len(files[0][1])
+    everyone = Chosen(people, np.arange(people))
+    tried = found = 0
+    least_calls = None
+    while tried < len(listed) and found < 0.9 * count:
+        more = min((count - found) * (tried + 1) // (found + 1), 10 * count)
+        records = listed[tried : tried + more]
+        tried += more
         common = []
         for calls in chain.from_iterable(
             (calls.hard_calls(rows) for calls in file.stream(own.sort("row")))
@@ -63,22 +76,27 @@ def _common(files: Sequence[tuple[GenotypeFile, Indices]], min_count: int) -> It
             found += len(kept)
 
 
-def _shuffled(files: Sequence[GenotypeFile]) -> pl.DataFrame:
+def _shuffled(files: Sequence[GenotypeFile], portable: bool) -> pl.DataFrame:
     """The usable records, in an order that does not depend on how they are split into files."""
     position, chromosome = pl.col("position"), pl.col("chromosome")
     usable = chromosome.is_in(chromosomes_in_use(include_x=False)) & ~is_multi_allelic()
-    usable &= pl.all_horizontal(allele.str.len_bytes() == 1 for allele in (EFFECT, OTHER))
-    # New people's files must show each variant: by name or place, and by its alleles on any strand.
-    usable &= (position > 0) | (pl.col("id") != UNKNOWN)
-    usable &= EFFECT.replace_strict(COMPLEMENT, default="?") != OTHER
+    if portable:
+        # A file must show each variant: by name or place, and by its alleles on any strand.
+        usable &= pl.all_horizontal(allele.str.len_bytes() == 1 for allele in (EFFECT, OTHER))
+        usable &= (position > 0) | (pl.col("id") != UNKNOWN)
+        usable &= EFFECT.replace_strict(COMPLEMENT, default="?") != OTHER
     for name, (start, end) in _LONG_RANGE.items():
         usable &= (chromosome != name) | ~position.is_between(start * 1e6, end * 1e6)
     place = pl.when(position > 0).then(position).otherwise("row").cast(pl.UInt64)
     order = (place * 0x9E3779B1 + chromosome.cast(pl.UInt64, strict=False) * 0x85EBCA6B) % 2**32
     kept: list[pl.DataFrame] = []
     for number, file in enumerate(files):
-        require_short_listing(file.count(None) or 0, file.path)
-        own = file.listed(None).with_row_index("row").filter(usable)
-        both = pl.concat([*kept, own.with_columns(file=number, order=order)], how="diagonal")
-        kept = [both.bottom_k(_MOST_TRIED, by="order")]
-    return kept[0].sort("order", "chromosome", "position", "id")
+        start = 0
+        for part in file.listed_in_parts():
+            own = part.with_row_index("row", start).filter(usable)
+            start += len(part)
+            kept.append(own.with_columns(file=number, order=order))
+            if sum(map(len, kept)) > 2 * _MOST_TRIED:
+                kept = [pl.concat(kept, how="diagonal").bottom_k(_MOST_TRIED, by="order")]
+    listed = pl.concat(kept, how="diagonal").bottom_k(_MOST_TRIED, by="order")
+    return listed.sort("order", "chromosome", "position", "id")

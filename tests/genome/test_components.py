@@ -4,8 +4,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from strifle.cohort.ancestry import listed_components
 from strifle.errors import collected_notes
-from strifle.genome import components, markers
+from strifle.genome import components
 from strifle.genome.components import component_names, fit_components, people_to_fit
 from strifle.genome.kinship import unrelated
 from strifle.genome.markers import ancestry_markers
@@ -124,10 +125,7 @@ def test_no_component_spells_out_one_persons_genotypes():
     assert all(abs(np.corrcoef(own, found.variants[pc])[0, 1]) < 0.1 for pc in component_names(2))
 
 
-def test_markers_are_common_called_unlinked_and_the_same_however_the_files_are_split(
-    tmp_path, monkeypatch
-):
-    monkeypatch.setattr(markers, "COMMON_VARIANTS", 300)
+def test_markers_are_common_called_unlinked_and_the_same_however_the_files_are_split(tmp_path):
     rng, count = np.random.default_rng(3), 2000
     values, kind = drawn(rng, [200], count, 0.01), np.arange(count) % 8
     values[kind == 1] = values[kind == 0]
@@ -144,9 +142,8 @@ def test_markers_are_common_called_unlinked_and_the_same_however_the_files_are_s
         (open_genotypes(write_bed(tmp_path / f"{name}.bed", values[run], ids, table[run])), rows)
         for name, run in parts.items()
     ]
-    with collected_notes() as notes:
-        whole, split = ancestry_markers(files[:1]), ancestry_markers(files[1:])
-    assert "measure ancestry roughly" in notes[0]
+    whole = ancestry_markers(files[:1], count=300)
+    split = ancestry_markers(files[1:], count=300)
     assert whole.variants.equals(split.variants)
     numbers = whole.variants["id"].str.slice(2).cast(int).to_numpy() - 1
     assert set(numbers % 8) == {0, 1, 7}
@@ -158,9 +155,35 @@ def test_too_few_variants_or_people_are_refused(tmp_path):
     values = drawn(np.random.default_rng(4), [30], 500, 0.01)
     path = write_bed(tmp_path / "few.bed", values[:50], map(str, range(30)), families="a" * 30)
     with refused("unlinked SNPs", "genotypes.pcs"):
-        ancestry_markers([(open_genotypes(path), np.arange(30))])
+        fit_components(ancestry_markers([(open_genotypes(path), np.arange(30))]), 2)
     with refused("too few unrelated people", "Lower genotypes.pcs"):
         fit_components(as_calls(values), 10)
+
+
+@pytest.mark.parametrize(("sizes", "variants"), [([400], 120), ([60], 3000), ([150] * 4, 1000)])
+def test_by_default_there_are_as_many_as_there_are_axes_of_ancestry(sizes, variants):
+    values = drawn(np.random.default_rng(6), sizes, variants, 0.05)
+    assert len(fit_components(as_calls(values), None).noise) == len(sizes) - 1
+
+
+def test_a_linked_region_is_not_taken_for_ancestry():
+    rng = np.random.default_rng(7)
+    values = drawn(rng, [800], 200, 0.01)
+    locus = rng.binomial(2, 0.5, 800)
+    values[50:80] = np.where(rng.random((30, 800)) < 0.6, locus, values[50:80])
+    swallowing = projected(fit_components(as_calls(values), 1), as_calls(values))[:, 0]
+    assert abs(np.corrcoef(swallowing, locus)[0, 1]) > 0.9
+    assert not len(fit_components(as_calls(values), None).noise)
+
+
+def test_predictors_serve_as_components_only_if_their_names_say_ancestry():
+    def listed(*names, kind=pl.Float64):
+        return listed_components(dict.fromkeys(names, kind))
+
+    assert listed("age", "PC10", "pc2", "PC1") == ["PC1", "pc2", "PC10"]
+    assert listed("genetic_pc_1") == ["genetic_pc_1"]
+    assert not listed("lab_PC1", "lab_PC2", "PC3", "PCSK9")
+    assert not listed("PC1", kind=pl.String)
 
 
 def test_a_small_population_is_fitted_whole():

@@ -1,4 +1,5 @@
 # From the user's files to tables of the study's people.
+from strifle.readers.genotypes import sample_file
 from strifle.stages.extract.discover_codes import DiscoverCodes
 from strifle.stages.extract.extract_cohort import ExtractCohort
 from strifle.stages.extract.extract_priors import ExtractPriors
@@ -9,6 +10,14 @@ from strifle.stages.extract.principal_components import PrincipalComponents
 
 TABLES_SIZE = user_files_size(ExtractCohort, "tables")
 EVENTS_SIZE = user_files_size(ExtractSurrogates, "events")
+
+
+def cohort_size(wildcards, input):
+    """The search for relatives holds about 8 kB for each sample, whose line has about 25 bytes."""
+    listed = [sample_file(path) for path in CONFIG.genotype_files]
+    samples = max((Files(own=[path]).megabytes("own") for path in listed), default=0)
+    kinship = 16 * min(samples, 12) + longest_listing(wildcards, input) / 4
+    return TABLES_SIZE(wildcards, input) + kinship
 
 
 rule extract_timeline:
@@ -38,7 +47,7 @@ rule extract_timeline:
 
 
 rule extract_cohort:
-    """Join the cohort's tables, and account for who is left out."""
+    """Join the cohort's tables, find its families, and account for who is left out."""
     input:
         dates=if_wanted(ExtractTimeline, "dates"),
         before=if_wanted(ExtractTimeline, "predictors"),
@@ -47,6 +56,7 @@ rule extract_cohort:
     output:
         people=STAGES / "extract/people.parquet",
         predictors=STAGES / "extract/predictors.parquet",
+        relatives=STAGES / "extract/relatives.parquet",
         flow=STAGES / "extract/flow.parquet",
         rules=STAGES / "extract/rules.json",
         surrogates=STAGES / "extract/surrogate_columns.parquet",
@@ -56,9 +66,10 @@ rule extract_cohort:
         LOGS / "extract_cohort.log",
     group:
         EXTRACTION
+    threads: 4 if CONFIG.genotypes and not SMALL else 1
     resources:
-        mem_mb=memory(3000 if CONFIG.timeline else 1000, per_mb=20, of=TABLES_SIZE),
-        runtime=minutes(15, per_gb=20, of=TABLES_SIZE),
+        mem_mb=memory(3000 if CONFIG.timeline else 1000, per_mb=20, of=cohort_size),
+        runtime=minutes(15, per_gb=200 if CONFIG.genotypes else 20, of=cohort_size),
         group_slot=in_turn,
     params:
         **job(ExtractCohort),

@@ -17,6 +17,7 @@ rule scan_phenotype:
         predictors=STAGES / "transform/predictors.npy",
         surrogates=STAGES / "transform/surrogates.npy",
         anchor=STAGES / "transform/anchor.npz",
+        relatives=STAGES / "extract/relatives.parquet",
     output:
         scan=STAGES / "screen/phenotype.npz",
         notes=STAGES / "screen/phenotype.notes.json",

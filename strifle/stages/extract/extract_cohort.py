@@ -1,5 +1,6 @@
 """The people of the study, with the raw predictors and surrogates that the tables hold."""
 
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
@@ -9,9 +10,11 @@ from strifle.cohort.assembly import load_cohort
 from strifle.cohort.timeline import Dated
 from strifle.config import Config
 from strifle.errors import InputError
-from strifle.readers.genotypes import sample_file
+from strifle.genome.families import with_families
+from strifle.readers.genotypes import genotype_set
 from strifle.readers.person_table import person_table
 from strifle.review.design import with_inclusion
+from strifle.runner.environment import shared_out
 from strifle.runner.stage import Files, Stage, taken
 
 
@@ -35,7 +38,7 @@ class ExtractCohort(Stage):
             tables=[file for table in tables for file in table.files],
             excluded=[*filter(None, [config.cohort.exclude])],
             candidates=config.variants_in_use.candidates,
-            samples=[sample_file(path) for path in config.genotype_files],
+            genotypes=[*dict.fromkeys(chain(*map(genotype_set, config.genotype_files)))],
         )
 
     def run(self, inputs: Files, outputs: Files) -> None:
@@ -46,6 +49,11 @@ class ExtractCohort(Stage):
             dated = Dated(self.timeline, dates, before, anchored)
         sections = (self.cohort, self.outcome, self.predictors, self.surrogates)
         cohort = load_cohort(*sections, self.genotypes, self.in_use, dated)
+        relatives = pl.DataFrame()
+        if self.genotypes:
+            with shared_out() as each:
+                cohort, relatives = with_families(cohort, self.genotypes, self.cohort.target, each)
+        outputs.write_table("relatives", relatives)
         outputs.write_table("people", with_inclusion(cohort.people, self.outcome.review_strata))
         outputs.write_table("flow", cohort.flow)
         outputs.write_json("rules", {name: one.model_dump() for name, one in cohort.rules.items()})

@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
+from strifle.arrays import Floats, Indices
 from strifle.config import Config
 from strifle.genome.association import Scan
 from strifle.method.options import FitSettings
@@ -42,4 +44,13 @@ class ScanPhenotype(Stage):
         own = replace(everyone, features=features, y=np.where(in_target, np.nan, everyone.y))
         # A covariate's effect may differ between sources, and so may a component's meaning.
         adjusted = np.hstack([sources, *(covariates * one[:, None] for one in sources.T)])
-        save_scan(outputs, Scan.of(source_phenotypes(own, self.fit), adjusted))
+        scan = Scan.of(source_phenotypes(own, self.fit), adjusted)
+        save_scan(outputs, scan.with_relatives(*_relatives(inputs)))
+
+
+def _relatives(inputs: Files) -> tuple[Indices, Indices, Floats]:
+    """Each pair's places among the people, and their likeness."""
+    ids = inputs.read_table("people")["id"]
+    places = pl.col("first", "second").replace_strict(ids, np.arange(len(ids)), default=None)
+    pairs = inputs.read_table("relatives").with_columns(places.cast(pl.Int64)).drop_nulls()
+    return pairs["first"].to_numpy(), pairs["second"].to_numpy(), pairs["likeness"].to_numpy()
