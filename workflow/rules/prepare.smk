@@ -70,9 +70,3 @@ rule standardize_priors:
         **job(StandardizePriors),
     shell:
         "{params.command:q} {threads} {log:q}"
-
-
-rule priors:
-    """Stop after the priors' scores."""
-    input:
-        if_wanted(StandardizePriors, "scores"),

@@ -55,12 +55,6 @@ rule scan_genotypes:
         "{params.command:q} {threads} {log:q}"
 
 
-rule screen:
-    """Stop after the scan."""
-    input:
-        if_wanted(ScanGenotypes, "best"),
-
-
 rule choose_variants:
     """Read the candidates, or clump the results of the scan or of a GWAS."""
     input:
@@ -115,14 +109,6 @@ rule extract_genotypes:
 DOSAGES = expand(STAGES / "extract/genotypes/{part}.npy", part=PARTS)
 
 
-rule extract:
-    """Stop after reading the user's files."""
-    input:
-        STAGES / "extract/surrogates.parquet",
-        DOSAGES,
-        if_wanted(ExtractPriors, "scores"),
-
-
 rule filter_variants:
     """Filter the variants by call rate, frequency and correlation."""
     input:
@@ -164,9 +150,3 @@ rule variant_table:
         **job(VariantTable),
     shell:
         "{params.command:q} {threads} {log:q}"
-
-
-rule filter_snps:
-    """Stop after the SNP filter."""
-    input:
-        SUMMARY / "variants.tsv",
