@@ -6,19 +6,21 @@ import numpy as np
 import polars as pl
 
 from strifle.cohort.ancestry import given_components
-from strifle.cohort.features import find_anchor, study_codings
+from strifle.cohort.features import anchor_sign, find_anchor, study_codings
+from strifle.cohort.options import Outcome
 from strifle.cohort.selection import anchor_columns
 from strifle.method.study import Anchor
-from strifle.preprocessing.encoding import CellRules, Coding, feature_names
+from strifle.preprocessing.encoding import CellRules, Coding
 from strifle.preprocessing.options import Log1p
 from strifle.preprocessing.rare import encode_common
-from strifle.review.representative import note_unstated_design
+from strifle.review.soundness import require_sound_labels
 from strifle.runner.stage import Files, Stage, taken
 from strifle.store.prepared import save_anchor, save_codings
 
 
 class Transform(Stage):
     target: str = taken(lambda config: config.cohort.target)
+    outcome: Outcome = taken(lambda config: config.outcome)
     min_count: int = taken(lambda config: config.report.min_count)
     log1p: Log1p = taken(lambda config: config.surrogates.log1p)
     anchors: list[str] = taken(lambda config: config.anchors)
@@ -48,8 +50,9 @@ class Transform(Stage):
             codings[role] = [one for one in codings["predictors"] if one.column in columns]
         save_codings(outputs, codings)
         save_anchor(outputs, self._anchor(surrogates.drop("id"), codings["surrogates"]))
-        names = feature_names(codings["predictors"] + codings["surrogates"])
-        note_unstated_design(people, list(values.values()), names)
+        raw = surrogates.drop("id")
+        given = inputs.read_table("predictors").drop("id")
+        require_sound_labels(people, self.outcome, given, raw, anchor_sign(raw, self.anchors))
 
     def _with_components(
         self, predictors: pl.DataFrame, inputs: Files
