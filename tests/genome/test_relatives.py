@@ -60,14 +60,14 @@ def test_the_kinship_is_that_of_plink2(tmp_path):
     halves = child(rng, founders[:, :20:2], founders[:, 150:160])
     values = np.column_stack([founders, children, halves, founders[:, 190:]])
     values[rng.random(values.shape) < 0.03] = np.nan
-    write_bed(tmp_path / "g.bed", values, [str(i) for i in range(240)])
+    write_bed(tmp_path / "g.bed", values, [str(i) for i in range(1, 241)])
     table = ["--make-king-table", "--king-table-filter", RELATED]
     plink2("--bfile", tmp_path / "g", *table, "--out", tmp_path / "g")
     theirs = read_tsv(tmp_path / "g.kin0").sort("IID2", "IID1")
     ours = Profiles.of(as_calls(values)).close_pairs(RELATED, np.ones(240, dtype=bool))
     ours = ours.sort("first", "second")
     assert len(ours) > 70
-    assert ours.select("first", "second").rows() == theirs.select("IID2", "IID1").rows()
+    assert (ours.select("first", "second") + 1).rows() == theirs.select("IID2", "IID1").rows()
     np.testing.assert_allclose(ours["kinship"], theirs["KINSHIP"], atol=1e-5)
 
 
