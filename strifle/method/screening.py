@@ -3,6 +3,7 @@
 import numpy as np
 
 from strifle.arrays import Floats
+from strifle.method.anchored.identification import identify
 from strifle.method.anchored.latent_class import fit_latent_classes
 from strifle.method.anchored.phenotype import Phenotype
 from strifle.method.anchored.population import Population
@@ -27,9 +28,8 @@ def source_phenotypes(everyone: Everyone, settings: FitSettings) -> Floats:
     }
     if anchor:
         samples = [everyone.features[own[:: -(-len(own) // _MOST_PEOPLE)]] for own in rows.values()]
-        for (name, own), latent in zip(
-            rows.items(), fit_latent_classes(samples, anchor), strict=True
-        ):
+        classes = fit_latent_classes(samples, identify(samples, 0, anchor))
+        for (name, own), latent in zip(rows.items(), classes, strict=True):
             people = Population(
                 everyone.features[own],
                 np.ones(len(own)),

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from strifle.arrays import Floats, Matrix
+from strifle.arrays import Floats, Indices, Matrix
 from strifle.glm.families import get_family
+from strifle.method.anchored.identification import Identification
 from strifle.method.fitting import Linear
 from strifle.method.study import Anchor
 
@@ -26,6 +27,7 @@ _ACCURACY = 0.75
 # That prior weighs as much as it would against this many people with the anchor, however many
 # there are. Otherwise the slightest misfit would outweigh it in a large biobank.
 _PRIOR_PEOPLE = 100
+_TRUSTED_ACCURACY = 0.95  # of an anchor that nothing else can check
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,15 @@ class LatentClass:
         use = Linear(0, self.utilization)(surrogates)[steps.person]
         controls, cases = steps.log_probability(self.coding[:, steps.cut] + use)
         return steps.total(cases - controls)
+
+    def towards(self, other: "LatentClass", share: float) -> "LatentClass":
+        shares = np.array([1 - share, share])
+        return LatentClass(
+            Linear.weighted_sum([self.signs, other.signs], shares),
+            float(shares @ [self.score_multiple, other.score_multiple]),
+            shares[0] * self.coding + shares[1] * other.coding,
+            shares @ [self.utilization, other.utilization],
+        )
 
 
 class _Steps:
@@ -70,8 +81,6 @@ class Posterior:
     def __init__(
         self, populations: Sequence[Matrix], scores: Sequence[Floats], anchor: Anchor
     ) -> None:
-        from scipy.special import logit
-
         groups, stacked = len(populations), np.vstack(populations)
         group = np.repeat(np.arange(groups), [len(people) for people in populations])
         surrogates, count = stacked[:, :-1], stacked[:, -1]
@@ -85,14 +94,10 @@ class Posterior:
         self._cell, cells = group[steps.person] * len(_CUTS) + steps.cut, groups * len(_CUTS)
 
         passed = np.bincount(self._cell, steps.passed, cells)
-        rate = ((passed + 0.5) / (np.bincount(self._cell, None, cells) + 1)).reshape(groups, -1)
-        share_coded, prevalence = rate[:, 0], np.minimum(rate[:, 0], _ACCURACY)
-        coding = np.stack([logit(rate) - 1, logit(rate)])  # a case's code is repeated more often
-        coding[0, :, 0] = logit(share_coded * (1 - _ACCURACY) / (1 - _ACCURACY * prevalence))
-        coding[1, :, 0] = logit(np.maximum(_ACCURACY, share_coded))
+        prevalence, coding = _guess(_passing_rates(steps, self._cell, groups), _ACCURACY)
         # ρ is 1 by Bayes' rule, if the predictors bear on the surrogates only through the disease.
         signs = np.zeros(self._is_sign.sum())
-        self.prior = np.concatenate([[1], signs, logit(prevalence), coding.ravel(), [0]])
+        self.prior = np.concatenate([[1], signs, _LOGISTIC.link(prevalence), coding.ravel(), [0]])
 
         coded, width = (count > 0).sum(), self._design.shape[1]
         firm = np.full(coding.size + 1, max(1, coded / _PRIOR_PEOPLE))
@@ -137,12 +142,29 @@ class Posterior:
 
 
 def fit_latent_classes(
-    populations: Sequence[Matrix], anchor: Anchor, scores: Sequence[Floats] | None = None
+    populations: Sequence[Matrix], found: Identification, scores: Sequence[Floats] | None = None
 ) -> list[LatentClass]:
-    """The posterior mode, from each population's surrogates and count, and perhaps its x."""
+    """From each population's surrogates and count, and perhaps its x.
+
+    It is the posterior mode as far as the class is identified, and otherwise the anchor itself.
+    """
+    scores = scores or [np.zeros(len(people)) for people in populations]
+    classes = [_as_coded(*pair) for pair in zip(populations, scores, strict=True)]
+    kept = np.flatnonzero(found.degrees)
+    if len(kept):
+        modes = posterior_mode(
+            [populations[k] for k in kept], [scores[k] for k in kept], found.anchor
+        )
+        for k, mode in zip(kept, modes, strict=True):
+            classes[k] = classes[k].towards(mode, found.degrees[k])
+    return classes
+
+
+def posterior_mode(
+    populations: Sequence[Matrix], scores: Sequence[Floats], anchor: Anchor
+) -> list[LatentClass]:
     from scipy.optimize import minimize
 
-    scores = scores or [np.zeros(len(people)) for people in populations]
     posterior = Posterior(populations, scores, anchor)
     prior, scale = posterior.prior, posterior.scale
 
@@ -152,3 +174,37 @@ def fit_latent_classes(
 
     best = minimize(objective, np.zeros(len(prior)), jac=True, method="L-BFGS-B", tol=1e-7).x
     return posterior.by_population(prior + best * scale)
+
+
+def _as_coded(people: Matrix, score: Floats) -> LatentClass:
+    """The class of those who have the anchor. It leaves a little doubt, for charts to work on."""
+    from scipy.optimize import brentq
+
+    steps = _Steps(people[:, -1])
+    rate = _passing_rates(steps, steps.cut, 1)
+    prevalence, coding = _guess(rate, _TRUSTED_ACCURACY)
+
+    def excess(intercept: float) -> float:
+        return float(_LOGISTIC.mean(intercept + score).mean() - prevalence[0])
+
+    reach = 30 + np.abs(score).max()
+    none = np.zeros(people.shape[1] - 1)
+    return LatentClass(Linear(brentq(excess, -reach, reach), none), 1.0, coding[:, 0], none)
+
+
+def _passing_rates(steps: _Steps, cell: Indices, groups: int) -> Floats:
+    """For each population and cut, the share who pass it among those who reach it."""
+    cells = groups * len(_CUTS)
+    passed = np.bincount(cell, steps.passed, cells)
+    return ((passed + 0.5) / (np.bincount(cell, None, cells) + 1)).reshape(groups, -1)
+
+
+def _guess(rate: Floats, accuracy: float) -> tuple[Floats, Floats]:
+    """Each population's prevalence, and α, if the anchor has this sensitivity and PPV."""
+    share_coded = rate[:, 0]
+    prevalence = np.minimum(share_coded, accuracy)
+    # A case's code is repeated more often.
+    coding = np.stack([_LOGISTIC.link(rate) - 1, _LOGISTIC.link(rate)])
+    coding[0, :, 0] = _LOGISTIC.link(share_coded * (1 - accuracy) / (1 - accuracy * prevalence))
+    coding[1, :, 0] = _LOGISTIC.link(np.maximum(accuracy, share_coded))
+    return prevalence, coding

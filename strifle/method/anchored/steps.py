@@ -6,6 +6,7 @@ import numpy as np
 
 from strifle.arrays import Floats, Matrix
 from strifle.errors import note
+from strifle.method.anchored.identification import Identification, identify
 from strifle.method.anchored.latent_class import LatentClass, fit_latent_classes
 from strifle.method.anchored.phenotype import Phenotype
 from strifle.method.anchored.population import Completed, Population
@@ -84,11 +85,13 @@ def _fit_start(pipeline: Pipeline) -> Start:
     target = everyone.features[everyone.sample(everyone.target, _MOST_PEOPLE)]
     people = [target, *(source.features for source in sources.values())]
 
-    first = _latent_classes(study, people)[1:]
+    found = _identified(study, people)
+    first = _latent_classes(study, people, found)[1:]
     scores = [_score(*pair) for pair in zip(sources.values(), first, strict=True)]
     # The target's own regression waits for the folds, so that it never sees a held-out person.
     borrowed = Linear(0, np.mean([score.coef for score in scores], axis=0))(target)
-    own, *others = _latent_classes(study, people, [borrowed, *(s.out_of_fold for s in scores)])
+    every_score = [borrowed] + [score.out_of_fold for score in scores]
+    own, *others = _latent_classes(study, people, found, every_score)
 
     fits, changes = {}, []
     for (name, source), latent, score in zip(sources.items(), others, scores, strict=True):
@@ -98,24 +101,33 @@ def _fit_start(pipeline: Pipeline) -> Start:
         changes.append(completed.surrogates_change)
     # Where nobody has the anchor, the charts cannot say how it errs.
     charts = np.array([len(one.charts) * one.features[:, -1].any() for one in sources.values()])
-    shared = Linear.weighted_sum(changes, charts / (charts.sum() or 1))
+    # Nor does a correction of the anchor alone suit a latent class, or the other way round.
+    alike = 1 - np.abs(found.degrees[1:] - found.degrees[0])
+    shared = Linear.weighted_sum(changes, alike * charts / (charts.sum() or 1))
     return Start(Phenotype.of(own, p).shifted(shared), fits)
 
 
 def _without_sources(study: Study, settings: FitSettings) -> Phenotype:
     target = replace(_target(study, settings), charts=study.target.rows(slice(0)))
-    score = _score(target, *_latent_classes(study, [target.features]))
-    (latent,) = _latent_classes(study, [target.features], [score.out_of_fold])
+    found = _identified(study, [target.features])
+    (latent,) = _latent_classes(study, [target.features], found)
+    score = _score(target, latent)
+    (latent,) = _latent_classes(study, [target.features], found, [score.out_of_fold])
     return Phenotype.of(latent, study.n_predictors)
 
 
-def _latent_classes(
-    study: Study, populations: list[Matrix], scores: list[Floats] | None = None
-) -> list[LatentClass]:
+def _identified(study: Study, populations: list[Matrix]) -> Identification:
     assert study.anchor
+    thinned = [people[_thinned(people)] for people in populations]
+    return identify(thinned, study.n_predictors, study.anchor)
+
+
+def _latent_classes(
+    study: Study, populations: list[Matrix], found: Identification, scores: list[Floats] | None = None
+) -> list[LatentClass]:
     surrogates = [people[_thinned(people), study.n_predictors :] for people in populations]
     centred = [(score - score.mean())[_thinned(score)] for score in scores or ()]
-    return fit_latent_classes(surrogates, study.anchor, centred)
+    return fit_latent_classes(surrogates, found, centred)
 
 
 def _score(people: Population, latent: LatentClass) -> WithScores:

@@ -1,0 +1,150 @@
+"""Whether anything but the anchor tells who has the disease.
+
+A latent class is identified only by surrogates that go with the anchor for no other reason. So
+their association with it is measured among people of the same utilisation and predictors.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from strifle.arrays import Floats, Indices, Mask, Matrix
+from strifle.glm.families import get_family
+from strifle.method.study import Anchor
+
+# The association is the variance that the other surrogates add to the log odds of having the
+# anchor, less what utilisation may have left behind.
+_NO_SIGN = 0.03
+_CLEAR_SIGN = 0.1
+_UNMEASURED_USE = 0.15  # what it leaves if no surrogate measures it
+_LEAST_RELIABILITY = 0.6  # of the surrogate that does
+_STANDARD_ERRORS = 3
+_COPY = 0.8  # the share of a surrogate's variance that the anchor explains
+_MOST_OF_A_KIND = 10_000  # people with the anchor, and people without it
+_MOST_PREDICTORS = 20
+_CURVED_PREDICTORS = 3
+_CODED_PER_PREDICTOR = 5
+_NEWTON_STEPS = 8
+_LOGISTIC = get_family("binomial")
+
+
+@dataclass(frozen=True)
+class Identification:
+    anchor: Anchor  # whose columns include its copies
+    degrees: Floats  # for each population: 0 if only the anchor tells, and 1 if others clearly do
+
+
+def identify(populations: Sequence[Matrix], n_predictors: int, anchor: Anchor) -> Identification:
+    """Each of `populations` has its people's predictors, surrogates, and then their count.
+
+    What one population shows is taken to hold in the others, unless their own people rule it out.
+    """
+    anchor = _with_copies([people[:, n_predictors:] for people in populations], anchor)
+    lows, highs = np.transpose([_association(one, n_predictors, anchor) for one in populations])
+    association = np.minimum(highs, lows.max())
+    return Identification(anchor, np.interp(association, [_NO_SIGN, _CLEAR_SIGN], [0, 1]))
+
+
+def _with_copies(populations: Sequence[Matrix], anchor: Anchor) -> Anchor:
+    """With the surrogates that only repeat it, which are no second view of the disease."""
+    explained = np.zeros(populations[0].shape[1] - 1)
+    total = np.zeros(len(explained))
+    for people in populations:
+        count = people[:, -1].astype(float)
+        values = people[:, :-1] - people[:, :-1].mean(axis=0, dtype=float)
+        forms = np.column_stack([count > 0, count > 1, np.log1p(count), count])
+        basis = _orthonormal(forms - forms.mean(axis=0))
+        explained += ((basis.T @ values) ** 2).sum(axis=0)
+        total += np.einsum("ij,ij->j", values, values)
+    copies = set(np.flatnonzero(explained > _COPY * total).tolist()) - {anchor.utilization}
+    return replace(anchor, columns=tuple(sorted(copies | set(anchor.columns))))
+
+
+def _association(people: Matrix, p: int, anchor: Anchor) -> tuple[float, float]:
+    """Its lower and upper limits. A code that is mostly wrong shows it only when it is repeated."""
+    cuts = (0,) if anchor.utilization is None else (0, 1)
+    passed = [people[:, -1] > cut for cut in cuts]
+    limits = [_score_test(people, p, anchor, who) for who in passed if 0 < who.mean() < 1]
+    low, high = np.max(limits, axis=0) if limits else (0.0, np.inf)
+    return float(low), float(high)
+
+
+def _score_test(people: Matrix, p: int, anchor: Anchor, passed: Mask) -> tuple[float, float]:
+    """Of the other surrogates, in a logistic regression of who `passed` a cut of the count."""
+    rows = np.append(_thinned(np.flatnonzero(passed)), _thinned(np.flatnonzero(~passed)))
+    coded = passed[rows].astype(float)
+    surrogates = _scaled(people[rows, p:-1].astype(float))
+    places = np.arange(surrogates.shape[1])
+    use = surrogates[:, places == anchor.utilization]
+    signs = surrogates[:, ~np.isin(places, anchor.columns) & (places != anchor.utilization)]
+
+    known = _other_causes(people[rows, :p], use, coded)
+    coef = _logistic(known, coded)
+    chance = _LOGISTIC.mean(known @ coef).clip(1e-4, 1 - 1e-4)
+    variance = _LOGISTIC.variance(chance)
+    root = np.sqrt(variance)[:, None]
+    allowed_for = _orthonormal(known * root)
+    rooted = signs * root
+    basis = _orthonormal(rooted - allowed_for @ (allowed_for.T @ rooted))
+
+    score = basis.T @ ((coded - chance) / root[:, 0])
+    excess = score @ score - len(score)
+    # A rare anchor and rare surrogates give the statistic a longer tail than a chi-square's.
+    leverage = (basis**2).sum(axis=1)
+    noise = max(2 * len(score) + leverage**2 @ (1 / variance - 6), 0)
+    low = (excess - _STANDARD_ERRORS * np.sqrt(noise)) / variance.sum()
+    high = (excess + np.sqrt(noise + 4 * max(excess, 0))) / variance.sum()
+    left = _left_by_use(use[:, 0], signs, coef[1]) if use.size else _UNMEASURED_USE
+    return low - left, high - left
+
+
+def _left_by_use(use: Floats, signs: Floats, slope: float) -> float:
+    """The association of signs that only follow utilisation, since `use` measures that with error.
+
+    `slope` is that of the anchor's log odds on `use`. This is the one-factor model's figure.
+    """
+    shared = min(((_orthonormal(signs).T @ use) ** 2).sum() / len(use), 0.99)
+    reliability = max(shared, _LEAST_RELIABILITY)
+    return float((slope * (1 - reliability) / reliability) ** 2 * shared / (1 - shared))
+
+
+def _other_causes(predictors: Matrix, use: Floats, coded: Floats) -> Floats:
+    """An intercept, utilisation, and the predictors that go most with the anchor."""
+    spread = predictors.std(axis=0, dtype=float)
+    centred = (coded - coded.mean()).astype(predictors.dtype)
+    pull = np.abs(centred @ predictors) / np.where(spread > 0, spread, np.inf)
+    rarer = min(coded.sum(), len(coded) - coded.sum())
+    most = int(np.clip(rarer / _CODED_PER_PREDICTOR, _CURVED_PREDICTORS, _MOST_PREDICTORS))
+    straight = _scaled(np.hstack([use, predictors[:, np.argsort(-pull)[:most]]]))
+    curved = _scaled(straight[:, : use.shape[1] + _CURVED_PREDICTORS] ** 2)
+    return np.column_stack([np.ones(len(coded)), straight, curved])
+
+
+def _logistic(design: Floats, coded: Floats) -> Floats:
+    """A slight ridge keeps the coefficients finite."""
+    ridge = np.append(0, np.ones(design.shape[1] - 1))
+    coef = np.zeros(design.shape[1])
+    coef[0] = np.log(coded.mean() / (1 - coded.mean()))
+    for _ in range(_NEWTON_STEPS):
+        chance = _LOGISTIC.mean(design @ coef)
+        information = design.T * _LOGISTIC.variance(chance) @ design + np.diag(ridge)
+        step = np.linalg.solve(information, (coded - chance) @ design - ridge * coef)
+        coef += step / max(np.linalg.norm(step), 1)
+    return coef
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    """A basis of their span."""
+    squares, directions = np.linalg.eigh(columns.T @ columns)
+    kept = squares > 1e-9 * max(squares.max(initial=0), 1)
+    return np.asarray(columns @ (directions[:, kept] / np.sqrt(squares[kept])))
+
+
+def _scaled(columns: Floats) -> Floats:
+    spread = columns.std(axis=0)
+    return np.asarray((columns - columns.mean(axis=0)) / np.where(spread > 1e-9, spread, np.inf))
+
+
+def _thinned(rows: Indices) -> Indices:
+    return rows[:: -(-len(rows) // _MOST_OF_A_KIND)]
