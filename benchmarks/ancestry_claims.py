@@ -67,7 +67,7 @@ def claims(cell: str, seed: int) -> dict[str, float]:
     everyone = Everyone(features, y, population, "target", inclusion, anchor)
     sources = dict.fromkeys([] if anchored else everyone.sources)
     study, design = (
-        Study.of(everyone, sources, covariates.shape[1] + CANDIDATES, free),
+        Study.of(everyone, sources, covariates.shape[1] + CANDIDATES, components=free),
         verdicts.Design(),
     )
     held = verdicts.evaluated(everyone, study, design, seed, covariates.shape[1])

@@ -90,8 +90,8 @@ def evaluated(cell: str, seed: int) -> dict[str, float]:
     rows = np.append(everyone.rows("target"), everyone.rows("target", labelled=False))
     try:
         with collected_notes():
-            folds = repeat_folds(study.target.y, FOLDS, seed, 1)
-            aside = unlabelled_folds(np.arange(len(study.unlabelled)), folds.max() + 1, [seed])
+            folds = repeat_folds(study.target, FOLDS, seed, 1)
+            aside = unlabelled_folds(study, folds, [seed])
             held = everyone_out_of_fold(Pipeline(study, settings), METHODS, folds, aside, Stack())
     except InputError:  # too few cases
         return {}

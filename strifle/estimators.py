@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from strifle.arrays import Floats, Mask
+from strifle.arrays import Floats, Indices, Mask
 from strifle.cohort.features import find_anchor, study_codings
 from strifle.cohort.in_memory import read_design, read_populations, read_tables
 from strifle.cohort.options import Missing
@@ -62,7 +62,8 @@ _PARAMETERS = """
     log1p : the surrogates to take log(1+x) of: "auto" (those of non-negative whole numbers), "all",
         "none", or their names.
     penalty : "lasso", "ridge", "elastic_net", "scad" or "mcp"; or a dict, as in the config.
-    unpenalized : names or positions of columns of X that are never shrunk.
+    unpenalized : names or positions of columns of X that are not shrunk. If they are more than
+        four, with under five cases for each, only those that a fit can afford or clearly needs.
     density_ratio : how the sources are weighted to resemble the target: "tilting", "logistic",
         "neural_network" or "none"; a dict like the config's `density_ratio`; or a scikit-learn
         classifier, alone or as that dict's "method".
@@ -161,6 +162,7 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         surrogates: Any = None,
         population: Any = None,
         review_probability: Any = None,
+        families: Any = None,
     ) -> Self:
         """Fit to labelled and unlabelled people of every population together.
 
@@ -172,25 +174,36 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         population : each person's population. Without it, everyone is in the target.
         review_probability : each labelled person's inclusion probability. Without it, or for a
             source that has none, the labelled people are taken for a random sample.
+        families : each person's family ID. Relatives share every fold, and count together in the
+            intervals. Someone with none, or with PLINK's 0, is a family of one.
         """
         options, classifier = self._checked()
         X, surrogates, method = dense(X), dense(surrogates), METHODS[options.method]
         others = {"population": population, "review_probability": review_probability}
-        require_aligned(X=X, y=y, surrogates=surrogates, **others)
+        require_aligned(X=X, y=y, surrogates=surrogates, families=families, **others)
         assigned, target = read_populations(population, len(X), self.target, self.sources)
         used = (assigned != OTHER).to_numpy()
         groups = assigned.filter(used).to_numpy().astype(str)
         labels = read_labels(vector_cells(y, "y"), "y", options.family).to_numpy()[used]
         anchored = bool(_listed(self.anchor))
+        kin = None if families is None else _family_numbers(families)[used]
         sources = usable_sources(
-            labels, groups, target, options.family, [options.method], anchored=anchored
+            labels,
+            groups,
+            target,
+            options.family,
+            [options.method],
+            anchored=anchored,
+            families=kin,
         )
         self._learn_classes(y, used, labels)
 
         values, anchor = self._encoded(X, surrogates, labels, assigned, options)
         scaling, blocks = standardise(values.__getitem__, groups, target, options.standardize)
         inclusion = read_design(review_probability, labels, assigned, target)
-        everyone = Everyone(np.vstack(list(blocks)), labels, groups, target, inclusion, anchor)
+        everyone = Everyone(
+            np.vstack(list(blocks)), labels, groups, target, inclusion, anchor, families=kin
+        )
         names, p = list(self.coef_names_), len(self.coef_names_)
         note_separation(everyone, names)
         self.source_weights_, self.density_ratio_ = weight_sources(
@@ -399,6 +412,12 @@ class StrifleRegressor(RegressorMixin, _Strifle):  # type: ignore[misc]
         predicted = self.predict(X)
         labels = read_labels(vector_cells(y, "y"), "y", self._family).to_numpy()
         return _among_labelled(r2_score, labels, predicted, sample_weight)
+
+
+def _family_numbers(families: Any) -> Indices:
+    names = vector_cells(families, "families").codes("families").replace("0", None)
+    numbers = names.rank("dense").cast(pl.Int64).fill_null(0).to_numpy()
+    return np.where(numbers > 0, numbers, len(numbers) + 1 + np.arange(len(numbers)))
 
 
 def _listed(given: Any) -> list[Any]:

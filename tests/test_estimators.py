@@ -16,8 +16,6 @@ from strifle.errors import collected_notes
 from strifle.method.catalog import METHODS
 from tests.studies import ROOT, arrays, refused
 
-pytestmark = pytest.mark.filterwarnings("ignore:Every weight in")
-
 
 def fitted(data, estimator=StrifleClassifier, **options):
     X, y, surrogates, population = data
@@ -92,8 +90,7 @@ def with_cases(count):
 
 
 def test_two_cases_among_66_work_with_fewer_folds_or_are_refused_with_the_counts():
-    with pytest.warns(StrifleWarning, match="tuned with fewer"):
-        assert np.isfinite(fitted(with_cases(2), method="sas").coef_).all()
+    assert np.isfinite(fitted(with_cases(2), method="sas").coef_).all()
     with refused("66 labels", "cases: 2", "controls: 64"):
         fitted(with_cases(2))
 

@@ -15,7 +15,7 @@ import polars as pl
 from strifle.arrays import Floats, Indices, Mask
 from strifle.cohort.follow_up import WEIGHT
 from strifle.evaluation.metrics import auc, correlation, percentile_interval, resampled_counts
-from strifle.method.study import effective_size
+from strifle.method.people import effective_size, family_sums
 from strifle.review.design import design_weights
 
 _BY_PERSON = ("y", "inclusion", "imputed", "families", "censoring")
@@ -141,15 +141,14 @@ class Target:
         w, people = self.weights, len(self.y)
         expected = self.stands_for * (estimate.expected - self._average(estimate.expected))
         influence = expected + w * (estimate.residual - w @ estimate.residual / people)
-        if self.families is not None:
-            influence = np.bincount(self.families, influence).astype(float)
+        influence = family_sums(influence, self.families)
         variance = influence @ influence
         if self.binary:
             # The imputation's large errors are rare, and 100 charts often hold too few of them.
             model_based = (w * estimate.slope) ** 2 @ (self.imputed * (1 - self.imputed))
             variance = max(variance, (variance + expected @ expected + model_based) / 2)
             variance += unseen * (w**3).sum() / w.sum()
-        degrees = max(effective_size(w) - 1, 1)
+        degrees = max(effective_size(family_sums(w, self.families)) - 1, 1)
         return float(stdtrit(degrees, 0.975) * np.sqrt(variance) / people)
 
     def _mean(self, expected: Floats, residual: Floats, slope: Floats) -> Linearised:

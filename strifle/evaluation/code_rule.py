@@ -7,7 +7,7 @@ from strifle.arrays import Floats, Mask
 from strifle.cohort.follow_up import stands_for
 from strifle.evaluation.metrics import with_limits
 from strifle.method.code_rule import code_rule_cases
-from strifle.method.study import effective_size
+from strifle.method.people import Labelled, effective_size, family_sums
 from strifle.review.design import design_weights
 
 FIGURES = with_limits("sensitivity", "ppv")
@@ -23,9 +23,9 @@ def code_rule_accuracy(people: pl.DataFrame, count: Floats, seed: int) -> pl.Dat
         own = (people["population"] == name).to_numpy() & (followed > 0)
         cells = [own & (meets == met) & (y == label) for met in (0, 1) for label in (0, 1)]
         counts = [int(who.sum()) for who in (*cells, own & meets, own & ~meets)]
-        found = _sensitivity_and_ppv(
-            y[own], weights[own], followed[own], meets[own], count[own] > 0, rng
-        )
+        families = people["family"].to_numpy()[own] if "family" in people else None
+        charts = Labelled(np.empty((own.sum(), 0)), y[own], weights[own], families=families)
+        found = _sensitivity_and_ppv(charts, followed[own], meets[own], count[own] > 0, rng)
         rows.append([name, np.average(meets[own], weights=followed[own]), *found, counts])
     schema = {"population": pl.String, **dict.fromkeys(["share", *FIGURES], pl.Float64)}
     table = pl.DataFrame(rows, {**schema, "counts": pl.List(pl.Int64)}, orient="row")
@@ -33,13 +33,13 @@ def code_rule_accuracy(people: pl.DataFrame, count: Floats, seed: int) -> pl.Dat
 
 
 def _sensitivity_and_ppv(
-    y: Floats, weights: Floats, followed: Floats, meets: Mask, coded: Mask, rng: np.random.Generator
+    people: Labelled, followed: Floats, meets: Mask, coded: Mask, rng: np.random.Generator
 ) -> list[float]:
     """The rule is known for everyone, so charts need only give the share of cases in each stratum.
 
     The limits are Jeffreys', which stay wide when a few charts happen to hold no missed case.
     """
-    read = ~np.isnan(y)
+    read = ~np.isnan(people.y)
     missed = [~meets & coded, ~coded]
     if not all((stratum & read).any() for stratum in missed):
         missed = [~meets]
@@ -48,10 +48,7 @@ def _sensitivity_and_ppv(
         """Their estimated number, and then draws of it."""
         if not (charts := stratum & read).any():
             return np.full(1 + _DRAWS, np.nan)
-        share, size = (
-            np.average(y[charts], weights=weights[charts]),
-            effective_size(weights[charts]),
-        )
+        share, size = _share_and_size(people.rows(charts))
         draws = rng.beta(share * size + 0.5, (1 - share) * size + 0.5, _DRAWS)
         return np.append(share, draws) * float(followed @ stratum)
 
@@ -62,3 +59,17 @@ def _sensitivity_and_ppv(
         low, high = np.percentile(draws, [2.5, 97.5])
         figures += [estimate, np.minimum(low, estimate), np.maximum(high, estimate)]
     return figures
+
+
+def _share_and_size(charts: Labelled) -> tuple[float, float]:
+    """The share of cases, and the number of unrelated charts that would give it as precisely."""
+    share = float(np.average(charts.y, weights=charts.weights))
+    size = effective_size(charts.weights)
+    if charts.families is None:
+        return share, size
+    least = effective_size(family_sums(charts.weights, charts.families))
+    errors = charts.weights * (charts.y - share)
+    together = np.sum(family_sums(errors, charts.families) ** 2)
+    if not together:
+        return share, least
+    return share, float(np.clip(size * (errors @ errors) / together, least, size))

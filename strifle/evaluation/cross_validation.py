@@ -8,50 +8,44 @@ import numpy as np
 from strifle.arrays import Floats, Indices
 from strifle.errors import note
 from strifle.glm.families import get_family
-from strifle.glm.folds import family_folds, stratified_folds
 from strifle.method.anchored.phenotype import Phenotype
 from strifle.method.catalog import MethodName, fit_models
 from strifle.method.fitting import Linear
 from strifle.method.outcome import impute
 from strifle.method.pipeline import Borrowing, Imputing, Pipeline
+from strifle.method.study import Labelled, Study
 
 
-def repeat_folds(
-    y: Floats, folds: int, seed: int, repeat: int, families: Indices | None = None
-) -> Indices:
+def repeat_folds(people: Labelled, folds: int, seed: int, repeat: int) -> Indices:
     """One repeat's folds. They do not depend on how many repeats there are."""
     repeat_seed = int(np.random.SeedSequence([seed, repeat]).generate_state(1)[0])
-    assignment = stratified_folds(y, folds, repeat_seed)
-    if families is not None:
-        assignment = family_folds(y, families, assignment.max() + 1, repeat_seed)
-    if (used := assignment.max() + 1) < folds:
-        kinds = "labels of one kind" if families is None else "families, or labels of one kind"
+    assignment = people.folds(folds, repeat_seed)
+    used = assignment.max() + 1
+    if used < folds:
+        kinds = "labels of one kind" if people.families is None else "families of one kind"
         note(f"The evaluation used {used} folds, not {folds}: there are too few {kinds}.")
     return assignment
 
 
 def out_of_fold(
-    pipeline: Pipeline,
-    methods: Sequence[MethodName],
-    folds: Indices,
-    relatives: Indices | None = None,
+    pipeline: Pipeline, methods: Sequence[MethodName], folds: Indices
 ) -> dict[MethodName, Floats]:
-    """Predict each labelled target person from fits, tuning and decisions made without them.
-
-    `relatives` gives each unlabelled person the fold that their family is in, or -1.
-    """
-    aside = np.full(len(pipeline.with_priors.unlabelled), -1) if relatives is None else relatives
+    """Predict each labelled target person from fits, tuning and decisions made without them."""
+    aside = np.full(len(pipeline.with_priors.unlabelled), -1)
     found = everyone_out_of_fold(pipeline, methods, folds, aside)
     return {method: values[: len(folds)] for method, values in found.predictions.items()}
 
 
-def unlabelled_folds(
-    families: Indices, folds: int, seed: Sequence[int], relatives: Indices | None = None
-) -> Indices:
+def unlabelled_folds(study: Study, folds: Indices, seed: Sequence[int]) -> Indices:
     """A fold for each unlabelled person: that of their labelled relatives, if they have any."""
+    families = study.everyone.families_of(study.target_rows)
+    if families is None:
+        dealt = np.random.default_rng(seed).permutation(len(study.unlabelled))
+        return np.asarray(dealt % (folds.max() + 1), dtype=np.intp)
     unit = np.unique(families, return_inverse=True)[1]
-    dealt = np.random.default_rng(seed).permutation(unit.max(initial=0) + 1)[unit] % folds
-    return dealt if relatives is None else np.where(relatives >= 0, relatives, dealt)
+    dealt = np.random.default_rng(seed).permutation(unit.max() + 1) % (folds.max() + 1)
+    dealt[unit[: len(folds)]] = folds
+    return np.asarray(dealt[unit[len(folds) :]], dtype=np.intp)
 
 
 @dataclass(frozen=True)

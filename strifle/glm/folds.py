@@ -2,12 +2,18 @@
 
 import numpy as np
 
-from strifle.arrays import Floats, Indices
+from strifle.arrays import Floats, Indices, Mask
 from strifle.errors import InputError
 
 
-def stratified_folds(y: Floats, folds: int, seed: int, groups: Indices | None = None) -> Indices:
-    """Each row's fold, balanced in the outcome and in `groups`.
+def stratified_folds(
+    y: Floats,
+    folds: int,
+    seed: int,
+    groups: Indices | None = None,
+    families: Indices | None = None,
+) -> Indices:
+    """Each row's fold, balanced in the outcome and in `groups`. Each family is in one fold.
 
     A binary outcome gets fewer folds than asked for when its rarer class cannot be in all of them.
     """
@@ -20,6 +26,8 @@ def stratified_folds(y: Floats, folds: int, seed: int, groups: Indices | None = 
             f"Cross-validation needs at least 2 rows of each class, "
             f"but y has {high.sum()} ones and {(~high).sum()} zeros."
         )
+    if families is not None and len(np.unique(families)) < len(y):
+        return _family_folds(high, binary, folds, seed, groups, families)
     strata = high.astype(np.intp)
     if groups is not None:
         strata = strata * (groups.max() + 1) + groups
@@ -37,16 +45,33 @@ def stratified_folds(y: Floats, folds: int, seed: int, groups: Indices | None = 
     return assignment
 
 
-def family_folds(y: Floats, families: Indices, folds: int, seed: int) -> Indices:
-    """Folds that keep each family together."""
-    from sklearn.model_selection import StratifiedGroupKFold
+def families_with(who: Mask, families: Indices | None) -> int:
+    """How many folds these rows can reach."""
+    return int(who.sum()) if families is None else len(np.unique(families[who]))
 
-    folds = min(folds, len(np.unique(families)))
+
+def _family_folds(
+    high: Mask, binary: bool, folds: int, seed: int, groups: Indices | None, families: Indices
+) -> Indices:
+    """Families are dealt out in turn, and those that are alike are neighbours.
+
+    scikit-learn's StratifiedGroupKFold loops over families, and takes longer than the fit.
+    """
+    _, first, unit = np.unique(families, return_index=True, return_inverse=True)
+    kinds = [high, ~high] if binary else [np.ones(len(high), dtype=bool)]
+    folds = min(folds, *(families_with(kind, families) for kind in kinds))
     if folds < 2:
-        raise InputError("Every labelled target person is in one family. Check cohort.family.")
-    strata = y if np.isin(y, (0, 1)).all() else y.argsort().argsort() >= len(y) / 2
-    splitter = StratifiedGroupKFold(min(folds, len(y) // 2), shuffle=True, random_state=seed)
-    assignment = np.empty(len(y), dtype=np.intp)
-    for fold, (_, held_out) in enumerate(splitter.split(y, strata, families)):
-        assignment[held_out] = fold
-    return np.unique(assignment, return_inverse=True)[1]
+        raise InputError(
+            "Relatives are held out together, but all the cases, or all the controls, of some fit "
+            "are in one family. Add labels from other families, or check cohort.family."
+        )
+    sizes = np.bincount(unit)
+    highs = np.bincount(unit, high)
+    # Families of both kinds lie between the others, so that each kind reaches every fold.
+    mixture = np.sign(highs) - np.sign(sizes - highs)
+    group = np.zeros(len(sizes)) if groups is None else groups[first]
+    ties = np.random.default_rng(seed).permutation(len(sizes))
+    order = np.lexsort((ties, sizes, highs, group, mixture))
+    dealt = np.empty(len(sizes), dtype=np.intp)
+    dealt[order] = np.arange(len(sizes)) % folds
+    return dealt[unit]

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Literal
 
-from strifle.arrays import Indices
 from strifle.method import baselines, meta_learning, stack, stack_plus
 from strifle.method.code_rule import fit_code_rule
 from strifle.method.fitting import Linear
@@ -73,7 +72,6 @@ def fit_intervals(
     pipeline: Pipeline,
     models: Mapping[MethodName, Linear],
     each: Each = map,
-    families: Indices | None = None,
 ) -> dict[MethodName, Intervals]:
     """For those of the models whose methods impute, if the target is large enough."""
     if not imputing(models) or not supports_intervals(pipeline.study, pipeline.settings):
@@ -81,8 +79,5 @@ def fit_intervals(
     chosen = {name: IMPUTING[name].chosen(pipeline) for name in imputing(models)}
     # A method that chose another has that one's model, and so its intervals too.
     distinct = {choice: models[name] for name, choice in chosen.items()}
-    found = {
-        (one, own): one.intervals(own, model, each, families)
-        for (one, own), model in distinct.items()
-    }
+    found = {(one, own): one.intervals(own, model, each) for (one, own), model in distinct.items()}
     return {name: found[choice] for name, choice in chosen.items()}

@@ -6,7 +6,7 @@ from strifle.arrays import Floats, Indices, Mask, Matrix
 from strifle.method.fitting import LASSO, Linear, Tuned, constant_fit, tuned_fit
 from strifle.method.options import FitSettings, Tuning
 from strifle.method.pipeline import Pipeline, Reads
-from strifle.method.study import Labelled, Study
+from strifle.method.study import Study
 
 _TUNING = Tuning(folds=5)
 
@@ -26,13 +26,13 @@ def fit_code_rule(pipeline: Pipeline) -> Linear:
     study, fit = pipeline.with_priors, pipeline.once(_fit_to_everyone, reads=Reads.NO_LABELS)
     if len(study.target) + len(study.unlabelled) < len(_target_rows(study)):
         target = np.vstack([study.target.features, study.unlabelled])
-        fit = _pooled_lasso(pipeline, target, study.target_weights, fit.level)
+        fit = _pooled_lasso(pipeline, target, study.target_rows, fit.level)
     return Linear(fit.intercept, fit.coef[: study.n_own_predictors])
 
 
 def _fit_to_everyone(pipeline: Pipeline) -> Tuned:
     everyone, rows = pipeline.with_priors.everyone, _target_rows(pipeline.with_priors)
-    return _pooled_lasso(pipeline, everyone.features[rows], everyone.censoring_weights(rows))
+    return _pooled_lasso(pipeline, everyone.features[rows], rows)
 
 
 def _target_rows(study: Study) -> Indices:
@@ -41,7 +41,7 @@ def _target_rows(study: Study) -> Indices:
 
 
 def _pooled_lasso(
-    pipeline: Pipeline, target: Matrix, weights: Floats, level: float | None = None
+    pipeline: Pipeline, target: Matrix, target_rows: Indices, level: float | None = None
 ) -> Tuned:
     """Of the rule's label on the predictors, with a free term for each source."""
     study, p = pipeline.with_priors, pipeline.with_priors.n_own_predictors
@@ -57,6 +57,5 @@ def _pooled_lasso(
     y = (counts >= least_count(study.anchor.count)).astype(float)
     settings = FitSettings(seed=pipeline.settings.seed, tuning=_TUNING)
     factor = np.pad(study.penalised[:p], (0, len(sources)))
-    weights = np.concatenate([weights, *map(study.everyone.censoring_weights, sources)])
-    people = Labelled(X, y, weights / weights.mean())
-    return constant_fit(y, p) or tuned_fit(people, settings, LASSO, factor, level=level)
+    people = study.everyone.group(np.concatenate([target_rows, *sources]), X, y)
+    return constant_fit(people) or tuned_fit(people, settings, LASSO, factor, level=level)

@@ -1,15 +1,16 @@
 """The cross-validated fit that every step is made of."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from strifle.arrays import Floats, Indices, Mask, Matrix, blocks_of
-from strifle.errors import note
+from strifle.errors import InputError
 from strifle.glm import MCP, SCAD, ElasticNet, cv_fit
-from strifle.glm.folds import stratified_folds
+from strifle.glm.folds import families_with
 from strifle.glm.penalties import Penalty, get_penalty
+from strifle.method.nuisance import affordable_factors
 from strifle.method.options import FitSettings, PenaltyOptions, Tuning
 from strifle.method.study import Labelled
 
@@ -18,6 +19,7 @@ MANY_PEOPLE = Tuning(folds=3)
 # Ridge keeps every column in play, and beyond this many it takes far longer than the lasso.
 MOST_RIDGE_PREDICTORS = 1000
 _CACHED_VALUES = 1 << 16
+_MOST_VIOLATION = 1e-3  # beyond this, a fit that ran out of steps is too far from its optimum
 
 
 @dataclass(frozen=True)
@@ -65,12 +67,9 @@ def tuned_fit(
     skip_ahead: bool = False,
 ) -> Tuned:
     """If the `level` is given, nothing is cross-validated, and `out_of_fold` is NaN."""
-    folds = stratified_folds(people.y, settings.tuning.folds, settings.seed, groups)
-    if folds.max() + 1 < settings.tuning.folds:
-        note(
-            f"Some fits had too few labels of one kind for {settings.tuning.folds} folds, "
-            "and were tuned with fewer."
-        )
+    folds = people.folds(settings.tuning.folds, settings.seed, groups)
+    if penalty_factor is not None:
+        penalty_factor = affordable_factors(people, penalty_factor, settings.family)
     fit = cv_fit(
         people.features,
         people.y,
@@ -83,17 +82,27 @@ def tuned_fit(
         lambdas=None if level is None else [level],
         skip_ahead=skip_ahead,
     )
+    if fit.kkt_violation > _MOST_VIOLATION:
+        raise InputError(
+            "A fit did not converge. Look for predictors that are nearly copies of one another, or "
+            "that separate the classes, and take them out of predictors.unpenalized."
+        )
     return Tuned(fit.intercept, fit.coef, fit.out_of_fold, level=fit.lambda_)
 
 
-def constant_fit(y: Floats, width: int, scores: int = 0) -> WithScores | None:
+def constant_fit(people: Labelled, scores: int = 0) -> WithScores | None:
     """The model of labels or probabilities that are too few to cross-validate, or all alike."""
+    y = people.y
     cases, controls = y.sum(), len(y) - y.sum()
-    too_few = min(cases, controls) < 2 if np.isin(y, (0, 1)).all() else len(y) < 4
+    if np.isin(y, (0, 1)).all():
+        too_few = min(families_with(y == kind, people.families) for kind in (0, 1)) < 2
+    else:
+        too_few = families_with(np.isfinite(y), people.families) < 4
     if not too_few and y.std() > 1e-6 * y.mean():
         return None
     log_odds = float(np.log((cases + 0.5) / (controls + 0.5)))
-    return WithScores(log_odds, np.zeros(width), np.full(len(y), log_odds), np.zeros(scores))
+    coef = np.zeros(people.features.shape[1])
+    return WithScores(log_odds, coef, np.full(len(y), log_odds), np.zeros(scores))
 
 
 def pooled_fit(
@@ -104,19 +113,13 @@ def pooled_fit(
     offset: Floats | None = None,
 ) -> Tuned:
     """One fit to several populations' labels, with folds balanced in population too."""
-    together = Labelled(
-        np.vstack([people.features for people in populations]),
-        np.concatenate([people.y for people in populations]),
-        np.concatenate([people.weights for people in populations]),
-    )
+    together = Labelled.joined(populations)
     groups = np.repeat(np.arange(len(populations)), [len(people) for people in populations])
     return tuned_fit(together, settings, penalty, penalty_factor, offset, groups)
 
 
 def fit_with_scores(
-    X: Matrix,
-    y: Floats,
-    row_weights: Floats,
+    people: Labelled,
     settings: FitSettings,
     penalty: PenaltyOptions,
     factor: Floats | Mask,
@@ -128,6 +131,7 @@ def fit_with_scores(
 
     Each one's score is an unpenalised column, whose multiple is then added to the result.
     """
+    X = people.features
     p = X.shape[1]
     # Columns that are unpenalised already need no pull.
     directions = np.reshape(external, (len(external), p)).T * (factor > 0)[:, None]
@@ -136,7 +140,7 @@ def fit_with_scores(
     used, weights = spread > 1e-6, np.zeros(len(external))
     columns = np.hstack([X, (scores[:, used] / spread[used]).astype(X.dtype)])
     factors: Floats = np.concatenate([factor, np.zeros(used.sum())], dtype=float)
-    people = Labelled(columns, y, row_weights / row_weights.mean())
+    people = replace(people, features=columns)
     fit = tuned_fit(people, settings, penalty, factors, level=level, skip_ahead=skip_ahead)
     weights[used] = fit.coef[p:]
     coef = fit.coef[:p] + directions[:, used] @ (weights[used] / spread[used])

@@ -12,11 +12,12 @@ import numpy as np
 from strifle.arrays import Floats, Indices, Mask, Matrix, blocks_of
 from strifle.errors import note
 from strifle.glm.families import get_family
-from strifle.glm.folds import family_folds, stratified_folds
+from strifle.glm.folds import families_with
 from strifle.method.fitting import Linear
 from strifle.method.options import FitSettings
 from strifle.method.outcome import impute, target_predictors
-from strifle.method.study import Study, effective_size
+from strifle.method.people import effective_size, family_sums
+from strifle.method.study import Study
 
 _FOLDS = 5
 _PEOPLE_PER_PREDICTOR = 5
@@ -55,16 +56,21 @@ class Intervals:
 def supports_intervals(study: Study, settings: FitSettings) -> bool:
     """Whether the large-sample argument can be trusted. If not, a note says why."""
     y = study.target.y
-    rarer = min(y.sum(), len(y) - y.sum()) if settings.family == "binomial" else np.inf
+    if not len(y):
+        return False  # the report says that nothing could be verified
+    families = study.target.families
+    kinds = [y == 0, y == 1] if settings.family == "binomial" else []
+    rarer = min((families_with(kind, families) for kind in kinds), default=np.inf)
     if len(y) + len(study.unlabelled) < _PEOPLE_PER_PREDICTOR * study.n_predictors:
         needed = f"{_PEOPLE_PER_PREDICTOR} target people for each predictor"
-    elif len(y) < _LEAST_LABELS:
+    elif len(y) < _LEAST_LABELS or families_with(np.isfinite(y), families) < _LEAST_PER_CLASS:
         needed = f"{_LEAST_LABELS} target labels"
     elif rarer < _LEAST_PER_CLASS:
         needed = f"{_LEAST_PER_CLASS} cases and {_LEAST_PER_CLASS} controls in the target"
     else:
         return True
-    note(f"The coefficients have no intervals, which need at least {needed}.")
+    unrelated = "" if families is None else " Relatives count as one."
+    note(f"The coefficients have no intervals, which need at least {needed}.{unrelated}")
     return False
 
 
@@ -74,21 +80,18 @@ def coefficient_intervals(
     model: Linear,
     learner: Learner,
     each: Each = map,
-    families: Indices | None = None,
 ) -> Intervals:
     """One Newton step from `model` towards the unpenalised fit to the whole target.
 
     Imputations stand in for unknown labels, and their cross-fitted errors on the known ones remove
-    their bias. So the imputation model, which `learner` fits, need not be right. `families` has
-    each target person's, the labelled first.
+    their bias. So the imputation model, which `learner` fits, need not be right.
     """
     family, y, X = get_family(settings.family), study.target.y, target_predictors(study)
     if study.priors:
         X, model = _projected(X, model, study.prior_columns[0], settings, each)
     n, total, eta = len(y), len(X), model(X)
-    folds = stratified_folds(y, _FOLDS, settings.seed)
-    if families is not None and len(np.unique(families[:n])) < n:
-        folds = family_folds(y, families[:n], _FOLDS, settings.seed)
+    folds = study.target.folds(_FOLDS, settings.seed)
+    families = study.everyone.families_of(study.target_rows)
     imputed, fitted = _cross_fitted(study, settings, learner, folds, each), family.mean(eta)
     shares = study.target.weights / study.target.weights.sum()
     stands_for = study.target_weights / study.target_weights.mean()
@@ -116,7 +119,7 @@ def coefficient_intervals(
         alike = _between_relatives(families, labelled, expected, centred, inverse).clip(min=0)
         effect = 1 + alike * n / (n - 1) / np.where(observed > 0, observed, 1)
         variance, observed = variance * effect, observed * effect
-        shares = np.bincount(np.unique(families[:n], return_inverse=True)[1], shares)
+        shares = family_sums(shares, families[:n])
 
     # Where a clear effect moves, the curvature that gave its variance moves too.
     estimate = model.coef + step

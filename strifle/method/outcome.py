@@ -14,9 +14,7 @@ _MOST_SHIFT = 3.0  # the charts' noise may ask for fewer cases than none
 
 def fit_outcome(study: Study, settings: FitSettings, y: Floats) -> Linear:
     """Fit to every target person, the labelled ones first."""
-    everyone = Labelled(
-        target_predictors(study), y, study.target_weights / study.target_weights.mean()
-    )
+    everyone = study.whole_target(target_predictors(study), y)
     penalised = study.penalised[: study.n_predictors]
     return tuned_fit(everyone, settings, settings.penalty.outcome, penalised)
 

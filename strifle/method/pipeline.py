@@ -9,7 +9,7 @@ from enum import Enum, Flag, auto
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar, TypeVarTuple, cast
 
-from strifle.arrays import Floats, Indices, Mask
+from strifle.arrays import Floats, Mask
 from strifle.method.fitting import Linear, WithScores
 from strifle.method.intervals import Each, Intervals, coefficient_intervals
 from strifle.method.options import FitSettings
@@ -68,6 +68,8 @@ class Pipeline:
     def without(self, held_out: Mask, unlabelled: Mask | None = None) -> "Pipeline":
         """For a fold. It shares the steps that read none of those who leave."""
         fold = Pipeline(self.with_priors.without(held_out, unlabelled), self.settings)
+        if fold.with_priors.everyone is not self.with_priors.everyone:
+            return fold  # relatives have left a source
         for shared in (Reads.NOBODY, Reads.NO_LABELS):
             fold._done[shared] = self._done[shared]
         if fold.with_priors.unlabelled is self.with_priors.unlabelled:
@@ -132,14 +134,12 @@ class Imputing(Method):
     def fit(self, pipeline: Pipeline) -> Linear:
         return self.fit_outcome(pipeline, self.completed_labels(pipeline))
 
-    def intervals(
-        self, pipeline: Pipeline, model: Linear, each: Each, families: Indices | None = None
-    ) -> Intervals:
+    def intervals(self, pipeline: Pipeline, model: Linear, each: Each) -> Intervals:
         def without(held_out: Mask) -> Linear:
             return self.fit_imputation(pipeline.without(held_out))
 
         study, settings = self.study(pipeline), pipeline.settings
-        return coefficient_intervals(study, settings, model, without, each, families)
+        return coefficient_intervals(study, settings, model, without, each)
 
 
 class Borrowing(Imputing):

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from strifle.arrays import Floats, Texts
+from strifle.arrays import Floats, Indices, Texts
 from strifle.errors import InputError, listing, note
+from strifle.glm.folds import families_with
 from strifle.method.catalog import BORROWING, MethodName, using
 from strifle.method.pipeline import Uses
 
@@ -24,6 +25,7 @@ def usable_sources(
     evaluation_folds: int | None = None,
     *,
     anchored: bool = False,
+    families: Indices | None = None,
 ) -> list[str]:
     """The sources with enough labels, if these methods use any.
 
@@ -35,18 +37,23 @@ def usable_sources(
         methods, evaluation_folds = _needing_labels(methods), None
         if not methods:
             return []
-    labels = {str(name): y[(population == name) & ~np.isnan(y)] for name in np.unique(population)}
-    own = labels.pop(target)
-    if shortfall := _shortfall(own, family, _needed(family, methods, evaluation_folds)):
+    read = {str(name): (population == name) & ~np.isnan(y) for name in np.unique(population)}
+
+    def lacking(name: str, needed: int) -> str | None:
+        own = read[name]
+        return _shortfall(y[own], family, needed, None if families is None else families[own])
+
+    shortfall = lacking(target, _needed(family, methods, evaluation_folds))
+    if shortfall:
         if anchored:
-            short = [name for name in methods if _shortfall(own, family, _needed(family, [name]))]
+            short = [name for name in methods if lacking(target, _needed(family, [name]))]
             shortfall, advice = f"{shortfall} for {listing(short, len(short))}", _GO_ON_ALONE
         raise InputError(f"The target population {shortfall}. {advice}")
     if not using(Uses.SOURCES | Uses.REQUIRED_SOURCE, methods):
         return []
 
     least = _LEAST_LABELS[family]
-    shortfalls = {name: _shortfall(values, family, least) for name, values in labels.items()}
+    shortfalls = {name: lacking(name, least) for name in read if name != target}
     if (short := using(Uses.REQUIRED_SOURCE, methods)) and all(shortfalls.values()):
         found = " ".join(f"The source {name} {why}." for name, why in shortfalls.items())
         advice = (
@@ -59,13 +66,19 @@ def usable_sources(
         raise InputError(f"{found or 'There is no source population.'} {advice}")
     skipped = "skipped by every method but stack_plus" if anchored else "skipped"
     for name in (name for name, why in shortfalls.items() if why):
-        note(f"The source {name} has {'too few' if len(labels[name]) else 'no'} labels: {skipped}.")
+        note(f"The source {name} has {'too few' if read[name].any() else 'no'} labels: {skipped}.")
     return [name for name, why in shortfalls.items() if not why]
 
 
-def can_be_evaluated(y: Floats, family: str, methods: Sequence[MethodName], folds: int) -> bool:
+def can_be_evaluated(
+    y: Floats,
+    family: str,
+    methods: Sequence[MethodName],
+    folds: int,
+    families: Indices | None = None,
+) -> bool:
     """Whether the target's labels are enough to cross-validate these methods."""
-    return not _shortfall(y, family, _needed(family, methods, folds))
+    return not _shortfall(y, family, _needed(family, methods, folds), families)
 
 
 def _needing_labels(methods: Sequence[MethodName]) -> list[MethodName]:
@@ -77,18 +90,20 @@ def _needed(family: str, methods: Sequence[MethodName], folds: int | None = None
     return needed if folds is None else math.ceil(needed * folds / (folds - 1))
 
 
-def can_be_fitted(y: Floats, family: str) -> bool:
-    return not _shortfall(y, family, _LEAST_LABELS[family])
+def can_be_fitted(y: Floats, family: str, families: Indices | None = None) -> bool:
+    return not _shortfall(y, family, _LEAST_LABELS[family], families)
 
 
-def _shortfall(y: Floats, family: str, needed: int) -> str | None:
+def _shortfall(y: Floats, family: str, needed: int, families: Indices | None) -> str | None:
+    """Relatives are held out together, so they count as one."""
+    unrelated = "" if families is None else ", from different families"
     if family == "binomial":
         cases, controls = int(y.sum()), int(len(y) - y.sum())
-        if min(cases, controls) < needed:
+        if min(families_with(y == kind, families) for kind in (0, 1)) < needed:
             return (
                 f"has {len(y):,} labels (cases: {cases:,}, controls: {controls:,}), "
-                f"but at least {needed} cases and {needed} controls are needed"
+                f"but at least {needed} cases and {needed} controls are needed{unrelated}"
             )
-    elif len(y) < needed or not np.ptp(y):
-        return f"has {len(y):,} labels, but at least {needed} are needed, not all equal"
+    elif families_with(np.isfinite(y), families) < needed or not np.ptp(y):
+        return f"has {len(y):,} labels, but at least {needed} are needed, not all equal{unrelated}"
     return None

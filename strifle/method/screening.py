@@ -9,6 +9,7 @@ from strifle.method.anchored.phenotype import Phenotype
 from strifle.method.anchored.population import Population
 from strifle.method.options import FitSettings
 from strifle.method.outcome import impute
+from strifle.method.requirements import can_be_fitted
 from strifle.method.source_fits import surrogates_model
 from strifle.method.study import Everyone
 
@@ -27,12 +28,13 @@ def source_phenotypes(everyone: Everyone, settings: FitSettings) -> Floats:
         for name in everyone.sources
     }
     if anchor:
-        samples = [everyone.features[own[:: -(-len(own) // _MOST_PEOPLE)]] for own in rows.values()]
-        classes = fit_latent_classes(samples, identify(samples, 0, anchor))
+        thinned = [own[:: -(-len(own) // _MOST_PEOPLE)] for own in rows.values()]
+        samples = [everyone.group(own, everyone.features[own]) for own in thinned]
+        surrogates = [people.features for people in samples]
+        classes = fit_latent_classes(surrogates, identify(samples, 0, anchor))
         for (name, own), latent in zip(rows.items(), classes, strict=True):
             people = Population(
-                everyone.features[own],
-                np.ones(len(own)),
+                everyone.group(own, everyone.features[own]),
                 everyone.labelled(name),
                 anchor,
                 np.empty(0),
@@ -42,7 +44,9 @@ def source_phenotypes(everyone: Everyone, settings: FitSettings) -> Floats:
         return found
     for name, own in rows.items():
         charts = everyone.labelled(name)
-        if len(charts) < _LEAST_LABELS or not np.ptp(charts.y):
+        if len(charts) < _LEAST_LABELS or not can_be_fitted(
+            charts.y, settings.family, charts.families
+        ):
             continue
         labelled, others = np.split(own, [len(charts)])
         found[labelled] = charts.y

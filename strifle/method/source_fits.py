@@ -75,13 +75,15 @@ def _fit_sources(pipeline: Pipeline) -> dict[str, SourceFit]:
 
 def _fit_source(study: Study, source: str, settings: FitSettings) -> SourceFit:
     quick = settings.model_copy(update={"tuning": MANY_PEOPLE})
-    labelled, unlabelled = study.sources[source].tempered(0), study.source_unlabelled(source)
+    labelled = study.sources[source].tempered(0)
+    others = study.source_unlabelled(source)
+    unlabelled = others.features
     p, free = study.n_predictors, adaptive_factors(study)
-    weights = study.source_unlabelled_weights(source)
     phenotype = surrogates_model(labelled, p, settings)
     regression = ScoreRegression(np.zeros(p), 0.0)
     if (score := _surrogate_score(phenotype, unlabelled, labelled, settings)) is not None:
-        coef = fit_with_scores(unlabelled[:, :p], score, weights, quick, LASSO, free).coef
+        others = replace(others, features=unlabelled[:, :p], y=score)
+        coef = fit_with_scores(others, quick, LASSO, free).coef
         regression = ScoreRegression(coef, _spread(coef, unlabelled))
 
     unit = regression.coef / (regression.spread or 1)
@@ -97,10 +99,10 @@ def _fit_source(study: Study, source: str, settings: FitSettings) -> SourceFit:
         share = float(mixed[1] / (mixed.sum() or 1))
 
     imputed = impute(substituted(lasso, unit), unlabelled, labelled, settings)
-    X, y = np.vstack([labelled.features[:, :p], unlabelled[:, :p]]), np.append(labelled.y, imputed)
-    del unlabelled
-    weights = np.append(labelled.censoring_weights, weights)
-    model = fit_with_scores(X, y, weights, quick if len(imputed) else settings, LASSO, free).coef
+    read = replace(labelled, features=labelled.features[:, :p], weights=labelled.censoring_weights)
+    whole = Labelled.joined([read, replace(others, features=unlabelled[:, :p], y=imputed)])
+    del unlabelled, others
+    model = fit_with_scores(whole, quick if len(imputed) else settings, LASSO, free).coef
     return SourceFit(phenotype, regression, Linear(ridge.intercept, ridge.coef), share, model)
 
 
@@ -118,9 +120,9 @@ def _regress_in_target(pipeline: Pipeline) -> ScoreRegression:
         return ScoreRegression(np.zeros(p), 0.0)
     external = [source.regression.coef for source in sources.values()]
     factor = adaptive_factors(study, np.mean(external, axis=0) if external else None)
-    X, weights = study.unlabelled[:, :p], study.unlabelled_weights
+    people = study.everyone.group(study.unlabelled_rows, study.unlabelled[:, :p], score)
     fits = [
-        fit_with_scores(X, score, weights, settings, penalty, factor, external)
+        fit_with_scores(people, settings, penalty, factor, external)
         for penalty in ([LASSO, RIDGE] if p <= MOST_RIDGE_PREDICTORS else [LASSO])
     ]
     losses = [get_family(settings.family).loss(score, fit.out_of_fold).sum() for fit in fits]

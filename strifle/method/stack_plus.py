@@ -99,7 +99,7 @@ def _outcome_model(pipeline: Pipeline, y: Floats) -> WithScores:
         penalty = RIDGE
     external = [fit.model for fit in source_fits(pipeline).values()]
     factor = adaptive_factors(study, own.coef)
-    return fit_with_scores(X, y, study.target_weights, settings, penalty, factor, external)
+    return fit_with_scores(study.whole_target(X, y), settings, penalty, factor, external)
 
 
 def _shrunk(

@@ -1,5 +1,6 @@
 """The data that every method draws on."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, Self
@@ -8,13 +9,12 @@ import numpy as np
 
 from strifle.arrays import Floats, Indices, Mask, Matrix, Texts, blocks_of
 from strifle.errors import listing, note
+from strifle.method.nuisance import nuisance_columns
+from strifle.method.people import Labelled as Labelled
+from strifle.method.people import effective_size as effective_size
 
 _MOST_SOURCE_VALUES = 150_000_000  # of one source's unlabelled people, in memory at once
-
-
-def effective_size(weights: Floats) -> float:
-    """Kish's effective sample size."""
-    return float(weights.sum() ** 2 / (weights @ weights))
+_ODDS_AGAINST_CHANCE = 1000
 
 
 class Rows(Protocol):
@@ -45,6 +45,8 @@ class Everyone:
     ignored: tuple[str, ...] = ()  # populations that serve as no source
     # Under a timeline, how many people each stands for. It is 0 for the censored, who have no rows.
     censoring: Floats | None = None
+    families: Indices | None = None  # a number that relatives share, in whatever population
+    nuisance: tuple[int, ...] = ()  # as in `Labelled`
 
     @property
     def sources(self) -> list[str]:
@@ -64,19 +66,43 @@ class Everyone:
         kept: Indices = np.linspace(0, len(rows), min(len(rows), most), endpoint=False).astype(int)
         return rows[kept]
 
-    def labelled(self, population: str, weights: Floats | None = None) -> "Labelled":
+    def group(self, rows: Indices, features: Matrix, y: Floats | None = None) -> Labelled:
+        """These people, labelled or not, as the rows of a fit in which each counts once."""
+        return Labelled(
+            features,
+            self.y[rows] if y is None else y,
+            self.censoring_weights(rows),
+            families=self.families_of(rows),
+            nuisance=self.nuisance,
+        )
+
+    def labelled(self, population: str, weights: Floats | None = None) -> Labelled:
         rows = self.rows(population)
-        features, y = self.features[rows], self.y[rows]
+        people = self.group(rows, self.features[rows])
         weights = np.ones(len(rows)) if weights is None else weights
-        design = censoring = self.censoring_weights(rows)
+        design = censoring = people.weights
         if self.inclusion is not None and (self.inclusion[rows] > 0).any():
             design = censoring / self.inclusion[rows]
         elif (censoring == 1).all():
-            return Labelled(features, y, weights)
+            return replace(people, weights=weights)
         design = design / design.mean()
-        return Labelled(
-            features, y, weights * design / np.mean(weights * design), design, censoring
-        )
+        weights = weights * design / np.mean(weights * design)
+        return replace(people, weights=weights, design=design, censoring=censoring)
+
+    def families_of(self, rows: Indices) -> Indices | None:
+        return None if self.families is None else self.families[rows]
+
+    def related_to(self, rows: Indices) -> Mask:
+        """Of everyone: these people, and their relatives."""
+        if self.families is None:
+            return np.isin(np.arange(len(self.y)), rows)
+        return np.isin(self.families, self.families[rows])
+
+    def without(self, leaving: Mask) -> Self:
+        """They have no rows, as if censored. A source that is left empty is ignored."""
+        weights = self.censoring_weights(np.arange(len(self.y))) * ~leaving
+        emptied = [name for name in self.sources if not weights[self.population == name].any()]
+        return replace(self, censoring=weights, ignored=(*self.ignored, *emptied))
 
 
 @dataclass(frozen=True)
@@ -113,7 +139,10 @@ def note_separation(everyone: Everyone, predictors: Sequence[str]) -> None:
     """Name the predictors that alone tell every case in the target from every control."""
     rows = everyone.rows(everyone.target)
     y, values = everyone.y[rows], everyone.features[rows][:, : len(predictors)]
-    if set(y) == {0, 1}:
+    if set(y) != {0, 1}:
+        return
+    # Among a few labels, some predictor may do so by chance.
+    if math.comb(len(y), int(y.sum())) > 2 * len(predictors) * _ODDS_AGAINST_CHANCE:
         cases, controls = values[y == 1], values[y == 0]
         apart = (cases.min(0) > controls.max(0)) | (cases.max(0) < controls.min(0))
         if apart.any():
@@ -121,45 +150,6 @@ def note_separation(everyone: Everyone, predictors: Sequence[str]) -> None:
                 f"{listing(np.array(predictors)[apart])} separates the target's cases from its "
                 "controls perfectly. Check that it is not derived from the outcome."
             )
-
-
-@dataclass(frozen=True)
-class Labelled:
-    """People with labels. `weights` is the paper's ŵ(z), or 1 in the target, times `design`."""
-
-    features: Matrix
-    y: Floats
-    weights: Floats
-    design: Floats | None = None  # the inverse inclusion probabilities, with mean 1
-    censoring: Floats | None = None  # the censoring weights, which are a factor of `design`
-
-    def __len__(self) -> int:
-        return len(self.y)
-
-    def rows(self, keep: Mask | slice) -> "Labelled":
-        more = (None if part is None else part[keep] for part in (self.design, self.censoring))
-        return Labelled(self.features[keep], self.y[keep], self.weights[keep], *more)
-
-    @property
-    def censoring_weights(self) -> Floats:
-        return np.ones(len(self)) if self.censoring is None else self.censoring
-
-    def mean_and_error(self, values: Floats) -> tuple[float, float]:
-        mean, shares = np.average(values, weights=self.weights), self.weights / self.weights.sum()
-        spread = np.linalg.norm(shares * (values - mean))
-        return float(mean), float(spread * np.sqrt(len(self) / (len(self) - 1)))
-
-    @property
-    def effective_weights(self) -> Floats:
-        """The weights, scaled to add up to their effective sample size."""
-        scaled: Floats = self.weights * (effective_size(self.weights) / self.weights.sum())
-        return scaled
-
-    def tempered(self, power: float) -> "Labelled":
-        """With ŵ(z) raised to this power, and the weights again of mean 1."""
-        design = 1 if self.design is None else self.design
-        weights = (self.weights / design) ** power * design
-        return replace(self, weights=weights / weights.mean())
 
 
 @dataclass(frozen=True)
@@ -178,7 +168,8 @@ class Study:
     penalised: Mask  # one for each feature
     everyone: Everyone  # with none of the target's labels, and with the sources that have none
     source_people: int  # the most of a source's unlabelled people to read at once
-    unlabelled_weights: Floats  # for censoring
+    labelled_rows: Indices  # the target's, in `everyone`
+    unlabelled_rows: Indices
     priors: tuple[str, ...] = ()
 
     @classmethod
@@ -189,25 +180,31 @@ class Study:
         n_predictors: int,
         unpenalised: Sequence[int] = (),
         priors: Mapping[str, Floats] = {},
+        components: Sequence[int] = (),
     ) -> Self:
         """`source_weights` names the sources to use, and weights their labelled people.
 
-        `priors` has everyone's standardised score from each.
+        `priors` has everyone's standardised score from each. The `components` are unpenalised in
+        the fits that can afford it.
         """
         counts = [everyone.anchor.count] if everyone.anchor else []
         features = _Widened(everyone.features, n_predictors, [*priors.values()], counts)
-        everyone = replace(everyone, features=features)
-        unlabelled = features[rows := everyone.rows(everyone.target, labelled=False)]
+        labelled_rows = everyone.rows(everyone.target)
+        unlabelled_rows = everyone.rows(everyone.target, labelled=False)
+        nuisance = nuisance_columns(unpenalised, components, everyone.y[labelled_rows])
+        everyone = replace(everyone, features=features, nuisance=nuisance)
+        unlabelled = features[unlabelled_rows]
         width, in_target = unlabelled.shape[1], everyone.population == everyone.target
         return cls(
             everyone.labelled(everyone.target),
             {name: everyone.labelled(name, weights) for name, weights in source_weights.items()},
             unlabelled,
             n_predictors + len(priors),
-            ~np.isin(np.arange(width), unpenalised),
+            ~np.isin(np.arange(width), [*unpenalised, *components]),
             replace(everyone, y=np.where(in_target, np.nan, everyone.y)),
             _MOST_SOURCE_VALUES // width,
-            everyone.censoring_weights(rows),
+            labelled_rows,
+            unlabelled_rows,
             tuple(priors),
         )
 
@@ -215,16 +212,21 @@ class Study:
     def anchor(self) -> Anchor | None:
         return self.everyone.anchor
 
-    def source_unlabelled(self, name: str) -> Matrix:
-        return self.everyone.features[self.everyone.sample(name, self.source_people)]
+    def source_unlabelled(self, name: str) -> Labelled:
+        rows = self.everyone.sample(name, self.source_people)
+        return self.everyone.group(rows, self.everyone.features[rows])
 
-    def source_unlabelled_weights(self, name: str) -> Floats:
-        return self.everyone.censoring_weights(self.everyone.sample(name, self.source_people))
+    @property
+    def target_rows(self) -> Indices:
+        """The labelled people's, then the unlabelled's."""
+        return np.append(self.labelled_rows, self.unlabelled_rows)
 
     @property
     def target_weights(self) -> Floats:
-        """For censoring: the labelled people's, then the unlabelled's."""
-        return np.append(self.target.censoring_weights, self.unlabelled_weights)
+        return self.everyone.censoring_weights(self.target_rows)
+
+    def whole_target(self, features: Matrix, y: Floats | None = None) -> Labelled:
+        return self.everyone.group(self.target_rows, features, y)
 
     def source_rows(self, name: str) -> Indices:
         """Its labelled people, then as many others as fit in memory beside every other source's."""
@@ -246,16 +248,34 @@ class Study:
     def without(self, held_out: Mask, others: Mask | None = None) -> Self:
         """Remove these labelled target people altogether, and these `others` of the unlabelled.
 
-        They must not join the unlabelled, since their surrogates nearly reveal their labels.
+        They must not join the unlabelled, since their surrogates nearly reveal their labels. Their
+        relatives leave with them, from every population.
         """
-        study = replace(self, target=self.target.rows(~held_out))
-        if others is None or not others.any():
+        rows = self.labelled_rows[held_out]
+        if others is not None:
+            rows = np.append(rows, self.unlabelled_rows[others])
+        leaving = self.everyone.related_to(rows)
+        stay = ~leaving[self.labelled_rows]
+        study = replace(self, target=self.target.rows(stay), labelled_rows=self.labelled_rows[stay])
+        stay = ~leaving[self.unlabelled_rows]
+        if not stay.all():
+            study = replace(
+                study, unlabelled=self.unlabelled[stay], unlabelled_rows=self.unlabelled_rows[stay]
+            )
+        if self.everyone.families is None:
             return study
-        return replace(
-            study,
-            unlabelled=self.unlabelled[~others],
-            unlabelled_weights=self.unlabelled_weights[~others],
-        )
+        return study._without_in_sources(leaving)
+
+    def _without_in_sources(self, leaving: Mask) -> Self:
+        everyone = self.everyone
+        leaving = leaving & ~np.isin(everyone.population, [everyone.target, *everyone.ignored])
+        if not leaving.any():
+            return self
+        sources = {
+            name: people.rows(~leaving[everyone.rows(name)])
+            for name, people in self.sources.items()
+        }
+        return replace(self, sources=sources, everyone=everyone.without(leaving))
 
     def with_sources(self, names: Iterable[str]) -> Self:
         return replace(self, sources={name: self.sources[name] for name in names})
@@ -303,5 +323,6 @@ class Study:
             self.penalised[kept],
             replace(self.everyone, features=_Narrowed(self.everyone.features, kept), anchor=anchor),
             self.source_people,
-            self.unlabelled_weights,
+            self.labelled_rows,
+            self.unlabelled_rows,
         )

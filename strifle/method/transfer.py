@@ -7,7 +7,6 @@ import numpy as np
 
 from strifle.arrays import Floats
 from strifle.glm.families import get_family
-from strifle.glm.folds import stratified_folds
 from strifle.method.fitting import Linear
 from strifle.method.options import FitSettings
 from strifle.method.study import Study
@@ -46,7 +45,7 @@ def compare_on_halves(
     A source must win by `margin`, or if that is None by one standard error of the difference.
     """
     family, target = get_family(settings.family), study.target
-    halves = stratified_folds(target.y, 2, settings.seed)
+    halves = target.folds(2, settings.seed)
     unit = family.coefficient_unit(target.y, target.weights / len(target))
 
     def losses(learner: Learner, whole: Study) -> Floats:

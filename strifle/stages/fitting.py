@@ -43,17 +43,19 @@ class Fitting(Stage):
             methods,
             folds,
             anchored=bool(everyone.anchor),
+            families=everyone.families,
         )
         weights, codings = load_weights(inputs) if "weights" in inputs else {}, load_codings(inputs)
         columns = [coding.column for coding in load_codings(inputs, "configured")]
         free = among(self.unpenalized, columns, "predictors.unpenalized")
-        free += [coding.column for coding in load_codings(inputs, "unpenalised")]
+        components = [coding.column for coding in load_codings(inputs, "unpenalised")]
         study = Study.of(
             everyone,
             {name: weights.get(name) for name in sources},
             len(load_scaling(inputs).mean),
             positions_of(free, codings),
             load_prior_scores(inputs),
+            positions_of(components, codings),
         )
         pipeline = Pipeline(study, self.fit)
         if inputs.get("lessons") and study.anchor:

@@ -14,7 +14,7 @@ from strifle import InputError, StrifleClassifier, StrifleRegressor
 from strifle.evaluation.cross_validation import everyone_out_of_fold, out_of_fold
 from strifle.glm import cv_fit
 from strifle.method.anchored import steps
-from strifle.method.anchored.latent_class import Posterior, fit_latent_classes
+from strifle.method.anchored.latent_class import Posterior, posterior_mode
 from strifle.method.anchored.phenotype import averaged_mode
 from strifle.method.catalog import CODE_RULE, METHODS, fit_models
 from strifle.method.code_rule import code_rule_cases, fit_code_rule
@@ -70,9 +70,8 @@ def test_the_latent_class_model_recovers_its_own_parameters():
     signs, theta = rng.normal(size=(20_000, 2)), np.array([2.0, -1.0])
     case = rng.random(len(signs)) < expit(signs @ theta - 2)
     count = 1.0 * (rng.random(len(signs)) < np.where(case, 0.75, 0.08))
-    (found,) = fit_latent_classes(
-        [np.column_stack([count, signs, count])], Anchor(count, (0,), None)
-    )
+    people = np.column_stack([count, signs, count])
+    (found,) = posterior_mode([people], [0 * count], Anchor(count, (0,), None))
     np.testing.assert_allclose(found.signs.coef, [0, *theta], atol=0.2)
     evidence = found.anchor_evidence(np.zeros((2, 3)), np.array([0.0, 1.0]))
     np.testing.assert_allclose(evidence, np.log([0.25 / 0.92, 0.75 / 0.08]), atol=0.15)

@@ -5,7 +5,6 @@ import pytest
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.svm import LinearSVC
 
-from strifle.errors import collected_notes
 from strifle.method.density_ratio import fit_density_ratio, pairs, tilting
 from strifle.method.density_ratio.tilting import fit_tilt
 from strifle.method.options import DensityRatioOptions
@@ -68,19 +67,18 @@ def test_the_tilt_meets_its_optimality_conditions(ridge, lasso):
 def test_poor_overlap_and_outliers_leave_the_least_effective_size(method):
     target, source = shifted(4)
     source[0, 0] = 50
-    with collected_notes() as notes:
-        found = ratio(target, source, method=method, min_ess=0.5)
+    found = ratio(target, source, method=method, min_ess=0.5)
     weights = found.source_weights
     assert weights.sum() ** 2 / (weights @ weights) >= 0.5 * LABELLED
     assert found.diagnostics.shrinkage > 1
-    assert any("barely overlap" in note for note in notes)
+    assert found.diagnostics.separation_auc > 0.95
 
 
 def test_standardised_populations_are_weighted_by_their_correlations():
     target, source = shifted(0, n=20_000)
-    with collected_notes() as notes:
-        assert np.ptp(ratio(target, source, per_population=True).source_weights) == 0
-    assert "standardising within each population" in notes[0]
+    flat = ratio(target, source, per_population=True)
+    assert np.ptp(flat.source_weights) == 0
+    assert "standardising within each population" in flat.diagnostics.flat_because
 
     target[:, 1] = 0.8 * target[:, 0] + 0.6 * target[:, 1]
     weights = ratio(target, source, per_population=True).source_weights
@@ -92,8 +90,7 @@ def test_a_flexible_classifier_cannot_cheat_on_standardised_genotypes():
     calls = [rng.binomial(2, frequency, (1500, 4)) for frequency in (0.2, 0.4)]
     scaled = [(part - part.mean(axis=0)) / part.std(axis=0) for part in calls]
     trees = HistGradientBoostingClassifier(max_iter=20)
-    with collected_notes():
-        assert ratio(*scaled, classifier=trees).diagnostics.separation_auc > 0.99
+    assert ratio(*scaled, classifier=trees).diagnostics.separation_auc > 0.99
     assert ratio(*scaled, per_population=True, classifier=trees).diagnostics.separation_auc < 0.55
 
 

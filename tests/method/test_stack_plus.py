@@ -12,7 +12,7 @@ from strifle.method.catalog import METHODS
 from strifle.method.fitting import LASSO, fit_with_scores
 from strifle.method.options import FitSettings, Tuning
 from strifle.method.pipeline import Pipeline
-from strifle.method.study import Everyone, Study
+from strifle.method.study import Everyone, Labelled, Study
 from tests.studies import arrays, refused
 
 SETTINGS, P = FitSettings(tuning=Tuning(folds=4)), 60
@@ -48,7 +48,9 @@ def test_an_external_score_is_unpenalised_and_joins_the_coefficients():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(400, P))
     y = expit(X @ EFFECTS * 2 + X[:, 0] + rng.normal(size=400))
-    fit = fit_with_scores(X, y, np.ones(400), SETTINGS, LASSO, np.ones(P), [EFFECTS, np.zeros(P)])
+    fit = fit_with_scores(
+        Labelled(X, y, np.ones(400)), SETTINGS, LASSO, np.ones(P), [EFFECTS, np.zeros(P)]
+    )
     gradient = X.T @ (expit(fit(X)) - y) / len(y)
     assert abs(gradient @ EFFECTS) < 1e-6
     own = fit.coef - fit.score_weights[0] / (X @ EFFECTS).std() * EFFECTS
@@ -127,15 +129,17 @@ def test_a_gaussian_outcomes_unit_does_not_matter():
 def test_nothing_of_the_held_out_or_their_relatives_reaches_their_fold(sources):
     X, y, surrogates, population = arrays(sources=sources)
     y[-300:] = np.nan
-    everyone = Everyone(np.hstack([X, surrogates]), y, population, "AFR")
+    families = np.arange(len(y))
+    families[80:140] = np.arange(60)
+    everyone = Everyone(np.hstack([X, surrogates]), y, population, "AFR", families=families)
     study = Study.of(everyone, dict.fromkeys(sources), 12, priors={"prior": X[:, :5].sum(axis=1)})
-    folds = repeat_folds(study.target.y, 3, 0, 1)
-    relatives = np.where(np.arange(len(study.unlabelled)) < 60, 0, -1)
+    folds = repeat_folds(study.target, 3, 0, 1)
+    relatives = np.append(folds[:60], np.full(len(study.unlabelled) - 60, -1))
 
     def predicted(one):
         pipeline = Pipeline(one, SETTINGS)
         pipeline.once(METHODS["stack_plus"].fit)  # so that whatever could be shared has been cached
-        return out_of_fold(pipeline, ["stack_plus"], folds, relatives)["stack_plus"]
+        return out_of_fold(pipeline, ["stack_plus"], folds)["stack_plus"]
 
     target = replace(study.target, y=np.where(folds == 0, 1 - study.target.y, study.target.y))
     unlabelled = np.where((relatives == 0)[:, None], study.unlabelled[::-1], study.unlabelled)

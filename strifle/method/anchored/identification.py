@@ -11,6 +11,7 @@ import numpy as np
 
 from strifle.arrays import Floats, Indices, Mask, Matrix
 from strifle.glm.families import get_family
+from strifle.method.people import Labelled, family_sums
 from strifle.method.study import Anchor
 
 # The association is the variance that the other surrogates add to the log odds of having the
@@ -35,12 +36,12 @@ class Identification:
     degrees: Floats  # for each population: 0 if only the anchor tells, and 1 if others clearly do
 
 
-def identify(populations: Sequence[Matrix], n_predictors: int, anchor: Anchor) -> Identification:
+def identify(populations: Sequence[Labelled], n_predictors: int, anchor: Anchor) -> Identification:
     """Each of `populations` has its people's predictors, surrogates, and then their count.
 
     What one population shows is taken to hold in the others, unless their own people rule it out.
     """
-    anchor = _with_copies([people[:, n_predictors:] for people in populations], anchor)
+    anchor = _with_copies([people.features[:, n_predictors:] for people in populations], anchor)
     lows, highs = np.transpose([_association(one, n_predictors, anchor) for one in populations])
     association = np.minimum(highs, lows.max())
     return Identification(anchor, np.interp(association, [_NO_SIGN, _CLEAR_SIGN], [0, 1]))
@@ -61,25 +62,25 @@ def _with_copies(populations: Sequence[Matrix], anchor: Anchor) -> Anchor:
     return replace(anchor, columns=tuple(sorted(copies | set(anchor.columns))))
 
 
-def _association(people: Matrix, p: int, anchor: Anchor) -> tuple[float, float]:
+def _association(people: Labelled, p: int, anchor: Anchor) -> tuple[float, float]:
     """Its lower and upper limits. A code that is mostly wrong shows it only when it is repeated."""
     cuts = (0,) if anchor.utilization is None else (0, 1)
-    passed = [people[:, -1] > cut for cut in cuts]
+    passed = [people.features[:, -1] > cut for cut in cuts]
     limits = [_score_test(people, p, anchor, who) for who in passed if 0 < who.mean() < 1]
     low, high = np.max(limits, axis=0) if limits else (0.0, np.inf)
     return float(low), float(high)
 
 
-def _score_test(people: Matrix, p: int, anchor: Anchor, passed: Mask) -> tuple[float, float]:
+def _score_test(people: Labelled, p: int, anchor: Anchor, passed: Mask) -> tuple[float, float]:
     """Of the other surrogates, in a logistic regression of who `passed` a cut of the count."""
     rows = np.append(_thinned(np.flatnonzero(passed)), _thinned(np.flatnonzero(~passed)))
     coded = passed[rows].astype(float)
-    surrogates = _scaled(people[rows, p:-1].astype(float))
+    surrogates = _scaled(people.features[rows, p:-1].astype(float))
     places = np.arange(surrogates.shape[1])
     use = surrogates[:, places == anchor.utilization]
     signs = surrogates[:, ~np.isin(places, anchor.columns) & (places != anchor.utilization)]
 
-    known = _other_causes(people[rows, :p], use, coded)
+    known = _other_causes(people.features[rows, :p], use, coded)
     coef = _logistic(known, coded)
     chance = _LOGISTIC.mean(known @ coef).clip(1e-4, 1 - 1e-4)
     variance = _LOGISTIC.variance(chance)
@@ -88,15 +89,26 @@ def _score_test(people: Matrix, p: int, anchor: Anchor, passed: Mask) -> tuple[f
     rooted = signs * root
     basis = _orthonormal(rooted - allowed_for @ (allowed_for.T @ rooted))
 
-    score = basis.T @ ((coded - chance) / root[:, 0])
-    excess = score @ score - len(score)
+    residuals = (coded - chance) / root[:, 0]
+    score = basis.T @ residuals
+    design_effect = _design_effect(basis * residuals[:, None], people.families, rows)
+    excess = score @ score - len(score) * design_effect
     # A rare anchor and rare surrogates give the statistic a longer tail than a chi-square's.
     leverage = (basis**2).sum(axis=1)
-    noise = max(2 * len(score) + leverage**2 @ (1 / variance - 6), 0)
+    noise = max(2 * len(score) + leverage**2 @ (1 / variance - 6), 0) * design_effect**2
     low = (excess - _STANDARD_ERRORS * np.sqrt(noise)) / variance.sum()
     high = (excess + np.sqrt(noise + 4 * max(excess, 0))) / variance.sum()
     left = _left_by_use(use[:, 0], signs, coef[1]) if use.size else _UNMEASURED_USE
     return low - left, high - left
+
+
+def _design_effect(scores: Floats, families: Indices | None, rows: Indices) -> float:
+    """How much more the sums of these people's scores vary because some of them are related."""
+    if families is None or not scores.any():
+        return 1.0
+    centred = scores - scores.mean(axis=0)
+    together = sum(np.sum(family_sums(one, families[rows]) ** 2) for one in centred.T)
+    return max(float(together / np.sum(centred**2)), 1.0)
 
 
 def _left_by_use(use: Floats, signs: Floats, slope: float) -> float:

@@ -5,7 +5,7 @@ the phenotype, and the regression of the result on the predictors is the risk mo
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,12 +46,15 @@ class Completed:
 
 @dataclass(frozen=True)
 class Population:
-    features: Matrix  # the `charts` come first
-    weights: Floats  # for censoring
+    people: Labelled  # all of them, and the `charts` come first
     charts: Labelled
     anchor: Anchor
     penalised: Floats  # for each predictor, 0 if it is never penalised, and otherwise 1
     settings: FitSettings
+
+    @property
+    def features(self) -> Matrix:
+        return self.people.features
 
     @property
     def predictors(self) -> Matrix:
@@ -84,14 +87,16 @@ class Population:
         level: float | None = None,
     ) -> WithScores:
         """Of these probabilities on the predictors, penalised less where `expected` is large."""
-        X, penalty = self.predictors, self._penalty
-        if constant := constant_fit(y, X.shape[1], len(external)):
+        people = replace(self.people, features=self.predictors, y=y)
+        penalty = self._penalty
+        constant = constant_fit(people, len(external))
+        if constant:
             return constant
         variances = prior_variances(expected, self.penalised)
         ridge = penalty == RIDGE
         factor = self.penalised / (variances if ridge else np.sqrt(variances))
         return fit_with_scores(
-            X, y, self.weights, self.settings, penalty, factor, external, level, skip_ahead=ridge
+            people, self.settings, penalty, factor, external, level, skip_ahead=ridge
         )
 
     @property

@@ -82,14 +82,15 @@ def _fit_start(pipeline: Pipeline) -> Start:
     quick, p = settings.model_copy(update={"tuning": MANY_PEOPLE}), study.n_predictors
     sources = {name: _source(study, name, quick) for name in study.everyone.sources}
     everyone = study.everyone
-    target = everyone.features[everyone.sample(everyone.target, _MOST_PEOPLE)]
-    people = [target, *(source.features for source in sources.values())]
+    rows = everyone.sample(everyone.target, _MOST_PEOPLE)
+    target = everyone.group(rows, everyone.features[rows])
+    people = [target, *(source.people for source in sources.values())]
 
     found = _identified(study, people)
     first = _latent_classes(study, people, found)[1:]
     scores = [_score(*pair) for pair in zip(sources.values(), first, strict=True)]
     # The target's own regression waits for the folds, so that it never sees a held-out person.
-    borrowed = Linear(0, np.mean([score.coef for score in scores], axis=0))(target)
+    borrowed = Linear(0, np.mean([score.coef for score in scores], axis=0))(target.features)
     every_score = [borrowed] + [score.out_of_fold for score in scores]
     own, *others = _latent_classes(study, people, found, every_score)
 
@@ -109,23 +110,26 @@ def _fit_start(pipeline: Pipeline) -> Start:
 
 def _without_sources(study: Study, settings: FitSettings) -> Phenotype:
     target = replace(_target(study, settings), charts=study.target.rows(slice(0)))
-    found = _identified(study, [target.features])
-    (latent,) = _latent_classes(study, [target.features], found)
+    found = _identified(study, [target.people])
+    (latent,) = _latent_classes(study, [target.people], found)
     score = _score(target, latent)
-    (latent,) = _latent_classes(study, [target.features], found, [score.out_of_fold])
+    (latent,) = _latent_classes(study, [target.people], found, [score.out_of_fold])
     return Phenotype.of(latent, study.n_predictors)
 
 
-def _identified(study: Study, populations: list[Matrix]) -> Identification:
+def _identified(study: Study, populations: list[Labelled]) -> Identification:
     assert study.anchor
-    thinned = [people[_thinned(people)] for people in populations]
+    thinned = [people.rows(_thinned(people.y)) for people in populations]
     return identify(thinned, study.n_predictors, study.anchor)
 
 
 def _latent_classes(
-    study: Study, populations: list[Matrix], found: Identification, scores: list[Floats] | None = None
+    study: Study,
+    populations: list[Labelled],
+    found: Identification,
+    scores: list[Floats] | None = None,
 ) -> list[LatentClass]:
-    surrogates = [people[_thinned(people), study.n_predictors :] for people in populations]
+    surrogates = [one.features[_thinned(one.y), study.n_predictors :] for one in populations]
     centred = [(score - score.mean())[_thinned(score)] for score in scores or ()]
     return fit_latent_classes(surrogates, found, centred)
 
@@ -134,9 +138,7 @@ def _score(people: Population, latent: LatentClass) -> WithScores:
     """The first regression on the predictors, with an out-of-fold score for everyone."""
     y = people.from_surrogates(Phenotype.of(latent, people.predictors.shape[1]))
     rows = _thinned(y)
-    fit = replace(people, features=people.features[rows], weights=people.weights[rows]).regression(
-        y[rows]
-    )
+    fit = replace(people, people=people.people.rows(rows)).regression(y[rows])
     score = fit(people.features) if rows.step > 1 else np.empty(len(y))
     score[rows] = fit.out_of_fold
     return replace(fit, out_of_fold=score)
@@ -148,17 +150,17 @@ def _thinned(values: Matrix) -> slice:
 
 def _target(study: Study, settings: FitSettings) -> Population:
     features = np.vstack([study.target.features, study.unlabelled])
-    return _population(study, features, study.target_weights, study.target, settings)
+    return _population(study, study.whole_target(features), study.target, settings)
 
 
 def _source(study: Study, name: str, settings: FitSettings) -> Population:
     everyone, rows = study.everyone, study.source_rows(name)
-    weights, charts = everyone.censoring_weights(rows), everyone.labelled(name)
-    return _population(study, everyone.features[rows], weights, charts, settings)
+    people = everyone.group(rows, everyone.features[rows])
+    return _population(study, people, everyone.labelled(name), settings)
 
 
 def _population(
-    study: Study, features: Matrix, weights: Floats, charts: Labelled, settings: FitSettings
+    study: Study, people: Labelled, charts: Labelled, settings: FitSettings
 ) -> Population:
     assert study.anchor
-    return Population(features, weights, charts, study.anchor, adaptive_factors(study), settings)
+    return Population(people, charts, study.anchor, adaptive_factors(study), settings)

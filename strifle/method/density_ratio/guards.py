@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from strifle.arrays import Floats, Indices, Mask, Matrix, Singles
-from strifle.errors import note
 from strifle.method.density_ratio.basis import (
     Basis,
     apply_basis,
@@ -21,7 +20,6 @@ from strifle.method.study import Everyone, effective_size
 _RIDGE = 0.1
 _PRODUCTS = 50
 _MOST_SHRINKAGE = 2**20
-_POOR_OVERLAP_AUC = 0.95
 
 
 @dataclass(frozen=True)
@@ -109,7 +107,8 @@ def fit_density_ratio(
             terms = normal_scores(terms, is_target, seed)
         if classifier is None:
             classifier = classification.named_classifier(method, len(terms))
-        log_odds = classification.cross_fitted_log_odds(classifier, terms, is_target, seed)
+        people = everyone.group(np.concatenate(rows), terms, is_target.astype(float))
+        log_odds = classification.cross_fitted_log_odds(classifier, people, seed)
 
         def estimator(shrinkage: int) -> _Estimate:
             return _Estimate(log_odds, log_odds / shrinkage, {})
@@ -125,12 +124,6 @@ def fit_density_ratio(
     flat_because = _why_flat(shrinkage, per_population) if np.ptp(weights) == 0 else None
     if flat_because:
         weights = np.ones(count)
-        note(f"Every weight in {source} is 1, because {flat_because}.")
-    if separation > _POOR_OVERLAP_AUC:
-        note(
-            f"{source} and {everyone.target} barely overlap (AUC {separation:.2f} for telling them "
-            "apart), so weighting can correct only part of the difference."
-        )
     diagnostics = Diagnostics(
         method,
         count,

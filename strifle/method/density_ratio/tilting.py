@@ -1,12 +1,10 @@
 """The density ratio exp(fᵀζ) that matches the source's weighted means to the target's."""
 
-import warnings
-
 import numpy as np
 from scipy.optimize import minimize
 
 from strifle.arrays import Floats, Singles, blocks_of
-from strifle.errors import ConvergenceWarning
+from strifle.errors import InputError
 
 # Where the populations do not overlap, the lasso's objective has no minimum without a bound.
 _LARGEST_COEFFICIENT = 10.0
@@ -42,11 +40,7 @@ def fit_tilt(source: Singles, target_mean: Floats, ridge: float, lasso: float) -
         options={"gtol": 2e-5, "ftol": 1e-9, "maxiter": 1000},
     )
     if result.status == 1:
-        warnings.warn(
-            "The density ratio did not converge. Raise density_ratio.strength.",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+        raise InputError("The density ratio did not converge. Raise density_ratio.strength.")
     zeta: Floats = result.x[:size] - result.x[size:] if lasso else result.x
     return zeta
 

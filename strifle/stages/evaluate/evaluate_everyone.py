@@ -22,10 +22,9 @@ class EvaluateEveryone(EvaluateRepeat):
             outputs.write_table("predictions", nobody)
             outputs.write_json("surrogates", [])
             return
-        narrow, folds, relatives = self.prepared(inputs, pipeline, people)
+        narrow, folds = self.prepared(inputs, pipeline)
         others = people.filter(pl.col("outcome").is_null())
-        families = others["family"].to_numpy() if "family" in others else np.arange(len(others))
-        aside = unlabelled_folds(families, folds.max() + 1, [self.fit.seed, self.repeat], relatives)
+        aside = unlabelled_folds(pipeline.with_priors, folds, [self.fit.seed, self.repeat])
         imputer = first_borrowing(self.methods) or IMPUTING["stack"]
         genetic = genetic_columns(pipeline.with_priors, *self.not_genetic(inputs))
         found = everyone_out_of_fold(

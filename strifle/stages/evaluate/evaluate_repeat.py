@@ -32,10 +32,10 @@ class EvaluateRepeat(Fitting):
         if not self.has_labels_enough(pipeline):
             outputs.write_table("predictions", self.no_predictions(pipeline, people))
             return
-        narrow, folds, relatives = self.prepared(inputs, pipeline, people)
-        predictions = out_of_fold(pipeline, self.compared(pipeline), folds, relatives)
+        narrow, folds = self.prepared(inputs, pipeline)
+        predictions = out_of_fold(pipeline, self.compared(pipeline), folds)
         if narrow:
-            alone = out_of_fold(narrow, [self.primary], folds, relatives)
+            alone = out_of_fold(narrow, [self.primary], folds)
             predictions[COVARIATES_ONLY] = alone[self.primary]
         labelled = people.drop_nulls("outcome")
         outputs.write_table("predictions", labelled.with_columns(fold=folds, **predictions))
@@ -54,26 +54,20 @@ class EvaluateRepeat(Fitting):
 
     def has_labels_enough(self, pipeline: Pipeline) -> bool:
         """Without an anchor, too few have been refused already."""
-        y = pipeline.with_priors.target.y
-        return can_be_evaluated(y, self.fit.family, self.methods, self.folds)
+        target = pipeline.with_priors.target
+        return can_be_evaluated(
+            target.y, self.fit.family, self.methods, self.folds, target.families
+        )
 
     def no_predictions(self, pipeline: Pipeline, people: pl.DataFrame, *more: str) -> pl.DataFrame:
         """A table with the usual columns and no rows."""
         columns = dict.fromkeys([*self.compared(pipeline), *more], pl.Float64)
         return pl.DataFrame(schema={**people.schema, "fold": pl.Int64, **columns})
 
-    def prepared(
-        self, inputs: Files, pipeline: Pipeline, people: pl.DataFrame
-    ) -> tuple[Pipeline | None, Indices, Indices | None]:
-        """A pipeline for covariates only, the labelled people's folds, and their relatives'."""
-        families = people.drop_nulls("outcome")["family"].to_numpy() if "family" in people else None
-        y = pipeline.with_priors.target.y
-        folds, relatives = repeat_folds(y, self.folds, self.fit.seed, self.repeat, families), None
-        if families is not None:
-            unlabelled = people.filter(pl.col("outcome").is_null())["family"]
-            fold_of = dict(zip(families.tolist(), folds.tolist(), strict=True))
-            relatives = unlabelled.replace_strict(fold_of, default=-1).to_numpy()
-        return without_variants(pipeline, *self.not_genetic(inputs)), folds, relatives
+    def prepared(self, inputs: Files, pipeline: Pipeline) -> tuple[Pipeline | None, Indices]:
+        """A pipeline for covariates only, and the labelled people's folds."""
+        folds = repeat_folds(pipeline.with_priors.target, self.folds, self.fit.seed, self.repeat)
+        return without_variants(pipeline, *self.not_genetic(inputs)), folds
 
     def not_genetic(self, inputs: Files) -> tuple[int, list[str]]:
         """The number of covariates, and the priors' scores of those."""

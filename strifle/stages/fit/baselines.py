@@ -1,6 +1,6 @@
 """The methods that impute nothing."""
 
-from strifle.method.catalog import IMPUTING, fit_models
+from strifle.method.catalog import CODE_RULE, IMPUTING, fit_models
 from strifle.runner.stage import Files, taken
 from strifle.stages.fitting import Fitting
 from strifle.store.fits import save_fits
@@ -15,6 +15,10 @@ class Baselines(Fitting):
         "penalty.outcome",
     )
     methods: list[str] = taken(lambda config: sorted({*config.methods} - {*IMPUTING}))
+    # The evaluation may show that it is the model to use.
+    code_rule: bool = taken(lambda config: config.anchored and config.repeats > 0)
 
     def run(self, inputs: Files, outputs: Files) -> None:
-        save_fits(outputs, fit_models(self.pipeline(inputs, self.methods), self.methods))
+        pipeline = self.pipeline(inputs, self.methods)
+        rivals = [CODE_RULE] if self.code_rule and pipeline.with_priors.anchor else []
+        save_fits(outputs, fit_models(pipeline, self.methods + rivals))

@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from strifle.cohort.follow_up import uncensored
 from strifle.config import Config
 from strifle.method.catalog import fit_intervals, fit_models, imputing
 from strifle.runner.environment import shared_out
@@ -25,11 +24,8 @@ class Intervals(Fitting):
         pipeline, fits = self.pipeline(inputs, self.methods), load_fits(inputs, "fits")
         if (unseen := without_own_priors(pipeline, inputs)) is not pipeline:
             pipeline, fits = unseen, fit_models(unseen, self.methods)
-        people = uncensored(inputs.read_table("people")).filter(population=self.target)
-        people = people.sort(pl.col("outcome").is_null(), maintain_order=True)
-        families = people["family"].to_numpy() if "family" in people else None
         with shared_out() as each:
-            found = fit_intervals(pipeline, fits, each, families)
+            found = fit_intervals(pipeline, fits, each)
         scaling = load_scaling(inputs)
         per_sd = scaling.multiplier * scaling.sd
         tables = [
