@@ -75,6 +75,8 @@ _PARAMETERS = """
     priors : for "stack_plus", other models of the outcome by name. Each gives its weights on the
         scale of X, as a dict by `coef_names_` or as one for each of them.
     missing : codes that mean unknown in X and the surrogates, or a dict of them by column.
+    real_values : by column, the values that look like such codes but are real.
+    same_units : names of columns that are in one unit for everyone, though they do not look it.
     blank_is_zero : names of columns in which a blank means no, or none.
     measured : names of surrogates whose having been measured at all is a surrogate too.
     anchor : for "stack_plus" and a binary outcome, the surrogate that stands for the disease
@@ -117,6 +119,8 @@ class _Checked(Settings):
     transfer_margin: Margin
     binarize: bool
     missing: Missing
+    real_values: Missing
+    same_units: OneOrMore[str]
     blank_is_zero: OneOrMore[str]
     measured: OneOrMore[str]
 
@@ -150,6 +154,8 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
     intervals: bool = False
     priors: Mapping[str, Weights] | None = None
     missing: Sequence[Any] | Mapping[str, Any] = ()
+    real_values: Mapping[str, Any] | None = None
+    same_units: Sequence[str] = ()
     blank_is_zero: Sequence[str] = ()
     measured: Sequence[str] = ()
     anchor: str | int | Sequence[str | int] | None = None
@@ -267,6 +273,7 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         ratio = dict(ratio) if isinstance(ratio, Mapping) else {"method": ratio}
         classifier = ratio.pop("method") if hasattr(ratio.get("method"), "fit") else None
         values["missing"] = values["missing"] or {}
+        values["real_values"] = values["real_values"] or {}
         values = {name: values[name] for name in _Checked.model_fields} | {"density_ratio": ratio}
         options = _Checked.checked(values, type(self).__name__)
         if self.intervals and options.method not in IMPUTING:
@@ -292,7 +299,9 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         """The features as numbers, and the anchor. It keeps how X was coded, for new people."""
         cells = (options.missing, options.blank_is_zero, options.measured)
         width = np.shape(surrogates)[1:] or (1,)  # before `measured` adds columns
-        predictors, surrogates, rules = read_tables(X, surrogates, y, population, *cells)
+        predictors, surrogates, rules = read_tables(
+            X, surrogates, y, population, *cells, options.real_values, options.same_units
+        )
         given = surrogates.columns[: width[0]]
         log1p = options.log1p if surrogates.width else "none"
         codings = study_codings(predictors, surrogates, log1p, rules)
