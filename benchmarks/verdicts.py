@@ -132,8 +132,8 @@ def evaluated(
     pipeline, primary = Pipeline(study, settings), design.methods[0]
     methods = [*design.methods, *[CODE_RULE] * bool(study.anchor)]
     with collected_notes():
-        folds = repeat_folds(study.target.y, design.folds, seed, 1)
-        aside = unlabelled_folds(np.arange(len(study.unlabelled)), folds.max() + 1, [seed])
+        folds = repeat_folds(study.target, design.folds, seed, 1)
+        aside = unlabelled_folds(study, folds, [seed])
         held = everyone_out_of_fold(pipeline, methods, folds, aside, BORROWING[OURS])
         others = {}
         if covariates:

@@ -142,6 +142,7 @@ def _require_labels(config: Config, cohort: Cohort) -> None:
         config.methods,
         config.evaluation.folds if config.evaluation.repeats else None,
         anchored=config.anchored,
+        families=cohort.people["family"].to_numpy() if "family" in cohort.people else None,
     )
 
 
