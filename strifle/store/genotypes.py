@@ -67,7 +67,7 @@ class StoredGenotypes:
     def __init__(self, paths: Sequence[Path]) -> None:
         self._parts = [_Part(path) for path in paths]
 
-    def read(self, variants: Indices, people: slice) -> Singles:
+    def read(self, variants: Indices, people: slice | Indices) -> Singles:
         """A row for each variant."""
         values = np.empty((len(variants), len(self._parts[0].places[people])), dtype=np.float32)
         start = 0
@@ -91,7 +91,7 @@ class _Part:
         sizes = np.where(self.scales, 2 * samples, -(-samples // 4))
         self._offsets = start + sizes.cumsum() - sizes
 
-    def read(self, variants: Indices, people: slice, out: Singles, rows: Indices) -> None:
+    def read(self, variants: Indices, people: slice | Indices, out: Singles, rows: Indices) -> None:
         places = self.places[people]
         first, end = places.min() // 4 * 4, places.max() + 1
         places, hard = places - first, self.scales[variants] == 0

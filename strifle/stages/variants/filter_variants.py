@@ -5,8 +5,10 @@ from pathlib import Path
 
 import polars as pl
 
+from strifle.arrays import Indices, Singles
 from strifle.errors import InputError, listing, note
 from strifle.genome.evidence import evidence_for
+from strifle.genome.room import require_room
 from strifle.limits import require_few_variants
 from strifle.preprocessing.options import Thresholds
 from strifle.preprocessing.snp_filter import filter_variants
@@ -32,15 +34,15 @@ class FilterVariants(Stage):
         evidence = None
         if inputs["candidates"]:
             evidence = evidence_for(variants, inputs.read_table("candidates"))
-        verdicts = filter_variants(
-            variants,
-            StoredGenotypes(inputs["dosages"]).read,
-            inputs.read_table("people")["population"].to_numpy().astype(str),
-            self.target,
-            self.thresholds,
-            self.min_count,
-            evidence,
-        )
+        stored = StoredGenotypes(inputs["dosages"])
+        population = inputs.read_table("people")["population"].to_numpy().astype(str)
+
+        def sample(which: Indices, people: Indices) -> tuple[pl.DataFrame, Singles]:
+            return variants[which], stored.read(which, people)
+
+        study = (population, self.target, self.thresholds, self.min_count)
+        require_room(len(variants), sample, *study)
+        verdicts = filter_variants(variants, stored.read, *study, evidence)
         if parts and not verdicts["kept"].any():
             reasons = ", ".join(
                 f"{why}: {n:,}" for why, n in Counter(verdicts["reason"]).most_common()
