@@ -22,8 +22,9 @@ def load_everyone(files: Files, target: str, features: Sequence[Path]) -> Everyo
     inclusion = people["chance"].to_numpy() if "chance" in people else None
     y = people["outcome"].to_numpy()
     censoring = people[WEIGHT].to_numpy() if WEIGHT in people else None
+    families = people["family"].to_numpy() if "family" in people else None
     known = (y, population, target, inclusion, load_anchor(files))
-    return Everyone(StoredMatrix(features), *known, censoring=censoring)
+    return Everyone(StoredMatrix(features), *known, censoring=censoring, families=families)
 
 
 def save_anchor(files: Files, anchor: Anchor | None) -> None:
