@@ -34,6 +34,10 @@ ACCURACY = [
     "continents",
     "screen",
     "wide",
+    "relatives",
+    "snp_filter",
+    "drafts",
+    "clean_studies",
     "censoring",
 ]
 

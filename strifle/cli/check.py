@@ -10,13 +10,20 @@ from strifle.cli.display import console, show_notes, show_table
 from strifle.cohort.ancestry import given_components, require_free_names
 from strifle.cohort.assembly import Cohort, included_ids, load_cohort
 from strifle.cohort.features import anchor_sign, find_anchor
+from strifle.cohort.genotyped import files_with_everyone
 from strifle.cohort.selection import among, anchor_columns, resolved_log1p
 from strifle.cohort.subgroups import levels, read_subgroups
 from strifle.cohort.timeline import INDEX, Dated, dated, given_dates, study_history, with_given
 from strifle.config import Config, load_config
 from strifle.errors import InputError, Problems, collected_notes
 from strifle.genome.components import component_names
-from strifle.limits import require_few_variants, require_short_listing
+from strifle.genome.room import require_room_in
+from strifle.limits import (
+    MOST_FEATURES,
+    require_few_features,
+    require_few_variants,
+    require_short_listing,
+)
 from strifle.method.requirements import usable_sources
 from strifle.model.overlap import note_same_people
 from strifle.model.priors import is_model, read_prior
@@ -83,6 +90,7 @@ def check_study(config: Config, to_fit: bool = True) -> Checked:
         if to_fit:
             with problems.noting():
                 _require_labels(config, cohort)
+        _require_room(config, cohort, len(counted), variants)
         _check_cohort(config, cohort, counted, problems)
         if not config.events:
             _require_sound_labels(config, cohort, None)
@@ -113,7 +121,7 @@ def _has_few_events(config: Config) -> bool:
 
 def _count_variants(config: Config, paths: list[Path]) -> int | None:
     listed = next(iter(config.candidates), None)
-    for path in paths if config.scans or config.computed_pcs else ():
+    for path in paths if config.scans else ():
         require_short_listing(open_genotypes(path).count(None) or 0, path)
     if config.scans or (
         listed and read_ranked(listed, config.build, bool(config.screen)) is not None
@@ -131,6 +139,23 @@ def _count_variants(config: Config, paths: list[Path]) -> int | None:
             "Check that both use the same kind of ID, or the same build."
         )
     return total
+
+
+def _require_room(config: Config, cohort: Cohort, counted: int, variants: int | None) -> None:
+    """Before anything is coded as a matrix, which may not fit in memory."""
+    codings = learn_codings(cohort.predictors) + learn_codings(cohort.surrogates)
+    require_few_features(len(feature_names(codings)) + counted, len(cohort.people))
+    if not config.genotypes or (variants or 0) <= MOST_FEATURES:
+        return
+    listed = config.genotypes.variants
+    require_room_in(
+        files_with_everyone(config.genotype_files, cohort.people["id"]),
+        read_candidates(listed, config.build) if listed else None,
+        cohort.people["population"].to_numpy().astype(str),
+        config.cohort.target,
+        config.genotypes,
+        config.report.min_count,
+    )
 
 
 def _require_labels(config: Config, cohort: Cohort) -> None:
