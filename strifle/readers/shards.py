@@ -1,13 +1,10 @@
 """Which files make a table."""
 
-import filecmp
 import glob
 import json
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -38,18 +35,10 @@ class Shards:
             unquote(k): None if v == "__HIVE_DEFAULT_PARTITION__" else unquote(v) for k, v in pairs
         }
 
-    def note_doubts(self) -> None:
+    def note_passed_over(self) -> None:
         if self.passed_over:
             names = listing(path.relative_to(self.root) for path in self.passed_over)
             note(f"{self.root.name}: {names} may be data, but were not read. Rename any that are.")
-        alike: dict[tuple[Path, int], list[Path]] = defaultdict(list)
-        for file in self.files if len(self.files) > 1 else ():
-            alike[file.parent, file.stat().st_size].append(file)
-        for first, second in (
-            pair for same in alike.values() for pair in combinations(same[:20], 2)
-        ):
-            if first.stat().st_size > 200 and filecmp.cmp(first, second, shallow=False):
-                note(f"{first.name} and {second.name} are identical, and both were read.")
 
 
 def find_shards(path: Path) -> Shards:

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from strifle.errors import InputError, suggestion
 from strifle.readers.binary import open_binary
+from strifle.readers.copies import refuse_copies
 from strifle.readers.delimited import Delimited
 from strifle.readers.shards import Shards, find_shards
 from strifle.readers.streams import encoding_of, open_bytes
@@ -185,8 +186,10 @@ def readable(path: Path) -> Iterator[None]:
 
 def tables_of(shards: Shards, quoted: bool = True, sheet: str | None = None) -> list[Table]:
     """A table for each file, with the columns that its folders name."""
-    shards.note_doubts()
-    return [Table(file, quoted, sheet, partition=shards.partition(file)) for file in shards.files]
+    shards.note_passed_over()
+    tables = [Table(file, quoted, sheet, partition=shards.partition(file)) for file in shards.files]
+    refuse_copies(tables)
+    return tables
 
 
 def read_lines(path: Path) -> pl.DataFrame:
