@@ -9,13 +9,14 @@ import polars as pl
 from pydantic import BaseModel, model_serializer
 
 from strifle.arrays import Floats, Mask
-from strifle.errors import InputError, cell_values, listing, note
+from strifle.errors import InputError, listing, note
 from strifle.limits import require_few_features
 from strifle.preprocessing.options import Log1p
 from strifle.preprocessing.spread import Spread, learn_spread, note_unlike
 from strifle.readers.columns import Cells
 
 MOST_LEVELS = 100
+_BLANK_STEPS = (0.1, 0.25, 0.5, 0.75, 0.9)
 _ABBREVIATIONS = (
     {"f": "female", "m": "male"},
     {"y": "yes", "n": "no"},
@@ -47,6 +48,7 @@ class Coding(BaseModel, frozen=True, extra="forbid"):
     rules : the codes that mean unknown (`missing`), whether a blank means 0 (`blank_is_zero`) and
         the values that only look like codes (`real`), or None if there is nothing to say.
     spread : how a number was spread in the target, or None if too few people had one.
+    most_blank : a coarse upper bound on the share of the target that had no value, or None.
     """
 
     column: str
@@ -54,11 +56,13 @@ class Coding(BaseModel, frozen=True, extra="forbid"):
     log1p: bool = False
     rules: CellRules | None = None
     spread: Spread | None = None
+    most_blank: float | None = None
 
     @model_serializer(mode="wrap")
     def _without_absent_parts(self, plain: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
-        """So that a model which has none opens in earlier releases too."""
-        return {k: v for k, v in plain(self).items() if v or k not in ("rules", "spread")}
+        return {
+            k: v for k, v in plain(self).items() if v or k not in ("rules", "spread", "most_blank")
+        }
 
     @property
     def features(self) -> list[str]:
@@ -120,7 +124,19 @@ def with_spreads(
         for i, coding in _numbers(codings)
         if used is None or used[i]
     }
-    return [coding.model_copy(update={"spread": spreads.get(coding.column)}) for coding in codings]
+    owners = (coding.column for coding in codings for _ in coding.features)
+    # With min_count added, no bound says that only a few people lacked a value.
+    shares = (np.isnan(values).sum(axis=0) + min_count) / max(len(values), 1)
+    blanks = {
+        name: next((step for step in _BLANK_STEPS if share <= step), 0.99)
+        for name, share in zip(owners, shares, strict=False)
+    }
+    return [
+        coding.model_copy(
+            update={"spread": spreads.get(coding.column), "most_blank": blanks.get(coding.column)}
+        )
+        for coding in codings
+    ]
 
 
 def read_new(cells: Cells, codings: Sequence[Coding]) -> pl.DataFrame:
@@ -189,12 +205,6 @@ def _indicators(column: pl.Series, levels: tuple[str, ...]) -> Floats:
             index |= {short: index[word] for short, word in words.items() if word in index}
     text = _tidy(column)
     codes = text.replace_strict(index, default=None, return_dtype=pl.Float64)
-    unseen = text.filter(codes.is_null()).drop_nulls().unique().sort()
-    if len(unseen):
-        note(
-            f"Column {column.name!r} has levels that the model never saw: {cell_values(unseen)}. "
-            "They were treated as missing."
-        )
     code = codes.to_numpy()[:, None]
     return np.where(np.isnan(code), np.nan, code == np.arange(1, len(levels)))
 
