@@ -17,8 +17,8 @@ def held(name: str) -> str:
     return name + " " if is_pattern else name
 
 
-def written(name: str) -> str:
+def as_written(name: str) -> str:
     return name[:-1] if held(name[:-1]) == name else name
 
 
-Name = Annotated[str, AfterValidator(held), PlainSerializer(written)]
+Name = Annotated[str, AfterValidator(held), PlainSerializer(as_written)]

@@ -20,7 +20,7 @@ from strifle.report.tables import write_tsv
 from strifle.review.design import unreviewed
 from strifle.review.sampling import COMMENT, MORE_CHARTS, Plan, next_round
 from strifle.runner.catalog import WORKFLOW
-from strifle.store.files import Files, staged
+from strifle.store.files import Files, staged_privately
 from strifle.store.output_folder import is_among_results
 
 
@@ -53,7 +53,7 @@ def draw_charts(
         table.insert_column(1, first)
         table.insert_column(2, first.dt.offset_by(f"{config.timeline.horizon}d").alias(HORIZON))
     output.parent.mkdir(parents=True, exist_ok=True)
-    with staged({"charts": [output]}) as partial:
+    with staged_privately({"charts": [output]}) as partial:
         write_tsv(table, partial.one("charts"), separator=",")
 
     show_notes([*files.read_json("notes"), *_unlisted_rounds(config, output)])

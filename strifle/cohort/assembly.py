@@ -11,11 +11,10 @@ from strifle.cohort.censoring import with_censoring
 from strifle.cohort.columns import Columns, find_columns
 from strifle.cohort.features import cell_rules, read_features, with_measured
 from strifle.cohort.flow import Flow
-from strifle.cohort.follow_up import uncensored
 from strifle.cohort.genotyped import genotyped
 from strifle.cohort.populations import OTHER, assign_populations
 from strifle.cohort.reviews import Charts, gather_draws, gather_labels, stated_inclusion
-from strifle.cohort.rounds import require_whole_rounds, with_rounds
+from strifle.cohort.rounds import with_rounds, with_whole_rounds
 from strifle.cohort.selection import among
 from strifle.cohort.timeline import CHECK_DATES, INDEX, Dated, require_new_predictors
 from strifle.cohort.values import Reading
@@ -24,7 +23,7 @@ from strifle.errors import people as count_of
 from strifle.preprocessing.encoding import CellRules
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
-from strifle.readers.ids import LOST_DIGITS, compare_ids, near_miss, no_overlap
+from strifle.readers.ids import LOST_DIGITS, Roster, compare_ids, near_miss, no_overlap
 from strifle.readers.person_table import PersonTable, read_list, with_ages
 from strifle.readers.table import missing_column, name_key
 
@@ -77,7 +76,7 @@ def load_cohort(
     is_zero = name_key(outcome.name) in map(name_key, cohort.blank_is_zero)
     with problems.noting():
         for one in (one for one in reviews if one.review.is_apart):
-            _account_for(one.ids, one.review.table.path, base, strict=bool(one.review.drawn))
+            _account_for(one.ids, one.review.table.path, base)
         labels = gather_labels(reviews, people["id"].filter(is_studied), outcome, is_zero)
         people = people.drop("outcome").join(labels, on="id", how="left", maintain_order="left")
         if (draws := gather_draws(reviews, people["id"].filter(is_studied))) is not None:
@@ -144,7 +143,7 @@ def load_cohort(
     elif outcome.review_probability:
         people = people.with_columns(stated=stated_inclusion(reviews, people, cohort.target))
     if draws is not None:
-        require_whole_rounds(uncensored(people), draws)
+        people = with_whole_rounds(people, draws)
     recorded = pl.DataFrame([features[name] for name in columns.surrogates])
     return Cohort(
         people,
@@ -170,7 +169,7 @@ def included_ids(cohort: options.Cohort) -> pl.Series:
 
 def _studied_ids(cohort: options.Cohort) -> pl.Series:
     """Those of the target and the sources, before anyone is lost."""
-    tables = [PersonTable(entry.path, entry.sheet, entry.age_at) for entry in cohort.path]
+    tables = [entry.open() for entry in cohort.path]
     for entry, table in zip(cohort.path, tables, strict=True):
         if table.has(cohort.population):
             id_column = table.require(entry.id or cohort.id, "cohort.id")
@@ -213,17 +212,22 @@ def _populations(base: _Rows, cohort: options.Cohort) -> pl.DataFrame:
 
 def _require_withdrawn_found(listed: pl.Series, ids: pl.Series, path: Path | None) -> None:
     """A list may name people who were never in this cohort, but it must miss nobody who is."""
-    advice = near_miss(listed, ids)
-    if not advice and not listed.is_in(ids.implode()).any() and listed.str.contains(r"\d").any():
-        note("Nobody in cohort.exclude is in the cohort. Check that it has the same kind of ID.")
-    if advice:
+    if advice := near_miss(listed, ids):
         raise InputError(f"{path} lists people to leave out. {advice}")
+    entries = listed.filter(listed.str.contains(r"\d"))  # not a header
+    if not len(entries) or entries.is_in(ids.implode()).any():
+        return
+    is_as_long = entries.str.len_bytes().is_in(ids.str.len_bytes().unique().implode()).any()
+    if not is_as_long or len(Roster(ids).unlike(entries)) == len(entries):
+        raise InputError(
+            f"{path} lists people to leave out, but by another kind of ID than the cohort's, and "
+            "so leaves out nobody. Give the cohort's IDs, or remove cohort.exclude."
+        )
+    note("Nobody in cohort.exclude is in the cohort.")
 
 
-def _account_for(
-    ids: pl.Series, path: Path, base: _Rows, strict: bool = False, may_have_more: bool = False
-) -> None:
-    """Say how many of a table's people are not in the cohort. `strict` allows no near miss.
+def _account_for(ids: pl.Series, path: Path, base: _Rows, may_have_more: bool = False) -> None:
+    """Say how many of a table's people are not in the cohort.
 
     With `may_have_more`, that is not worth saying of a table that has the whole cohort.
     """
@@ -232,14 +236,12 @@ def _account_for(
         raise no_overlap(ids, str(path), base.ids, str(base.path))
     miss = compare_ids(ids.unique(), base.ids, path)
     # A rounded ID may be someone else's.
-    if miss and miss.is_sure and miss.loses_people and (strict or miss.advice == LOST_DIGITS):
-        raise InputError(f"{path} has IDs that are not in {base.path.name}. {miss.advice}")
+    if miss and miss.loses_people and (miss.is_sure or miss.advice == LOST_DIGITS):
+        raise InputError(f"{path} has IDs that are not those of {base.path.name}. {miss.advice}")
     advice = f" {miss.advice}" if miss else ""
     if len(strangers) and not (may_have_more and len(ids) - len(strangers) == len(base.ids)):
         who = count_of(len(strangers))
         note(f"Left out: {who} in {path.name} but not in {base.path.name}.{advice}")
-    elif miss:
-        note(f"{path.name}:{advice}")
 
 
 def _with_families(people: pl.DataFrame, table: _Rows, column: str) -> pl.DataFrame:

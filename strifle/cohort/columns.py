@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from strifle.cohort import options
+from strifle.cohort.agreement import require_agreement
 from strifle.cohort.reviews import Review
 from strifle.cohort.rounds import ID, PROBABILITY, ROUND, round_columns
 from strifle.errors import InputError, Problems, listing, note
 from strifle.limits import require_few_columns
+from strifle.readers.columns import Cells
 from strifle.readers.person_table import PersonTable
 from strifle.readers.table import Table, missing_column, name_key
 
@@ -40,7 +42,7 @@ def find_columns(
     problems, opened = Problems(), {}
     for entry in cohort.path:
         with problems.noting():
-            opened[PersonTable(entry.path, entry.sheet, entry.age_at)] = entry
+            opened[entry.open()] = entry
     problems.raise_any()
 
     single = {"cohort.population": cohort.population}
@@ -93,10 +95,15 @@ def find_columns(
     require_few_columns(len(roles["a predictor"]) + len(roles["a surrogate"]))
 
     home = {}
+    shared: dict[tuple[PersonTable, PersonTable], list[str]] = {}
     for name in (*single.values(), *roles["a predictor"], *roles["a surrogate"]):
         home[name], *others = (i for i, table in enumerate(tables) if table.has(name))
-        if others:
-            note(f"{name!r} is in several tables. It was read from {tables[home[name]].path.name}.")
+        for other in others:
+            shared.setdefault((tables[home[name]], tables[other]), []).append(name)
+    for (first, second), names in shared.items():
+        with problems.noting():
+            require_agreement(names, (first, id_of[first]), (second, id_of[second]))
+    problems.raise_any()
     reviews, in_use = [], [tables[i] for i in set(home.values())]
     for table, entry in opened.items():
         is_apart = table not in in_use
@@ -118,10 +125,13 @@ def _id_column(table: Table, own: str | None, usual: str, is_round: bool) -> str
         advice = " If this table calls it otherwise, list it as {path: ..., id: NAME}." * (not own)
         raise InputError(f"{missing_column([table], own or usual, 'cohort.id')}{advice}")
     if own and name_key(own) == "record_id" != name_key(usual) and table.has(usual):
-        note(
-            f"{table.path.name} is joined on {own!r}, although it has {usual!r} too. If {own!r} "
-            "only numbers its records, remove that table's id from the config."
-        )
+        cells = Cells(table.read([own, usual]), str(table.path))
+        if (cells.text(own) != cells.text(usual)).any():
+            raise InputError(
+                f"{table.path.name} is joined on {own!r}, although it has {usual!r} too. If "
+                f"{own!r} only numbers its records, remove that table's id from the config. If it "
+                f"holds the cohort's IDs, give the table ignore: [{usual}]."
+            )
     return found
 
 

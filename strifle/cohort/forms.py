@@ -42,9 +42,10 @@ def without_unread(
     """A checkbox, or a field with a default, reads as a control in a form that nobody opened."""
     if status is None:
         if is_checkbox(label):
-            note(
+            raise InputError(
                 f"{label!r} of {origin} is a checkbox, which is unticked in the forms that nobody "
-                "opened too, and those count as controls. Export the form's _complete column."
+                "opened too, and those would count as controls. Export the form's _complete "
+                "column. If every chart was read, set outcome.forms_finished: true."
             )
         return labels
     states = cells.text(status).str.to_lowercase()
@@ -57,17 +58,23 @@ def without_unread(
     if is_checkbox(label) and not len(finished):
         raise InputError(
             f"{cells.origin}: {label!r} is a checkbox, but {status!r} shows no finished form, so a "
-            "control cannot be told from an unread chart. Mark the forms that were read Complete."
+            "control cannot be told from an unread chart. Mark the forms that were read Complete, "
+            "or if all were, set outcome.forms_finished: true."
         )
-    if is_checkbox(label) or ((labels.filter(unfinished) == 0).all() and (finished == 0).any()):
+    if is_checkbox(label) or _are_defaults(labels.filter(unfinished), finished):
         note(
             f"In {origin}, {status!r} shows unfinished forms for {who}, who were taken as not "
             f"reviewed, whatever {label!r} holds. If their charts were read, mark them complete."
         )
         return labels.set(unfinished, None)
     if re.search("(?i)complete", status) or states.filter(unfinished).count():
-        note(
-            f"In {origin}, {status!r} shows unfinished forms for {who}, whose labels were used. "
-            "Blank those that are not final."
-        )
+        note(f"In {origin}, {status!r} shows unfinished forms for {who}, whose labels were used.")
     return labels
+
+
+def _are_defaults(unfinished: pl.Series, finished: pl.Series) -> bool:
+    """Whether the unfinished forms say "control" too often for their charts to have been read."""
+    if not (finished == 0).any():
+        return False
+    expected = len(unfinished) * finished.sum() / len(finished)
+    return not unfinished.sum() or (expected >= 6 and unfinished.sum() < expected / 3)

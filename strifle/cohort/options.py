@@ -5,17 +5,21 @@ from collections.abc import Mapping
 from datetime import date
 from os.path import commonprefix
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from strifle.cohort.populations import population_name
 from strifle.limits import MOST_COMPONENTS, MOST_SCREENED
+from strifle.names import Name
 from strifle.preprocessing.options import Log1p, Thresholds
 from strifle.readers.database.address import NO_PATH, Located
 from strifle.readers.events.options import TOTAL, Counting
 from strifle.readers.shards import expanded
 from strifle.settings import FamilyName, OneOrMore, Settings, UserPath
+
+if TYPE_CHECKING:
+    from strifle.readers.person_table import PersonTable
 
 
 def _as_code(value: Any) -> Any:
@@ -64,13 +68,18 @@ class CohortTable(Located):
             raise ValueError("a url needs a table. Name it")
         return self
 
+    def open(self) -> "PersonTable":
+        from strifle.readers.person_table import PersonTable  # planning needs no polars
+
+        return PersonTable(self.path, self.sheet, self.age_at, self.ignore)
+
 
 class Cohort(Settings):
     path: OneOrMore[CohortTable] = Field(
         min_length=1, description="A table with a row for each person, or several to join on ID."
     )
-    id: str = Field(description="The ID column.")
-    population: str = Field(description="The column that names each person's population.")
+    id: Name = Field(description="The ID column.")
+    population: Name = Field(description="The column that names each person's population.")
     target: Population = Field(
         description="The population that the model is for, or a list of its values."
     )
@@ -93,7 +102,7 @@ class Cohort(Settings):
     blank_is_zero: OneOrMore[str] = Field(
         [], description="Columns in which a blank means no, or none. The outcome may be one."
     )
-    family: str | None = Field(
+    family: Name | None = Field(
         None, description="A column of family IDs. The evaluation keeps relatives in one fold."
     )
 
@@ -106,7 +115,7 @@ class Cohort(Settings):
 
 
 class Outcome(Settings):
-    column: str | None = Field(
+    column: Name | None = Field(
         None,
         description="The labels. An empty cell means not reviewed. With an anchor, it may be left "
         "out.",
@@ -117,10 +126,13 @@ class Outcome(Settings):
     )
     controls: OneOrMore[Code] = Field([], description="The codes for a control. Goes with cases.")
     missing: OneOrMore[Code] = Field([], description="More codes that mean not reviewed.")
-    review_probability: str | None = Field(
+    forms_finished: bool = Field(
+        False, description="Every chart that has a label was read, though its form does not say so."
+    )
+    review_probability: Name | None = Field(
         None, description="A column: each labelled person's inclusion probability in the review."
     )
-    review_strata: str | None = Field(
+    review_strata: Name | None = Field(
         None, description="Or a column within whose levels the charts were drawn at random."
     )
     random_sample: bool = Field(

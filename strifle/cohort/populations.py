@@ -1,11 +1,12 @@
 """Who is in which population. The workflow and the estimators both ask here."""
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from strifle.errors import InputError, cell_values, listing, note, suggestion
+from strifle.errors import InputError, cell_values, note, suggestion
 from strifle.readers.ids import tidy_names
 
 OTHER = "(other)"
@@ -36,23 +37,22 @@ def assign_populations(
                 raise InputError(f"{origin}: nobody is in the population {value!r}. {hint}")
             if wanted.setdefault(key, name) != name:
                 raise InputError(f"{origin}: {value!r} is in two populations. Name it once.")
-    population = written.replace_strict(wanted, default=OTHER)
-    others = found.filter(population == OTHER).drop_nulls().unique().sort()
-    if alike := [other for other in others if _letters(other) in map(_letters, wanted)]:
-        note(f"Left out as other populations, but perhaps misspelt: {cell_values(alike)}.")
-    return population
+    by_words = {_words(key): name for key, name in wanted.items()}
+    alike = [one for one in present if one.lower() not in wanted and _words(one) in by_words]
+    if alike:
+        note(f"Taken for the population that is spelt nearly so: {cell_values(alike)}.")
+    wanted |= {one.lower(): by_words[_words(one)] for one in alike}
+    return written.replace_strict(wanted, default=OTHER)
 
 
 def other_populations(found: pl.Series, target: str) -> list[str]:
     """All but the target, each in one of its spellings."""
-    own = {value.lower() for value in (target, *target.split(JOINED))}
-    names = {name.lower(): name for name in found.drop_nulls().unique().sort(descending=True)}
-    if alike := [
-        n for key, n in names.items() if key not in own and _letters(n) in map(_letters, own)
-    ]:
-        note(f"Taken as sources, but perhaps the target misspelt: {listing(alike)}.")
+    own = {_words(value) for value in (target, *target.split(JOINED))}
+    names = {_words(name): name for name in found.drop_nulls().unique().sort(descending=True)}
     return sorted(name for key, name in names.items() if key not in own)
 
 
-def _letters(name: str) -> str:
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).lower()))
+def _words(name: str) -> str:
+    """Without what stands between words. The sign of AB- and the point of 1.1 stay."""
+    plain = unicodedata.normalize("NFKC", name).lower().replace("\u200b", "").replace("\ufeff", "")
+    return re.sub(r"(?<=[^\W\d_])([\s_./'’–-]+(?=[^\W\d_])|[\s._]+$)", "", plain)

@@ -145,7 +145,8 @@ def gather_labels(
             labels = labels.set(cells.text(name).is_null(), 0)
         is_guess = False
         if outcome.family == "binomial":
-            labels = without_unread(labels, cells, name, one.review.status, one.name)
+            if not outcome.forms_finished:
+                labels = without_unread(labels, cells, name, one.review.status, one.name)
             own = label_codes(cells, name, outcome.missing)
             # Beside another table's 1 and 2, a table of 1s alone may be coded either way.
             is_guess = not outcome.cases and "2" in codes and own <= {"1", "2"}

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from strifle.cohort.follow_up import uncensored
 from strifle.errors import InputError, listing, note
 from strifle.errors import people as count_of
 from strifle.readers.columns import Cells
@@ -66,11 +67,13 @@ def with_rounds(people: pl.DataFrame, draws: pl.DataFrame) -> pl.DataFrame:
     return people
 
 
-def require_whole_rounds(people: pl.DataFrame, draws: pl.DataFrame) -> None:
+def with_whole_rounds(everyone: pl.DataFrame, draws: pl.DataFrame) -> pl.DataFrame:
     """A round's weights add up to about the number of people from whom it was drawn.
 
-    That tells the parts of one round from two draws, and shows when a part is missing.
+    That tells the parts of one round from two draws, and shows when a part is missing. Its list
+    was in random order, so the other charts can stand for that part too.
     """
+    people = uncensored(everyone)
     for (population, number), charts in (
         people.drop_nulls("round")
         .sort("round")
@@ -89,9 +92,12 @@ def require_whole_rounds(people: pl.DataFrame, draws: pl.DataFrame) -> None:
         if total < min(0.7 * left, left - 3 * error):
             note(
                 f"The charts of round {number} stand for only about {total / left:.0%} of "
-                f"{population}. If the round was split, add its other parts to cohort.path. Keep "
-                "the rows of unread charts, with no label."
+                f"{population}, so a part of it seems to be missing. They were weighted up."
             )
+            is_own = (pl.col("population") == population) & (pl.col("round") == number)
+            factor = pl.when(is_own).then(total / left).otherwise(1)
+            everyone = everyone.with_columns(pl.col("chance") * factor)
+    return everyone
 
 
 def first_labels(people: pl.DataFrame) -> pl.Series:

@@ -11,6 +11,7 @@ from pydantic import BaseModel, model_serializer
 from strifle.arrays import Floats, Mask
 from strifle.errors import InputError, listing, note
 from strifle.limits import require_few_features
+from strifle.names import Name, as_written, held
 from strifle.preprocessing.options import Log1p
 from strifle.preprocessing.spread import Spread, learn_spread, note_unlike
 from strifle.readers.columns import Cells
@@ -51,7 +52,7 @@ class Coding(BaseModel, frozen=True, extra="forbid"):
     most_blank : a coarse upper bound on the share of the target that had no value, or None.
     """
 
-    column: str
+    column: Name
     levels: tuple[str, ...] | None = None
     log1p: bool = False
     rules: CellRules | None = None
@@ -68,7 +69,7 @@ class Coding(BaseModel, frozen=True, extra="forbid"):
     def features(self) -> list[str]:
         if self.levels is None:
             return [self.column]
-        return [f"{self.column}={level}" for level in self.levels[1:]]
+        return [held(f"{as_written(self.column)}={level}") for level in self.levels[1:]]
 
 
 def learn_codings(

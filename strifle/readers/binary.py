@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 from pyarrow import parquet
 
-from strifle.errors import InputError, missing_extra, note, suggestion
+from strifle.errors import InputError, missing_extra, suggestion
 from strifle.readers.delimited import find_header
 from strifle.readers.streams import open_bytes, seekable
 
@@ -89,6 +89,14 @@ class Workbook:
             text = pl.DataFrame(cells)
             top = text.head(200).fill_null("").rows()
             at = find_header(top)
+            for other in filled[1:]:
+                start = book.load_sheet(other, dtypes="string", n_rows=200, **whole)
+                rows = start.to_polars().fill_null("").rows()
+                if _headings(rows[find_header(rows)]) == _headings(top[at]):
+                    raise InputError(
+                        f"{path} has the same columns in the sheets {filled[0]!r} and {other!r}. "
+                        "Name the right one with sheet, or save each that is needed as a file."
+                    )
             # Numbers are read again as numbers, since as text they are rounded.
             below: dict[str, Any] = whole | {"skip_rows": at + 1, "schema_sample_rows": None}
             self._frame = text.clear()
@@ -99,8 +107,6 @@ class Workbook:
             raise InputError(
                 f"{path} cannot be read as a workbook ({reason}). Unzip it, or save it as CSV."
             ) from None
-        if len(filled) > 1:
-            note(f"{path.name} has several sheets. The first, {filled[0]!r}, was read.")
         self.header: list[str] = list(top[at])
         self.header_row = at + 1
         # A formula's error would pass for a blank.
@@ -113,6 +119,10 @@ class Workbook:
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         yield self._frame[:, list(positions)]
+
+
+def _headings(row: Sequence[str]) -> set[str]:
+    return {cell.strip().casefold() for cell in row} - {""}
 
 
 class Statistical:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from strifle.errors import InputError, Problems, note
+from strifle.errors import InputError, Problems
 from strifle.readers.digits import too_long_for_type
 from strifle.readers.ids import ROUNDED, tidy_ids, tidy_names
 from strifle.readers.numbers import (
@@ -20,6 +20,7 @@ from strifle.readers.numbers import (
 from strifle.readers.table import ROW
 
 _MISSING = ["", ".", "na", "n/a", "#n/a", "#na", "nan", "null", "<na>", r"\n"]
+_ENOUGH_CELLS = 20
 _TRUTH = {"true": 1.0, "false": 0.0}
 _FORMULA_ERROR = r"^#(REF|VALUE|DIV/0|NAME|NUM|NULL|SPILL|CALC)[!?]$"
 
@@ -110,8 +111,10 @@ class Cells:
             bad = bad | (numbers.is_null() & text.is_not_null())
         if lists_choices(column):
             either = "The comma may be a decimal mark, or may separate choices."
+            # No box is numbered 0, and a few measurements may rise by chance.
+            if (numbers >= 1).all() and numbers.count() >= _ENOUGH_CELLS:
+                bad |= column.str.contains(",", literal=True)
             self.refuse(name, bad, f"{either} Write decimal points{advice}.")
-            note(f"Column {name!r} was read as numbers, but its commas may separate choices.")
         mark = " with a decimal comma, as elsewhere in the file" if self._mark == "," else ""
         self.refuse(
             name, bad, f"It should be a number{mark}. Correct it or leave it empty{advice}."
@@ -134,7 +137,7 @@ class Cells:
                 f"{self.origin}, column {name!r}: a {dtype.base_type()} cannot enter a model. "
                 "Turn it into a number, such as an age."
             )
-        categorical = categorical or name.lower().endswith("_concept_id")  # OMOP's codes
+        categorical = categorical or name.lower().endswith("_id")  # OMOP's concepts and sites
         if dtype == pl.String:
             broken = self.frame[name].str.contains(_FORMULA_ERROR)
             self.refuse(name, broken, "That is a formula's error. Mend it, or list it as missing.")

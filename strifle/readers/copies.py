@@ -1,4 +1,4 @@
-"""Finding a shard that is there twice, under another name, in another format or in another order."""
+"""Finding a shard that is there twice, whatever its name, its format or its order."""
 
 import re
 from collections import Counter, defaultdict

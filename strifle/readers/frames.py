@@ -7,6 +7,7 @@ import pandas as pd
 import polars as pl
 
 from strifle.errors import InputError
+from strifle.names import held
 from strifle.readers.columns import Cells
 from strifle.readers.table import ROW
 
@@ -32,7 +33,7 @@ def table_cells(data: Any, origin: str, prefix: str) -> Cells:
     if len(set(names)) < len(names):
         raise InputError(f"{origin} has two columns with one name. Rename one.")
     columns = data if isinstance(data, pl.DataFrame) else (c for _, c in data.items())
-    frame = pl.DataFrame({name: _series(c) for name, c in zip(names, columns, strict=True)})
+    frame = pl.DataFrame({held(name): _series(c) for name, c in zip(names, columns, strict=True)})
     return Cells(frame.with_row_index(ROW), origin)
 
 

@@ -14,6 +14,7 @@ from strifle.errors import InputError, listing, note, people, share
 from strifle.readers.ids import NearMiss, Roster, tidy_ids
 
 _HELD = 1_000_000  # repeats of unknown IDs, before they are dropped
+_SEVERAL = 10
 
 
 class FileMatch:
@@ -75,14 +76,23 @@ class IdAccount:
     def add(self, file: FileMatch, name: str) -> None:
         """Stops if the file surely loses someone's events."""
         miss, doubt = file.near_miss(), ""
-        if miss and miss.loses_people and miss.is_sure:
+        unlike = self.roster.unlike(file.strangers)
+        # Another site's numbers would not nearly all be those of this cohort.
+        is_theirs = miss and len(miss.ids) >= 0.8 * len(unlike)
+        if miss and miss.loses_people and (miss.is_sure or is_theirs):
             such = f", such as those of {listing(miss.ids.sort().head(3))}" * bool(len(miss.ids))
             raise InputError(
                 f"{file.path} has events that belong to nobody in the cohort{such}. {miss.advice}"
             )
+        if len(unlike) == len(file.strangers) >= _SEVERAL and not file.seen.any():
+            raise InputError(
+                f"No ID in {file.path} ({listing(unlike.sort().head(3))}, …) is of the same form "
+                f"as the cohort's ({listing(self.roster.ids.head(3))}, …). Give it the cohort's "
+                "IDs, or if it is about other people, leave it out."
+            )
         if miss:
             doubt = miss.advice
-        elif len(self.roster.unlike(file.strangers)):
+        elif len(unlike):
             doubt = "Some of their IDs are of another form than the cohort's. Check what they are."
         elif file.blank:
             doubt = "Some of them have no ID. Check the export."

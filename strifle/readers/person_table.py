@@ -21,11 +21,20 @@ _SEXES = {
     45880669.0: "male",
     45878463.0: "female",
 }  # and All of Us's
+_NO_SEX = [0.0, 8521.0, 8551.0, 8570.0]  # no concept, other, unknown and ambiguous
 
 
 class PersonTable(Table):
-    def __init__(self, path: Path, sheet: str | None = None, age_at: date | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        sheet: str | None = None,
+        age_at: date | None = None,
+        ignore: Sequence[str] = (),
+    ) -> None:
         super().__init__(person_table(path), sheet=sheet)
+        for name in ignore:
+            self.hide(self.require(name, "ignore"))
         self._age_at = age_at
         self._derived: dict[str, list[str]] = {}
         if age_at:
@@ -68,8 +77,12 @@ class PersonTable(Table):
         if name == "sex" or self._age_at is None:
             concepts = cells.numbers(_GENDER)
             sex = concepts.replace_strict(_SEXES, default=None)
-            if sex.null_count() > len(sex) / 2:
-                note(f"Most of {_GENDER} is no concept known for a sex. Use that column for sex.")
+            is_other = sex.is_null() & ~concepts.is_in(_NO_SEX)
+            if is_other.sum() > max(len(sex) / 2, 5):
+                raise InputError(
+                    f"{self.path}: most of {_GENDER} is no concept known for a sex. In the config, "
+                    f"name {_GENDER} in place of sex."
+                )
             return sex
         # Completed years. An unknown birthday is taken as the 1st of July.
         year, month, day = (

@@ -12,6 +12,7 @@ import polars as pl
 import pyarrow as pa
 
 from strifle.errors import InputError, suggestion
+from strifle.names import held
 from strifle.readers.binary import open_binary
 from strifle.readers.copies import refuse_copies
 from strifle.readers.delimited import Delimited
@@ -80,6 +81,10 @@ class Table:
                 self.columns[i] += f" #{len(positions) + 1}"
                 self._positions[name_key(self.columns[i])] = [i]
 
+    def hide(self, name: str) -> None:
+        for position in self._positions.pop(name_key(name), ()):
+            self.columns[position] = ""
+
     def has(self, name: str) -> bool:
         return name_key(name) in self._positions
 
@@ -89,9 +94,11 @@ class Table:
     def matching(self, pattern: str) -> list[str]:
         """The columns that a name or glob stands for. A name keeps the caller's spelling."""
         if self.has(pattern):
-            return [pattern]
+            return [held(pattern)]
         return [
-            name for name in self.columns if name and fnmatchcase(name_key(name), name_key(pattern))
+            held(name)
+            for name in self.columns
+            if name and fnmatchcase(name_key(name), name_key(pattern))
         ]
 
     def codes_behind(self, name: str) -> dict[str, str]:
@@ -146,6 +153,9 @@ class Table:
 
 def name_key(name: str) -> str:
     """What all spellings of a column's or a table's name share."""
+    # strifle writes an apostrophe before a header that a spreadsheet would run.
+    if name.startswith(("'=", "'+", "'-", "'@")):
+        name = name[1:]
     return " ".join(name.split()).removeprefix("#").casefold()
 
 
