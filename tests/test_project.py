@@ -30,7 +30,7 @@ LAYERS = [
     {"readers", "cohort", "preprocessing"},
     {"method"},
     {"glm"},
-    {"arrays", "errors", "limits", "settings"},
+    {"arrays", "errors", "limits", "names", "settings"},
 ]
 
 
