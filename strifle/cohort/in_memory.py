@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Floats
-from strifle.cohort.features import cell_rules, read_features, with_measured
+from strifle.arrays import Floats, Mask
+from strifle.cohort.features import anchor_sign, cell_rules, read_features, with_measured
 from strifle.cohort.populations import OTHER, assign_populations, other_populations, population_name
+from strifle.cohort.random_sample import AGAINST, as_floats, enriched, link
 from strifle.cohort.selection import among
 from strifle.cohort.values import Reading
 from strifle.errors import InputError, listing
@@ -41,8 +42,8 @@ def read_tables(
     missing: Mapping[str, Sequence[str]],
     blank_is_zero: Sequence[str],
     measured: Sequence[str],
-    real_values: Mapping[str, Sequence[str]] = {},
-    same_units: Sequence[str] = (),
+    real_values: Mapping[str, Sequence[str]],
+    same_units: Sequence[str],
 ) -> tuple[pl.DataFrame, pl.DataFrame, dict[str, CellRules]]:
     """The predictors and surrogates of the people in the study, and the predictors' rules."""
     reading = Reading(population.filter(population != OTHER), same_units, section="")
@@ -77,6 +78,32 @@ def read_design(given: Any, y: Floats, population: pl.Series, target: str) -> Fl
         cells, name, population.filter(used).filter(labelled), target
     )
     return inclusion
+
+
+def require_sound_y(
+    y: Floats,
+    population: pl.Series,
+    presumed: Mask,
+    predictors: pl.DataFrame,
+    surrogates: pl.DataFrame,
+    anchors: Sequence[str],
+) -> None:
+    """For the people in the study. `presumed` marks those taken for a random sample."""
+    sign = anchor_sign(surrogates, anchors)
+    for name in population.unique(maintain_order=True):
+        members = (population == name).to_numpy() & ~np.isnan(y)
+        if sign is not None and link(as_floats(sign)[members], y[members]) < -AGAINST:
+            raise InputError(
+                f"In {name}, y runs against the anchor {sign.name!r}. Write 1 for a case and 0 for "
+                "a control, or choose another anchor."
+            )
+    for doubt in enriched(
+        np.where(presumed, y, np.nan), population, predictors, surrogates, sign
+    ).values():
+        raise InputError(
+            f"{doubt} Give review_probability. If they are a simple random sample, set "
+            "random_sample=True."
+        )
 
 
 def _name(population: Any) -> str:

@@ -52,7 +52,8 @@ class Reading:
         where = f"The outcome {labels.name!r}"
         doubted = self._codes(values, is_count) or ([] if is_count else far_values(values))
         if doubted:
-            raise self._doubt(where, labels.name, doubted, "outcome.missing: {}")
+            as_missing = "outcome.missing: {}" if self.section else "y to NaN where it is {}"
+            raise self._doubt(where, labels.name, doubted, as_missing)
         self._require_one_unit(where, labels.name, values)
 
     def _plain(

@@ -1,22 +1,25 @@
 """Whether the labels can be taken as they are read: the right way round, and drawn at random."""
 
-from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Floats, Mask
+from strifle.arrays import Mask
 from strifle.cohort.follow_up import stands_for
 from strifle.cohort.options import Outcome
+from strifle.cohort.random_sample import (
+    AGAINST,
+    as_floats,
+    enriched,
+    link,
+    numeric_columns,
+    standard_ranks,
+)
 from strifle.cohort.reviews import FILE, GUESSED
-from strifle.errors import InputError, Problems, listing
-from strifle.preprocessing.encoding import level_of
-from strifle.review.random_sample import differing, link, standard_ranks
+from strifle.errors import InputError, Problems
 
-_FALSE_STOPS = 0.001  # of the test for a random sample, for the whole study
-# In standard errors. A sign of the disease runs with it, so chance stops far fewer than these say.
-_AGAINST = 2.9
+# In standard errors.
 _OPPOSED = 3.7
 _CONFIRMS = 2.4
 
@@ -69,14 +72,14 @@ def _require_right_way(
     is_whole: bool,
 ) -> None:
     y = people["outcome"].to_numpy()
-    own = 0.0 if sign is None else link(_numbers(sign)[members], y[members])
+    own = 0.0 if sign is None else link(as_floats(sign)[members], y[members])
     if GUESSED in people and people[GUESSED].filter(members).any():
         # One table has one coding, so all its populations speak for it.
         table = people[GUESSED].fill_null(False).to_numpy() & ~np.isnan(y)
         if FILE in people:
             table &= people[FILE].eq_missing(people[FILE].filter(members)[0]).to_numpy()
-        pooled = 0.0 if sign is None else link(_numbers(sign)[table], y[table])
-        if own < -_AGAINST or (is_whole and pooled < _CONFIRMS):
+        pooled = 0.0 if sign is None else link(as_floats(sign)[table], y[table])
+        if own < -AGAINST or (is_whole and pooled < _CONFIRMS):
             seems = ""
             if sign is not None and own < -_CONFIRMS:
                 seems = f" By {sign.name!r}, 1 seems to be the case."
@@ -84,7 +87,7 @@ def _require_right_way(
                 f"The labels {outcome.name!r} of {name} are 1 and 2, and either may be the case."
                 f"{seems} Set outcome.cases: [1] and outcome.controls: [2], or the reverse."
             )
-    elif sign is not None and own < -_AGAINST:
+    elif sign is not None and own < -AGAINST:
         raise InputError(
             f"The labels {outcome.name!r} of {name} run against {sign.name!r}: it is lower in the "
             "cases than in the controls. If they are coded the other way round, say so with "
@@ -110,7 +113,7 @@ def _require_one_coding(
         is_one_population = people["population"].filter(larger | smaller).n_unique() == 1
         score = np.zeros(smaller.sum())
         for frame in [surrogates, predictors] if is_one_population else [surrogates]:
-            for _, values in _columns(frame):
+            for _, values in numeric_columns(frame):
                 weight = link(values[larger], y[larger])
                 if abs(weight) > 2:
                     score += weight * standard_ranks(values[smaller])
@@ -133,48 +136,16 @@ def _require_random_sample(
     presumed = people["outcome"].is_not_null().to_numpy()
     if "presumed" in people:
         presumed = presumed & people["presumed"].fill_null(False).to_numpy()
-    groups = {}
-    for name in people["population"].filter(presumed).unique(maintain_order=True):
-        members = followed & (people["population"] == name).to_numpy()
-        if presumed[members].any() and not presumed[members].all():
-            groups[name] = members
+    y = np.where(presumed, people["outcome"].to_numpy(), np.nan)
+    population = people["population"].set(pl.Series(~followed), None)
     problems = Problems()
-    for name, members in groups.items():
-        found = differing(
-            ((column, values[members]) for column, values in _columns(predictors)),
-            ((column, values[members]) for column, values in _columns(surrogates)),
-            None if sign is None else (sign.name, _numbers(sign)[members]),
-            np.where(presumed, people["outcome"].to_numpy(), np.nan)[members],
-            _FALSE_STOPS / len(groups),
-        )
-        if not found:
-            continue
+    for name, doubt in enriched(y, population, predictors, surrogates, sign).items():
         advice = (
             "Say how the charts were drawn, with outcome.review_probability or "
             "outcome.review_strata. If they are a simple random sample, set "
             "outcome.random_sample: true."
         )
-        if (people["outcome"].filter(members & presumed) == 1).all():
+        if np.nanmin(y[population.eq_missing(name).to_numpy()]) == 1:
             advice += f" If a blank is a control, set cohort.blank_is_zero: [{outcome.name}]."
-        problems.add(
-            f"The labelled people of {name} do not look like a random sample: they differ from the "
-            f"rest in {listing(found)}. The prevalence, the risks and the accuracy would be off. "
-            f"{advice}"
-        )
+        problems.add(f"{doubt} {advice}")
     problems.raise_any()
-
-
-def _columns(frame: pl.DataFrame) -> Iterator[tuple[str, Floats]]:
-    """One at a time, since all together may not fit in memory. A category gives its levels."""
-    for column in frame:
-        if column.dtype != pl.String:
-            yield column.name, _numbers(column)
-            continue
-        levels = level_of(column)
-        distinct = levels.drop_nulls().unique().sort()
-        for level in distinct[1:] if len(distinct) == 2 else distinct:
-            yield column.name, _numbers(levels == level)
-
-
-def _numbers(column: pl.Series) -> Floats:
-    return column.cast(pl.Float64).to_numpy()

@@ -1,18 +1,55 @@
 """Whether the labelled people can be a simple random sample of their population."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+import polars as pl
 
 from strifle.arrays import Floats, Mask
+from strifle.errors import listing
+from strifle.preprocessing.encoding import level_of
 
+# In standard errors. A sign of the disease runs with it, so chance stops far fewer than this says.
+AGAINST = 2.9
+_FALSE_STOPS = 0.001  # for the whole study
 _LEAST_DIFFERENCE = 0.1  # in SDs: a smaller one moves the prevalence by a point or two at most
 _CUTS = (0.1, 0.5, 0.9)
 _LEAST_LABELS = 8
 _RELATED = 1.3  # standard errors
 
 
-def differing(
+def enriched(
+    y: Floats,
+    population: pl.Series,
+    predictors: pl.DataFrame,
+    surrogates: pl.DataFrame,
+    sign: pl.Series | None,
+) -> dict[str, str]:
+    """A sentence for each population whose labels in `y` are no random sample. Frames are raw."""
+    labelled = ~np.isnan(y)
+    groups = {}
+    for name in population.filter(labelled).drop_nulls().unique(maintain_order=True):
+        members = population.eq_missing(name).to_numpy()
+        if not labelled[members].all():
+            groups[name] = members
+    doubts = {}
+    for name, members in groups.items():
+        found = _differing(
+            ((column, values[members]) for column, values in numeric_columns(predictors)),
+            ((column, values[members]) for column, values in numeric_columns(surrogates)),
+            None if sign is None else (sign.name, as_floats(sign)[members]),
+            y[members],
+            _FALSE_STOPS / len(groups),
+        )
+        if found:
+            doubts[name] = (
+                f"The labelled people of {name} do not look like a random sample: they differ from "
+                f"the rest in {listing(found)}. The prevalence and the risks would be off."
+            )
+    return doubts
+
+
+def _differing(
     predictors: Iterable[tuple[str, Floats]],
     surrogates: Iterable[tuple[str, Floats]],
     sign: tuple[str, Floats] | None,
@@ -115,3 +152,19 @@ def _p_value(values: Floats, labelled: Mask) -> float:
 def _error(size: int, everyone: int) -> float:
     """That of a sample's mean, in SDs, when it is drawn without replacement."""
     return float(np.sqrt((everyone - size) / (everyone - 1) / size))
+
+
+def numeric_columns(frame: pl.DataFrame) -> Iterator[tuple[str, Floats]]:
+    """One at a time, since all together may not fit in memory. A category gives its levels."""
+    for column in frame:
+        if column.dtype != pl.String:
+            yield column.name, as_floats(column)
+            continue
+        levels = level_of(column)
+        distinct = levels.drop_nulls().unique().sort()
+        for level in distinct[1:] if len(distinct) == 2 else distinct:
+            yield column.name, as_floats(levels == level)
+
+
+def as_floats(column: pl.Series) -> Floats:
+    return column.cast(pl.Float64).to_numpy()
