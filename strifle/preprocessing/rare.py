@@ -1,4 +1,4 @@
-"""Keeping terms that rest on too few people out of a model, whose means would describe them."""
+"""Keeping terms that rest on too few people out of a model, which would describe those people."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -29,6 +29,16 @@ def few_carriers(frequency: Any, called: Any, min_count: int) -> Any:
     """Whether an allele's frequency may rest on too few people. A carrier may have two copies."""
     copies = np.round((1 - abs(2 * frequency - 1)) * called)
     return few_values(called, min_count) | is_small(copies, 2 * min_count)
+
+
+def too_rare_to_fit(frequencies: Floats, called: Floats, min_count: int) -> Mask:
+    """For variants, with a row for each population, the target first.
+
+    One that is rare in the target alone is learnt from the others, and its mean is masked.
+    """
+    copies = np.nansum(2 * frequencies * called, axis=0).round()
+    rarer = np.minimum(copies, 2 * called.sum(axis=0) - copies)
+    return np.asarray(few_values(called[0], min_count) | is_small(rarer, min_count))
 
 
 def rests_on_few(values: Floats, min_count: int) -> bool:
@@ -62,8 +72,10 @@ def encode_common(
             places = _common_levels(np.nansum(marks, 0), np.nansum(marks[rows], 0), min_count)
             levels, block = tuple(coding.levels[i] for i in places), marks[:, places[1:]]
             common = coding.model_copy(update={"levels": levels}) if levels else None
-            thinned += [coding.column] * (0 < len(levels) < len(coding.levels))
-        elif numbers and rests_on_few(block[rows, 0], min_count):
+            pooled = np.nansum(np.delete(marks, places, axis=1))
+            if levels and pooled >= max(min_count, 1):
+                thinned.append(coding.column)
+        elif numbers and _is_too_rare(block[:, 0], block[rows, 0], min_count):
             common = None
         if common:
             kept.append(common)
@@ -78,11 +90,19 @@ def encode_common(
     return with_spreads(kept, values[in_target], min_count) if numbers else kept, values
 
 
+def _is_too_rare(everyone: Floats, target: Floats, min_count: int) -> bool:
+    """A 0/1 column that is rare in the target alone stays, and its mean is masked."""
+    known = target[~np.isnan(target)]
+    if np.isin(known, (0, 1)).all() and not few_values(len(known), min_count):
+        return rests_on_few(everyone, min_count) and rests_on_few(target, min_count)
+    return rests_on_few(target, min_count)
+
+
 def _common_levels(everyone: Floats, target: Floats, min_count: int) -> list[int]:
     """The places of the levels to keep, the reference first. None if the column must go."""
-    rare = (everyone < max(min_count, LEAST_FOR_TEXT)) | is_small(target, min_count)
-    # The others' means give the reference's share by subtraction, so it must be common too.
-    reference = 0 if target[0] >= min_count else int(target.argmax())
+    rare = everyone < max(min_count, LEAST_FOR_TEXT)
+    # The rare levels are pooled with the reference, among whose people they must be lost.
+    reference = 0 if target[0] >= min_count else int(np.where(rare, -1, target).argmax())
     others = [int(i) for i in np.flatnonzero(~rare) if i != reference]
     if rare[reference] or few_values(target.sum(), min_count) or (rare.any() and not others):
         return []

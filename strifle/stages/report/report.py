@@ -11,6 +11,8 @@ from strifle.store.files import PARTIAL
 from strifle.store.output_folder import remove_outdated
 from strifle.store.swapping import swap_in
 
+_RECORD = "stages/report/summary.txt"
+
 
 class Report(Stage):
     def run(self, inputs: Files, outputs: Files) -> None:
@@ -24,7 +26,16 @@ class Report(Stage):
         exact = files | _by_name(inputs["unmasked"], stages / "unmasked")
         unmasked.chmod(0o700)
         swap_in(unmasked, exact, stages / "report/unmasked.txt", _could_be_ours)
-        swap_in(summary, files, stages / "report/summary.txt", _could_be_ours)
+        swap_in(summary, files, stages.parent / _RECORD, _could_be_ours)
+
+
+def publish_variants(output: Path) -> Path:
+    """For a run that ends at the SNP filter: where its table is. A whole study is not disturbed."""
+    table = output / "stages/summary/variants.tsv"
+    if (output / "summary/report.html").exists():
+        return table
+    swap_in(output / "summary", {table.name: table}, output / _RECORD, _could_be_ours)
+    return output / "summary" / table.name
 
 
 def _by_name(paths: list[Path], folder: Path) -> dict[str, Path]:
