@@ -12,7 +12,10 @@ _HARMLESS = r"^[+-]?[\d.]*$"  # an ID such as -77, or the allele -
 
 def write_tsv(frame: pl.DataFrame, path: Path, preamble: str = "", separator: str = "\t") -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = frame.with_columns(_inert(column) for column in frame.select(pl.col(pl.String)))
+    names = _inert(pl.Series(frame.columns, dtype=pl.String))
+    texts = (pl.String, pl.Enum, pl.Categorical)
+    columns = (_inert(one.cast(pl.String)) if one.dtype in texts else one for one in frame)
+    safe = pl.DataFrame(dict(zip(names, columns, strict=True)))
     with path.open("wb") as stream:
         stream.write(preamble.encode())
         stream.flush()
