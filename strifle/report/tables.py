@@ -6,6 +6,8 @@ from typing import Any
 
 import polars as pl
 
+from strifle.names import HELD_PATTERN
+
 _FORMULA = r"^\s*[=+\-@]"
 _HARMLESS = r"^[+-]?[\d.]*$"  # an ID such as -77, or the allele -
 
@@ -23,6 +25,7 @@ def write_tsv(frame: pl.DataFrame, path: Path, preamble: str = "", separator: st
 
 
 def _inert(text: pl.Series) -> pl.Series:
+    text = text.str.replace(HELD_PATTERN, "${1}")
     runs = text.str.contains(_FORMULA) & ~text.str.contains(_HARMLESS)
     return ("'" + text).zip_with(runs.fill_null(False), text).alias(text.name)
 

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from strifle.names import as_written, held
+
 if TYPE_CHECKING:
     import polars as pl
 
@@ -42,10 +44,10 @@ class Files(dict[str, list[Path]]):
     def read_table(self, name: str) -> "pl.DataFrame":
         import polars as pl  # a job sets its thread limits before this is imported
 
-        return pl.read_parquet(self.one(name), glob=False)
+        return pl.read_parquet(self.one(name), glob=False).rename(held)
 
     def write_table(self, name: str, table: "pl.DataFrame") -> None:
-        table.write_parquet(self.one(name))
+        table.rename(as_written).write_parquet(self.one(name))
 
 
 @contextmanager
