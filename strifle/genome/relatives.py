@@ -5,6 +5,7 @@ and two contaminated samples. So a pair's genotypes must also correlate beyond t
 """
 
 from contextlib import suppress
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -36,8 +37,6 @@ class Likeness:
         means = markers.tally(Chosen(markers.samples, everyone)).means
         self._means = means[self._profiles.order].astype(np.float32)
         self._variances = self._means * (1 - self._means / 2)
-        self._axes = self._shared_axes()
-        self.chance = self._spread_by_chance()
 
     def between(self, first: Indices, second: Indices) -> Floats:
         found = np.zeros(len(first))
@@ -56,6 +55,8 @@ class Likeness:
             return pl.DataFrame(schema=PAIRS)
         least = np.clip(4 * NOISE / len(self._markers) ** 0.5, RELATED, 0.35)
         pairs = self._profiles.close_pairs(least, called >= np.median(called) / 4, self._each)
+        if not len(pairs):
+            return pl.DataFrame(schema=PAIRS)
         first = pairs["first"].to_numpy()
         second = pairs["second"].to_numpy()
         deviations = -NormalDist().inv_cdf(_FALSE_PAIRS / (people**2 / 2))
@@ -70,7 +71,8 @@ class Likeness:
         rows -= rows @ self._axes @ self._axes.T
         return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(min=1e-3))
 
-    def _shared_axes(self) -> Singles:
+    @cached_property
+    def _axes(self) -> Singles:
         """Those of ancestry, and that along which contamination moves a sample."""
         axes = [1 - self._means]
         sample = linkage_sample(np.arange(self._markers.samples), _ANCESTRY_PEOPLE)
@@ -80,8 +82,9 @@ class Likeness:
                 axes.append(found.variants[name].to_numpy()[self._profiles.order] * self._variances)
         return np.asarray(np.linalg.qr(np.column_stack(axes))[0], dtype=np.float32)
 
-    def _spread_by_chance(self) -> float:
-        """Measured in random pairs, since linked markers and few founders widen it."""
+    @cached_property
+    def chance(self) -> float:
+        """The SD in strangers. It is measured, since linked markers and few founders widen it."""
         first, second = np.random.default_rng(0).integers(
             self._markers.samples, size=(2, _RANDOM_PAIRS)
         )

@@ -69,7 +69,7 @@ rule extract_cohort:
     threads: 4 if CONFIG.genotypes and not SMALL else 1
     resources:
         mem_mb=memory(3000 if CONFIG.timeline else 1000, per_mb=20, of=cohort_size),
-        runtime=minutes(15, per_gb=200 if CONFIG.genotypes else 20, of=cohort_size),
+        runtime=minutes(15, per_gb=400 if CONFIG.genotypes else 20, of=cohort_size),
         group_slot=in_turn,
     params:
         **job(ExtractCohort),
