@@ -10,6 +10,7 @@ from strifle.cohort.features import anchor_sign, find_anchor, study_codings
 from strifle.cohort.options import Outcome
 from strifle.cohort.selection import anchor_columns
 from strifle.method.study import Anchor
+from strifle.names import as_written
 from strifle.preprocessing.encoding import CellRules, Coding
 from strifle.preprocessing.options import Log1p
 from strifle.preprocessing.rare import encode_common
@@ -32,7 +33,7 @@ class Transform(Stage):
         predictors, surrogates = (inputs.read_table(n) for n in ("predictors", "surrogates"))
         predictors, components, unpenalised = self._with_components(predictors, inputs)
         in_tables = pl.read_parquet_schema(inputs.one("columns"))
-        counts = [name for name in surrogates.columns if name not in in_tables]
+        counts = [name for name in surrogates.columns if as_written(name) not in in_tables]
         rules = {name: CellRules(**one) for name, one in inputs.read_json("rules").items()}
         codings = study_codings(
             predictors.drop("id"), surrogates.drop("id"), self.log1p, rules, counts
