@@ -9,7 +9,7 @@ import polars as pl
 from strifle.arrays import Floats, Indices, Mask, Singles, Texts, blocks_of
 from strifle.limits import require_few_features
 from strifle.preprocessing.options import NEAR_COPY, Thresholds
-from strifle.preprocessing.rare import few_carriers
+from strifle.preprocessing.rare import too_rare_to_fit
 from strifle.readers.genotypes.identity import display_name, genome_order, locus_key
 from strifle.readers.genotypes.variants import chromosomes_in_use, is_multi_allelic
 
@@ -85,9 +85,9 @@ def filter_variants(
         maf = tallies[name].maf
         drop(maf < thresholds.min_maf, "maf", f"in {name}, below {thresholds.min_maf}", maf)
     drop(tallies[target].spread == 0, "constant", f"everyone in {target} has the same genotype")
-    called = np.round(tallies[target].call_rate * tallies[target].members.sum())
-    rare = few_carriers(tallies[target].frequency, called, min_count)
-    drop(rare, "few_carriers", f"it rests on too few people of {target}")
+    called = np.round([one.call_rate * one.members.sum() for one in tallies.values()])
+    rare = too_rare_to_fit(np.array([one.frequency for one in tallies.values()]), called, min_count)
+    drop(rare, "few_carriers", "it rests on too few people")
     passing = pl.Series(~np.isin(np.arange(len(variants)), list(dropped)))
     # A position of 0 means unknown, so such variants share a key without being the same.
     key = pl.when(pl.col("position") > 0).then(locus_key()).otherwise("id")
