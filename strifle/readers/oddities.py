@@ -242,18 +242,21 @@ def _is_no_tail(codes: _Tally, rest: _Tally) -> bool:
     """Whether negative whole numbers cannot be where a signed score thins out."""
     skipped = rest.levels[0] - codes.levels - np.arange(len(codes), 0, -1)
     ends_abruptly = rest.counts[0] >= 0.75 * rest.counts.max()
-    if skipped.any():
-        # Points, as those of a comorbidity index, skip values on both sides of 0.
-        is_scale = rest.levels[0] > 0 or (np.diff(rest.levels[:5]) == 1).all()
-        is_short = ends_abruptly and rest.levels[-1] <= 10
-        return bool(is_scale and skipped @ codes.counts >= (2 if is_short else 8))
-    if len(codes) > 1 or rest.counts[0] < 20:
+    beyond = codes[skipped > 0]
+    # Points, as those of a comorbidity index, skip values on both sides of 0.
+    is_scale = rest.levels[0] > 0 or (np.diff(rest.levels[:5]) == 1).all()
+    if len(beyond) and is_scale:
+        if ends_abruptly and rest.levels[-1] <= 10 and -2 not in codes.levels and beyond.people > 1:
+            return True
+        if beyond.counts.max() >= 5 and beyond.people > codes.people / 3:
+            return True
+    if codes.levels[-1] != -1 or -2 in codes.levels or rest.counts[0] < 20:
         return False
     if list(rest.levels) == [0, 1]:
         return bool(4 * codes.people + 20 < rest.counts.min())
     # A tail that has come to -1 with so many would go on to -2.
-    goes_on = codes.people**2 / rest.counts[0] > 15
-    return bool(rest.levels[-1] >= 4 and (ends_abruptly or goes_on))
+    goes_on = codes.counts[-1] ** 2 / rest.counts[0] > 25
+    return bool(is_scale and rest.levels[-1] >= 4 and (ends_abruptly or goes_on))
 
 
 def _zero(tally: _Tally, is_count: bool) -> list[float]:

@@ -110,7 +110,6 @@ def test_withdrawn_people_go_before_their_data_are_read(tmp_path):
         ("no", "Yes", "."),
         ("FALSE", "TRUE", "NULL"),
         ("control", "case", "N/A"),
-        ("1", "2", "-9"),
     ],
 )
 def test_label_codings(tmp_path, codes):

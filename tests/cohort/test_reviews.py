@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 from sklearn.metrics import cohen_kappa_score
 
+from strifle.cohort.reviews import FILE
 from tests.studies import checked, cohort_table, refused
 
 TABLE = cohort_table()
@@ -29,7 +30,7 @@ def read(folder, base, *tables, entry=None, **changes):
         table.write_csv(folder / path["path"])
     paths = ["cohort.csv", *paths[:-1], *(path | (entry or {}) for path in paths[-1:])]
     cohort, notes = checked(folder, base, cohort={"path": paths}, **changes)
-    return cohort.people, notes
+    return cohort.people.drop(FILE, strict=False), notes
 
 
 @settings(max_examples=10)
@@ -42,9 +43,10 @@ def test_labels_may_be_spread_over_any_tables(tmp_path_factory, seed, coding):
     )
     parts = [table.filter(homes == i).select("person_id", "t2d") for i in (1, 2, 3)]
     base = table.with_columns(pl.when(homes == 0).then("t2d"))
-    people, notes = read(tmp_path_factory.mktemp("r"), base, *parts)
+    outcome = {"cases": 2, "controls": 1} if coding[0] == "2" else {}
+    people, notes = read(tmp_path_factory.mktemp("r"), base, *parts, outcome=outcome)
     assert people["outcome"].to_list() == TABLE["t2d"].to_list()
-    assert not notes or "PLINK" in notes
+    assert not notes
 
 
 def test_reviewers_who_disagree_are_reported_until_they_are_adjudicated(tmp_path):
@@ -103,7 +105,9 @@ def test_a_round_may_be_merged_into_the_cohort_or_have_its_own_id(tmp_path):
 @pytest.mark.parametrize("change", [{"probability": "p"}, {"review_round": "batch"}])
 def test_probabilities_are_never_dropped_in_silence(tmp_path, change):
     table = ROUND.rename({"id": "person_id"} | change)
-    assert "taken for a random sample" in read(tmp_path, UNLABELLED, table)[1]
+    with refused("r0.csv", "outcome.review_probability", "outcome.random_sample"):
+        read(tmp_path, UNLABELLED, table)
+    assert "chance" not in read(tmp_path, UNLABELLED, table, outcome={"random_sample": True})[0]
 
 
 def test_separate_draws_and_missing_parts_are_told_from_a_split_round(tmp_path):
@@ -113,7 +117,9 @@ def test_separate_draws_and_missing_parts_are_told_from_a_split_round(tmp_path):
     with refused("'p002'", "drawn twice"):
         read(tmp_path, UNLABELLED, ROUND, sparse)
     half = ROUND.with_columns(probability=0.5)[:16]
-    assert "about 53% of AFR" in read(tmp_path, UNLABELLED, half, evaluation={"repeats": 0})[1]
+    people, notes = read(tmp_path, UNLABELLED, half, evaluation={"repeats": 0})
+    assert "about 53% of AFR" in notes
+    assert (1 / people.filter(population="AFR")["chance"]).sum() == pytest.approx(60)
 
 
 def test_a_table_that_gives_nothing_is_named(tmp_path):

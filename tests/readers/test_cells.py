@@ -22,7 +22,10 @@ TABLE, I = cohort_table(), np.arange(120)  # noqa: E741
 
 def read(folder, values, **cohort):
     table = TABLE.with_columns(v=pl.Series(values, strict=False))
-    found, notes = checked(folder, table, predictors={"columns": "v"}, cohort=cohort)
+    outcome = {"random_sample": True}  # the values may rise down the table
+    found, notes = checked(
+        folder, table, predictors={"columns": "v"}, cohort=cohort, outcome=outcome
+    )
     return found.predictors["v"], notes
 
 
@@ -66,8 +69,10 @@ def test_bands_and_stages_are_categories(tmp_path):
 )
 def test_codes_for_unknown_are_noticed_and_can_be_declared(tmp_path, values, codes):
     values = np.append(np.resize(codes, 4), values[4:])
-    notes = read(tmp_path, values)[1]
-    assert all(word in notes for word in ["cohort.csv", "'v'", f"'{codes[0]}'", "cohort.missing"])
+    with refused("cohort.csv", "'v'", f"{codes[0]}", "cohort.missing", "cohort.real_values"):
+        read(tmp_path, values)
+    column, notes = read(tmp_path, values, real_values={"v": codes})
+    assert (column.to_list(), notes) == (values.tolist(), "")
     for setting in (
         {"missing": codes},
         {"missing": {"v": codes}},
@@ -83,15 +88,21 @@ def test_ordinary_columns_raise_no_alarm(tmp_path, values):
 
 
 def test_far_values_and_a_code_in_the_outcome_are_noticed(tmp_path):
-    assert "far outside" in read(tmp_path, np.append(1.5 + I[1:] / 300, 172))[1]
+    heights = np.append(1.5 + I[1:] / 300, 172)
+    column, notes = read(tmp_path, heights)
+    assert column.is_null().arg_true().to_list() == [119]
+    assert "1 person" in notes
+    assert "172" not in notes
+    assert read(tmp_path, heights, real_values={"v": 172})[0][119] == 172
     table = TABLE.with_columns(t2d=np.where(I % 3, 100 + I, -9))
-    assert "outcome.missing" in checked(tmp_path, table, outcome={"family": "gaussian"})[1]
+    with refused("'t2d'", "outcome.missing: [-9]"):
+        checked(tmp_path, table, outcome={"family": "gaussian"})
 
 
 @pytest.mark.parametrize("tick", [1, "x", "Checked"])
 def test_ticked_or_blank(tmp_path, tick):
     values = [tick, None, None] * 40
-    assert "cohort.blank_is_zero" in read(tmp_path, values)[1]
+    assert read(tmp_path, values)[0].equals(read(tmp_path, values, blank_is_zero="v")[0])
     column, notes = read(tmp_path, values, blank_is_zero="v")
     assert (column.null_count(), column.n_unique(), notes) == (0, 2, "")
 
@@ -118,8 +129,10 @@ def test_a_formulas_error_is_no_blank(tmp_path):
 
 def test_having_been_measured_can_be_a_surrogate(tmp_path):
     table = TABLE.with_columns(pl.when(pl.col("t2d") == 1).then("lab"))
-    assert "surrogates.measured" in checked(tmp_path, table, surrogates={"columns": "lab"})[1]
+    table = table.drop_nulls("t2d")
+    unasked = checked(tmp_path, table, surrogates={"columns": "lab"})[0]
     cohort, notes = checked(tmp_path, table, surrogates={"columns": "lab", "measured": "lab"})
+    assert unasked.surrogates.equals(cohort.surrogates)
     assert (cohort.surrogates["lab measured"].sum(), notes) == (40, "")
 
 
