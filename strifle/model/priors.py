@@ -12,6 +12,7 @@ from strifle.errors import InputError, listing, note
 from strifle.model.matching import LEAST_OVERLAP, Match, describe, losses
 from strifle.model.saved import RiskModel, load_model
 from strifle.model.summing import weighted_counts
+from strifle.model.variances import variant_variances
 from strifle.preprocessing.encoding import Coding, feature_names
 from strifle.preprocessing.options import Standardize
 from strifle.preprocessing.rare import few_carriers
@@ -21,6 +22,7 @@ from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Wholes
 from strifle.readers.genotypes.listings import in_build
 from strifle.readers.genotypes.variants import SCHEMA, UNKNOWN
+from strifle.readers.genotypes.weight_scale import require_unlike_frequencies
 from strifle.readers.genotypes.weights import read_weights
 from strifle.readers.table import name_key, readable
 
@@ -31,6 +33,8 @@ ACCOUNT = pl.Schema(
     | SCHEMA
     | {"per_copy": pl.Float64, "mean": pl.Float64}
 )
+_MOST_LOST = 0.5  # of a score's variance, beyond which what is left is another score
+_USUAL_FREQUENCY = 0.25
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Prior:
     name: str
     variants: pl.DataFrame  # with their `weight`
     model: RiskModel | None  # if it is one of strifle's
+    partial: bool = False  # whether the genotypes are known to lack most of it
+    is_settled: bool = True  # whether its weights are known to be effects
 
     def match(self, files: Sequence[GenotypeFile]) -> Match | None:
         if len(self.variants) and files:
@@ -49,7 +55,7 @@ class Prior:
         return None
 
     def require_overlap(self, match: Match, account: pl.DataFrame | None = None) -> None:
-        """Stop if no variant can be used, and otherwise say what was lost."""
+        """Stop if most of the score cannot be used, and otherwise say what was lost."""
         account = self._account(match) if account is None else account
         used, cause = account["used"].sum(), ""
         if match.account["used"].sum() < LEAST_OVERLAP * len(account):
@@ -61,6 +67,17 @@ class Prior:
             about = self.variants.select("locus", "size")
             name = pl.coalesce(pl.format("{} ({})", "variant", "locus"), "variant")
             account = account.hstack(about).with_columns(variant=name, weight="size")
+        share = self._lost_share(account)
+        if share > _MOST_LOST and not self.partial:
+            heaviest = account.filter(~pl.col("used")).sort(
+                pl.col("weight").abs(), descending=True, nulls_last=True
+            )
+            raise InputError(
+                f"{found}, and the others have about {share:.0%} of its variance "
+                f"({describe(account)}). The heaviest are {listing(heaviest['variant'].head(3))}."
+                f"{cause} If the genotypes do hold only this part of the score, give the prior "
+                "`partial: true`."
+            )
         if lost := losses(account):
             few = f"Only {found}. " * (used < LEAST_OVERLAP * len(account))
             note(f"{few}Variants left out of the prior {self.name}: {lost}{cause}")
@@ -98,6 +115,10 @@ class Prior:
             mean=1 + sign * (pl.col("mean") - 1),
         )
         self.require_overlap(match, account)
+        if not self.is_settled:
+            used = account["used"].to_numpy()
+            origin = f"The prior {self.name}"
+            require_unlike_frequencies(weights[used], summed.means[used] / 2, origin)
         # The sum is of the alleles that the genotypes count, as a saved model's is.
         turned = account.filter("used", "flipped")["weight"].to_numpy().sum()
         return summed.totals[:, 0] - 2 * turned, account.select(*ACCOUNT)
@@ -148,6 +169,19 @@ class Prior:
         own = self.model.ancestry.columns if self.model.ancestry else ()
         return [coding for coding in self.model.columns if coding.column not in own]
 
+    def _lost_share(self, account: pl.DataFrame) -> float:
+        """By the prior's own frequencies, since those of absent variants cannot be measured."""
+        variants = self.variants
+        if self.model is None:
+            frequency = pl.when(pl.col("frequency").is_between(0, 1)).then("frequency")
+            mean = 2 * frequency.fill_null(_USUAL_FREQUENCY)
+            variants = variants.select(mean=mean, weight=pl.col("size").fill_null(0).fill_nan(0))
+        variances = variant_variances(variants)
+        # A variant with few carriers here adds little, whatever its frequency elsewhere.
+        counts = (account["status"] != "few_carriers").to_numpy()
+        lost = counts & ~account["used"].to_numpy()
+        return float(variances[lost].sum() / (variances[counts].sum() or 1))
+
     def _account(self, match: Match) -> pl.DataFrame:
         place = pl.concat_str("chromosome", "position", separator=":")
         if self.model is None:
@@ -167,18 +201,21 @@ def read_prior(
     build: str | None,
     columns: Mapping[str, str] = {},
     weight_type: str | None = None,
+    partial: bool = False,
 ) -> Prior:
     """A saved model, or the files that make one score. `columns` names theirs by what they hold."""
     paths = [files] if isinstance(files, Path) else files
     if not (models := [*filter(is_model, paths)]):
-        return Prior(name, read_weights(paths, build, columns, weight_type), None)
+        weights = read_weights(paths, build, columns, weight_type)
+        return Prior(name, weights, None, partial, is_settled=bool(weight_type))
     if len(paths) > 1 or columns or weight_type:
         raise InputError(
             f"{models[0]} is a saved model, and so a whole prior. List it alone, with no columns "
             "or weight_type."
         )
     model = load_model(paths[0])
-    return Prior(name, in_build(model.variant_table(), model.build, build, paths[0]), model)
+    variants = in_build(model.variant_table(), model.build, build, paths[0])
+    return Prior(name, variants, model, partial)
 
 
 def is_model(path: Path) -> bool:
@@ -193,7 +230,7 @@ def weight_matrix(priors: Mapping[str, Weights], features: Sequence[str]) -> Flo
         if hasattr(given, "keys"):  # a pandas Series too
             named = dict(given)
             if absent := [key for key in named if key not in features]:
-                if len(absent) == len(named):
+                if 2 * len(absent) > len(named):
                     raise InputError(
                         f"The prior {name!r} weights {listing(absent)}, but X has "
                         f"{listing(features)}. Name its weights as coef_names_ does."

@@ -87,7 +87,7 @@ def test_dosages_are_used_where_given_and_calls_elsewhere(tmp_path):
             np.testing.assert_allclose(
                 counts_of("A", *read_all(tmp_path / name)), expected, atol=1e-3
             )
-    assert "(DS) were used for 1 variants, and hard calls (GT) for 1" in notes[0]
+    assert not notes
 
 
 def test_half_haploid_and_polyploid_calls(tmp_path):

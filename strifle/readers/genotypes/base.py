@@ -14,11 +14,12 @@ from strifle.errors import InputError, note
 from strifle.readers.genotypes.calls import Calls
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.variants import SCHEMA, is_multi_allelic
-from strifle.readers.ids import IdIndex, near_miss, no_overlap, tidy_ids, undoubled
+from strifle.readers.ids import IdIndex, compare_ids, no_overlap, tidy_ids, undoubled
 
 Dosages = NDArray[np.float32]
 
 BLOCK_CALLS = 1 << 24
+_FEW_MISSPELT = 0.02  # the share of people who may be left out for how their IDs are written
 
 
 @dataclass(frozen=True)
@@ -103,8 +104,12 @@ class GenotypeFile(ABC):
                 f"{self.path} has more than one sample with the ID {twice!r}. "
                 "Remove one, or write the table's IDs as FID_IID."
             )
-        if advice := near_miss(ids.filter(rows < 0), sample_ids.filter(person < 0)):
-            note(f"People of {origin} were not found in {self.path.name}. {advice}")
+        miss = compare_ids(ids.filter(rows < 0), sample_ids.filter(person < 0))
+        if miss and miss.loses_people:
+            lost = f"People of {origin} were not found in {self.path.name}. {miss.advice}"
+            if miss.is_sure and len(miss.ids) > max(1, _FEW_MISSPELT * len(ids)):
+                raise InputError(lost)
+            note(lost)
         return SampleMatch(rule, rows)
 
     def _id_forms(self) -> Iterator[tuple[str, pl.Series]]:

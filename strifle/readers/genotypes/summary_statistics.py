@@ -10,6 +10,7 @@ from strifle.arrays import Floats
 from strifle.errors import InputError
 from strifle.limits import MOST_VARIANTS_READ
 from strifle.readers.columns import Cells
+from strifle.readers.genotypes.additive import additive_rows, columns_of_tests, require_additive
 from strifle.readers.genotypes.listings import Layout, Listing, in_build, key
 from strifle.readers.numbers import BOUND
 
@@ -41,17 +42,19 @@ def read_ranked(path: Path, build: str | None, required: bool) -> pl.DataFrame |
         )
     if not listing or not found:
         return None
-    (kind, names), layout, tests = found, Layout.of(listing, build), listing.called("test")[:1]
-    cells = listing.read([*tests, *names, *layout.columns])
+    kind, names = found
+    layout = Layout.of(listing, build)
+    cells = listing.read([*columns_of_tests(listing), *names, *layout.columns])
     numbers = [_plain(cells.text(name)) for name in names]
     strength = _strength(numbers, kind)
-    for test in tests:  # plink2 gives each covariate a row too
-        if (additive := cells.text(test).str.to_uppercase().eq_missing("ADD").to_numpy()).any():
-            strength[~additive] = np.nan
+    additive = additive_rows(listing, cells)
+    if additive.any():
+        strength[~additive.to_numpy()] = np.nan
     known = strength[~np.isnan(strength)]
     is_whole = len(known) >= _LEAST_ROWS and np.mean(known < -np.log10(_NULL)) >= _NULL_SHARE
     if not required and not is_whole:
         return None
+    require_additive(listing, cells, additive)
     for text in numbers:
         unread = text.str.contains(r"\w") & text.cast(pl.Float64, strict=False).is_null()
         cells.refuse(text.name, unread, "It should be a number. Correct it or leave it empty.")

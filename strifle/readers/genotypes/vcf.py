@@ -3,7 +3,6 @@
 import gzip
 import struct
 import zlib
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import islice
@@ -16,22 +15,21 @@ from cyvcf2 import VCF, cyvcf2
 
 from strifle.arrays import Indices
 from strifle.errors import InputError, note
-from strifle.readers.genotypes.base import BLOCK_CALLS, Block, Dosages, GenotypeFile
+from strifle.readers.genotypes.base import BLOCK_CALLS, Block, GenotypeFile
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.identity import compared, sequence
 from strifle.readers.genotypes.variants import SCHEMA, UNKNOWN, chromosome_name, normalised
+from strifle.readers.genotypes.vcf_calls import FIELDS, RecordReader
 from strifle.readers.streams import open_bytes
 from strifle.readers.table import readable
 
 _NEAR = 1_000  # bases between candidates that one look-up in the index may cover
-_NO_SUCH_ALLELE = -2  # cyvcf2 pads a haploid call with it; -1 is a missing allele
-_FIELDS = {"DS": "dosages", "GT": "hard calls", "HDS": "haplotypes' dosages", "GP": "probabilities"}
 # The empty block with which every whole bgzip file ends.
 END_OF_BGZIP = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
 class VcfFile(GenotypeFile):
-    """The effect allele is ALT. A record is read by the first of DS, GT, HDS and GP that it has."""
+    """The effect allele is ALT."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
@@ -63,7 +61,9 @@ class VcfFile(GenotypeFile):
 
     def read(self, rows: Indices, records: pl.DataFrame | None) -> Iterator[Block]:
         chosen = None if records is None else records.select(*SCHEMA)
-        keys, used = set(() if chosen is None else chosen.iter_rows()), Counter[str]()
+        keys = set(() if chosen is None else chosen.iter_rows())
+        reader = RecordReader(self.path, len(self._samples))
+        fields: set[str] = set()
         indexed = chosen is not None and self._is_indexed and (chosen["position"] > 0).all()
         found = self._records(chosen if indexed else None) if chosen is None or keys else iter(())
         if chosen is not None:
@@ -74,23 +74,14 @@ class VcfFile(GenotypeFile):
             variants = _variants(run)
             keep = [i for i, key in enumerate(variants.iter_rows()) if not keys or key in keys]
             if keep:
-                dosages = [self._dosage(run[i], used)[rows] for i in keep]
-                yield Block(variants[keep], np.array(dosages, dtype=np.float32))
-        self._note(used)
-
-    def _note(self, used: Counter[str]) -> None:
-        if used["none"] and not any(used[field] for field in _FIELDS):
-            raise InputError(
-                f"{self.path} has none of the fields {', '.join(_FIELDS)}. Export one."
-            )
-        if used["scale"]:
-            note(
-                f"{self.path.name}: a haploid dosage should be from 0 to 1, and is doubled. Those "
-                "above 1 were not. If all are on a scale of 0 to 2, write the calls as diploid."
-            )
-        if fields := [field for field in _FIELDS if used[field] and field != "GT"]:
-            counts = (f"{_FIELDS[f]} ({f}) were used for {used[f]:,} variants" for f in fields)
-            note(f"{self.path.name}: {', '.join(counts)}, and hard calls (GT) for {used['GT']:,}.")
+                dosages = np.full((len(keep), len(rows)), np.nan, dtype=np.float32)
+                for dosage, record in zip(dosages, (run[i] for i in keep), strict=True):
+                    if len(record.ALT) <= 1:
+                        fields.update(record.FORMAT or ["none"])
+                        dosage[:] = reader.dosage(record)[rows]
+                yield Block(variants[keep], dosages)
+        if fields and fields.isdisjoint(FIELDS):
+            raise InputError(f"{self.path} has none of the fields {', '.join(FIELDS)}. Export one.")
 
     @cached_property
     def _is_indexed(self) -> bool:
@@ -112,10 +103,10 @@ class VcfFile(GenotypeFile):
             # Fields that are not used are taken as text, so that nothing in them can be wrong.
             lines = [line.info() for line in vcf.header_iter() if line.type == "FORMAT"]
             declared = {line["ID"] for line in lines}
-            for name in declared - _FIELDS.keys():
+            for name in declared - {*FIELDS}:
                 vcf.remove_header(name)
                 vcf.add_format_to_header(_declaration(name, "String"))
-            for name in _FIELDS.keys() - declared - {"GT"}:
+            for name in {*FIELDS} - declared - {"GT"}:
                 vcf.add_format_to_header(_declaration(name, "Float"))
         return vcf
 
@@ -150,53 +141,6 @@ class VcfFile(GenotypeFile):
             "name", run.alias("run"), maintain_order=True
         )
         return runs.agg(first=pl.min("position"), last=pl.max("position")).drop("run").rows()
-
-    def _dosage(self, record: Any, used: Counter[str]) -> Dosages:
-        dosage = np.full(len(self._samples), np.nan, dtype=np.float32)
-        field = next((name for name in _FIELDS if name in record.FORMAT), "none")
-        if len(record.ALT) > 1:
-            return dosage
-        used[field] += 1
-        ploidy = np.full(len(dosage), 2)
-        if "GT" in record.FORMAT:
-            # The last column is the phase. numpy is slow to sum along rows of two.
-            alleles = np.ascontiguousarray(record.genotype.array()[:, :-1].T)
-            ploidy = (alleles != _NO_SUCH_ALLELE).sum(axis=0)
-            np.copyto(dosage, (alleles == 1).sum(axis=0), where=(alleles != -1).all(axis=0))
-        if field == "DS":
-            given = self._numbers(record, field, 2)[:, 0]
-            np.copyto(dosage, given, where=~np.isnan(given))
-        elif field in ("HDS", "GP"):
-            given = self._numbers(record, field, 1)
-            ploidy = (~np.isnan(given)).sum(axis=1) - (field == "GP")
-            copies = np.arange(given.shape[1]) if field == "GP" else np.ones(given.shape[1])
-            whole = (
-                (ploidy > 0)
-                & ~np.isnan(given[:, 0])
-                & (np.nansum(given, axis=1) >= 0.5 * (field == "GP"))
-            )
-            dosage[whole] = (np.nan_to_num(given) * copies).sum(axis=1)[whole]
-        used["scale"] += bool((dosage[ploidy == 1] > 1.001).any())
-        dosage[(ploidy == 1) & (dosage <= 1.001)] *= 2
-        dosage[ploidy > 2] = np.nan
-        return dosage
-
-    def _numbers(self, record: Any, field: str, most: int) -> Dosages:
-        """A row for each sample, with NaN wherever it has no value."""
-        given = record.format(field).reshape(len(self._samples), -1)
-        if given.dtype.kind in "SU":  # if the header calls it text
-            parts = pl.Series(given[:, 0].astype(str)).str.splitn(",", 3).struct.unnest()
-            given = parts.cast(pl.Float32, strict=False).to_numpy()
-        elif given.dtype.kind == "i":
-            given = np.where(given < -127, np.nan, given)
-        with np.errstate(invalid="ignore"):  # htslib's missing value is a signalling NaN
-            values: Dosages = np.where(np.isnan(given), np.nan, given).astype(np.float32)
-        if ((values < 0) | (values > most + 0.001)).any():
-            raise InputError(
-                f"{self.path}, {record.CHROM}:{record.POS}: a value of {field} is outside 0 to "
-                f"{most}. Check how the file was made."
-            )
-        return values
 
 
 def _declaration(name: str, kind: str) -> dict[str, str]:

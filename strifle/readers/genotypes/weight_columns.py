@@ -1,28 +1,35 @@
-"""Which columns of a weight file hold the weights, and the allele that they are for.
+"""Which column of a weight file holds the weights.
 
-What the user names is taken, and so is a name with one meaning. All else is noted or refused.
+What the user names is taken, and so is a name with one meaning. All else is refused.
 """
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
-from strifle.errors import InputError, listing, note, suggestion
+import numpy as np
+import polars as pl
+
+from strifle.arrays import Floats
+from strifle.errors import InputError, listing, suggestion
 from strifle.readers.columns import Cells
-from strifle.readers.genotypes.listings import Layout, Listing, key, lines_of
+from strifle.readers.genotypes.listings import Listing, key, lines_of
+from strifle.readers.genotypes.weight_scale import LEAST_COUNT
 from strifle.readers.table import ROW, Table, name_key
 
-_ALLELE = r"(?i)^([ACGT]+|[ID-])$"
+ALLELE = r"(?i)^([ACGT]+|[ID-])$"
 _NUMBER = r"^[-+−]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$"
 _WHOLE = r"^[-+]?\d+$"
 _CHROMOSOME = r"(?i)^(chr(om_)?)?(\d|1\d|2[0-6]|XY?|Y|MT?)$"
-_SAYS_EFFECT = r"^(?!non|not|other).*(eff|risk|tested|coded|counted|assessed|scor|increas)|^ea$"
 _SAYS_WEIGHT = r"beta|weight|effect|coef|estimate|^(log|ln)(or|hr|odds|hazard)|^(bj?|w|eff)$"
 # Words that make a column something about a weight, and not a weight.
 _ABOUT = {"se", "sebeta", "betase", "sd", "std", "stderr", "err", "error", "var", "variance", "ci"}
 _ABOUT |= {"lower", "upper", "95", "p", "pval", "freq", "frq", "frequency", "af", "n"}
 _ABOUT |= {"raw", "last", "betalast", "dosage", "type", "stat", "lci", "uci"}
+_ABOUT |= {"maf", "eaf", "z", "zscore", "tstat", "chisq", "pvalue", "log10p", "info", "pip"}
+# And those that make it the weight of a term that is not additive.
+_ABOUT |= {"dom", "dominant", "dominance", "rec", "recessive", "het", "hom"}
+_ABOUT |= {"int", "interaction", "gxe"}
 _PLAIN_WEIGHTS = "weight beta score effect coefficient b"
 
 
@@ -42,103 +49,69 @@ def is_ratio(name: str) -> bool:
     return bool(says) and not re.search(r"log|ln|beta", key(name)) and not _ABOUT & words
 
 
-def weight_column(table: Listing, origin: str) -> str:
-    numbers = [name for name in table.columns if table.holds(name, _NUMBER)]
+def says_effect(name: str) -> bool:
+    """Whether it speaks of effects outright, as `weight` and `score` do not."""
+    return bool(re.search(r"beta|^(log|ln)|^effectweight$|^a1effect$", key(name)))
+
+
+def weight_column(table: Listing) -> str:
     if sure := table.called("effectweight a1effect ldpredbeta ldpredinfbeta"):
         return sure[0]
-    plain = [name for name in table.called(_PLAIN_WEIGHTS) if not table.holds(name, _ALLELE)]
+    numbers = [name for name in table.columns if table.holds(name, _NUMBER)]
+    # METAL's Weight is the sample size.
+    counts = [name for name in numbers if not (_values(table, name) < LEAST_COUNT).any()]
+    counts = [name for name in counts if np.isfinite(_values(table, name)).any()]
+    numbers = [name for name in numbers if name not in counts]
+    plain = [
+        n for n in table.called(_PLAIN_WEIGHTS) if n not in counts and not table.holds(n, ALLELE)
+    ]
     rivals = [n for n in numbers if re.search(_SAYS_WEIGHT, key(n)) and not _ABOUT & _words(n)]
     # LDpred2's weights stand beside the `beta` of the association study that they were made from.
     shrunk = [
         n for n in rivals if re.search(r"ldpred|auto|inf|grid|lassosum|posterior|^bj$", key(n))
     ]
     ratios = [name for name in numbers if is_ratio(name)]
-    found = shrunk or plain[:1] or [name for name in rivals if name not in ratios] or ratios
+    effects = [name for name in dict.fromkeys([*plain[:1], *rivals]) if name not in ratios]
+    effects = effects[:1] + [n for n in effects[1:] if not _agree(table, effects[0], n)]
     fractions = [name for name in numbers if not table.holds(name, _WHOLE, 1)]
+    unnamed = [n for n in fractions if _is_signed(table, n) and not _ABOUT & _words(n)]
+    found = shrunk or effects or ratios or (unnamed if len(fractions) == 1 else [])
+    if len(found) == 1:
+        return found[0]
     if not found and table.called("dosage0weight dosage1weight dosage2weight"):
         raise InputError(
             f"{table.path} gives a weight for each genotype (dosage_0_weight and so on), so it is "
             "not additive, and strifle's models are. Choose a score that has effect_weight."
         )
-    if (
-        not found
-        and len(fractions) == 1
-        and table.sample.text(fractions[0]).str.contains("^-").any()
-    ):
-        note(
-            f"{origin}: {fractions[0]!r} was taken for the weights. {_how('weight', fractions[0])}"
+    if not found and (scores := table.called("zscore z zstat tstat stat")):
+        sizes = [f" Its {n!r} is a sample size." for n in table.called("weight") if n in counts]
+        raise InputError(
+            f"{table.path} has z-scores and no effects.{''.join(sizes)} Give a file of effects, as "
+            "METAL writes under SCHEME STDERR. To weight by the z-scores instead, give the prior "
+            f"`columns: {{weight: {scores[0]}}}`."
         )
-        return fractions[0]
-    if len(found) != 1:
-        raise _unsure(table, "weight", "the weights", found or fractions)
-    if others := _differing(table, found[0], rivals):
-        note(
-            f"{origin}: {found[0]!r} was taken for the weights, and not {listing(others)}. "
-            + _how("weight", found[0])
-        )
-    return found[0]
+    raise unsure(table, "weight", "the weights", found or fractions)
 
 
-def with_alleles(
-    layout: Layout, table: Listing, weight: str, given: Mapping[str, str], origin: str
-) -> Layout:
-    """With the effect allele settled. Every column that holds alleles is accounted for."""
-    alleles = [name for name in table.columns if table.holds(name, _ALLELE)]
-    says = [name for name in alleles if re.search(_SAYS_EFFECT, key(name))]
-    stated = [given["effect_allele"]] if "effect_allele" in given else []
-    in_weight = [n for n in alleles if re.fullmatch(_for_allele(n), key(weight))]
-    stated = stated or table.called("effectallele") or says or in_weight
-    if stated and _differing(table, stated[0], stated):
-        raise _unsure(table, "effect_allele", "the effect alleles", stated)
-    effect = stated[:1] or layout.effect
-    if not effect and len(alleles) == 1 and alleles[0] not in layout.others:
-        effect = alleles
-    if not effect or table.holds(effect[0], r"^-?\d*\.\d+$|^\d\d+$"):
-        raise _unsure(table, "effect_allele", "the effect alleles", alleles)
-    others = [name for name in layout.others if name not in effect]
-    unknown = _differing(table, effect[0], [n for n in alleles if n not in (*others, *effect)])
-    if not stated:
-        effect = [_by_convention(table, effect[0], unknown, origin)]
-    elif "effect_allele" not in given and "risk" in key(effect[0]):
-        # Beside A1 or ALT, a risk allele may only show the sign of a weight for that one.
-        lowers = table.sample.text(weight).str.contains(r"^0[.,]" if is_ratio(weight) else "^-")
-        if lowers.any() and (rivals := _differing(table, effect[0], layout.effect)):
-            doubt = f"But some weights lower the risk, so they may be for {rivals[0]!r}. "
-            _note_effect_allele(origin, effect[0], doubt)
-    is_other = not others and len(unknown) == 1
-    return replace(layout, effect=effect, others=unknown if is_other else layout.others)
+def correlation(table: Listing, first: str, second: str) -> float:
+    """About 0 and not about their means, in the first rows."""
+    pair = np.array([_values(table, first), _values(table, second)])
+    ours, theirs = pair[:, np.isfinite(pair).all(axis=0)]
+    return float(ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) or 1))
 
 
-def _by_convention(table: Listing, first: str, unknown: Sequence[str], origin: str) -> str:
-    """No name says which allele the weights are for, but the program that wrote them may."""
-    name = key(first)
-    rest = " ".join(key(other) for other in table.columns if not table.holds(other, _ALLELE))
-    if name.startswith("alt") and unknown:
-        raise _unsure(table, "effect_allele", "the effect alleles", [first, *unknown])
-    doubt = f"It also has alleles in {listing(unknown)}. " if unknown else ""
-    is_alt = name.startswith("alt") and re.search(r"alt|aaf", rest)
-    if name not in ("a1", "allele1", "nt1", "allele") and not is_alt:
-        doubt = "No column's name says so. "
-    elif name == "nt1":
-        doubt = "Some versions of LDpred give them for nt2, with signs opposite to raw_beta's. "
-    elif name == "allele1" and (second := table.called("allele2")):
-        if re.search(r"allele2|tstat|markerid", rest) and "allele1" not in rest:  # SAIGE's
-            return second[0]
-        if not re.search(r"allele1|freq1|stderr|direction", rest):  # METAL's
-            doubt = f"That is right for METAL, but SAIGE gives them for {second[0]!r}. "
-    elif name == "a1" and re.search(r"a2\b|\ba2", rest) and not re.search(r"a1\b|\ba1", rest):
-        doubt = "Its other columns speak of A2. "
-    if doubt:
-        _note_effect_allele(origin, first, doubt)
-    return first
+def _agree(table: Listing, first: str, second: str) -> bool:
+    """Whether they would give one score, as a rounded or rescaled copy does."""
+    return correlation(table, first, second) > 0.999
 
 
-def _note_effect_allele(origin: str, name: str, doubt: str) -> None:
-    note(
-        f"{origin}: {name!r} was taken for the effect allele, which the weights are for. "
-        + doubt
-        + _how("effect_allele", name)
-    )
+def _values(table: Listing, name: str) -> Floats:
+    text = table.sample.text(name).str.replace_many([",", "−"], [".", "-"])
+    return text.cast(pl.Float64, strict=False).to_numpy()
+
+
+def _is_signed(table: Listing, name: str) -> bool:
+    return bool((_values(table, name) < 0).any())
 
 
 def _unnamed(path: Path) -> Listing:
@@ -149,7 +122,7 @@ def _unnamed(path: Path) -> Listing:
     field = r'[^\s;"]+' if re.search(r"[^,]\s|;", first) else r'[^\s,"]+'
     fields = lines["line"].str.extract_all(field)
     names = fields[0]
-    if len(lines) > 1 and not names.str.contains(rf"{_NUMBER}|{_ALLELE}").any():
+    if len(lines) > 1 and not names.str.contains(rf"{_NUMBER}|{ALLELE}").any():
         return Listing(path, {}, Table(path, skip_lines=lines[ROW][0] - 1))
     Cells(lines, str(path)).refuse(
         "line",
@@ -163,7 +136,7 @@ def _unnamed(path: Path) -> Listing:
 def _by_values(table: Listing, given: dict[str, str]) -> dict[str, str]:
     """With no header, as for plink2 --score or from PRS-CS, each column's values tell its part."""
     free = [name for name in table.columns if name not in given.values()]
-    alleles = [name for name in free if table.holds(name, _ALLELE)]
+    alleles = [name for name in free if table.holds(name, ALLELE)]
     whole = [name for name in free if table.holds(name, _WHOLE, 1)]
     fractions = [name for name in free if table.holds(name, _NUMBER) and name not in whole]
     chromosomes = [name for name in free if table.holds(name, _CHROMOSOME, 1)]
@@ -177,22 +150,16 @@ def _by_values(table: Listing, given: dict[str, str]) -> dict[str, str]:
     found["other_allele"] = alleles
     roles = {role: names[0] for role, names in found.items() if len(names) == 1} | given
     plink = [roles.get("id"), roles.get("effect_allele"), *fractions[:1]] == ["1", "2", "3"]
-    if plink and "weight" not in roles:
-        roles["weight"] = "3"
-        note(
-            "A weight file has no header, and column 3 was taken for the weights, as plink2 takes "
-            "it. " + _how("weight", "3")
-        )
+    if plink and [name for name in fractions if _is_signed(table, name)] == ["3"]:
+        roles.setdefault("weight", "3")
     if "weight" not in roles:
-        raise _unsure(table, "weight", "the weights", fractions)
+        raise unsure(table, "weight", "the weights", fractions)
     if "effect_allele" not in roles or (len(alleles) > 1 and "effect_allele" not in given):
-        raise _unsure(table, "effect_allele", "the effect alleles", alleles)
+        raise unsure(table, "effect_allele", "the effect alleles", alleles)
     prs_cs = ["chromosome", "id", "position", "effect_allele", "other_allele", "weight"]
     if alleles and "effect_allele" not in given and [*map(roles.get, prs_cs)] != table.columns:
-        note(
-            f"A weight file has no header, and column {roles['effect_allele']}, the first of its "
-            f"two alleles, was taken for the effect allele. "
-            + _how("effect_allele", roles["effect_allele"])
+        raise unsure(
+            table, "effect_allele", "the effect alleles", [roles["effect_allele"], *alleles]
         )
     return roles
 
@@ -211,17 +178,6 @@ def _column(table: Listing, role: str, name: str) -> str:
     )
 
 
-def _for_allele(name: str) -> str:
-    """Names of weights that say that they are for this column's allele, such as beta_A2."""
-    return rf"{key(name)}(beta|effect|weight|or)|(beta|effect|weight|or){key(name)}"
-
-
-def _differing(table: Listing, chosen: str, names: Sequence[str]) -> list[str]:
-    """Those that are not mere copies of the chosen column, in the first rows."""
-    text = table.sample.text
-    return [name for name in names if not text(name).equals(text(chosen))]
-
-
 def _words(name: str) -> set[str]:
     return {
         key(name),
@@ -229,15 +185,13 @@ def _words(name: str) -> set[str]:
     }
 
 
-def _how(role: str, name: str) -> str:
-    return f"To settle it, give the prior a column, as in `columns: {{{role}: {name}}}`."
-
-
-def _unsure(table: Listing, role: str, what: str, options: Sequence[str]) -> InputError:
+def unsure(
+    table: Listing, role: str, what: str, options: Sequence[str], why: str = ""
+) -> InputError:
     could = (
         f"It could be {listing(options, 10)}" if options else f"It has {listing(table.columns, 15)}"
     )
     return InputError(
-        f"{table.path}: strifle cannot tell which column holds {what}. {could}. "
-        + _how(role, "NAME")
+        f"{table.path}: strifle cannot tell which column holds {what}. {could}. {why}"
+        f"To settle it, give the prior a column, as in `columns: {{{role}: NAME}}`."
     )

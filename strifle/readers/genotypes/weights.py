@@ -5,21 +5,30 @@ from pathlib import Path
 
 import polars as pl
 
-from strifle.errors import InputError, listing, note
-from strifle.readers.columns import Cells
+from strifle.errors import InputError, listing
+from strifle.readers.genotypes.additive import (
+    additive_rows,
+    columns_of_tests,
+    require_additive,
+    step_by_genotype,
+)
+from strifle.readers.genotypes.effect_alleles import with_alleles
 from strifle.readers.genotypes.listings import Layout, Listing, in_build
 from strifle.readers.genotypes.variants import AUTOSOMES, SCHEMA, UNKNOWN
 from strifle.readers.genotypes.weight_columns import (
     is_ratio,
     open_weights,
+    says_effect,
     weight_column,
-    with_alleles,
 )
+from strifle.readers.genotypes.weight_scale import require_effects, require_ratios
 from strifle.readers.table import ROW
 
-_NOT_ADDITIVE = "isdominant isrecessive ishaplotype isdiplotype isinteraction"
 _LOCUS = "locusname locus gene variantdescription"
-_SAY_WHICH = "Give the prior `weight_type: ratio`, or `weight_type: beta` to use them as they are."
+_FREQUENCY = (
+    "allelefrequencyeffect effectallelefrequency eaf a1freq a1frq freq1 freq frq raf af maf"
+)
+_ON_EVERY_CHROMOSOME = 1000  # a score of so many variants has some on each
 
 
 def read_weights(
@@ -31,50 +40,63 @@ def read_weights(
     """The variants with their `weight` for a copy of the effect allele: null if not additive.
 
     `size` is the weight whether it is additive or not. `locus` is the gene, if the file names it,
-    and `row` the variant's row there.
+    `frequency` is an allele's, if it gives that, and `row` is the variant's row there.
     """
     origin = paths[0].name + f" (and {len(paths) - 1} more)" * (len(paths) > 1)
-    parts = [_part(path, build, columns, weight_type, origin) for path in paths]
+    parts = [_part(path, build, columns, weight_type) for path in paths]
     variants = pl.concat(part.with_columns(file=i) for i, part in enumerate(parts))
     if not weight_type:
-        _check_scale(variants, origin)
-    if variants["ratio"].any():
-        note(f"{origin} gives ratios, so their logarithms were used as weights.")
+        _require_scale(variants, origin)
     size = pl.when("ratio").then(pl.col("size").log()).otherwise("size")
     variants = variants.with_columns(size=size, weight=pl.when("additive").then(size))
     _refuse_repeats(variants, paths)
     chromosomes = set(variants["chromosome"])
     lacking = [name for name in AUTOSOMES if name not in chromosomes]
-    if len(paths) > len(AUTOSOMES) / 2 > len(lacking) > 0:
-        note(f"{origin} has no variant on chromosome {listing(lacking, 22)}. Is a file missing?")
-    return variants.drop("ratio", "additive", "file")
+    is_split = len(paths) > len(AUTOSOMES) / 2 > len(lacking)
+    if lacking and is_split and len(variants) >= _ON_EVERY_CHROMOSOME:
+        raise InputError(
+            f"{origin} has no variant on chromosome {listing(lacking, 22)}, so a file seems to be "
+            "missing. Add it to the prior's path. If the score has none there, join its files."
+        )
+    return variants.drop("ratio", "stated", "additive", "file")
 
 
 def _part(
-    path: Path, build: str | None, columns: Mapping[str, str], weight_type: str | None, origin: str
+    path: Path, build: str | None, columns: Mapping[str, str], weight_type: str | None
 ) -> pl.DataFrame:
     table, given = open_weights(path, columns)
     layout = Layout.of(table, build, given)
-    weight = given.get("weight") or weight_column(table, origin)
-    layout = with_alleles(layout, table, weight, given, origin)
-    flags, test = table.called(_NOT_ADDITIVE), table.called("test")
-    locus, dosages = table.called(_LOCUS), table.called("dosage1weight")
-    cells = table.read([*flags, *test, *locus, *dosages, *layout.columns, weight])
-    if test and (additive := cells.text(test[0]) == "ADD").any():  # the rest are of covariates
-        cells = Cells(cells.frame.filter(additive), cells.origin)
+    weight = given.get("weight") or weight_column(table)
+    layout = with_alleles(layout, table, weight, given)
+    tests = columns_of_tests(table)
+    locus = table.called(_LOCUS)
+    frequency = table.called(_FREQUENCY)[:1]
+    cells = table.read([*tests, *locus, *frequency, *layout.columns, weight])
+    additive = additive_rows(table, cells)
+    require_additive(table, cells, additive)
 
     weights = cells.numbers(weight)
     ratio = weight_type == "ratio" if weight_type else _says_ratio(table, weight, weights)
     if ratio:
-        cells.refuse(weight, weights <= 0, "A ratio must be above 0.")
-    flagged = [cells.text(name).str.to_lowercase().is_in(["true", "t", "1"]) for name in flags]
-    return in_build(layout.variants(cells), layout.build, build, path).with_columns(
-        size=weights.fill_null(cells.numbers(dosages[0])) if dosages and not ratio else weights,
+        cells.refuse(weight, additive & (weights <= 0), "A ratio must be above 0.")
+    elif (steps := step_by_genotype(table, cells)) is not None:
+        weights = weights.fill_null(steps)
+    frequencies = (cells.text(name).cast(pl.Float64, strict=False) for name in frequency)
+    variants = in_build(layout.variants(cells), layout.build, build, path).with_columns(
+        size=weights,
         ratio=ratio,
-        additive=~pl.any_horizontal(weights.is_null(), *flagged).fill_null(False),
+        stated=says_effect(weight) or says_effect(table.about.get("weight_type", "")),
+        additive=additive & weights.is_not_null(),
         locus=pl.coalesce(*map(cells.text, locus), pl.lit(None, pl.String)).str.head(40),
+        frequency=pl.coalesce(*frequencies, pl.lit(None, pl.Float64)),
         row=cells.frame[ROW],
     )
+    if additive.all() or not table.called("test"):
+        return variants
+    # The rows of covariates and of other tests repeat a variant, and are no part of the score.
+    same = pl.struct(*SCHEMA)
+    is_alone = same.is_first_distinct() & ~pl.col("tested").any().over(same)
+    return variants.with_columns(tested=additive).filter(pl.col("tested") | is_alone).drop("tested")
 
 
 def _says_ratio(table: Listing, column: str, weights: pl.Series) -> bool:
@@ -93,20 +115,12 @@ def _says_ratio(table: Listing, column: str, weights: pl.Series) -> bool:
     return is_ratio(table.about.get("weight_type", "".join(stated)))
 
 
-def _check_scale(variants: pl.DataFrame, origin: str) -> None:
-    """Ratios lie around 1, and their logarithms around 0, whatever the file calls them."""
-    sizes = variants["size"].drop_nulls()
-    if len(sizes) < 2 or not (sizes > 0).all():
-        return
-    median = float(sizes.to_frame().median().item())
-    found = f"{origin}: the weights are all above 0, with a median of {median:.3g}"
-    if variants["ratio"].any() and median < 0.4:
-        raise InputError(
-            f"{found}. It calls them ratios, but they look like logarithms. {_SAY_WHICH}"
-        )
-    points = (sizes == sizes.round()).all() and median <= 10  # a count of risk alleles, say
-    if not variants["ratio"].any() and median > 0.7 and not points:
-        note(f"{found}, as odds ratios would be, but were used as they are. {_SAY_WHICH}")
+def _require_scale(variants: pl.DataFrame, origin: str) -> None:
+    for (ratio,), rows in variants.filter("additive").group_by("ratio"):
+        if ratio:
+            require_ratios(rows["size"].to_numpy(), origin)
+        else:
+            require_effects(rows["size"].to_numpy(), origin, rows["stated"].all())
 
 
 def _refuse_repeats(variants: pl.DataFrame, paths: Sequence[Path]) -> None:
