@@ -43,6 +43,7 @@ def run_study(
         from strifle.cli.check import check_study
         from strifle.cli.dry_run import show_dry_run
         from strifle.cli.results import show_results
+        from strifle.stages.report.report import publish_variants
 
         with collected_notes():  # the stages give the same notes again
             check_study(config)
@@ -60,6 +61,8 @@ def run_study(
         show_results(config)
     else:
         show_notes(seen.notes)
+        if until == "filter_snps":
+            console.print(f"The variants: {publish_variants(config.output)}")
         console.print(f"Results are in {config.output}")
 
 
