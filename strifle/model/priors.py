@@ -15,7 +15,7 @@ from strifle.model.summing import weighted_counts
 from strifle.model.variances import variant_variances
 from strifle.preprocessing.encoding import Coding, feature_names
 from strifle.preprocessing.options import Standardize
-from strifle.preprocessing.rare import few_carriers
+from strifle.preprocessing.rare import few_values
 from strifle.preprocessing.scaling import Scaling, standardise
 from strifle.preprocessing.spread import note_unlike
 from strifle.readers.genotypes.base import GenotypeFile
@@ -98,7 +98,7 @@ class Prior:
 
         def means_of(which: Indices, copies: Floats, called: Wholes) -> Floats:
             means = copies / called.clip(min=1)
-            out = few_carriers(means / 2, called, min_count) | (called == 0)
+            out = few_values(called, min_count) | (called == 0)
             return np.where(out | np.isnan(weights[which]), np.nan, means)
 
         column = np.nan_to_num(weights)[:, None]
