@@ -177,10 +177,7 @@ class Prior:
             mean = 2 * frequency.fill_null(_USUAL_FREQUENCY)
             variants = variants.select(mean=mean, weight=pl.col("size").fill_null(0).fill_nan(0))
         variances = variant_variances(variants)
-        # A variant with few carriers here adds little, whatever its frequency elsewhere.
-        counts = (account["status"] != "few_carriers").to_numpy()
-        lost = counts & ~account["used"].to_numpy()
-        return float(variances[lost].sum() / (variances[counts].sum() or 1))
+        return float(variances[~account["used"].to_numpy()].sum() / (variances.sum() or 1))
 
     def _account(self, match: Match) -> pl.DataFrame:
         place = pl.concat_str("chromosome", "position", separator=":")

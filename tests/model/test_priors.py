@@ -32,12 +32,12 @@ FILES = {
 }
 
 
-def summed(folder, content, calls=CALLS, variants=VARIANTS, build="GRCh38"):
+def summed(folder, content, calls=CALLS, variants=VARIANTS, build="GRCh38", **layout):
     path = folder / "prior"
     path.write_bytes(content.encode() if content[0] == "{" else gzip.compress(content.encode()))
     files = [open_genotypes(write_bed(folder / "g.bed", calls, IDS, variants))]
     with collected_notes() as notes:
-        prior = read_prior(path, "P", build)
+        prior = read_prior(path, "P", build, **layout)
         scores, account = prior.genetic_scores(files, pl.Series(IDS), np.arange(len(IDS)) < 5)
     return scores, account, " ".join(notes)
 
@@ -69,7 +69,7 @@ def test_every_variant_is_accounted_for_and_a_missing_call_takes_the_targets_mea
     calls[0, 7], calls[1, :5] = np.nan, np.nan
     rows = [f"{r[0]}\t{r[3]}\t{r[5]}\t{r[0] == 'rs3'}\n" for r in ROWS]
     content = "rsID\teffect_allele\teffect_weight\tis_recessive\n" + "".join(rows)
-    scores, account, notes = summed(tmp_path, content, calls[:9], VARIANTS[:9])
+    scores, account, notes = summed(tmp_path, content, calls[:9], VARIANTS[:9], partial=True)
     lost = dict(account.filter(~pl.col("used"))["variant", "status"].iter_rows())
     assert lost == {"rs2": "no_calls", "rs3": "no_additive_weight"} | dict.fromkeys(
         ["rs10", "rs11", "rs12"], "absent"

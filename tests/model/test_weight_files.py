@@ -189,13 +189,9 @@ def test_a_file_with_two_meanings_is_refused_until_its_columns_are_named(
 def test_ratios_and_logarithms_are_not_confused_in_silence(bed, tmp_path):
     path = written(tmp_path / "w.txt", "", "{id} {e} {or}")
     for header in ("", "SNP A1 weight", "SNP A1 beta", CATALOG.format("NR")):
+        written(path, header.replace("SNP A1 ", "SNP\tA1\t"), "{id}\t{e}\t{or}")
         with refused("as odds ratios would be", "weight_type: ratio"):
-            used(
-                bed,
-                written(
-                    path, header, "{id}\t{e}\t{or}".replace("\t", "\t" if "#" in header else " ")
-                ),
-            )
+            used(bed, path)
     assert not used(bed, path, weight_type="beta")[2]
     np.testing.assert_allclose(used(bed, path, weight_type="ratio")[0], WEIGHTS)
     with refused("look like logarithms"):

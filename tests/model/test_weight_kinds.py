@@ -102,6 +102,7 @@ def test_absent_variants_are_judged_by_their_variance_and_not_their_number(bed):
     np.testing.assert_allclose(scores(bed, rare), 0.5 * CALLS[0])
 
 
+@pytest.mark.slow
 def test_a_lost_chromosomes_file_is_noticed(tmp_path):
     paths = [tmp_path / f"chr{c}.txt" for c in range(1, 23) if c != 6]
     for path in paths:
@@ -112,12 +113,11 @@ def test_a_lost_chromosomes_file_is_noticed(tmp_path):
 
 
 def associations(bed, *options):
-    people = pl.DataFrame({"#IID": IDS, "y": CALLS[0] + RNG.normal(size=len(IDS))})
-    people = people.with_columns(age=RNG.uniform(-1, 1, len(IDS)) + pl.col("y"))
+    rng = np.random.default_rng(2)
+    trait = CALLS[0] + rng.normal(size=len(IDS))
+    age = trait + rng.normal(size=len(IDS))
     table = bed.with_name("people.tsv")
-    people.insert_column(0, people["#IID"].alias("#FID")).rename({"#IID": "IID"}).write_csv(
-        table, separator="\t"
-    )
+    pl.DataFrame({"#FID": IDS, "IID": IDS, "y": trait, "age": age}).write_csv(table, separator="\t")
     columns = ("--pheno", table, "--pheno-name", "y", "--covar", table, "--covar-name", "age")
     out = bed.with_suffix("")
     plink2("--bfile", out, *columns, "--glm", *options, "--out", out)

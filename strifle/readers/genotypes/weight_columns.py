@@ -59,12 +59,10 @@ def weight_column(table: Listing) -> str:
         return sure[0]
     numbers = [name for name in table.columns if table.holds(name, _NUMBER)]
     # METAL's Weight is the sample size.
-    counts = [name for name in numbers if not (_values(table, name) < LEAST_COUNT).any()]
-    counts = [name for name in counts if np.isfinite(_values(table, name)).any()]
+    counts = [name for name in numbers if np.fmin.reduce(_values(table, name)) >= LEAST_COUNT]
     numbers = [name for name in numbers if name not in counts]
-    plain = [
-        n for n in table.called(_PLAIN_WEIGHTS) if n not in counts and not table.holds(n, ALLELE)
-    ]
+    plain = [name for name in table.called(_PLAIN_WEIGHTS) if name not in counts]
+    plain = [name for name in plain if not table.holds(name, ALLELE)]
     rivals = [n for n in numbers if re.search(_SAYS_WEIGHT, key(n)) and not _ABOUT & _words(n)]
     # LDpred2's weights stand beside the `beta` of the association study that they were made from.
     shrunk = [

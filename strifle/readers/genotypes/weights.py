@@ -25,9 +25,7 @@ from strifle.readers.genotypes.weight_scale import require_effects, require_rati
 from strifle.readers.table import ROW
 
 _LOCUS = "locusname locus gene variantdescription"
-_FREQUENCY = (
-    "allelefrequencyeffect effectallelefrequency eaf a1freq a1frq freq1 freq frq raf af maf"
-)
+_FREQUENCY = "allelefrequencyeffect effectallelefrequency eaf a1freq a1frq freq1 freq frq raf maf"
 _ON_EVERY_CHROMOSOME = 1000  # a score of so many variants has some on each
 
 
