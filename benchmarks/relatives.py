@@ -86,4 +86,6 @@ def _related(rng: np.random.Generator, ends: Floats) -> list[Singles]:
 
 def _calls(values: Singles, rng: np.random.Generator) -> Calls:
     values[rng.random(values.shape) < 0.01] = np.nan
-    return Calls.of(pl.DataFrame({"chromosome": ["1"] * len(values)}), values)
+    return Calls.of(
+        pl.DataFrame({"chromosome": "1", "position": np.arange(len(values)) * 10**6}), values
+    )

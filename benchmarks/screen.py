@@ -25,7 +25,7 @@ def one_run(folder: Path, design: Design, seed: int) -> dict[str, object]:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     truth, summary = write_study(folder, design, seed), folder / "results/summary"
-    (folder / "config.yaml").write_text(yaml.safe_dump(config_for(pcs=10, screen=2000)))
+    (folder / "config.yaml").write_text(yaml.safe_dump(config_for(screen=2000)))
     cost = cost_of(*STRIFLE, "run", folder / "config.yaml")
 
     leads = pl.read_csv(summary / "screen.tsv", separator="\t")["variant"]

@@ -31,8 +31,6 @@ def genotyped(
     for file, own in zip(files, rows, strict=True):
         if lacking := int(((own < 0) & (rows >= 0).any(axis=0)).sum()):
             note(f"{file.path.name} lacks {people(lacking)} whom other genotype files have.")
-    if len(files) > 1 and np.ptp(rows[:, everywhere].argsort(axis=1), axis=0).any():
-        note("The genotype files list their samples in different orders, and were aligned by ID.")
     return f"genotyped (matched on {matches[0].rule})", ids.filter(everywhere)
 
 

@@ -155,7 +155,7 @@ def _of_ancestry(values: Floats, vectors: Floats, matrix: _Standardised, markers
     # The linkage that pruning leaves widens the noise's spectrum, by an amount that is not known.
     bar = np.clip(1.25 * values[_BULK - 1], 1.15 * edge, 2 * edge)
     high = np.flatnonzero(values[:_USUAL] > bar)[: matrix.people // _PEOPLE_FOR_EACH]
-    return high[~is_local(matrix.times(vectors[:, high]), markers.variants["chromosome"])]
+    return high[~is_local(matrix.times(vectors[:, high]), markers.variants)]
 
 
 def _leading(matrix: _Standardised, count: int) -> tuple[Floats, Floats]:

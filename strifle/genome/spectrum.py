@@ -5,7 +5,8 @@ import polars as pl
 
 from strifle.arrays import Floats, Mask
 
-_RUN = 1 / 3  # of the markers
+_REGION = 10_000_000  # base pairs
+_IN_A_REGION = 60  # markers at most, once they are pruned
 _LOCAL = 0.65  # of a component's squared loadings
 
 
@@ -19,14 +20,15 @@ def noise_edge(leading: Floats, total: float, people: int, markers: int) -> floa
     return float((total - structure) * share)
 
 
-def is_local(loadings: Floats, chromosomes: pl.Series) -> Mask:
-    """Whether each column lies mostly in one run of a chromosome's markers, which are in order.
+def is_local(loadings: Floats, markers: pl.DataFrame) -> Mask:
+    """Whether each column lies mostly in one region. The markers are in genome order.
 
     Ancestry shows all over the genome. To adjust for a region would take away its real effects.
     """
     places = np.arange(len(loadings))
-    runs = chromosomes.rle_id().to_numpy()
-    ends = np.minimum(places + int(_RUN * len(places)), np.searchsorted(runs, runs, side="right"))
+    axis = markers["chromosome"].rle_id().cast(pl.Int64) * 2**40 + markers["position"]
+    ends = np.searchsorted(axis.to_numpy(), axis.to_numpy() + _REGION, side="right")
+    ends = ends.clip(places, places + min(_IN_A_REGION, len(places) // 3))
     sums = np.vstack([np.zeros(loadings.shape[1]), (loadings**2).cumsum(axis=0)])
     return np.asarray((sums[ends] - sums[places]).max(axis=0) > _LOCAL * sums[-1])
 

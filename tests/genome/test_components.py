@@ -176,6 +176,12 @@ def test_a_linked_region_is_not_taken_for_ancestry():
     assert not len(fit_components(as_calls(values), None).noise)
 
 
+def test_markers_of_ancestry_that_are_listed_together_are_not_taken_for_a_region():
+    rng = np.random.default_rng(8)
+    values = np.vstack([drawn(rng, [150, 150], 200, 0.2), drawn(rng, [300], 1000, 0.01)])
+    assert len(fit_components(as_calls(values), None).noise) == 1
+
+
 def test_predictors_serve_as_components_only_if_their_names_say_ancestry():
     def listed(*names, kind=pl.Float64):
         return listed_components(dict.fromkeys(names, kind))

@@ -16,6 +16,8 @@ from strifle.cli.init import start_config
 from strifle.config import load_config
 from strifle.errors import collected_notes
 from strifle.report.genome import density
+from strifle.stages.extract.principal_components import PrincipalComponents
+from strifle.store.files import Files
 from tests.genotype_files import read_all, write_bed
 from tests.studies import QUICK, checked, cohort_table, merged, read_tsv, refused, strifle
 
@@ -194,21 +196,50 @@ def test_mistakes_in_the_config_are_named(tmp_path):
             checked(tmp_path, table, **merged(changes, {"genotypes": {"path": "g.bed"}}))
 
 
-def test_check_warns_of_variants_without_components(tmp_path):
-    table = cohort_table()
-    write_bed(tmp_path / "g.bed", np.ones((3, len(table))), table["person_id"])
-    for genotypes, warns in (({}, True), ({"pcs": 0}, False)):
-        checked(tmp_path, table, genotypes={"path": "g.bed", **genotypes})
-        assert (
-            "Add genotypes.pcs" in " ".join(strifle("check", tmp_path / "config.yaml").split())
-        ) == warns
+def ancestry_of(folder, design, columns=()):
+    """What the stage of the components makes of a study whose config has no `pcs`."""
+    truth = write_study(folder, design, seed=2)
+    people = truth.people.filter(pl.col("group") != "new")
+    people.select("id", population="group").write_parquet(folder / "people")
+    people.select("id", **dict.fromkeys(columns, "admixture")).write_parquet(folder / "predictors")
+    inputs = Files(**{name: [folder / name] for name in ("people", "predictors")})
+    inputs["genotypes"] = [folder / "genome.bed"]
+    outputs = Files(**{n: [folder / n] for n in ("scores", "projected", "loadings", "about")})
+    PrincipalComponents(target="target", count=0, min_count=11).run(inputs, outputs)
+    return outputs.read_json("about"), outputs.read_table("scores"), people["admixture"]
+
+
+def test_by_default_an_admixed_study_gets_the_one_component_that_it_needs(tmp_path):
+    about, scores, admixture = ancestry_of(tmp_path, Design(300, 200, variants=1000))
+    assert about["structured"] == scores.columns == ["PC1"]
+    assert abs(np.corrcoef(scores["PC1"], admixture)[0, 1]) > 0.95
+    assert ancestry_of(tmp_path, Design(300, 5, variants=1000), ["PC1"])[0]["listed"] == ["PC1"]
+
+
+@pytest.mark.parametrize(
+    ("design", "why"),
+    [(Design(300, 5, variants=40), "unlinked SNPs"), (Design(20, 5, variants=900), "people")],
+)
+def test_a_study_that_allows_no_components_goes_on_and_says_why(tmp_path, design, why):
+    about, scores, _ = ancestry_of(tmp_path, design)
+    assert why in about["unadjusted"]
+    assert not scores.width
+
+
+@pytest.mark.slow
+def test_null_variants_get_no_credit_for_ancestry_by_default(tmp_path):
+    write_study(tmp_path, Design(500, 200, charts=500, variants=600, ancestry_effect=6), seed=3)
+    summary = run(tmp_path, config_for(), {"evaluation": {"folds": 3}, "tuning": {"folds": 3}})
+    aucs = dict(read_tsv(summary / "metrics.tsv")["method", "auc"].iter_rows())
+    assert aucs["covariates_only"] > max(0.7, aucs["stack_plus"] - 0.01)
+    assert "adjusted for 1 principal component," in (summary / "report.html").read_text()
 
 
 @pytest.mark.parametrize(
     ("variants", "columns", "expected"),
     [
         (300, [], (None, None)),
-        (6000, [], (10, None)),
+        (6000, [], (None, None)),
         (31_000, ["PC2", "PC1"], (["PC1", "PC2"], 2000)),
     ],
 )

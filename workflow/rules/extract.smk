@@ -1,5 +1,4 @@
 # From the user's files to tables of the study's people.
-from strifle.readers.genotypes import sample_file
 from strifle.stages.extract.discover_codes import DiscoverCodes
 from strifle.stages.extract.extract_cohort import ExtractCohort
 from strifle.stages.extract.extract_priors import ExtractPriors
@@ -10,14 +9,6 @@ from strifle.stages.extract.principal_components import PrincipalComponents
 
 TABLES_SIZE = user_files_size(ExtractCohort, "tables")
 EVENTS_SIZE = user_files_size(ExtractSurrogates, "events")
-
-
-def cohort_size(wildcards, input):
-    """The search for relatives holds about 8 kB for each sample, whose line has about 25 bytes."""
-    listed = [sample_file(path) for path in CONFIG.genotype_files]
-    samples = max((Files(own=[path]).megabytes("own") for path in listed), default=0)
-    kinship = 16 * min(samples, 12) + longest_listing(wildcards, input) / 4
-    return TABLES_SIZE(wildcards, input) + kinship
 
 
 rule extract_timeline:

@@ -1,7 +1,8 @@
 # What a job asks a cluster for. Each retry asks for twice as much.
 import math
 
-from strifle.readers.genotypes import listing_megabytes
+from strifle.readers.genotypes import listing_megabytes, sample_file
+from strifle.stages.extract.extract_cohort import ExtractCohort
 from strifle.stages.extract.extract_priors import ExtractPriors
 from strifle.store.files import Files
 from strifle.store.prepared import features_megabytes
@@ -51,6 +52,14 @@ def longest_listing(wildcards, input):
 
 def user_files_size(stage, name):
     return lambda wildcards, input: stage.reads(CONFIG, **wildcards).megabytes(name)
+
+
+def cohort_size(wildcards, input):
+    """The search for relatives holds about 8 kB for each sample, whose line has about 25 bytes."""
+    listed = [sample_file(path) for path in CONFIG.genotype_files]
+    samples = max((Files(own=[path]).megabytes("own") for path in listed), default=0)
+    kinship = 16 * min(samples, 12) + longest_listing(wildcards, input) / 4
+    return ExtractCohort.reads(CONFIG).megabytes("tables") + kinship
 
 
 def priors_size(wildcards, input):

@@ -14,7 +14,7 @@ from strifle.preprocessing.options import Thresholds
 from strifle.preprocessing.snp_filter import filter_variants
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.identity import display_name
-from strifle.readers.genotypes.variants import AUTOSOMES, SCHEMA, UNPLACED
+from strifle.readers.genotypes.variants import AUTOSOMES, SCHEMA
 from strifle.runner.stage import Files, Stage, taken
 from strifle.store.genotypes import StoredGenotypes
 
@@ -75,9 +75,7 @@ def _account_for_absences(stage: FilterVariants, inputs: Files, variants: pl.Dat
             note(f"{len(absent):,} candidates are not in the genotypes: {listing(absent, 10)}.")
     elif not len(variants):
         raise InputError("The genotypes have no variants. Check how they were made.")
-    elif len(inputs["variants"]) > 1 and (
-        lacking := [name for name in AUTOSOMES if name not in chromosomes]
-    ):
-        note(f"No genotype file has chromosome {listing(lacking, 22)}.")
-    if UNPLACED in chromosomes:
-        note("Some variants have no chromosome in their file. They were taken to be autosomal.")
+    elif len(inputs["variants"]) > 1:
+        lacking = [name for name in AUTOSOMES if name not in chromosomes]
+        if 0 < len(lacking) < len(AUTOSOMES) / 2:  # a gap, and not a choice of a few
+            note(f"No genotype file has chromosome {listing(lacking, 22)}.")
