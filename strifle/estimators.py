@@ -14,10 +14,11 @@ from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from strifle.arrays import Floats, Indices, Mask
-from strifle.cohort.features import find_anchor, study_codings
-from strifle.cohort.in_memory import read_design, read_populations, read_tables
+from strifle.cohort.features import cell_rules, find_anchor, study_codings
+from strifle.cohort.in_memory import read_design, read_populations, read_tables, require_sound_y
 from strifle.cohort.options import Missing
 from strifle.cohort.populations import OTHER
+from strifle.cohort.values import Reading
 from strifle.errors import InputError, listing, note, suggestion
 from strifle.glm.families import get_family
 from strifle.method.borrowing import Borrowed, borrowed
@@ -77,6 +78,8 @@ _PARAMETERS = """
     missing : codes that mean unknown in X and the surrogates, or a dict of them by column.
     real_values : by column, the values that look like such codes but are real.
     same_units : names of columns that are in one unit for everyone, though they do not look it.
+    random_sample : the labels with no probability are a simple random sample, though they do not
+        look it.
     blank_is_zero : names of columns in which a blank means no, or none.
     measured : names of surrogates whose having been measured at all is a surrogate too.
     anchor : for "stack_plus" and a binary outcome, the surrogate that stands for the disease
@@ -156,6 +159,7 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
     missing: Sequence[Any] | Mapping[str, Any] = ()
     real_values: Mapping[str, Any] | None = None
     same_units: Sequence[str] = ()
+    random_sample: bool = False
     blank_is_zero: Sequence[str] = ()
     measured: Sequence[str] = ()
     anchor: str | int | Sequence[str | int] | None = None
@@ -204,9 +208,9 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         )
         self._learn_classes(y, used, labels)
 
-        values, anchor = self._encoded(X, surrogates, labels, assigned, options)
-        scaling, blocks = standardise(values.__getitem__, groups, target, options.standardize)
         inclusion = read_design(review_probability, labels, assigned, target)
+        values, anchor = self._encoded(X, surrogates, labels, assigned, inclusion, options)
+        scaling, blocks = standardise(values.__getitem__, groups, target, options.standardize)
         everyone = Everyone(
             np.vstack(list(blocks)), labels, groups, target, inclusion, anchor, families=kin
         )
@@ -294,7 +298,13 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         """Only a classifier has any."""
 
     def _encoded(
-        self, X: Any, surrogates: Any, y: Floats, population: pl.Series, options: _Checked
+        self,
+        X: Any,
+        surrogates: Any,
+        y: Floats,
+        population: pl.Series,
+        inclusion: Floats | None,
+        options: _Checked,
     ) -> tuple[Floats, Anchor | None]:
         """The features as numbers, and the anchor. It keeps how X was coded, for new people."""
         cells = (options.missing, options.blank_is_zero, options.measured)
@@ -319,6 +329,14 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
             if len(use) > 1:
                 raise InputError(f"utilization takes one surrogate, but was given {listing(use)}.")
             anchor = find_anchor(surrogates, codings["surrogates"], anchors, next(iter(use), None))
+        unstated = np.full(len(y), True) if inclusion is None else np.isnan(inclusion)
+        presumed = unstated & (not self.random_sample)
+        studied = population.filter(population != OTHER)
+        require_sound_y(y, studied, presumed, predictors, surrogates, anchors)
+        if options.family != "binomial":
+            stated = cell_rules(["y"], [], [], options.real_values).get("y")
+            reading = Reading(studied, options.same_units, section="")
+            reading.require_plain_outcome(pl.Series("y", y), stated, options.family == "poisson")
         return np.hstack([encode(predictors, self._codings), *blocks]), anchor
 
     def _unpenalised(self) -> list[int]:
