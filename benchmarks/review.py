@@ -13,6 +13,7 @@ from benchmarks.draws import TARGET_LABELS, standardised, task_draw, tasks
 from benchmarks.held_out import trials
 from benchmarks.measure import show
 from strifle.arrays import Floats, Indices
+from strifle.cohort.random_sample import enriched
 from strifle.errors import InputError, collected_notes
 from strifle.evaluation.assisted import HeldOut, Target, limits, summarise_assisted
 from strifle.evaluation.cross_validation import everyone_out_of_fold, repeat_folds, unlabelled_folds
@@ -21,7 +22,6 @@ from strifle.method.options import FitSettings, Tuning
 from strifle.method.pipeline import Pipeline
 from strifle.method.stack import Stack
 from strifle.method.study import Everyone, Study
-from strifle.review.representative import note_unrepresentative
 from strifle.review.sampling import Plan, rough_risks
 
 DRAWS, FOLDS = 60, 5
@@ -82,9 +82,8 @@ def evaluated(cell: str, seed: int) -> dict[str, float]:
     with collected_notes():
         picked, given = _charts(design, Study.of(everyone, {"source": None}, p), settings, rng)
     y[target[picked]], inclusion[target[picked]] = draw.truth[target[picked]], given
-    with collected_notes() as notes:
-        blocks, names = [draw.X, draw.surrogates], [""] * features.shape[1]
-        note_unrepresentative(blocks, names, draw.population, ~np.isnan(y), "")
+    frames = pl.DataFrame(draw.X), pl.DataFrame(draw.surrogates)
+    doubts = enriched(y, pl.Series(draw.population), *frames, None)
 
     study = Study.of(replace(everyone, inclusion=inclusion), {"source": None}, p)
     rows = np.append(everyone.rows("target"), everyone.rows("target", labelled=False))
@@ -112,7 +111,7 @@ def evaluated(cell: str, seed: int) -> dict[str, float]:
         "truth": truths[0],
         "true_gap": truths[1] - truths[0],
         "prevalence": float(known.y.mean()),
-        "warned": float(bool(notes)),
+        "warned": float(bool(doubts)),
     }
 
 

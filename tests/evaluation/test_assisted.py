@@ -5,10 +5,8 @@ from hypothesis import strategies as st
 from scipy.special import expit
 from sklearn.metrics import mean_squared_error, roc_auc_score
 
-from strifle.errors import collected_notes
 from strifle.evaluation.assisted import Target
 from strifle.evaluation.metrics import calibration, summarise
-from strifle.review.representative import note_unrepresentative
 from strifle.review.sampling import Plan
 
 N, RNG = 3000, np.random.default_rng(0)
@@ -94,18 +92,3 @@ def test_the_forecast_is_the_spread_that_then_occurs():
         found.append(Target(y, plan.inclusion(100), GOOD, True).auc(RISK).value)
     assert plan.half_width(100) == pytest.approx(1.96 * np.std(found), rel=0.25)
     assert plan.half_width(200) < plan.half_width(100) < plan.half_width(50)
-
-
-def warnings_for(labelled):
-    rng = np.random.default_rng(5)
-    rare = (rng.random((N, 60)) < 0.01).astype(float)
-    blocks, names = [rare, CODE[:, None]], [*map(str, range(60)), "code"]
-    with collected_notes() as notes:
-        note_unrepresentative(blocks, names, np.full(N, "AFR"), labelled, "the keys")
-    return notes
-
-
-def test_enriched_charts_are_noticed_and_random_ones_seldom_are():
-    rng = np.random.default_rng(6)
-    assert all("'code'" in warnings_for(rng.random(N) < INCLUSION)[0] for _ in range(5))
-    assert sum(bool(warnings_for(rng.random(N) < 0.03)) for _ in range(60)) <= 3
