@@ -17,8 +17,8 @@ from strifle.method.study import Anchor, Everyone, Study
 from strifle.preprocessing.scaling import standardise
 from strifle.readers.genotypes import open_genotypes
 
-DRAWS = {"PCs": 200, "no PCs": 40}
-COMPONENTS, CANDIDATES = 10, 150
+DRAWS = {"PCs": 100, "no PCs": 20}
+CANDIDATES = 150
 STUDY = Design(1000, 1000, charts=verdicts.CHARTS, variants=3000, ancestry_effect=4)
 
 
@@ -47,8 +47,8 @@ def claims(cell: str, seed: int) -> dict[str, float]:
     )
     in_target, free = population == "target", []
     if not cell.endswith("no PCs"):
-        found = fit_components(markers, COMPONENTS)
-        loadings = found.variants.select(component_names(COMPONENTS)).to_numpy()
+        found = fit_components(markers, None)
+        loadings = found.variants.select(component_names(len(found.noise))).to_numpy()
         scores = markers.transposed_times(found.variants["mean"].to_numpy(), loadings).astype(float)
         scores[found.fitted] /= found.correction
         free = (2 + np.flatnonzero(shows_structure(found, scores[in_target]))).tolist()
