@@ -6,7 +6,8 @@ hidden count is left blank, or rounded until many counts would give it.
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,15 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
+from strifle.cohort.subgroups import MISSING
 from strifle.errors import CELLS_IN_A_NOTE, PEOPLE_IN_A_NOTE, RARE_CELL_IN_A_NOTE
 from strifle.evaluation.code_rule import FIGURES
 from strifle.evaluation.metrics import with_limits
 from strifle.evaluation.thresholds import THRESHOLDS
-from strifle.model.saved import RiskModel, with_variants
-from strifle.model.terms import as_columns
+from strifle.model.saved import RiskModel
 from strifle.preprocessing.rare import LEAST_FOR_TEXT, few_carriers, is_small
+from strifle.report.masked_levels import Levels
+from strifle.report.masked_terms import Terms
 
 MASKED = "masked"
 INTERVAL_COLUMNS = ["debiased", "standard_error", "ci_low", "ci_high", "p_value"]
@@ -34,6 +37,9 @@ _BOUNDS_THE_LABELS = re.compile(r"\bfolds\b|have no intervals|too few labels")
 class Masking:
     """`flow` is the account of the cohort, whose first population is the target.
 
+    The other tables are masked so as to give nothing away together with these, where a study has
+    them: its `characteristics`, and the SNP filter's `verdicts`.
+
     Attributes
     ----------
     few_labels : the populations with few labels, cases or controls. A model's intercept gives
@@ -41,8 +47,17 @@ class Masking:
     few_unlabelled : those whose number of people would give a hidden or small count.
     """
 
-    def __init__(self, min_count: int, flow: pl.DataFrame) -> None:
-        self.min_count, self.target = min_count, flow["population"][0]
+    def __init__(
+        self,
+        min_count: int,
+        flow: pl.DataFrame,
+        characteristics: pl.DataFrame | None = None,
+        verdicts: pl.DataFrame | None = None,
+    ) -> None:
+        self.min_count = min_count
+        self.target = flow["population"][0]
+        self._characteristics = characteristics
+        self._verdicts = verdicts
         last = flow.drop_nulls("labels").unique("population", keep="last", maintain_order=True)
         self.sizes: dict[str, int] = dict(last["population", "people"].iter_rows())
         self.few_labels, self.few_unlabelled = set[str](), set[str]()
@@ -56,8 +71,8 @@ class Masking:
         return any(is_small(count, self.min_count) for count in counts)
 
     def hidden(self, count: float) -> str:
-        """What stands in a table for a count that may not be shown."""
-        return f"<{self.min_count}" if self.small(count) else MASKED
+        """What stands in a table for a count that may not be shown. A 0 looks like the few."""
+        return f"<{self.min_count}" if count < self.min_count else MASKED
 
     def flow(self, flow: pl.DataFrame) -> pl.DataFrame:
         if not self.min_count:
@@ -71,10 +86,14 @@ class Masking:
     def _steps(self, steps: list[dict[str, Any]], name: str) -> None:
         """The last step's counts are kept where they can be, and earlier ones give way to them."""
         true = [dict(step) for step in steps]
+        # The steps that would tell whether a few people have labels, or whether they are cases.
+        telling: set[int] = set()
         for total in ("people", "labels", "cases"):
             secret = name in (self.few_unlabelled if total == "people" else self.few_labels)
             shown = None  # the next step that shows this total
-            for step, known in zip(steps[::-1], true[::-1], strict=True):
+            for place in reversed(range(len(steps))):
+                step = steps[place]
+                known = true[place]
                 if (count := known[total]) is None:
                     continue
                 # What subtracting would give: the unlabelled or the controls, and those lost.
@@ -82,14 +101,20 @@ class Masking:
                 lost = count - shown[total] if shown else 0
                 rest_lost = rest - abs(shown[total] - (shown["labels"] or 0)) if shown else 0
                 near_secret = secret and count - true[-1][total] < self.min_count
-                if near_secret or self.small(count, rest, lost, rest_lost):
+                following = true[min(place + 1, len(true) - 1)][total]
+                if self.small(count, lost, count - following):
+                    telling.add(place)
+                # Where nobody has a label, or is a case, a 0 is no news about the few.
+                tells = place in telling and (true[0][total] or self.small(known["people"]))
+                if tells or near_secret or self.small(rest, rest_lost):
                     step[total] = self.hidden(count)
                 else:
                     shown = known
         for before, step in pairwise(steps):
             for total in ("people", "labels"):
                 ends = [isinstance(one[total], str) for one in (before, step)]
-                if any(ends) and (step[f"{total}_lost"] or not all(ends)):
+                beside = step["people_lost"] == MASKED and true[0][total]
+                if any(ends) and (step[f"{total}_lost"] or beside or not all(ends)):
                     step[f"{total}_lost"] = MASKED
 
     def least_group(self, population: str) -> int:
@@ -98,9 +123,13 @@ class Masking:
 
     def changes_plot(self, name: str) -> bool:
         """Whether the plot differs visibly from that of the unmasked results."""
+        if not self.min_count:
+            return False
         if self.few_labels:
-            return name not in ("coefficients", "ancestry", "manhattan")
-        return self.min_count > 0 and name in ("roc", "decision_curve")
+            return name not in ("ancestry", "manhattan")
+        if name in ("coefficients", "intervals"):
+            return bool(self._terms.shares or self._terms.codes or self._terms.variants)
+        return name in ("roc", "decision_curve")
 
     def effective_size(self, size: float, population: str) -> float | str | None:
         """With even weights, it is the number of labels."""
@@ -124,12 +153,16 @@ class Masking:
         found = _rounded(found) if self.few_labels else found
         return {key: None if self._follows_prevalence(key) else v for key, v in found.items()}
 
-    def code_rule(self, table: pl.DataFrame) -> pl.DataFrame:
-        """`counts` has the charts by rule and label, then the people who meet it or do not."""
+    def code_rule(self, table: pl.DataFrame, anchors: Iterable[str] = ()) -> pl.DataFrame:
+        """`counts` has the charts by rule and label, then the people who meet it or do not.
+
+        If other tables give the levels of an anchor, the rule's figures are sums of their cells.
+        """
         rows = table.to_dicts()
+        described = {column for column, _ in self._levels.people}.intersection(anchors)
         for row in rows if self.min_count else ():
             name, (*charts, meet, others) = row["population"], row["counts"]
-            hidden = self.small(meet, others)
+            hidden = self.small(meet, others) or bool(described)
             row["share"] = None if hidden else round(row["share"], self._decimals(name))
             hidden |= self.small(*charts) or name in self.few_labels
             row |= {k: None if hidden or row[k] is None else round(row[k], 2) for k in FIGURES}
@@ -137,36 +170,58 @@ class Masking:
 
     def characteristics(self, table: pl.DataFrame) -> pl.DataFrame:
         if not self.min_count:
-            return table
-        rows = []
-        for (_, name), own in table.group_by("characteristic", "population", maintain_order=True):
-            *counts, missing = self._parts([*own["people"], own["missing"][0]], name)
-            for row, count in zip(own.to_dicts(), counts, strict=True):
-                percent = row["percent"] if count.isdigit() else None
-                rows.append(row | {"people": count, "percent": percent, "missing": missing})
-        return pl.DataFrame(rows, {**table.schema, "people": pl.String(), "missing": pl.String()})
+            return table.drop("parts")
+        rows = table.to_dicts()
+        for name in table["population"].unique():
+            own = [row for row in rows if row["population"] == name]
+            secret = name in self.few_unlabelled
+            hidden = Levels(own, self.min_count, secret).hidden
+            for row in own:
+                for total, level in (("people", row["level"]), ("missing", MISSING)):
+                    is_hidden = (row["characteristic"], level) in hidden
+                    row[total] = self.hidden(row[total]) if is_hidden else str(row[total])
+                if secret or not row["people"].isdigit():
+                    row["percent"] = None
+        schema = {**table.schema, "people": pl.String(), "missing": pl.String()}
+        return pl.DataFrame(rows, schema).drop("parts")
+
+    @cached_property
+    def _levels(self) -> Levels:
+        """The target's."""
+        table = self._characteristics
+        rows = [] if table is None else table.filter(population=self.target).to_dicts()
+        return Levels(rows, self.min_count, self.target in self.few_unlabelled)
 
     def subgroups(self, table: pl.DataFrame) -> pl.DataFrame:
         """A level's figures already rest on `min_count` labels of each kind."""
         if not self.min_count:
             return table.drop("estimated_cases")
-        rows, totals = [], ("people", "labels", "cases")
-        for _, own in self._rough(table).group_by("subgroup", maintain_order=True):
-            people, labels, cases, estimated = own[*totals, "estimated_cases"].fill_null(0)
-            few = self.small(*labels, *cases, *(labels - cases), *(people - labels))
-            # The other levels' prevalences would give the cases of those that have no figures.
-            rest = ~own["enough_labels"]
-            left = [abs(float(kind.filter(rest).sum())) for kind in (estimated, people - estimated)]
-            if self.small(*left):
-                own = _blanked(own, (n for n in own.columns if n.startswith(("mean_", "mse"))))
-            for row, count in zip(own.to_dicts(), self._parts([*people], self.target), strict=True):
-                hide = few or self.target in self.few_labels
-                known = [total for total in totals[1:] if row[total] is not None]
-                rows.append(
-                    row | {n: MASKED if hide else str(row[n]) for n in known} | {"people": count}
-                )
-        schema = {**table.schema, **dict.fromkeys(totals, pl.String())}
+        secret = self.target in self.few_unlabelled
+        hidden = self._levels.in_subgroups(table, self.sizes[self.target], secret)
+        rows = []
+        for (column,), own in self._rough(table).group_by("subgroup", maintain_order=True):
+            covering = pl.Series([(column, level) in hidden["cases"] for level in own["level"]])
+            for row in self._without_telling_means(own, covering).to_dicts():
+                cell = (column, row["level"])
+                people = row["people"]
+                row["people"] = self.hidden(people) if cell in hidden["people"] else str(people)
+                for total in (name for name in ("labels", "cases") if row[name] is not None):
+                    is_hidden = cell in hidden[total] or self.target in self.few_labels
+                    row[total] = MASKED if is_hidden else str(row[total])
+                rows.append(row)
+        schema = {**table.schema, **dict.fromkeys(hidden, pl.String())}
         return pl.DataFrame(rows, schema).drop("estimated_cases")
+
+    def _without_telling_means(self, levels: pl.DataFrame, covering: pl.Series) -> pl.DataFrame:
+        """The other levels' prevalences would give the cases of those that have no figures."""
+        cases = levels["estimated_cases"].fill_null(0)
+        kinds = (cases, levels["people"] - cases)
+        bare = ~levels["enough_labels"]
+        for blank in (bare, bare | covering, bare | True):
+            if not self.small(*(abs(float(kind.filter(blank).sum())) for kind in kinds)):
+                break
+        means = (column for column in levels if column.name.startswith(("mean_", "mse")))
+        return levels.with_columns(column.set(blank, None) for column in means)
 
     def thresholds(self, table: pl.DataFrame) -> pl.DataFrame:
         """One is left out if few cases or controls lie beyond it, or between it and another."""
@@ -205,13 +260,6 @@ class Masking:
         rounded = pl.col(pl.Float64).exclude("estimated_cases").round_sig_figs(digits)
         return table.with_columns(rounded) if self.min_count else table
 
-    def _parts(self, counts: Sequence[int], population: str) -> list[str]:
-        """They add up to the population. So if one is hidden, the largest is hidden with it."""
-        hide = [self.small(count) or population in self.few_unlabelled for count in counts]
-        hide[int(np.argmax(counts))] = any(hide)
-        pairs = zip(counts, hide, strict=True)
-        return [self.hidden(count) if count and hidden else str(count) for count, hidden in pairs]
-
     def _follows_prevalence(self, name: str) -> bool:
         return self.target in self.few_labels and not _RANKING.match(name)
 
@@ -231,49 +279,59 @@ class Masking:
         used = transfer["use_source"]
         return {"use_source": used, "effective_sample_size": total, "sources": sources}
 
-    def model(self, model: RiskModel, sd: Floats) -> RiskModel:
-        """`sd` is each covariate's. An exact mean would give the number of people with a value.
+    @cached_property
+    def _terms(self) -> Terms:
+        found: dict[str, set[str]] = {}
+        for column, level in self._levels.people:
+            found.setdefault(column, set()).add(level)
+        guarded = {column for column, _ in self._levels.hidden if None not in found[column]}
+        shares = {column for column in guarded if found[column] <= {"0", "1", MISSING}}
+        variants = set()
+        if self._verdicts is not None:
+            few = self._few_carriers(self._verdicts, self.target)
+            variants = set(self._verdicts["variant"].filter(few))
+        return Terms(self.min_count, self.sizes[self.target], shares, guarded - shares, variants)
 
-        A column's spread is already rounded, and rests on groups of at least `min_count`.
-        """
+    def model(self, model: RiskModel, sd: Floats) -> RiskModel:
+        """A column's spread is already rounded, and rests on groups of at least `min_count`."""
         if not self.min_count:
             return model
-        decimals = self._decimals(self.target)
-        finer = [max(-math.ceil(math.log10(one or 1)), 0) for one in sd[: len(model.covariates)]]
-        terms = [
-            term.model_copy(update={"mean": round(term.mean, decimals + more)})
-            for term, more in zip(model.covariates, finer, strict=True)
-        ]
-        variants = as_columns(model.variants).with_columns(pl.col("mean").round(decimals))
-        weighted = any(term.coefficient for term in terms) or (variants["coefficient"] != 0).any()
-        intercept, empty = model.intercept, not weighted
-        if model.family == "gaussian":
-            intercept = _rounded(intercept) if self.few_labels and empty else intercept
-        elif self.target in self.few_labels or (self.few_labels and empty):
-            intercept = round(intercept, 1)
-        changes: dict[str, Any] = {"intercept": intercept, "covariates": terms}
+        weighted = any(term.coefficient for term in model.covariates) or len(model.variant_table())
+        changes: dict[str, Any] = {}
+        # With no term, the intercept is the labels' mean. With a few, it may be a group's.
+        if self.few_labels and not weighted:
+            gaussian = model.family == "gaussian"
+            changes["intercept"] = (
+                _rounded(model.intercept) if gaussian else round(model.intercept, 1)
+            )
+        elif self.target in self.few_labels and model.family != "gaussian":
+            changes["intercept"] = round(model.intercept, 2)
         if model.score_distribution:
             changes["score_distribution"] = model.score_distribution.rounded()
-        return with_variants(model.model_copy(update=changes), variants)
+        return self._terms.model(model.model_copy(update=changes), sd)
 
     def coefficients(self, table: pl.DataFrame) -> pl.DataFrame:
-        """`estimate` over `estimate_raw` is an SD, which says as much as an exact mean."""
         if not self.min_count:
             return table
         digits = 2 if self.target in self.few_unlabelled else 3
-        table = table.with_columns(pl.col("estimate").round_sig_figs(digits))
+        table = table.with_columns(self._terms.estimates(table, digits))
         # That there are intervals at all shows that there are 10 cases.
         return _blanked(table, INTERVAL_COLUMNS if self.target in self.few_labels else [])
+
+    def _few_carriers(self, verdicts: pl.DataFrame, population: str) -> pl.Series:
+        called = (verdicts[f"call_rate_{population}"] * self.sizes[population]).round()
+        frequency = verdicts[f"frequency_{population}"]
+        return pl.Series(few_carriers(frequency.to_numpy(), called.to_numpy(), self.min_count))
 
     def variants(self, verdicts: pl.DataFrame) -> pl.DataFrame:
         for name, size in self.sizes.items():
             frequency, rate = verdicts[f"frequency_{name}"], verdicts[f"call_rate_{name}"]
             called, decimals = (rate * size).round(), self._decimals(name)
-            few = pl.Series(few_carriers(frequency.to_numpy(), called.to_numpy(), self.min_count))
+            few = self._few_carriers(verdicts, name)
             few_calls = is_small(called, self.min_count) | is_small(size - called, self.min_count)
             rough = few_calls | (name in self.few_unlabelled)
             if self.min_count:
-                frequency = frequency.round(decimals).zip_with(rough, frequency.round(3))
+                frequency = frequency.round(decimals).zip_with(rough, frequency)
                 rate = rate.round(decimals).zip_with(rough, rate)
             quoted = verdicts["detail"].str.contains(rf"^(r = )?-?\d.* in {pl.escape_regex(name)}")
             verdicts = verdicts.with_columns(
@@ -336,7 +394,8 @@ class Masking:
         kept = [CELLS_IN_A_NOTE.sub("the values given in logs/", note) for note in kept]
         return [PEOPLE_IN_A_NOTE.sub(roughly, note) for note in kept] + [
             f"{name} has fewer than {self.min_count} labels, cases or controls. Figures and notes "
-            "that would tell how many are rounded or left out."
+            "that would tell how many are rounded or left out. The study's owner has them in the "
+            "output's folder unmasked/."
             for name in sorted(self.few_labels)
         ]
 

@@ -39,6 +39,8 @@ class Results:
     tables: dict[str, pl.DataFrame]  # the characteristics, and those of `assess`
     unadjusted: str = ""  # why ancestry may explain what the variants add, or nothing
     masked: bool = False  # whether small counts are hidden: not in the owner's copy
+    # Never shown. It is judged by, so that masking cannot change which model is chosen.
+    exact_metrics: pl.DataFrame | None = None
 
     @property
     def primary(self) -> str:
@@ -46,7 +48,8 @@ class Results:
 
     @property
     def best(self) -> str:
-        return self.primary if self.metrics is None else best_method(self.metrics)
+        metrics = self.metrics if self.exact_metrics is None else self.exact_metrics
+        return self.primary if metrics is None else best_method(metrics)
 
     @property
     def borrower(self) -> Borrowing | None:

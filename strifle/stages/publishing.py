@@ -49,7 +49,8 @@ class Publishing(Stage):
     min_count: int = taken(lambda config: config.report.min_count)
 
     def summary(self, inputs: Files) -> "Summary":
-        return Summary(Masking(self.min_count, inputs.read_table("flow")))
+        beside = {n: inputs.read_table(n) for n in ("characteristics", "verdicts") if n in inputs}
+        return Summary(Masking(self.min_count, inputs.read_table("flow"), **beside))
 
 
 @dataclass(frozen=True)

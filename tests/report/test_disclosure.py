@@ -5,6 +5,7 @@ import json
 import math
 import re
 from fractions import Fraction
+from itertools import product
 from unittest import mock
 
 import numpy as np
@@ -13,14 +14,19 @@ import pytest
 from scipy.special import expit
 
 from strifle import load_model, score
+from strifle.cohort.subgroups import levels
 from strifle.errors import collected_notes
+from strifle.evaluation.characteristics import characteristics
+from strifle.report.masking import Masking
 from tests.genotype_files import write_bed
 from tests.studies import read_tsv, strifle, write_config
 
 LEAST = 11
 SCARCE = ["cases", "controls", "unlabelled", ""]
+COLUMNS = ["site", "region", "sex"]
+KINDS = ["censored", "unlabelled", "control", "case"]
 SETTINGS = {
-    "cohort": {"exclude": "withdrawn.txt"},
+    "cohort": {"exclude": "withdrawn.txt", "missing": {"age": [999]}},
     "predictors": {"columns": ["age", "sex", "site", "psa", "stent"]},
     "surrogates": {"codes": "codes.csv", "columns": ["ward"]},
     "events": [{"path": "events.csv"}],
@@ -32,7 +38,7 @@ SETTINGS = {
     "report": {"min_count": LEAST},
 }
 # Each is in the cells of too few people.
-PRIVATE = ["hospice", "ward 9", "E11.641", "mother of p0007", "'999'", "1234.5"]
+PRIVATE = ["hospice", "ward 9", "E11.641", "mother of p0007", "1234.5"]
 
 
 def write_study(folder, seed):
@@ -258,6 +264,12 @@ def test_no_masked_count_can_be_worked_out(tmp_path, seed):
     }
     assert not recovered, "\n".join(sorted(recovered))
 
+    exact = read_tsv(tmp_path / "results/unmasked/cohort.tsv").filter(population="AFR")
+    assert exact["cases"][-1] == people.filter(ancestry="AFR")["t2d"].sum()
+    assert "hospice" in (tmp_path / "results/unmasked/subgroups.tsv").read_text() or (
+        (people["site"] == "hospice").sum() == 1
+    )
+
     # What rests on enough people is still there, and the models still score everyone.
     assert "E11.9" in texts["matched_codes.tsv"]
     model = load_model(summary / "models/stack_plus.json")
@@ -265,3 +277,74 @@ def test_no_masked_count_can_be_worked_out(tmp_path, seed):
     with collected_notes():
         scores = score(model, tmp_path / "cohort.csv", tmp_path / "genotypes.bed").people
     assert scores["risk"].is_between(0, 1).sum() == len(people)
+
+
+def people_of_sites(seed):
+    """Sites lie within regions. Any site, and its censored, its labels or its cases, may be few."""
+    rng = np.random.default_rng(seed)
+    rows = []
+    for site, region in zip("abcdef", "nnnssw", strict=True):
+        sizes = rng.choice([0, 1, 6, 14, 40], 4, p=[0.1, 0.05, 0.05, 0.3, 0.5])
+        sizes = sizes * [rng.random() < 0.5 and seed % 2, 1, 1, 1]
+        if site != "a" and rng.random() < 0.15:
+            sizes = rng.permutation([0, 0, 0, rng.integers(1, LEAST)]) * [seed % 2, 1, 1, 1]
+        kinds = np.repeat(KINDS, sizes)
+        rows += [(site, region, str(rng.choice(["f", "m"])), str(kind)) for kind in kinds]
+    return pl.DataFrame(rows, [*COLUMNS, "kind"], orient="row")
+
+
+def shown_counts(people):
+    """Each count that the three tables show or hide, and whom it counts."""
+    uncensored = pl.col("kind") != "censored"
+    totals = {
+        "people": uncensored,
+        "labels": pl.col("kind").is_in(["control", "case"]),
+        "cases": pl.col("kind") == "case",
+    }
+    everyone = totals | {"people": pl.col("kind").is_not_null()}
+    flow = people.select(**{total: who.sum().cast(pl.Int64) for total, who in everyone.items()})
+    flow = flow.with_columns(population=pl.lit("AFR"), people_lost=0, labels_lost=0)
+    subgroups = pl.concat(
+        people.filter(uncensored)
+        .group_by(subgroup=pl.lit(name), level=name, maintain_order=True)
+        .agg(**{total: who.sum().cast(pl.Int64) for total, who in totals.items()})
+        for name in COLUMNS
+    ).with_columns(enough_labels=False, estimated_cases=0.0)
+    described = characteristics(people[COLUMNS], pl.Series(["AFR"] * len(people)), ["AFR"], LEAST)
+    masking = Masking(LEAST, flow, described)
+    for total, who in everyone.items():
+        yield masking.flow(flow)[total][0], who
+    for row in masking.characteristics(described).to_dicts():
+        yield row["people"], pl.col(row["characteristic"]) == row["level"]
+    for row in masking.subgroups(subgroups).to_dicts():
+        assert row["people"].isdigit() or "0" not in (row["labels"], row["cases"])
+        for total, who in totals.items():
+            yield row[total], who & (pl.col(row["subgroup"]) == row["level"])
+
+
+def small_groups_given_away(seed):
+    """A count follows from others if it is a linear function of them, whatever the people are."""
+    people = people_of_sites(seed)
+    people = people.with_columns(levels(people[name], LEAST).cast(pl.String) for name in COLUMNS)
+    cells = list(shown_counts(people))
+    shown = [who for text, who in cells if text.isdigit()]
+    possible = people.select("site", "region").unique()
+    for name in ("sex", "kind"):
+        possible = possible.join(people.select(name).unique(), how="cross")
+    possible = possible.join(people.group_by(people.columns).len(), people.columns, "left")
+    sizes = possible["len"].fill_null(0).to_numpy()
+    kinds = [[kind] for kind in KINDS] + [KINDS[2:], KINDS[1:], KINDS]
+    kinds = [possible["kind"].is_in(own).to_numpy() for own in kinds]
+    groups = [(possible[n] == level).to_numpy() for n in COLUMNS for level in possible[n].unique()]
+    wanted = [who & kind for who, kind in product([*groups, True], kinds)]
+    wanted = np.array([who for who in wanted if small(sizes @ who)], float).reshape(-1, len(sizes))
+    known = possible.select(who.alias(str(i)) for i, who in enumerate(shown)).to_numpy()
+    assert (sizes @ known).tolist() == [int(text) for text, _ in cells if text.isdigit()]
+    missed = known @ np.linalg.lstsq(known.astype(float), wanted.T)[0] - wanted.T
+    return int((np.abs(missed).max(axis=0) < 1e-6).sum()), len(shown) / len(cells)
+
+
+def test_no_sum_of_three_tables_counts_gives_a_small_group():
+    given_away, shown = zip(*map(small_groups_given_away, range(50)), strict=True)
+    assert not any(given_away)
+    assert np.mean(shown) > 0.5

@@ -51,6 +51,21 @@ def test_no_sum_or_difference_of_the_cohorts_counts_gives_a_small_group(groups):
             assert np.linalg.matrix_rank([*known, wanted]) > np.linalg.matrix_rank(known)
 
 
+@pytest.mark.parametrize("lost", [(1, 0, 0), (0, 1, 0), (0, 0, 1), (2, 1, 1)])
+def test_the_cohort_reads_the_same_whoever_the_few_lost_people_are(lost):
+    flow = flow_of([lost, (500, 60, 30)])
+    assert Masking(LEAST, flow).flow(flow).drop("population").rows() == [
+        ("masked", "masked", "masked", None, None),
+        ("590", "90", "30", "masked", "masked"),
+    ]
+
+
+@pytest.mark.parametrize("left", [(400, 5, 0), (400, 0, 5), (400, 3, 2)])
+def test_a_few_labels_read_the_same_whatever_they_are(left):
+    flow = flow_of([left])
+    assert Masking(LEAST, flow).flow(flow).row(0)[1:4] == ("405", "<11", "<11")
+
+
 def test_large_counts_and_the_figures_that_rest_on_them_are_left():
     flow = flow_of([(40, 20, 11), (500, 60, 30)])
     metrics = pl.DataFrame({"method": "sup", "auc": 0.712345, "mean_observed": 1 / 3})

@@ -79,7 +79,7 @@ CHANGES = [
     ({"evaluation": {"folds": 4}}, EVALUATE),
     (
         {"evaluation": {"subgroups": ["sex"]}},
-        REPORT | {"extract_subgroups", "assess", "characteristics"},
+        MODELS | {"extract_subgroups", "assess", "characteristics"},
     ),
     ({"report": {"coefficient_threshold": 0.3}}, REPORT),
     ({"report": {"min_count": 11}}, FILTER | TRANSFORM | {"characteristics"}),

@@ -127,10 +127,10 @@ def _results(
 ) -> Results:
     """Write the tables that `paths` names, and gather all that the report may speak of."""
 
-    def shown(name: str, content: Any) -> Any:
+    def shown(name: str, content: Any, *context: Any) -> Any:
         if name in paths:
-            return summary.write(paths[name], content)
-        return summary.masked(name, content)
+            return summary.write(paths[name], content, *context)
+        return summary.masked(name, content, *context)
 
     masking = summary.masking
     people = inputs.read_table("people")
@@ -139,14 +139,17 @@ def _results(
         shown("variants.tsv", verdicts.drop("row"))
     if "matched_codes.tsv" in paths:
         shown("matched_codes.tsv", inputs.read_table("matched_codes"))
-    metrics = phenotyping = discovered = None
+    exact = metrics = phenotyping = discovered = None
     if inputs["metrics"]:
-        metrics = shown("metrics.tsv", read_metrics(inputs.one("metrics")))
+        exact = read_metrics(inputs.one("metrics"))
+        metrics = shown("metrics.tsv", exact)
         phenotyping = shown("phenotyping.json", inputs.read_json("phenotyping"))
     if inputs["discovered"]:
         discovered = shown("discovered_codes.tsv", inputs.read_table("discovered"))
-    tables = {name: shown(f"{name}.tsv", table) for name, table in tables.items()}
-    code_rule = tables.pop("code_rule", pl.DataFrame())
+    code_rule = pl.DataFrame()
+    if "code_rule" in tables:
+        code_rule = shown("code_rule.tsv", tables["code_rule"], config.anchors)
+    tables = {n: shown(f"{n}.tsv", table) for n, table in tables.items() if n != "code_rule"}
     evaluated = was_evaluated(inputs)
     effective = effective_labels(people) if "chance" in people else {}
     notes = [line for path in inputs["notes"] for line in json.loads(path.read_bytes())]
@@ -177,5 +180,6 @@ def _results(
         provenance=masking.provenance(inputs.read_json("provenance"), config.cohort.exclude),
         notes=shown("notes.txt", list(dict.fromkeys(notes))),
         tables=tables,
+        exact_metrics=exact if evaluated else None,
         masked=masking.min_count > 0,
     )
