@@ -28,7 +28,7 @@ from tests.studies import (
 PRIORS = {"extract_priors", "standardize_priors", "prior_table"}
 ANCHOR = {"code_rule_table", "phenotypes"}
 SCREEN = {"scan_phenotype", "scan_genotypes", "choose_variants"}
-OPTIONAL = PRIORS | ANCHOR | SCREEN | {"principal_components", "extract_timeline"}
+OPTIONAL = PRIORS | ANCHOR | SCREEN | {"extract_timeline"}
 OPTIONAL |= {"discover_codes", "extract_subgroups"}
 RULES = {rule for rules in STAGES.values() for rule in rules} - OPTIONAL
 REPORT = {"draw_report", "report"}
@@ -82,7 +82,10 @@ CHANGES = [
         MODELS | {"extract_subgroups", "assess", "characteristics"},
     ),
     ({"report": {"coefficient_threshold": 0.3}}, REPORT),
-    ({"report": {"min_count": 11}}, FILTER | TRANSFORM | {"characteristics"}),
+    (
+        {"report": {"min_count": 11}},
+        FILTER | TRANSFORM | {"characteristics", "principal_components"},
+    ),
     ({"simulation": {"replicates": 3}}, set()),
 ]
 on_finished = pytest.mark.xdist_group("finished")
