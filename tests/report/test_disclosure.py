@@ -27,6 +27,7 @@ COLUMNS = ["site", "region", "sex"]
 KINDS = ["censored", "unlabelled", "control", "case"]
 SETTINGS = {
     "cohort": {"exclude": "withdrawn.txt", "missing": {"age": [999]}},
+    "outcome": {"random_sample": True},
     "predictors": {"columns": ["age", "sex", "site", "psa", "stent"]},
     "surrogates": {"codes": "codes.csv", "columns": ["ward"]},
     "events": [{"path": "events.csv"}],
