@@ -11,7 +11,7 @@ _ROWS_A_LINE = 5_000_000
 
 
 def read_databases(config: Config, refresh: bool = False) -> None:
-    if not config.databases:
+    if not (config.databases or (config.output / "database").exists()):
         return
     logged: dict[str, int] = {}
     with run_lock(config.output) as lock, console.status("Asking the database") as status:

@@ -18,6 +18,11 @@ from strifle.glm import cv_fit
 from strifle.preprocessing.encoding import encode, learn_codings
 
 MOST_WEIGHT = 20
+_MOST_UNREPRESENTED = 0.1
+_SHORTEN = (
+    "Shorten timeline.horizon, move the index date back or, if the records last longer than they "
+    "show, set timeline.end."
+)
 _LEAST_CENSORED, _MOST_PEOPLE, _ROUNDS, _DAYS = 20, 50_000, 4, 25
 
 
@@ -42,10 +47,7 @@ def censoring_weights(
     time = np.minimum(follow_up.needed, follow_up.observed)
     for name, rows in groups.items():
         if (censored | follow_up.has_onset | follow_up.died)[rows].all():
-            raise InputError(
-                f"Nobody in {name} is followed to the horizon. Shorten timeline.horizon, move the "
-                "index date back or, if the records last longer than they show, set timeline.end."
-            )
+            raise InputError(f"Nobody in {name} is followed to the horizon. {_SHORTEN}")
     if not censored.any():
         return np.ones(len(time))
     with collected_notes():  # the transform gives them
@@ -58,12 +60,16 @@ def censoring_weights(
         days = np.outer((np.arange(_DAYS) + 0.5) / _DAYS, follow_up.needed[cases]).astype(int)
         remaining[cases] = np.exp(-before[days] * risk[cases]).mean(axis=0)
     known = ~censored | undated_cases
-    if bounded := int((known & (remaining < 1 / MOST_WEIGHT)).sum()):
-        note(
-            f"The censoring weights of {people(bounded)} were capped at {MOST_WEIGHT}. So few like "
-            "them reach the horizon that their risk may be overstated: consider a shorter one."
-        )
-    return np.where(known, 1 / np.maximum(remaining, 1 / MOST_WEIGHT), 0)
+    weights = np.where(known, 1 / np.maximum(remaining, 1 / MOST_WEIGHT), 0)
+    capped = known & (remaining < 1 / MOST_WEIGHT)
+    for name, rows in groups.items():
+        # The share of the people for whom nobody is left to stand, if the weights are capped.
+        unrepresented = np.mean(1 - np.minimum(MOST_WEIGHT * remaining[rows], 1))
+        if unrepresented > _MOST_UNREPRESENTED:
+            raise InputError(f"Too few in {name} are followed to the horizon. {_SHORTEN}")
+    if capped.any():
+        note(f"The censoring weights of {people(int(capped.sum()))} were capped at {MOST_WEIGHT}.")
+    return weights
 
 
 def note_follow_up(
@@ -79,15 +85,15 @@ def note_follow_up(
             f"{', '.join(counts)}. They are not controls. The others are weighted by the inverse "
             "of their probability of remaining."
         )
-    if any_death:
+    if follow_up.died.any():
         note(
             f"Death is a competing event: {people(int(follow_up.died.sum()))} died within the "
             "horizon with no sign of the disease, and count as not getting it."
         )
-    elif follow_up.censored.any():
+    elif follow_up.censored.any() and not any_death:
         note(
-            "No death is recorded, so anyone who died counts as censored, which overstates the "
-            "risk where death is common. Name a column of such dates under timeline.death."
+            "No death is recorded, so anyone who died counts as censored, and the risk is that of "
+            "someone who lives to the horizon. timeline.death can name a column of such dates."
         )
 
 

@@ -14,8 +14,9 @@ from strifle.errors import InputError, listing, note, people, suggestion
 from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import code_rows
 from strifle.readers.events.dates import DateColumn, as_dates, known_days
+from strifle.readers.events.doubts import FEW
 from strifle.readers.events.history import DatedCounting, History, read_history
-from strifle.readers.events.options import Counting, anchor_feature
+from strifle.readers.events.options import Counting
 from strifle.readers.person_table import PersonTable
 from strifle.readers.table import Table, missing_column
 
@@ -68,7 +69,7 @@ def study_history(
     """`anchors` are names or globs of surrogates."""
     rows = code_rows(surrogates.codes, "surrogates.codes")
     if surrogates.discover:
-        rows += [(anchor_feature(code), code, "") for code in surrogates.discover.anchors]
+        rows += surrogates.discover.anchor_rows
     features, named = list(dict.fromkeys(row[0] for row in rows)), set[str]()
     for pattern in anchors:
         if not (names := named_by(pattern, features)):
@@ -79,7 +80,21 @@ def study_history(
             )
         named.update(names)
     anchor = [(code, vocabulary) for feature, code, vocabulary in rows if feature in named]
-    return read_history(anchor, predictors.codes, predictors.measurements, timeline.undated)
+    return read_history(
+        anchor, predictors.codes, predictors.measurements, timeline.undated, surrogates.descendants
+    )
+
+
+def study_counting(
+    surrogates: Counting,
+    predictors: options.Predictors,
+    anchors: Sequence[str],
+    timeline: options.Timeline | None,
+) -> Counting:
+    """All that is sought in the events, with or without a timeline."""
+    if timeline is None:
+        return surrogates
+    return dated(surrogates, study_history(surrogates, predictors, anchors, timeline))
 
 
 def dated(counting: Counting, history: History) -> DatedCounting:
@@ -89,7 +104,10 @@ def dated(counting: Counting, history: History) -> DatedCounting:
 
 def given_dates(cohort: options.Cohort, timeline: options.Timeline, ids: pl.Series) -> pl.DataFrame:
     """The IDs with their `index`, and with the `end` and `death` if the config gives those."""
-    opened = {PersonTable(one.path, one.sheet): one.id or cohort.id for one in cohort.path}
+    opened = {
+        PersonTable(one.path, one.sheet, ignore=one.ignore): one.id or cohort.id
+        for one in cohort.path
+    }
     # A review's file repeats the index dates of a few people.
     tables = sorted(opened, key=lambda table: round_columns(table) is not None)
     found = pl.DataFrame({"id": ids})
@@ -115,8 +133,10 @@ def read_dates(
     column = DateColumn(tables, name, layout)
     column.note_zone(cells)
     dates = column.parse(cells, strict)
-    unread = int((dates.is_null() & cells.text(name).is_not_null()).sum())
-    if unread > dates.count():
+    others = cells.text(name).filter(dates.is_null())
+    unread = others.count()
+    # A word says that there is no date. Digits are more likely a date in another layout.
+    if unread > dates.count() or others.str.contains(r"\d{2}").sum() > FEW * len(dates):
         column.parse(cells)
     if unread:
         note(f"Column {name!r} holds something other than a date for {people(unread)}.")

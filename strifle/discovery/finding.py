@@ -10,8 +10,9 @@ from strifle.arrays import Indices
 from strifle.discovery.rollup import Group, rolled_up
 from strifle.discovery.selection import LEAST_PEOPLE, select
 from strifle.errors import InputError, listing, note
+from strifle.readers.events.account import refuse_ambiguous
 from strifle.readers.events.code_list import CodeList, read_code_list
-from strifle.readers.events.options import Counting, EventFiles, anchor_feature
+from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.scanning import Scan
 from strifle.readers.events.streams import Meaning, format_of
 from strifle.readers.events.timeline import WITHIN, Windows
@@ -36,13 +37,15 @@ def discover(
     """The code list, and for each of its codes' names the rows of `people` who have it."""
     options = counting.discover
     assert options is not None
-    anchors = CodeList.of((anchor_feature(code), code, "") for code in options.anchors)
+    anchors = CodeList.of(options.anchor_rows)
     listed, mapped = read_code_list(counting.codes), read_code_list(options.map)
-    counts, meanings, groups = _counts(
-        events, counting, id_column, people["id"], anchors + listed + mapped, windows
+    codes = anchors + listed + mapped
+    counts, meanings, groups = code_counts(
+        events, counting, id_column, people["id"], codes, windows
     )
 
     first, end = len(anchors.entries), len(anchors.entries) + len(listed.entries)
+    refuse_ambiguous(codes, (m for meaning in meanings for m in meaning.matches if m.entry < first))
     entries = [{match.entry for match in meaning.matches} for meaning in meanings]
     marks = np.array([[i in own for own in entries] for i in range(first)])
     marked = counts @ marks.T.astype(np.float32) > 0
@@ -76,9 +79,11 @@ def discover(
 
     rows: list[Row] = []
     carriers, sample = {}, _sample(len(people))
-    for i, code in enumerate(entry.code for entry in anchors.entries):
+    for i, entry in enumerate(anchors.entries):
+        code = entry.code
         if any(mark and not m.excluded_by for mark, m in zip(marks[i], meanings, strict=True)):
-            rows.append((anchor_feature(code), code, "", code, int(marked[:, i].sum()), None))
+            feature = anchors.features[entry.feature]
+            rows.append((feature, code, entry.vocabulary, code, int(marked[:, i].sum()), None))
             carriers[code] = sample[marked[:, i]]
         elif not marks[i].any():
             note(f"The anchor {code!r} matched no event.")
@@ -97,25 +102,32 @@ def discover(
     return pl.DataFrame(rows, schema, orient="row"), carriers
 
 
-def note_predictors(
+def without_predictors(
     carriers: dict[str, Indices], codes: pl.DataFrame, predictors: pl.DataFrame
-) -> None:
-    """A predictor that is one of the surrogates makes the model look better than it is."""
+) -> pl.DataFrame:
+    """A predictor that is one of the surrogates would make the model look better than it is."""
     sample = _sample(len(predictors))
     flags = {c.name: (c.fill_null(0) != 0).to_numpy() for c in predictors if c.dtype.is_numeric()}
-    for code, name in codes["code", "name"].unique(maintain_order=True).rows():
+    same = {}
+    for code, name, strength in codes["code", "name", "strength"].rows():
         who, spellings = carriers[name], {_plain(code), _plain(name)}
         for column in predictors.columns:
             has, words = flags.get(column), column.replace(" ", "_").split("_")
             named = not spellings.isdisjoint(map(_plain, (column, "".join(words[1:]) or column)))
             shared = 0 if has is None else has[who].sum()
-            if named or (
-                has is not None and shared > 0.9 * (has[sample].sum() + len(who) - shared)
-            ):
-                note(
-                    f"The discovered code {name!r} seems to be the predictor {column!r} too. "
-                    "Drop the predictor, or else the code if it is known before the diagnosis."
+            alike = has is not None and shared > 0.9 * (has[sample].sum() + len(who) - shared)
+            is_anchor = strength is None
+            if alike and is_anchor:
+                raise InputError(
+                    f"The predictor {column!r} marks the same people as the anchor {name!r}, so "
+                    "the model would predict the disease from itself. Remove it from "
+                    "predictors.columns."
                 )
+            if (named or alike) and not is_anchor:
+                same[name] = column
+    for name, column in same.items():
+        note(f"The discovered code {name!r} is not counted, since it is the predictor {column!r}.")
+    return codes.filter(~pl.col("name").is_in(list(same)))
 
 
 def _plain(text: str) -> str:
@@ -126,7 +138,7 @@ def _sample(people: int) -> Indices:
     return np.linspace(0, people, min(people, _MOST_PEOPLE), endpoint=False).astype(np.intp)
 
 
-def _counts(
+def code_counts(
     events: Sequence[EventFiles],
     counting: Counting,
     id_column: str,
@@ -167,7 +179,8 @@ def _counts(
             )
             waiting.append((repeats, row[batch.person[keep]], kind))
         written = [meaning.written for meaning in scan.meanings][len(groups) :]
-        groups += rolled_up(written, files.path, counting.discover.anchors)
+        anchors = [code for _, code, _ in counting.discover.anchor_rows]
+        groups += rolled_up(written, files.path, anchors)
     return merged(), list(scan.meanings), groups
 
 

@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from strifle.readers.events.code_list import as_codes
-from strifle.readers.events.concepts import concept_ids, concept_pairs, vocabulary_parts
+import polars as pl
+
+from strifle.readers.events.concepts import ancestry, concept_parts
 from strifle.readers.events.vocabularies import code_key, could_be, family, vocabulary_name
 
 
@@ -66,7 +67,7 @@ def _category(code: str, vocabulary: str) -> Group | None:
 def _of_concepts(pairs: Sequence[tuple[int, int]], folder: Path) -> list[list[Group]]:
     used = {concept for pair in pairs for concept in pair}
     above: dict[int, set[int]] = defaultdict(set)
-    for ancestor, descendant in concept_pairs(folder, "concept_ancestor", used, side=1):
+    for ancestor, descendant in ancestry(folder, used, side=1):
         above[descendant].add(ancestor)
     concepts = _described(folder, used.union(*above.values()))
     titles = {(family(c.vocabulary), f"{c.code}*"): c.name for c in concepts.values()}
@@ -88,13 +89,13 @@ def _ingredients(among: Iterable[int], concepts: dict[int, _Concept]) -> list[in
 
 
 def _described(folder: Path, wanted: Collection[int]) -> dict[int, _Concept]:
-    found, columns = {}, ["vocabulary_id", "concept_code", "concept_name", "concept_class_id"]
-    for cells in vocabulary_parts(folder, "concept", ["concept_id", *columns[:2]], columns[2:]):
-        ids, frame = concept_ids(cells, "concept_id"), cells.frame
-        parts = [as_codes(frame.get_column(c, default=frame["concept_code"])) for c in columns]
-        keep = ids.is_in(list(wanted)) | (
-            parts[0].str.starts_with("ICD") & (parts[1].str.len_chars() == 3)
-        )
-        for concept, *described in zip(*(part.filter(keep) for part in (ids, *parts)), strict=True):
-            found[concept] = _Concept(*described)
+    is_category = pl.col("vocabulary").str.starts_with("ICD") & (
+        pl.col("code").str.len_chars() == 3
+    )
+    found = {}
+    for part in concept_parts(folder, ["concept_name", "concept_class_id"]):
+        for concept, vocabulary, code, name, kind in part.filter(
+            pl.col("id").is_in(wanted) | is_category
+        ).rows():
+            found[concept] = _Concept(vocabulary, code, name or code, kind or "")
     return found

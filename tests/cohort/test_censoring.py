@@ -64,3 +64,6 @@ def test_they_are_those_of_a_cox_model(tmp_path):
 def test_a_horizon_that_nobody_reaches_is_refused():
     with refused("Nobody in a is followed to the horizon", "timeline.horizon"):
         weights_of(follow_up([30, 60, 99], onset=[10, None, None]))
+    with refused("Too few in a are followed", "timeline.horizon"):
+        weights_of(follow_up([30] * 97 + [100] * 3))
+    assert weights_of(follow_up([30] * 94 + [100] * 6)).sum() == pytest.approx(100)

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from scipy import sparse
 
-from strifle.discovery.finding import discover, note_predictors
+from strifle.discovery.finding import discover, without_predictors
 from strifle.discovery.selection import associations
 from strifle.errors import collected_notes
 from strifle.readers.events.code_list import CodeList
@@ -87,7 +87,11 @@ def test_a_predictor_that_is_a_discovered_code_is_named(events):
         {"ckd": kidneys, "on_metformin": CARE, "age": CARE, "ill": SICK * 0.0}
     )
     with collected_notes() as notes:
-        note_predictors(carriers, table, predictors)
+        kept = without_predictors(carriers, table, predictors)
+    assert set(kept["code"]) == {"E11*", "long ago"}
+    coded = pl.DataFrame({"dm": np.isin(np.arange(N), carriers["E11*"]) * 1.0})
+    with refused("'dm' marks the same people as the anchor"):
+        without_predictors(carriers, table, coded)
     assert sorted(note.split("'")[3] for note in notes) == ["ckd", "on_metformin"]
 
 

@@ -43,10 +43,19 @@ def test_each_vocabulary_has_its_rules(tmp_path, listed, right, wrong):
     assert coded(tmp_path, listed, right, wrong)[0] == [1, 0, 0]
 
 
-def test_doubtful_matches_are_named(tmp_path):
-    assert "'CPT4', 'ICD9CM'" in coded(tmp_path, "250*,", "250.00,ICD9CM", "25000,CPT4")[1]
-    assert "several" not in coded(tmp_path, "E11*,", "E119,ICD10CM", "E119,ICD10")[1]
-    assert "letter case" in coded(tmp_path, "f3*,", "f31..,", "F31..,")[1]
+def test_doubtful_matches_are_refused(tmp_path):
+    with refused("'CPT4', 'ICD9CM'", "column vocabulary"):
+        coded(tmp_path, "250*,", "250.00,ICD9CM", "25000,CPT4")
+    for system in ("Read", "", "GP"):
+        with refused("several vocabularies"):
+            coded(tmp_path, "E11*,", "E11.9,", f"E112.,{system}")
+    assert coded(tmp_path, "E11*,", "E119,ICD10CM", "E119,ICD10", "E11.9,HES")[0] == [1, 1, 1]
+    with refused("letter case"):
+        coded(tmp_path, "f3*,", "f31..,", "F31..,")
+    with refused("'LIONC'", "'LOINC'"):
+        coded(tmp_path, "4548-4,LIONC\nf,I10,", "4548,LOINC", "I10,ICD10")
+    with refused("write E11*"):
+        coded(tmp_path, "I10,\ng,E11,", "E11.9,", "I10,")
     for name in ("SNOMD", "Concepts"):
         with refused(f"{name.upper()!r}", "'SNOMED'"):
             coded(tmp_path, f"44054006,{name}", "44054006,SNOMED")
@@ -92,7 +101,8 @@ def test_omop_mappings_and_drug_names(tmp_path):
     counts, notes = count(tmp_path, STARTER, files)
     assert (counts["t2d_diagnosis"], counts["sulfonylurea"]) == ([1, 1, 0], [0, 0, 1])
     assert "maps to" in notes
-    assert "could not tell their vocabulary" in count(tmp_path, STARTER, files, exclude="ICD*")[1]
+    with refused("cannot tell their vocabulary"):
+        count(tmp_path, STARTER, files, exclude="ICD*")
 
 
 @pytest.mark.parametrize(

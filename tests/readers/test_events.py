@@ -222,4 +222,4 @@ def test_the_starter_code_list_finds_hba1c_tests(public_data, tmp_path):
     files, ids = {"format": "omop", "path": public_data / "omop/synthea"}, map(str, range(1, 29))
     ids = list(ids)
     by_concept = count(tmp_path, "feature,code\nhba1c,3004410\n", files, ids)[0]["hba1c"]
-    assert count(tmp_path, STARTER, files, ids)[0]["hba1c"] == by_concept
+    assert count(tmp_path, STARTER, files, ids, descendants=False)[0]["hba1c"] == by_concept

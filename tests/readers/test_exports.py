@@ -57,7 +57,7 @@ def test_respelled_codes_count_as_the_plain_ones(tmp_path_factory, events, vocab
         folder, LISTED, table(folder, text, vocabulary=vocabulary and "v"), total=True
     )
     assert counts == {name: [expected[who, name] for who in "123"] for name in counts}
-    assert "did not count" not in notes
+    assert "have a listed code" not in notes
 
 
 @pytest.mark.parametrize(
@@ -81,10 +81,14 @@ def test_only_the_code_itself_is_taken(tmp_path, listed, right, wrong):
 
 
 def test_a_listed_code_that_did_not_count_is_reported(tmp_path):
-    assert "among other text" in coded(tmp_path, "E11*,", "E119,", "dx_E119,")[1]
-    assert "among other text" in coded(tmp_path, "E11*,ICD10", "E119,10", "<b>E119</b>,10")[1]
-    assert "'Dx'" in coded(tmp_path, "E11*,ICD10*", "E119,ICD10", "E119,Dx")[1]
-    assert "did not count" not in coded(tmp_path, "250*,ICD9*", "2500,ICD9", "25000,CPT4")[1]
+    with refused("among other text"):
+        coded(tmp_path, "E11*,", "E119,", "dx_E119,")
+    with refused("among other text"):
+        coded(tmp_path, "E11*,ICD10", "E119,10", "<b>E119</b>,10")
+    for other in ("Dx", "ICD10CM"):
+        with refused(repr(other), "surrogates.exclude"):
+            coded(tmp_path, "E11*,ICD10", "E119,ICD10", f"E119,{other}")
+    assert "listed code" not in coded(tmp_path, "250*,ICD9*", "2500,ICD9", "25000,CPT4")[1]
 
 
 @pytest.mark.parametrize(
@@ -94,7 +98,7 @@ def test_a_listed_code_that_did_not_count_is_reported(tmp_path):
         ("01882,", "1882,", "'1882'"),
         ("E11.65,", "E116,", "'E116'"),
         ("metformin,", "Metformin 500mg,", "'Metformin 500mg'"),
-        ("E11*,ICD10*", "E119,2", "vocabulary has the value '2'"),
+        ("E11*,ICD10*", "E119,Read", "vocabulary has the value 'Read'"),
     ],
 )
 def test_the_nearest_event_is_shown(tmp_path, listed, event, shown):
@@ -118,7 +122,9 @@ def test_a_column_of_counts(tmp_path):
         "total_events": [16, 0, 0],
     }
     assert count(tmp_path, codes, files, count="days")[0] == {"f": [2, 0, 0]}
-    assert "'n', but each row counts as one" in count(tmp_path, codes, table(tmp_path, text))[1]
+    with refused("the column 'n'", "count: 1"):
+        count(tmp_path, codes, table(tmp_path, text))
+    assert count(tmp_path, codes, table(tmp_path, text, count=1))[0] == {"f": [2, 1, 0]}
     for bad in ("-1", "1.5", "", "<11"):
         with refused("'n', row 2"):
             count(tmp_path, codes, table(tmp_path, f"id,code,n\n1,a,{bad}\n", count="n"))
@@ -167,6 +173,21 @@ def test_a_placeholder_is_no_date(tmp_path, day):
         assert (counts["f"], "placeholder" in notes) == ([0, 1, 1], True)
 
 
-def test_a_pile_of_events_on_day_zero_is_reported(tmp_path):
+def test_a_pile_of_events_on_day_zero_is_refused(tmp_path):
     files = table(tmp_path, "id,code,d\n" + "1,a,1970-01-01\n" * 5 + "2,a,2001-01-01\n", date="d")
-    assert "date of 0" in count(tmp_path, "feature,code\nf,a\n", files, until="2020-01-01")[1]
+    with refused("date of 0"):
+        count(tmp_path, "feature,code\nf,a\n", files, until="2020-01-01")
+
+
+def test_a_window_is_refused_if_most_events_have_no_date(tmp_path):
+    files = table(tmp_path, "id,code,d\n1,a,\n1,a,\n2,a,2001-01-01\n", date="d")
+    with refused("67% of the events have no date"):
+        count(tmp_path, "feature,code\nf,a\n", files, until="2020-01-01")
+
+
+def test_an_exclusion_holds_with_no_column_of_vocabularies_and_is_not_misspelt(tmp_path):
+    files = table(tmp_path, "id,code,v\n1,E11.9,ICD10\n2,a,LOINC\n")
+    codes = "feature,code\nf,a\nf,E11*\n"
+    assert count(tmp_path, codes, files, exclude="ICD*")[0] == {"f": [0, 1, 0]}
+    with refused("'LIONC'", "'LOINC'"):
+        count(tmp_path, codes, files | {"vocabulary": "v"}, exclude="LIONC")

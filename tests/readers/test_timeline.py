@@ -138,6 +138,8 @@ def test_mixed_units_are_refused_or_converted(tmp_path_factory, form):
     records, notes = read(tmp_path_factory.mktemp("e"), form, [*rows, (3, 8, 1, 2.0, "g")], history)
     assert records.predictors["lab"].to_list() == [90, 80, None]
     assert "were left out, since their unit has" in notes
+    with refused("40% of its values", "factor of 0"):
+        read(tmp_path_factory.mktemp("e"), form, rows + [(3, 8, 1, 2.0, "g")] * 2, history)
 
 
 @pytest.mark.parametrize("form", ["table", "sqlite"])
@@ -157,6 +159,10 @@ def test_results_at_an_assays_limit_or_in_words(tmp_path_factory, form, value):
 @pytest.mark.parametrize("when", [None, (date(1900, 1, 1) - START).days])
 def test_undated_events_are_refused_unless_they_are_to_be_omitted(tmp_path_factory, form, when):
     rows = [(1, 5, 1, None, None), (1, 5, when, None, None)]
+    if form == "meds" and when is None:  # a static fact, which starts nobody's record
+        records = read(tmp_path_factory.mktemp("e"), form, rows)[0]
+        assert (records.predictors["drug"][0], records.dates["start"][0]) == (2, day(1))
+        return
     with refused("every event needs a real date", "timeline.undated"):
         read(tmp_path_factory.mktemp("e"), form, rows)
     omitting = HISTORY.model_copy(update={"undated": "omit"})

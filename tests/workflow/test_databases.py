@@ -1,8 +1,8 @@
 """Databases give the counts that files do, and give away no password and no other person."""
 
 import base64
-import json
 import re
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -23,6 +23,7 @@ from sqlalchemy.dialects import mssql, mysql, oracle
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from strifle.cli.check import check_study, show_check
+from strifle.cohort.assembly import included_ids
 from strifle.config import config_from
 from strifle.errors import collected_notes
 from strifle.readers.database import connection, queries
@@ -252,10 +253,9 @@ def test_the_vocabulary_may_have_a_schema_of_its_own(load, tmp_path, capsys, kin
     events = {"format": "omop", **load(kind, EVENTS)}
     load(kind, VOCABULARY, "vocab")
     config = study(tmp_path, events, METFORMIN)
-    assert re.search(
-        "(?s)vocabulary_schema.*not in the vocabulary.*'10'", check_says(tmp_path, capsys)
-    )
-    with refused("No code", "vocabulary_schema"):
+    with refused("concept_ancestor", "vocabulary_schema"):
+        check_says(tmp_path, capsys)
+    with refused("concept_ancestor", "vocabulary_schema"):
         counted(config)
 
     config = study(tmp_path, events | {"vocabulary_schema": "vocab"}, METFORMIN)
@@ -286,7 +286,6 @@ def test_check_and_a_run_name_the_codes_that_cannot_be_resolved(load, tmp_path, 
     config = study(tmp_path, {"format": "omop", **load(kind, tables)}, codes)
     for said in (check_says(tmp_path, capsys), "\n".join(counted(config)[1])):
         assert re.findall("that very code: (.*)", said) == ["'999', 'Z99.9'."]
-        assert re.findall("without their descendants: (.*)", said) == ["'20', 'drug*'."]
 
 
 # Tables of every kind, and those that are closed
@@ -466,8 +465,9 @@ def test_only_the_studys_people_are_kept_however_many(
         study(tmp_path, {"format": "omop", **load(one, TABLES)}, f"{METFORMIN}t2d,E11*\n")
         for one in ("files", kind)
     )
-    assert counted(database)[0].equals(counted(files)[0])
-    assert counted(database)[1] == counted(files)[1]
+    expected, found = counted(files), counted(database)
+    assert found[0].equals(expected[0])
+    assert found[1] == expected[1]
     for table in EVENTS:
         assert set(stored(database.events[0], table)["person_id"]) <= set(STUDIED)
 
@@ -499,13 +499,14 @@ def test_of_those_left_out_the_cohorts_snapshots_hold_what_the_flow_counts(hospi
     take_snapshots(config)
     ages, cohort = map(stored, config.cohort.path)
     assert set(ages["person_id"]) == set(STUDIED) - {2}
-    others = cohort.filter(~pl.col("person_id").is_in(ages["person_id"].implode()))
+    others = cohort.filter(~pl.col("person_id").is_in(ages["person_id"].cast(pl.String).implode()))
     assert others.count().row(0, named=True) == {
         "person_id": 151,
         "ancestry": 151,
         "sex": 0,
         "t2d": 0,
     }
+    assert "2" not in cohort["person_id"]
     found = check_study(config).cohort
     assert found.people.equals(files.people)
     assert found.predictors.equals(files.predictors)
@@ -541,20 +542,61 @@ def test_another_population_column_is_read_afresh_for_everyone(hospital, tmp_pat
     assert len(check_study(config).cohort.people) == PEOPLE
 
 
-def test_a_snapshot_that_may_hold_anyone_is_cut_down_and_loses_its_origin(load, tmp_path):
-    events = load("sqlite", TABLES) | {"table": "drug_exposure", "code": "drug_concept_id"}
-    everyone = TABLES["cohort"].with_columns(pl.col("ancestry").replace("other", "EUR"))
-    config = study(tmp_path, events, METFORMIN, everyone)
-    take_snapshots(config)
-    folder = config.events[0].path
-    record = json.loads((folder / "_read.json").read_text())
-    old = {"origin": "secret", "time": "2020-01-01 00:00 UTC", "digest": record["digest"]}
-    (folder / "_read.json").write_text(json.dumps(old))
-    STUDIED.cast(pl.String).to_frame("id").write_parquet(folder / "_people")
-    assert take_snapshots(study(tmp_path, events, METFORMIN)) == []
-    assert set(stored(config.events[0])["person_id"]) <= set(STUDIED)
-    record = json.loads((folder / "_read.json").read_text())
-    assert (record["origin"], record["time"]) == (config.events[0].origin, old["time"])
+def cells_under(folder):
+    frames = [pl.read_parquet(p) for p in folder.rglob("*") if p.is_file() and p.suffix != ".json"]
+    return {cell for frame in frames for column in frame for cell in column.cast(pl.String)}
+
+
+@pytest.fixture
+def clinic(load, tmp_path):
+    """A study whose cohort and events are both in a database, and whose IDs are words."""
+    people = TABLES["cohort"][:40].with_columns(
+        person_id=pl.format("mrn{}", "person_id"), name=pl.format("Ann {}", "person_id")
+    )
+    place = load("sqlite", {"people": people, "dx": people.select("person_id", code=pl.lit("A"))})
+    (tmp_path / "left.txt").write_text("id\n")
+
+    def clinic(**surrogates):
+        cohort = {"path": [place | {"table": "people"}], "exclude": "left.txt"}
+        events = place | {"table": "dx"}
+        return study(tmp_path, events, "feature,code\na,A\n", cohort=cohort, **surrogates)
+
+    return clinic
+
+
+@pytest.mark.parametrize("total", [False, True])
+def test_no_snapshot_keeps_someone_who_withdrew_until_they_return(clinic, tmp_path, total):
+    folder = tmp_path / "results/database"
+    take_snapshots(clinic())
+    for gone in (["mrn1"], ["mrn1", "mrn4"], ["mrn4", "mrn2"], []):  # mrn4 is of no population
+        (tmp_path / "left.txt").write_text("\n".join(["id", *gone]))
+        take_snapshots(config := clinic(total=total))
+        assert {"mrn1", "mrn2", "mrn4"} - cells_under(folder) == set(gone)
+        assert len(list(folder.iterdir())) == 2
+        assert len(included_ids(config.cohort)) == 30 - len({"mrn1", "mrn2"} & set(gone))
+
+
+def test_only_what_strifle_made_is_removed(clinic, tmp_path):
+    take_snapshots(config := clinic())
+    folder = tmp_path / "results/database"
+    own = [config.events[0].path / "rows/notes.txt", folder / "mine-0123abcd/part-0.parquet"]
+    for path in own:
+        path.parent.mkdir(exist_ok=True)
+        path.write_text("mine")
+    shutil.copytree(config.cohort.path[0].path, folder / ".killed-0123abcd.partial")
+    take_snapshots(study(tmp_path, [], "", codes=None))
+    assert sorted(path for path in folder.rglob("*") if path.is_file()) == own
+
+
+def test_a_snapshot_has_the_columns_that_the_study_uses(clinic, tmp_path):
+    folder = tmp_path / "results/database"
+    take_snapshots(clinic())
+    assert not {"Ann 1", "F"} & cells_under(folder)
+    config = clinic(columns="se*")
+    assert take_snapshots(config) == config.cohort.path
+    assert {"Ann 1", "F"} & cells_under(folder) == {"F"}
+    assert take_snapshots(clinic()) == []
+    assert "F" not in cells_under(folder)
 
 
 # Faults, and whole runs

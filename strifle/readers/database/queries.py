@@ -1,7 +1,7 @@
 """What is asked of a database. It filters and counts only where files would agree."""
 
 import re
-from collections.abc import Collection, Sequence, Set
+from collections.abc import Collection, Iterator, Sequence, Set
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from decimal import Decimal
@@ -15,56 +15,71 @@ from sqlalchemy.sql.expression import ColumnElement, TableClause
 from strifle.cohort.selection import named_by
 from strifle.errors import InputError, collected_notes, listing, note, suggestion
 from strifle.readers.database.connection import Database, UnreadableTable, connected
-from strifle.readers.database.snapshot import People, Progress, Snapshot, replacing
+from strifle.readers.database.people import People
+from strifle.readers.database.snapshot import Progress, Snapshot, as_frame, replacing
 from strifle.readers.events.code_list import CodeList, as_codes
-from strifle.readers.events.concepts import MAPS_TO, PAIRS
+from strifle.readers.events.concepts import MAPS_TO, MAPS_TO_VALUE, VOCABULARY
+from strifle.readers.events.copies import copied_sources
 from strifle.readers.events.dates import (
     DOUBTFUL_BEFORE,
     PLACEHOLDERS,
     PLACEHOLDERS_FROM,
     note_time_zone,
 )
-from strifle.readers.events.history import history_of, listed_codes, needs_values
+from strifle.readers.events.history import history_of, listed_codes, needs_values, sought_codes
 from strifle.readers.events.omop import (
+    OMOP_CODED,
     OMOP_EVENTS,
     OMOP_OBSERVATION,
     OMOP_VALUES,
-    OMOP_VOCABULARY,
+    OPERATOR,
     date_columns,
-    listed_ids,
+    key_columns,
     needed_tables,
-    sought_codes,
 )
+from strifle.readers.events.omop_codes import listed_ids
 from strifle.readers.events.options import REPEATS, Counting, EventFiles
 from strifle.readers.events.streams import Meaning, Stream, format_of
-from strifle.readers.events.table import names_counts, note_unused_counts, value_columns
+from strifle.readers.events.table import (
+    holding_counts,
+    names_counts,
+    refuse_unnamed_counts,
+    value_columns,
+)
 from strifle.readers.events.vocabularies import code_key
+from strifle.readers.table import name_key
 
 Column = ColumnElement[Any]
+Bearing = tuple[list[Any], Any]
 # Elsewhere, text may be compared without its case, and a Read code would join another.
 _GROUPS_EXACTLY = ("postgresql", "duckdb")
 _MOST_NUMBERS = {"sqlite": 30_000, "duckdb": 30_000}  # in a list; 1,000 where that is not known
 _MOST_TEXTS = {"postgresql": 10_000, "duckdb": 10_000}  # 400 elsewhere: old SQLite binds 999 values
 _MOST_PASSES = 4
 _MOST_CODES = 20_000
-_TRIAL_ROWS = 100
-_CONCEPT = ["concept_id", "vocabulary_id", "concept_code", "concept_name", "concept_class_id"]
+_TRIAL_ROWS = 1000
 
 
 def copy_table(
-    database: Database, snapshot: Snapshot, id_column: str, only: str | None = None
+    database: Database,
+    snapshot: Snapshot,
+    id_column: str,
+    only: Collection[str] | None = None,
+    if_it_has: str | None = None,
 ) -> None:
-    """A cohort table, in the order of its IDs. With `only`, just the IDs and that column."""
+    """A cohort table, in the order of its IDs. Columns other than those and `only` stay blank."""
     table = database.require(str(database.place.table))
     ids = _required(table, [id_column], "cohort.id", database)
     query = sa.select(table).order_by(*ids)
-    if only:
-        wanted = [column.name for column in _columns(table, [id_column, only])]
+    if only is not None:
+        wanted = {name_key(name) for name in (id_column, *only)}
         query = query.with_only_columns(
-            *(c if c.name in wanted else sa.null().label(c.name) for c in table.columns)
-        ).where(sa.true() if _columns(table, [only]) else sa.false())
+            *(c if name_key(c.name) in wanted else sa.null().label(c.name) for c in table.columns)
+        )
+    if if_it_has and not _columns(table, [if_it_has]):
+        query = query.where(sa.false())
     snapshot.write("rows", table.columns.keys(), database.batches(query))
-    if not only and not snapshot.digest["rows"][1]:
+    if not if_it_has and not snapshot.digest["rows"][1]:
         raise InputError(
             f"{database.place.origin} has no row for anyone in the study. "
             "Check that it has the same kind of ID."
@@ -115,7 +130,7 @@ class EventQuery:
         observed = {
             name: self._required(omop[name], ["person_id", *dates.values()])
             for name, dates in OMOP_OBSERVATION.items()
-            if name in omop
+            if name in omop and name not in (table.name for table in tables)
         }
         if not self.people:
             return
@@ -123,7 +138,7 @@ class EventQuery:
         codes = listed_codes(self.counting)
         with collected_notes():
             streams = format_of(local).streams(id_column, codes, self.counting)
-            rare = [self._bearing(stream, codes) for stream in streams]
+            rare = self._bearing(streams)
         for table, bearing in zip(tables, rare, strict=True):
             self.snapshot.restart(table.name, self.people)
             self._copy_events(table, bearing, self.people.ids)
@@ -133,9 +148,12 @@ class EventQuery:
 
     def _table(self, files: EventFiles, id_column: str) -> _Events:
         table = self.database.require(str(files.table))
-        keys = [files.code, *filter(None, (files.vocabulary, files.domain, files.count))]
-        if not files.count:
-            note_unused_counts(files, [*filter(names_counts, table.columns.keys())])
+        keys = [files.code, *filter(None, (files.vocabulary, files.domain, files.count_column))]
+        counts = [column for column in table.columns if names_counts(column.name)]
+        if counts and not files.count and self.counting.count == "rows":
+            names = [column.name for column in counts]
+            for rows in self.database.batches(sa.select(*counts).limit(_TRIAL_ROWS)):
+                refuse_unnamed_counts(files, holding_counts(as_frame(names, rows)))
         dates = [files.date] if files.date and self.counting.needs_dates else []
         person = self._required(table, [files.id or id_column])[0]
         parts = (keys, dates, value_columns(files, self.counting))
@@ -145,8 +163,9 @@ class EventQuery:
         """The tables that are there and can be read. The study may do without some."""
         needed, found = needed_tables(sought_codes(self.counting), self.counting), {}
         dated = history_of(self.counting) is not None
-        for name in (*OMOP_EVENTS.values(), *OMOP_VOCABULARY, *(OMOP_OBSERVATION if dated else ())):
-            schema = files.vocabulary_schema if name in OMOP_VOCABULARY else None
+        names = [*OMOP_CODED.values(), *VOCABULARY, *(OMOP_OBSERVATION if dated else ())]
+        for name in dict.fromkeys(names):
+            schema = files.vocabulary_schema if name in VOCABULARY else None
             try:
                 if (table := self.database.find(name, schema)) is not None:
                     found[name] = table
@@ -154,12 +173,12 @@ class EventQuery:
             except UnreadableTable as error:
                 if name in needed:
                     exclude = f" Or add {name} to surrogates.exclude." * (not dated)
-                    raise InputError(f"{error}{exclude * (name not in OMOP_VOCABULARY)}") from None
+                    raise InputError(f"{error}{exclude * (name not in VOCABULARY)}") from None
                 note(f"{files.origin}: {name} could not be read, and this study can do without it.")
         if not found.keys() & OMOP_EVENTS.values():
             self.database.require(OMOP_EVENTS["condition"])
-        vocabulary = needed.intersection(OMOP_VOCABULARY)
-        if files.vocabulary_schema and vocabulary and not found.keys() & OMOP_VOCABULARY:
+        vocabulary = needed.intersection(VOCABULARY)
+        if files.vocabulary_schema and vocabulary and not found.keys() & VOCABULARY.keys():
             self.database.require("concept", files.vocabulary_schema)
         # Some databases list only the tables that one may read.
         if absent := [name for name in OMOP_EVENTS.values() if name in needed - found.keys()]:
@@ -167,14 +186,19 @@ class EventQuery:
         return found
 
     def _omop_events(self, omop: dict[str, TableClause]) -> list[_Events]:
-        found = []
-        for domain, name in OMOP_EVENTS.items():
-            if (table := omop.get(name)) is not None:
-                person, *keys = self._required(table, ["person_id", f"{domain}_concept_id"])
-                keys += _columns(table, [f"{domain}_source_concept_id", f"{domain}_source_value"])
-                dates = _columns(table, date_columns(domain))[: self.counting.needs_dates]
-                values = _columns(table, OMOP_VALUES if needs_values(self.counting) else [])
-                found.append(_Events(name, person, keys, dates, values))
+        found, codes = [], sought_codes(self.counting)
+        for domain, name in OMOP_CODED.items():
+            standard, *optional = key_columns(domain, codes, self.counting).values()
+            table = omop.get(name)
+            if table is None or (domain == "death" and not _columns(table, [standard])):
+                continue
+            person, *keys = self._required(table, ["person_id", standard])
+            keys += _columns(table, optional)
+            dates = _columns(table, date_columns(domain))[: self.counting.needs_dates]
+            values = _columns(
+                table, [*OMOP_VALUES, OPERATOR] if needs_values(self.counting) else []
+            )
+            found.append(_Events(name, person, keys, dates, values))
         return found
 
     def _copy_vocabulary(self, omop: dict[str, TableClause], tables: list[_Events]) -> None:
@@ -185,23 +209,34 @@ class EventQuery:
         used = set[int]().union(*(self.snapshot.distinct(*column) for column in ids))
         listed = self._listed_concepts(omop.get("concept"))
         related = used | listed
-        for name, names in PAIRS.items():
-            if (table := omop.get(name)) is None:
-                continue
-            first, second, *rest = self._required(table, names)
-            rest += _columns(table, ["invalid_reason"]) if rest else []
-            query = sa.select(first, second, *rest)
-            query = query.where(*(relationship == MAPS_TO for relationship in rest[:1]))
-            self._copy(name, [query.where(one) for one in self._among(second, used)])
-            if name == "concept_ancestor":  # one row shows that an unused concept has some
-                unused = listed - self.snapshot.distinct(name, first.name)
-                query = sa.select(first, sa.func.min(second).label(second.name)).group_by(first)
-                self._copy(name, [query.where(one) for one in self._among(first, unused)])
-            related |= self.snapshot.distinct(name, first.name)
+        if (table := omop.get("concept_ancestor")) is not None:
+            first, second = self._required(table, VOCABULARY["concept_ancestor"][0])
+            query = sa.select(first, second)
+            # The last two show whether it has rows at all, and concepts as their own ancestors.
+            probes = [query.limit(1), query.where(first == second).limit(1)]
+            self._copy_once(
+                "concept_ancestor", [*map(query.where, self._among(second, used)), *probes]
+            )
+            # One row shows that an unused concept has some.
+            unused = listed - self.snapshot.distinct("concept_ancestor", first.name)
+            least = sa.select(first, sa.func.min(second).label(second.name)).group_by(first)
+            self._copy("concept_ancestor", [least.where(one) for one in self._among(first, unused)])
+            related |= self.snapshot.distinct("concept_ancestor", first.name)
+        if (table := omop.get("concept_relationship")) is not None:
+            query = self._vocabulary_query(table, "concept_relationship")
+            first, second, kind = query.selected_columns[:3]
+            query = query.where(kind.in_([MAPS_TO, MAPS_TO_VALUE]))
+            conditions = [*self._among(second, used), *self._among(first, listed)]
+            self._copy_once("concept_relationship", [*map(query.where, conditions), query.limit(1)])
+            related |= self.snapshot.distinct("concept_relationship", first.name)
         if (table := omop.get("concept")) is not None:
-            query = sa.select(*self._required(table, _CONCEPT[:3]), *_columns(table, _CONCEPT[3:]))
+            query = self._vocabulary_query(table, "concept")
             conditions = self._among(query.selected_columns[0], related)
-            self._copy("concept", [query.where(one) for one in conditions])
+            self._copy_once("concept", [*map(query.where, conditions), query.limit(1)])
+
+    def _vocabulary_query(self, table: TableClause, name: str) -> sa.Select[Any]:
+        required, optional = VOCABULARY[name]
+        return sa.select(*self._required(table, required), *_columns(table, optional))
 
     def _listed_concepts(self, concept: TableClause | None) -> set[int]:
         """Those that the listed codes may name, whether or not any event has them."""
@@ -211,7 +246,7 @@ class EventQuery:
         if concept is None:
             return found
         forms = {code_key(entry.code) for i, entry in enumerate(codes.entries) if i not in ids}
-        key, vocabulary, code = self._required(concept, _CONCEPT[:3])
+        key, vocabulary, code = self._required(concept, VOCABULARY["concept"][0])
         texts, step = sorted(forms - {"*"}), _MOST_TEXTS.get(self.database.dialect, 400)
         for part in (texts[i : i + step] for i in range(0, len(texts), step)):
             names = (self._spells(name, part) for name in _columns(concept, ["concept_name"]))
@@ -231,30 +266,16 @@ class EventQuery:
             )
         return sa.or_(*((head(text, 1, n) if n else text).in_(own) for n, own in stems.items()))
 
-    def _bearing(self, stream: Stream, codes: CodeList) -> tuple[list[Any], Any] | None:
-        """The first key's values that can count for something, and one that stands for the rest."""
-        if self.counting.discover or stream.more or self.database.dialect not in _GROUPS_EXACTLY:
-            return None
-        bearing, idle = set[Any](), set[Any]()
-        for batch in (part for table in stream.tables for part in table.batches(stream.keys)):
-            values = batch[stream.keys[0]]
-            if values.dtype not in (pl.Int64, pl.String):
-                return None
-            for value, *keys in zip(
-                values, *(as_codes(batch[key]) for key in stream.keys), strict=True
-            ):
-                several = stream.reshape and re.search(r"[|;, \[{\n]", keys[0])
-                plain = replace(stream.meaning(*keys), written=()) == Meaning()
-                is_idle = plain and keys[0] and not several and not codes.has_whole(keys[0])
-                (idle if is_idle else bearing).add(value)
-        rest = idle - bearing
-        return (
-            (sorted(bearing - {None}), min(rest)) if rest and len(bearing) < _MOST_CODES else None
-        )
+    def _bearing(self, streams: Sequence[Stream]) -> list[Bearing | None]:
+        """For each, its first key's values that can count, and one that stands for the rest."""
+        if self.counting.discover or self.database.dialect not in _GROUPS_EXACTLY:
+            return [None] * len(streams)
+        codes = listed_codes(self.counting)
+        found = [list(_meanings(stream)) for stream in streams]
+        copied = copied_sources([meaning for own in found for _, _, meaning in own])
+        return [_bearing(*pair, codes, copied) for pair in zip(streams, found, strict=True)]
 
-    def _copy_events(
-        self, table: _Events, bearing: tuple[list[Any], Any] | None, ids: pl.Series
-    ) -> None:
+    def _copy_events(self, table: _Events, bearing: Bearing | None, ids: pl.Series) -> None:
         whose, dated = self._whose(table.person, ids), history_of(self.counting) is not None
         first, *others = keys = stored = table.keys + table.values
         person = table.person
@@ -330,8 +351,47 @@ class EventQuery:
         names = [str(column.name) for column in queries[0].selected_columns]
         self.snapshot.write(name, names, chain.from_iterable(map(self.database.batches, queries)))
 
+    def _copy_once(self, name: str, queries: Sequence[sa.Select[Any]]) -> None:
+        """For queries whose rows overlap."""
+        rows = {
+            tuple(r): None for query in queries for b in self.database.batches(query) for r in b
+        }
+        names = [str(column.name) for column in queries[0].selected_columns]
+        self.snapshot.write(name, names, [list(rows)] if rows else [])
+
     def _required(self, table: TableClause, patterns: Sequence[str]) -> list[Column]:
         return _required(table, patterns, "events", self.database)
+
+
+def _meanings(stream: Stream) -> Iterator[tuple[Any, str, Meaning]]:
+    """Of each distinct row, its first key as it is stored and as text, and its meaning."""
+    for batch in (part for table in stream.tables for part in table.batches(stream.keys)):
+        texts = zip(*(as_codes(batch[key]) for key in stream.keys), strict=True)
+        for value, keys in zip(batch[stream.keys[0]], texts, strict=True):
+            yield value, keys[0], stream.meaning(*keys)
+
+
+def _bearing(
+    stream: Stream, rows: Sequence[tuple[Any, str, Meaning]], codes: CodeList, copied: Set[str]
+) -> Bearing | None:
+    if {*stream.more} - {OPERATOR} or not all(isinstance(row[0], int | str | None) for row in rows):
+        return None
+    bearing, idle = set[Any](), set[Any]()
+    for value, code, meaning in rows:
+        several = stream.reshape and re.search(r"[|;, \[{\n]", code)
+        is_idle = _is_plain(meaning) and code and not several and not codes.has_whole(code)
+        (idle if is_idle and meaning.source not in copied else bearing).add(value)
+    # The one that stands for the rest has no other key, and must still count for nothing.
+    blanks = [""] * (len(stream.keys) - 1)
+    rest = (one for one in sorted(idle - bearing) if _is_plain(stream.meaning(str(one), *blanks)))
+    stand_in = next(rest, None)
+    if stand_in is None or len(bearing) >= _MOST_CODES:
+        return None
+    return sorted(bearing - {None}), stand_in
+
+
+def _is_plain(meaning: Meaning) -> bool:
+    return replace(meaning, written=(), source="", form="") == Meaning()
 
 
 def _literal(day: date) -> Column:

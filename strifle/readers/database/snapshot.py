@@ -1,8 +1,10 @@
 """A database's rows as a folder of Parquet files, with a record of when they were read."""
 
+import hashlib
 import json
+import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Set
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
@@ -12,12 +14,14 @@ from typing import Any
 
 import polars as pl
 
-from strifle.readers.ids import Roster
-from strifle.readers.matching import FileMatch
-from strifle.readers.table import name_key
+from strifle.readers.database.people import STAND_IN, named
+from strifle.readers.database.people import People as People
+from strifle.readers.ids import tidy_ids
 
 _RECORD = "_read.json"
 _COVERED = "_people"
+_FORMAT = 2  # a snapshot of another lacks columns, or holds too much, and so is read again
+_FOLDER = r"\w+-[\da-f]{8}"
 _TYPES: dict[type, pl.DataType] = {
     bool: pl.Boolean(),
     int: pl.Int64(),
@@ -26,38 +30,6 @@ _TYPES: dict[type, pl.DataType] = {
     date: pl.Date(),
 }
 Progress = Callable[[str, int], None]  # a table's name, and its rows so far
-
-
-@dataclass(frozen=True)
-class People:
-    """Whose rows a snapshot may hold. Every table with their ID column passes through `rows`."""
-
-    ids: pl.Series
-    column: str
-    # The cohort's flow counts those who are left out, so a table with one of the columns
-    # `counted_by` keeps their IDs, and their values in the columns `kept`.
-    counted_by: Sequence[str] = ()
-    kept: Sequence[str] = ()
-
-    def rows(
-        self, frames: Iterable[pl.DataFrame], columns: Sequence[str]
-    ) -> Iterator[pl.DataFrame]:
-        if not (found := _named(columns, [self.column])):
-            yield from frames
-            return
-        name, match = found[0], FileMatch(Roster(self.ids), Path())
-        private = [c for c in columns if c not in _named(columns, [name, *self.kept])]
-        is_counted = bool(_named(columns, self.counted_by))
-        for frame in frames:
-            ours = pl.Series(match.find(frame, name) >= 0)
-            if is_counted:
-                yield frame.with_columns(pl.when(ours).then(frame[c]).alias(c) for c in private)
-            else:
-                yield frame.filter(ours)
-        if not is_counted and (miss := match.near_miss()):
-            # The study's own people, misspelt. With their IDs alone, the readers can say so.
-            blank = {column: pl.lit(None, pl.String) for column in columns if column != name}
-            yield miss.ids.sort().to_frame(name).with_columns(**blank).select(columns)
 
 
 @dataclass
@@ -70,8 +42,8 @@ class Snapshot:
 
     def write(self, name: str, columns: Sequence[str], batches: Iterable[Sequence[Any]]) -> None:
         """Add rows to a table."""
-        ids = _named(columns, [self.people.column]) if self.people else []
-        self.write_frames(name, columns, (_frame(columns, batch, ids) for batch in batches))
+        ids = named(columns, [self.people.column]) if self.people else []
+        self.write_frames(name, columns, (as_frame(columns, batch, ids) for batch in batches))
 
     def restart(self, name: str, people: People) -> None:
         """Empty a table that was read only to learn what to ask for."""
@@ -118,7 +90,8 @@ def replacing(folder: Path, origin: str, progress: Progress, time: str = "") -> 
         kept = folder if same else new.folder
         if new.people:
             new.people.ids.to_frame("id").write_parquet(kept / _COVERED)
-        text = json.dumps(record | {"answers": sorted(new.answers), "digest": new.digest})
+        contents = {"format": _FORMAT, "answers": sorted(new.answers), "digest": new.digest}
+        text = json.dumps(record | contents | _limits(new.people))
         (kept / f"{_RECORD}~").write_text(text)
         (kept / f"{_RECORD}~").replace(kept / _RECORD)
         if not same:
@@ -131,24 +104,73 @@ def replacing(folder: Path, origin: str, progress: Progress, time: str = "") -> 
 
 def exists(folder: Path, needs: Set[str] = frozenset()) -> bool:
     """Whether there is a snapshot, and it answers these needs."""
-    return (folder / _RECORD).exists() and needs <= set(_stored(folder).get("answers", needs))
+    record = _stored(folder) if (folder / _RECORD).exists() else {}
+    return record.get("format") == _FORMAT and needs <= set(record["answers"])
 
 
 def reuse(folder: Path, origin: str, people: People, needs: Set[str]) -> bool:
-    """Whether the snapshot has all that is needed. If so, it loses anyone who left the study."""
-    if not exists(folder, needs):
+    """Whether the snapshot has all that is needed. If so, it loses whoever and whatever is not."""
+    if not (exists(folder, needs) and (folder / _COVERED).exists()):
         return False
-    record, listed = _stored(folder), folder / _COVERED
-    covered = pl.read_parquet(listed)["id"] if listed.exists() else people.ids
-    if not people.ids.is_in(covered.implode()).all():
+    record = _stored(folder)
+    covered = pl.read_parquet(folder / _COVERED, glob=False)["id"]
+    has_columns = set(people.columns or ()) <= set(record["columns"])
+    if not (has_columns and people.ids.is_in(covered.implode()).all()):
         return False
-    # A record with no "answers" is of a snapshot that may hold anyone.
-    if "answers" not in record or len(covered) > len(people.ids):
+    if len(covered) > len(people.ids) or record | _limits(people) != record:
         with replacing(folder, origin, lambda *_: None, record["time"]) as new:
-            new.people, new.answers = people, set(record.get("answers", needs))
+            new.people, new.answers = people, set(record["answers"])
             for name, (columns, *_) in record["digest"].items():
                 new.write_frames(name, columns, _frames(folder / name))
     return True
+
+
+def stand_ins_are_among(folder: Path, id_column: str, withdrawn: pl.Series) -> bool:
+    """Whether all who lost their IDs in this cohort table are surely still withdrawn."""
+    ids = pl.concat(
+        tidy_ids(one[named(one.columns, [id_column])[0]]) for one in _frames(folder / "rows")
+    )
+    if not ids.str.contains(STAND_IN).any():
+        return True
+    earlier = withdrawn.filter(~withdrawn.is_in(ids.implode()))
+    return bool(_stored(folder)["withdrawn"] == _list_digest(earlier))
+
+
+def remove_others(parent: Path, in_use: Collection[Path]) -> None:
+    """Earlier configs' snapshots, and reads that were killed. Files that are not ours stay."""
+    used = [path.resolve() for path in in_use]
+    for folder in parent.iterdir() if parent.is_dir() else ():
+        is_partial = re.fullmatch(rf"\.{_FOLDER}\.partial", folder.name)
+        is_whole = re.fullmatch(_FOLDER, folder.name) and (folder / _RECORD).is_file()
+        is_used = any(path.is_relative_to(folder.resolve()) for path in used)
+        if (is_partial or is_whole) and not (is_used or folder.is_symlink()):
+            _remove(folder)
+
+
+def _remove(folder: Path) -> None:
+    """The record goes last, so that a removal that is cut short is taken up again."""
+    (folder / _COVERED).unlink(missing_ok=True)
+    for table in (one for one in folder.iterdir() if one.is_dir() and not one.is_symlink()):
+        for part in table.iterdir():
+            if re.fullmatch(r"part-\d+\.parquet", part.name):
+                part.unlink()
+        with suppress(OSError):  # it holds something else
+            table.rmdir()
+    for name in (f"{_RECORD}~", _RECORD):
+        (folder / name).unlink(missing_ok=True)
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _limits(people: People | None) -> dict[str, Any]:
+    """What the record says of the columns and the people that were kept out."""
+    if people is None:
+        return {}
+    return {"columns": sorted(people.columns or ()), "withdrawn": _list_digest(people.withdrawn)}
+
+
+def _list_digest(ids: pl.Series) -> str:
+    return hashlib.sha256(json.dumps(ids.sort().to_list()).encode()).hexdigest()
 
 
 def record_of(folder: Path) -> dict[str, str]:
@@ -159,16 +181,12 @@ def _stored(folder: Path) -> Any:
     return json.loads((folder / _RECORD).read_bytes())
 
 
-def _named(columns: Sequence[str], names: Sequence[str]) -> list[str]:
-    return [column for column in columns if name_key(column) in map(name_key, names)]
-
-
 def _frames(table: Path) -> Iterator[pl.DataFrame]:
     parts = sorted(table.glob("part-*"), key=lambda path: int(path.stem.removeprefix("part-")))
-    return map(pl.read_parquet, parts)
+    return (pl.read_parquet(part, glob=False) for part in parts)
 
 
-def _frame(columns: Sequence[str], rows: Sequence[Any], ids: Sequence[str]) -> pl.DataFrame:
+def as_frame(columns: Sequence[str], rows: Sequence[Any], ids: Sequence[str] = ()) -> pl.DataFrame:
     values: dict[str, Sequence[Any]] = dict(zip(columns, zip(*rows, strict=True), strict=True))
     for name in ids:  # as text, the ID 7.000 could be seven thousand
         if Decimal in set(map(type, values[name])):

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import polars as pl
 import pyarrow as pa
@@ -11,11 +11,23 @@ import pyarrow as pa
 from strifle.errors import InputError, cell_values, listing, note, rare_cell
 from strifle.readers.events.cells import code_in, words_like_codes
 from strifle.readers.events.code_list import CodeList, Entry, Match
-from strifle.readers.events.vocabularies import family, is_among, is_known, vocabulary_name
+from strifle.readers.events.doubts import FEW, Doubt
+from strifle.readers.events.vocabularies import (
+    apparent_vocabulary,
+    family,
+    is_among,
+    is_known,
+    vocabulary_name,
+)
 
 _TEXTS = dict.fromkeys(["feature", "listed", "vocabulary", "code"], pa.string())
 # Arrow builds a column of lists far sooner than polars does.
 _SCHEMA = pa.schema(_TEXTS | {"events": pa.int64(), "people": pa.list_(pa.int64())})
+_AMONG_TEXT = "have a listed code among other text, which does not count. Give the code alone"
+_NAME_IT = (
+    "Name the one that is meant in the code list's column vocabulary or, in discover.anchors, "
+    "before the code, as in ICD10*:E11*."
+)
 _MOST_NAMED, _MOST_NEAREST, _LONGEST_QUOTE = 50, 3, 40
 
 
@@ -33,7 +45,7 @@ def matched_codes(
 
 def passed_over(
     codes: CodeList, cell: str, code: str, vocabulary: str, matches: Collection[Match]
-) -> str | None:
+) -> Doubt | None:
     """Why events that seem to have a listed code do not count for it. `code` is the cell's own."""
     words = words_like_codes(cell)
     if not words and (matches or not vocabulary or not codes.candidates(code)):
@@ -44,27 +56,76 @@ def passed_over(
         entries = (codes.entries[m.entry] for m in codes.matching(word, name, surely=True))
         return [one for one in entries if one.feature not in counted and re.search(r"\d", one.code)]
 
-    if any(missed(*code_in(word, vocabulary)) for word in words):
-        return "have a listed code among other text, and did not count for it. Give the code alone"
+    if lost := [word for word in words if missed(*code_in(word, vocabulary))]:
+        may_be_a_name = " " in cell and all(len(word) == 3 for word in lost)  # as in vitamin B12
+        return Doubt(_AMONG_TEXT, 1 if may_be_a_name else FEW, of_listed=True)
     name = vocabulary_name(vocabulary)
     for entry in missed(code, "") if name and not matches else ():
-        is_own = is_known(name) or any(is_among(name, other) for other in codes.vocabularies)
-        if not is_own or family(name) == family(entry.vocabulary):
-            return (
-                f"have a listed code, but did not count, since their vocabulary has "
-                f"{cell_values([vocabulary])}. If it is the one meant, write that in the code list"
+        is_own = is_known(name.removesuffix("*")) or any(
+            is_among(name, other) for other in codes.vocabularies
+        )
+        is_kin = family(name) == family(entry.vocabulary) and not name.endswith(("PCS", "PROC"))
+        looks_so = apparent_vocabulary(code) == family(entry.vocabulary)
+        if is_kin or not is_own:
+            return Doubt(
+                f"have a listed code, but their vocabulary has {cell_values([vocabulary])}. If "
+                "that is meant too, add it to the code list, or else to surrogates.exclude",
+                FEW if is_kin or looks_so else 1,
+                of_listed=True,
             )
     return None
+
+
+def refuse_ambiguous(codes: CodeList, matches: Iterable[Match]) -> None:
+    """A code with no vocabulary is another disease in each, as E11* is in ICD-10 and in Read."""
+    found: dict[int, set[Match]] = defaultdict(set)
+    for match in matches:
+        found[match.entry].add(match)
+    for number, own in sorted(found.items()):
+        entry = codes.entries[number]
+        is_name = not re.search(r"\d", entry.code) and len(entry.code) >= 4
+        if entry.vocabulary or is_name or entry.code == "*":
+            continue
+        named = {_vocabulary_of(match) for match in own} - {""}
+        families = {family(vocabulary_name(name)) for name in named}
+        # Whoever writes a code that ICD has too seldom means another vocabulary's alone.
+        rivals = {name for name in codes.vocabularies_of[number] if name.startswith("ICD")}
+        if families and not any(name.startswith("ICD") for name in families):
+            named |= rivals
+            families |= rivals
+        if len(families) > 1:
+            raise InputError(
+                f"The listed code {entry.code!r} matches codes of several vocabularies: "
+                f"{listing(sorted(named))}. {_NAME_IT}"
+            )
+        if any(_is_in_another_case(entry.code, match) for match in own):
+            raise InputError(
+                f"The listed code {entry.code!r} matches codes in another letter case, which in "
+                f"Read are other codes. {_NAME_IT}"
+            )
+
+
+def _vocabulary_of(match: Match) -> str:
+    """A site's own name for it, or none, says less than the code's shape may."""
+    if is_known(vocabulary_name(match.vocabulary).removesuffix("*")):
+        return match.vocabulary
+    named = "" if match.vocabulary.endswith("source values") else match.vocabulary
+    return apparent_vocabulary(code_in(match.code, "")[0]) or named
+
+
+def _is_in_another_case(listed: str, match: Match) -> bool:
+    is_read = not match.vocabulary and apparent_vocabulary(match.code) == "READ"
+    return is_read and match.code[0] != listed[0]
 
 
 def note_doubts(
     codes: CodeList, events: Counter[Match], origin: object, unresolved: list[str], must_match: bool
 ) -> None:
-    found: dict[int, list[Match]] = defaultdict(list)
-    for match in events:
-        found[match.entry].append(match)
+    refuse_ambiguous(codes, events)
+    found = {match.entry for match in events}
     unused = [entry for i, entry in enumerate(codes.entries) if i not in found]
-    causes = [*dict.fromkeys(_misspelt(codes, {entry.vocabulary for entry in unused})), *unresolved]
+    misspelt = dict(_misspelt(codes, {entry.vocabulary for entry in unused}))
+    causes = [*misspelt.values(), *unresolved]
     names = list(dict.fromkeys(entry.code for entry in unused))
     nearest = _nearest(codes, unused[:_MOST_NAMED])
     if unused and not found and must_match:
@@ -73,36 +134,43 @@ def note_doubts(
             + (" ".join(causes) or "Check the code column, the vocabularies and any date window.")
             + nearest
         )
+    if must_match:
+        for name, text in misspelt.items():
+            if not is_known(name):
+                raise InputError(f"{text} Correct the code list, or remove those rows.")
+        counted = {codes.entries[number].feature for number in found}
+        _refuse_stems(codes, [entry for entry in unused if entry.feature not in counted])
     for cause in causes:
         note(cause)
     if unused:
         note(f"Listed codes that matched no event: {listing(names, most=_MOST_NAMED)}.{nearest}")
-    for number, matches in sorted(found.items()):
-        entry, named = codes.entries[number], sorted({m.vocabulary for m in matches} - {""})
-        is_code = bool(re.search(r"\d", entry.code)) or len(entry.code) < 4
-        several = len({family(vocabulary_name(name)) for name in named}) > 1
-        if several and is_code and not entry.vocabulary and entry.code != "*":
-            note(
-                f"The listed code {entry.code!r} matched several vocabularies: "
-                f"{cell_values(named)}. If one is meant, name it in the code list's column "
-                "vocabulary."
-            )
-        padded = {
-            m.code for m in matches if not m.vocabulary and re.fullmatch(r"\w[\w.]{3}\.", m.code)
-        }
-        if any(code[0] != entry.code[0] for code in padded):
-            note(
-                f"The listed code {entry.code!r} matched codes in another letter case. In Read "
-                "codes that is another code: name Read in the code list's column vocabulary."
+
+
+def _refuse_stems(codes: CodeList, idle: Sequence[Entry]) -> None:
+    """A feature of E11 alone counts nothing, where the events have E11.9."""
+    stems = [one for one in idle[:_MOST_NAMED] if apparent_vocabulary(one.code) == "ICD10"]
+    for entry in stems:
+        wider = CodeList.of([("", f"{entry.code}*", entry.vocabulary or "ICD10*")])
+        narrow = CodeList.of([("", entry.code, entry.vocabulary)])
+        seen = (one for one in codes.cells_seen if one[0][:3].upper() == entry.code[:3].upper())
+        if {bool(narrow.in_cell(*one)) for one in seen if wider.in_cell(*one)} == {False}:
+            raise InputError(
+                f"No event has the listed code {entry.code!r} itself, but some have the codes "
+                f"below it. To count those, write {entry.code}*. Otherwise remove that row."
             )
 
 
-def _misspelt(codes: CodeList, idle: set[str]) -> Iterator[str]:
+def _misspelt(codes: CodeList, idle: set[str]) -> Iterator[tuple[str, str]]:
     for name in sorted(idle - codes.vocabularies_seen - {""}):
-        near = difflib.get_close_matches(name, codes.vocabularies_seen, 1, 0.7)
-        near = [other for other in near if re.sub(r"\D", "", other) == re.sub(r"\D", "", name)]
+        near = near_names(name, codes.vocabularies_seen)
         if "*" not in name and near:
-            yield f"No event has the vocabulary {name!r}. Did you mean {cell_values(near)}?"
+            yield name, f"No event has the vocabulary {name!r}. Did you mean {cell_values(near)}?"
+
+
+def near_names(name: str, known: Collection[str]) -> list[str]:
+    """The vocabulary or domain that this may misspell. ICD9 is no misspelling of ICD10."""
+    near = difflib.get_close_matches(name, known, 1, 0.7)
+    return [other for other in near if re.sub(r"\D", "", other) == re.sub(r"\D", "", name)]
 
 
 def _nearest(codes: CodeList, unused: Sequence[Entry]) -> str:

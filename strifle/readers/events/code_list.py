@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from strifle.names import held
 from strifle.readers.columns import Cells
 from strifle.readers.events.cells import code_in, unpadded
 from strifle.readers.events.vocabularies import (
@@ -46,6 +47,8 @@ class CodeList:
         # These show why a listed code matched nothing.
         self.vocabularies_seen: set[str] = set()
         self.cells_seen: set[tuple[str, str]] = set()  # each with its vocabulary
+        # For each entry, those in which a format's own table of codes has it.
+        self.vocabularies_of: dict[int, set[str]] = defaultdict(set)
 
     def __add__(self, other: "CodeList") -> "CodeList":
         later = [replace(one, feature=one.feature + len(self.features)) for one in other.entries]
@@ -130,7 +133,7 @@ def code_rows(path: Path | None, setting: str) -> list[Row]:
     # summary/ writes text that a spreadsheet would run with a leading apostrophe.
     codes = codes.str.replace(r"^'(\s*[=+\-@])", "${1}")
     rows = (
-        (feature, code if code.endswith("*") else unpadded(code, vocabulary), vocabulary)
+        (held(feature), code if code.endswith("*") else unpadded(code, vocabulary), vocabulary)
         for feature, code, vocabulary in zip(features, codes, vocabularies, strict=True)
     )
     return list(dict.fromkeys(rows))

@@ -9,15 +9,18 @@ import polars as pl
 from numpy.typing import NDArray
 
 from strifle.arrays import Indices
-from strifle.errors import InputError, listing, note
-from strifle.readers.events.account import matched_codes, note_doubts
+from strifle.errors import InputError, collected_notes, listing, note
+from strifle.readers.copies import refuse_copies
+from strifle.readers.events.account import matched_codes, near_names, note_doubts, refuse_ambiguous
 from strifle.readers.events.code_list import CodeList, Match, read_code_list
-from strifle.readers.events.history import history_codes
-from strifle.readers.events.omop import OMOP_EVENTS
+from strifle.readers.events.history import history_codes, sought_codes
+from strifle.readers.events.omop import OMOP_CODED, table_names
 from strifle.readers.events.options import TOTAL, Counting, EventFiles
 from strifle.readers.events.scanning import Events, Scan
-from strifle.readers.events.streams import Meaning, excluding, format_of
+from strifle.readers.events.streams import CAUSE, Meaning, Stream, excluding, format_of
 from strifle.readers.events.tally import FirstPeople, Tally
+from strifle.readers.events.vocabularies import is_known, vocabulary_name
+from strifle.readers.table import Table
 
 ENOUGH_PEOPLE = 20  # so that the usual values of min_count need no second pass over the events
 
@@ -41,15 +44,10 @@ class EventReader:
         if TOTAL in codes.features and counting.total:
             raise InputError(f"{counting.codes} has a feature named {TOTAL!r}. Rename it.")
         self._codes = codes = codes + history_codes(counting)
-        self._sources = [(one, format_of(one).streams(id_column, codes, counting)) for one in files]
-        read = Counter(
-            (table.path.resolve(), str(stream.keys))
-            for _, streams in self._sources
-            for stream in streams
-            for table in stream.tables
-        )
-        if twice := [key[0].name for key, times in read.items() if times > 1]:
-            note(f"events lists {listing(twice)} more than once, so its events count again.")
+        self._formats = [format_of(one) for one in files]
+        self._sources = [(f.files, f.streams(id_column, codes, counting)) for f in self._formats]
+        if len(files) > 1:
+            _refuse_repeats([stream for _, streams in self._sources for stream in streams])
 
     def count(self, ids: pl.Series, enough: int = ENOUGH_PEOPLE) -> pl.DataFrame:
         """A row for each of these people, and a column for each feature.
@@ -89,24 +87,41 @@ class EventReader:
             for match in self._matches(*pair) if events[number] else ():
                 matched[match] += int(events[number])
                 carriers[match].update(first.of(number))
-        unresolved = unresolved_codes([entry for entry, _ in self._sources], self._counting)
+        unresolved = [text for one in self._formats for text in one.unresolved()]
         origin = self._counting.codes or "the code lists"
         note_doubts(self._codes, matched, origin, unresolved, self.must_match)
         self.matched = matched_codes(self._codes, matched, carriers)
-        hit = {meaning.excluded_by for meaning in scan.meanings}
-        if any(entry.url and entry.format == "omop" for entry, _ in self._sources):
-            # Such a table may have been closed to us.
-            hit |= {excluding(self._counting.exclude, kinds) for kinds in OMOP_EVENTS.items()}
-        if idle := [pattern for pattern in self._counting.exclude if pattern not in hit]:
-            note(f"surrogates.exclude: no event has the domain or vocabulary {listing(idle)}.")
+        self._account_for_exclusions(scan)
         # Without a total, a database is not asked whose the unlisted events are.
         if self._counting.total or not any(entry.url for entry, _ in self._sources):
             scan.account.note_unmentioned()
         return tally.counts()
 
+    def _account_for_exclusions(self, scan: Scan) -> None:
+        exclude = self._counting.exclude
+        hit = {meaning.excluded_by for meaning in scan.meanings}
+        known = set(self._codes.vocabularies_seen)
+        if any(entry.format == "omop" for entry, _ in self._sources):
+            # Such a table may be absent, or have been closed to us.
+            tables = [name for domain in OMOP_CODED for name in table_names(domain)]
+            hit.update(pattern for pattern in exclude if excluding([pattern], tables))
+            known.update(map(vocabulary_name, tables))
+        idle = [pattern for pattern in exclude if pattern not in hit]
+        for pattern in idle:
+            name = vocabulary_name(pattern)
+            near = near_names(name, known)
+            if near and not (name in known or is_known(name) or "*" in name):
+                raise InputError(
+                    f"surrogates.exclude: no event has the domain or vocabulary {pattern!r}. Did "
+                    f"you mean {listing(near)}?"
+                )
+        if idle:
+            note(f"surrogates.exclude: no event has the domain or vocabulary {listing(idle)}.")
+
     def _features(self, meaning: Meaning, period: int) -> list[int]:
         own = {self._codes.entries[match.entry].feature for match in self._matches(meaning, period)}
-        in_total = self._counting.total and self._is_surrogate(meaning, period)
+        is_care = meaning.vital != CAUSE
+        in_total = self._counting.total and is_care and self._is_surrogate(meaning, period)
         return [len(self._codes.features)] * in_total + list(own)
 
     def _kinds(self, scan: Scan, batch: Events) -> Indices:
@@ -119,5 +134,34 @@ class EventReader:
         return not meaning.excluded_by
 
 
-def unresolved_codes(files: Sequence[EventFiles], counting: Counting) -> list[str]:
-    return [text for one in files for text in format_of(one).unresolved(counting)]
+def unresolved_codes(
+    files: Sequence[EventFiles], counting: Counting, id_column: str | None = None
+) -> list[str]:
+    """The notes, and the stops, that the vocabulary and the first events are enough for."""
+    codes = sought_codes(counting)
+    scan = Scan(pl.Series([], dtype=pl.String), counting)
+    found = []
+    for one in files:
+        if id_column or one.format == "omop":
+            source = format_of(one)
+            with collected_notes():  # shares of the first rows would mislead
+                scan.glance(source.streams(id_column or "", codes, counting))
+            found += source.unresolved()
+    counted = (one for one in scan.meanings if not one.excluded_by)
+    refuse_ambiguous(codes, (match for meaning in counted for match in meaning.matches))
+    return found
+
+
+def _refuse_repeats(streams: Sequence[Stream]) -> None:
+    """A file may be listed twice only for other columns of codes."""
+    alike: dict[tuple[str, ...], list[Table]] = defaultdict(list)
+    for stream in streams:
+        alike[stream.id, *stream.keys] += stream.tables
+    for tables in alike.values():
+        read = Counter(table.path.resolve() for table in tables)
+        if twice := [path.name for path, times in read.items() if times > 1]:
+            raise InputError(
+                f"events lists {listing(twice)} more than once, so its events would count twice. "
+                "List it once."
+            )
+        refuse_copies(tables)

@@ -14,7 +14,6 @@ from strifle.readers.events.tally import Integers
 from strifle.readers.table import Table
 
 _EPOCH = date(1970, 1, 1).toordinal()
-_ZONED = r"\d:\d\d(\.\d+)?\s*(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)\s*$"
 _YEAR_LAST = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})\b"
 # What to take from the start of a cell, and how to read that.
 _SELF_EVIDENT = {
@@ -51,11 +50,7 @@ def known_days(dates: pl.Series) -> Integers:
 
 
 def note_time_zone(column: str, zone: str) -> None:
-    note(
-        f"Column {column!r} has times with a time zone, and each was given its day {zone}. If "
-        "the index dates are of another zone, an event may fall on the wrong side of one: give "
-        "local dates instead."
-    )
+    note(f"Column {column!r} has times with a time zone, and each was given its day {zone}.")
 
 
 def is_placeholder(day: Integers) -> Mask:
@@ -73,12 +68,9 @@ class DateColumn:
         self._year_last: str | None = None
 
     def note_zone(self, cells: Cells) -> None:
-        first = cells.frame[self._name].head(100)
-        zone = getattr(first.dtype, "time_zone", None)
+        zone = getattr(cells.frame[self._name].dtype, "time_zone", None)
         if zone or self._layout == "unix" or "%z" in (self._layout or ""):
             note_time_zone(self._name, f"in {zone or 'UTC'}")
-        elif first.dtype == pl.String and first.str.contains(_ZONED).any():
-            note_time_zone(self._name, "as it is written")
 
     def parse(self, cells: Cells, strict: bool = True) -> pl.Series:
         """Unless it is `strict`, a cell that is no date gives null."""

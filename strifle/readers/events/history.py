@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import BaseModel
 
 from strifle.errors import InputError, listing
+from strifle.names import held
 from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import CodeList, Row, code_rows, read_code_list
 from strifle.readers.events.options import Counting
@@ -26,6 +27,7 @@ class History(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     measurements : those whose last value is taken.
     units : for a measurement, the factor by which a value in each unit is multiplied.
     undated : what becomes of events that have no date.
+    descendants : whether an OMOP concept stands for its descendants too.
     """
 
     anchor: list[tuple[str, str]] = []
@@ -33,6 +35,7 @@ class History(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     measurements: list[Row] = []
     units: dict[str, dict[str, float]] = {}
     undated: Undated = "refuse"
+    descendants: bool = True
 
     @property
     def counted(self) -> list[str]:
@@ -65,6 +68,10 @@ def needs_values(counting: Counting) -> bool:
     return bool((history := history_of(counting)) and history.measurements)
 
 
+def with_descendants(counting: Counting) -> bool:
+    return counting.descendants and (history_of(counting) or History()).descendants
+
+
 def history_codes(counting: Counting) -> CodeList:
     history = history_of(counting) or History()
     anchor = [(ANCHOR, *row) for row in history.anchor]
@@ -75,11 +82,18 @@ def listed_codes(counting: Counting) -> CodeList:
     return read_code_list(counting.codes) + history_codes(counting)
 
 
+def sought_codes(counting: Counting) -> CodeList:
+    """The listed codes and discovery's anchors."""
+    anchors = counting.discover.anchor_rows if counting.discover else []
+    return listed_codes(counting) + CodeList.of(anchors)
+
+
 def read_history(
     anchor: Sequence[tuple[str, str]],
     codes: Path | None,
     measurements: Path | None,
     undated: Undated,
+    descendants: bool,
 ) -> History:
     history = History(
         anchor=list(anchor),
@@ -87,6 +101,7 @@ def read_history(
         measurements=code_rows(measurements, "predictors.measurements"),
         units=_read_units(measurements) if measurements else {},
         undated=undated,
+        descendants=descendants,
     )
     if twice := [name for name in history.counted if name in history.measured]:
         raise InputError(
@@ -106,11 +121,13 @@ def _read_units(path: Path) -> dict[str, dict[str, float]]:
     names = [table.require(name, "predictors.measurements") for name in ("unit", "factor")]
     cells = Cells(table.read(["feature", *names]), str(path))
     written, factors = cells.text("unit"), cells.numbers("factor")
-    wrong = (factors <= 0) | (factors.is_null() & written.is_not_null())
+    wrong = (factors < 0) | (factors.is_null() & written.is_not_null())
     cells.refuse("factor", wrong, "Give the number by which to multiply a value in this unit.")
-    for feature, unit, factor in zip(cells.codes("feature"), written, factors, strict=True):
+    for feature, unit, factor in zip(
+        map(held, cells.codes("feature")), written, factors, strict=True
+    ):
         if (
-            factor
+            factor is not None
             and units.setdefault(feature, {}).setdefault(unit_key(unit or ""), factor) != factor
         ):
             raise InputError(f"{path} gives {feature!r} two factors for {unit!r}. Keep one.")

@@ -10,10 +10,12 @@ from strifle.errors import InputError, cell_values, listing, note, share
 from strifle.readers.columns import Cells
 from strifle.readers.events.history import History, unit_key
 from strifle.readers.events.scanning import Events
+from strifle.readers.events.streams import MADE_BOUND
 from strifle.readers.events.tally import Integers
 from strifle.readers.numbers import BOUND, is_numeric
 
 _NUMBER = r"^[+−-]?[\d.,'’\s]*\d\.?([eE][+-]?\d+)?$"
+_MOST_LEFT_OUT = 0.25  # of a measurement's values, for a unit that is not listed
 
 
 class LastValues:
@@ -32,6 +34,9 @@ class LastValues:
         column, *unit_columns = batch.values
         cells = Cells(batch.cells.frame[rows], batch.cells.origin)
         cells = self._with_numbers(name, cells, column, batch.repeats[rows])
+        if MADE_BOUND in cells.frame:
+            is_bound = cells.frame[MADE_BOUND] & cells.numbers(column).is_not_null()
+            self._bounds[name] += int(batch.repeats[rows] @ is_bound.to_numpy())
         # OMOP's concept 0 is no unit, and the source's own may then say.
         units = pl.coalesce(
             *(cells.text(one).replace("0", None) for one in unit_columns), pl.lit("")
@@ -94,17 +99,18 @@ class LastValues:
                 note(f"No event of the measurement {name!r} has a value before the index date.")
                 continue
             others = sorted(seen.keys() - factors.setdefault(name, dict.fromkeys(seen, 1.0)))
-            if len(others) == len(seen):
+            lost = sum(seen[unit] for unit in others)
+            if lost > _MOST_LEFT_OUT * seen.total():
                 raise InputError(
                     f"The measurement {name!r} must be in the unit {listing(factors[name])}, but "
-                    f"its unit has {cell_values(others)}. Convert the events, or list that unit "
-                    "in predictors.measurements and fit again."
+                    f"for {share(lost, seen.total())} of its values the unit has "
+                    f"{cell_values(others)}. Convert the events, or list that unit in "
+                    "predictors.measurements and fit again. A factor of 0 leaves its values out."
                 )
             if others:
-                lost = share(sum(seen[unit] for unit in others), seen.total())
                 note(
-                    f"Of the values of {name!r}, {lost} were left out, since their unit has "
-                    f"{cell_values(others)}."
+                    f"Of the values of {name!r}, {share(lost, seen.total())} were left out, since "
+                    f"their unit has {cell_values(others)}."
                 )
         with np.errstate(invalid="ignore"):
             return {name: total / events for name, (total, events) in self._sums.items()}, factors

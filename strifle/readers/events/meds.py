@@ -7,19 +7,32 @@ from pathlib import Path
 
 import polars as pl
 
-from strifle.readers.events.code_list import CodeList, Match
+from strifle.readers.events.code_list import CodeList, Match, as_codes
+from strifle.readers.events.doubts import Doubt
 from strifle.readers.events.history import needs_values
 from strifle.readers.events.options import Counting
-from strifle.readers.events.streams import MADE_UNIT, EventFormat, Meaning, Stream, excluding
+from strifle.readers.events.streams import (
+    DENIALS,
+    MADE_DENIAL,
+    MADE_UNIT,
+    EventFormat,
+    Meaning,
+    Stream,
+    excluding,
+)
+from strifle.readers.events.vocabularies import apparent_vocabulary, is_known, vocabulary_name
 from strifle.readers.shards import Shards, find_shards
 from strifle.readers.table import Table, tables_of
 
 _VITAL = {"MEDS_BIRTH": "birth", "MEDS_DEATH": "death"}
+_VITAL |= {"SNOMED/184099003": "birth", "SNOMED/419620001": "death"}  # before version 0.3
+_FAMILY = re.compile(r"(?i)(^|/)(fam(ily)?[\W_]*(history|hx)[^/]*|fhx?)/")
+_DENIED = Doubt("have a listed code that is answered no, and did not count")
 
 
 class MedsFormat(EventFormat):
     def streams(self, id_column: str, codes: CodeList, counting: Counting) -> list[Stream]:
-        def meaning(code: str) -> Meaning:
+        def meaning(code: str, denial: str = "") -> Meaning:
             codes.cells_seen.add((code, ""))
             lineage = [code]
             for one in lineage:
@@ -30,7 +43,13 @@ class MedsFormat(EventFormat):
             matches = {
                 match.entry: match for one in lineage[::-1] for match in _matches(one, codes)
             }
+            if _FAMILY.search(code):
+                matches = {
+                    n: match for n, match in matches.items() if not _is_disease(match, codes)
+                }
             excluded_by = excluding(counting.exclude, kinds)
+            if denial:
+                return Meaning(frozenset(), excluded_by, _DENIED if matches else None, ("meds", ""))
             vital = _VITAL.get(code.split("//")[0])
             return Meaning(frozenset(matches.values()), excluded_by, None, ("meds", code), vital)
 
@@ -38,14 +57,18 @@ class MedsFormat(EventFormat):
         subject = tables[0].first_of("subject_id", "patient_id") or "subject_id"
         date = "time" if counting.needs_dates else None
         stream = Stream(name, tables, subject, ["code"], meaning, date, undated_are_static=True)
-        if not needs_values(counting):
+        made = []
+        if all(table.has("text_value") for table in tables):
+            stream = replace(stream, keys=["code", MADE_DENIAL], more=["text_value"])
+            made.append(_denials)
+        if needs_values(counting):
+            unit = tables[0].first_of("unit", "units")
+            stream = replace(stream, values=["numeric_value", unit or MADE_UNIT])
+            if not unit:
+                made.append(_units)
+        if not made:
             return [stream]
-        if unit := tables[0].first_of("unit", "units"):
-            return [replace(stream, values=["numeric_value", unit])]
-        # The unit may end the code, as in LAB//70123//%.
-        in_code = pl.col("code").cast(pl.String).str.extract(r"^.*//.*//(.*)$").alias(MADE_UNIT)
-        with_unit = replace(stream, reshape=lambda batch: batch.with_columns(in_code))
-        return [replace(with_unit, values=["numeric_value", MADE_UNIT])]
+        return [replace(stream, reshape=lambda rows: rows.with_columns(one(rows) for one in made))]
 
     def paths(self, dated: bool = False) -> list[Path]:
         return [
@@ -76,6 +99,26 @@ def meds_metadata(path: Path) -> Path | None:
     return next(filter(Path.is_file, options), None)
 
 
+def _denials(rows: pl.DataFrame) -> pl.Series:
+    text = as_codes(rows["text_value"])
+    denials = [one for one in text.unique() if one.strip().lower() in DENIALS]
+    return pl.select(pl.when(text.is_in(denials)).then(pl.lit("no")).alias(MADE_DENIAL)).to_series()
+
+
+def _units(rows: pl.DataFrame) -> pl.Series:
+    """The unit may end the code, as in LAB//70123//%."""
+    return as_codes(rows["code"]).str.extract(r"^.*//.*//(.*)$").alias(MADE_UNIT)
+
+
+def _is_disease(match: Match, codes: CodeList) -> bool:
+    """Whether a code that matched is a disease's own, and not one for its family history."""
+    entry = codes.entries[match.entry]
+    code = match.code.rpartition("/")[2]
+    if _FAMILY.search(f"{entry.vocabulary}/") or _FAMILY.search(entry.code):
+        return False
+    return apparent_vocabulary(code).startswith("ICD") and not code.startswith(("Z", "V"))
+
+
 def _matches(code: str, codes: CodeList) -> list[Match]:
     """LAB//70123//% is listed whole, or by a part, whose vocabulary is among those before it."""
     found = [
@@ -88,7 +131,8 @@ def _matches(code: str, codes: CodeList) -> list[Match]:
     parts = re.split(r"(//?)", code)
     for i in range(2, len(parts), 2):
         before = parts[:i:2]
-        for vocabulary in dict.fromkeys([*before, "".join(before[-2:])][::-1]):
+        names = dict.fromkeys([*before, "".join(before[-2:])][::-1])
+        for vocabulary in sorted(names, key=lambda name: not is_known(vocabulary_name(name))):
             for form in {parts[i], "".join(parts[i:])}:
                 found += codes.matching(form, vocabulary)
     # An entry that fits several readings is told of by the nearest.

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from strifle.readers.database.address import NO_PATH, Located
 from strifle.readers.events import FORMATS
+from strifle.readers.events.vocabularies import code_and_vocabulary
 from strifle.settings import OneOrMore, Settings, UserPath
 
 TOTAL = "total_events"
@@ -41,13 +42,19 @@ class EventFiles(Located):
     vocabulary: str | None = Field(None, description="A table's column of vocabularies.")
     domain: str | None = Field(None, description="A table's column of domains.")
     count: str | None = Field(
-        None, description="A table's column of counts, if a row stands for several events."
+        None,
+        description="A table's column of counts, if a row stands for several events. 1 says that "
+        "each row is one.",
     )
     value: str | None = Field(None, description="A table's column of measured values.")
     unit: str | None = Field(None, description="A table's column of their units.")
     vocabulary_schema: str | None = Field(
         None, description="The schema of an OMOP database's vocabulary tables, if not schema."
     )
+
+    @property
+    def count_column(self) -> str | None:
+        return None if self.count == "1" else self.count
 
     @model_validator(mode="after")
     def _columns_are_for_tables(self) -> Self:
@@ -65,13 +72,20 @@ class EventFiles(Located):
 
 class Discover(Settings):
     anchors: OneOrMore[str] = Field(
-        min_length=1, description="Codes that mark the disease, written as in a code list."
+        min_length=1,
+        description="Codes that mark the disease, written as in a code list, or after their "
+        "vocabulary, as in ICD10CM:E11*.",
     )
     map: UserPath | None = Field(
         None,
         description="A code list whose features, such as phecodes, are the groups to choose from.",
     )
     most: int = Field(100, ge=1, le=1000, description="The most codes to choose, anchors included.")
+
+    @property
+    def anchor_rows(self) -> list[tuple[str, str, str]]:
+        """As a code list has them: feature, code and vocabulary."""
+        return [(anchor_feature(one), *code_and_vocabulary(one)) for one in self.anchors]
 
 
 class Counting(Settings):
@@ -88,6 +102,10 @@ class Counting(Settings):
     until: date | None = Field(None, description="The last day on which events count.")
     exclude: OneOrMore[str] = Field(
         [], description="Domains or vocabularies whose events do not count, such as ICD*."
+    )
+    descendants: bool = Field(
+        True,
+        description="Whether an OMOP concept stands for its descendants too, in every code list.",
     )
     total: bool = Field(False, description=f"Add {TOTAL}: all events, as a measure of use of care.")
 

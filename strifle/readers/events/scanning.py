@@ -9,14 +9,16 @@ from itertools import repeat
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices, Mask
-from strifle.errors import InputError, note, share
+from strifle.arrays import Floats, Indices, Mask
+from strifle.errors import InputError
 from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import as_codes
+from strifle.readers.events.copies import Copies
 from strifle.readers.events.dates import DOUBTFUL_BEFORE, ZERO_DAYS, as_days, is_placeholder
+from strifle.readers.events.doubts import FEW, Doubt, settle
 from strifle.readers.events.history import history_of
 from strifle.readers.events.options import REPEATS, Counting
-from strifle.readers.events.streams import Meaning, Stream
+from strifle.readers.events.streams import MADE_BOUND, Meaning, Stream
 from strifle.readers.events.tally import Integers
 from strifle.readers.ids import no_overlap
 from strifle.readers.matching import FileMatch, IdAccount
@@ -24,7 +26,10 @@ from strifle.readers.table import ROW
 
 _SEPARATOR = "\x1f"
 _PERSON = "\0person"
-_FUTURE = "have dates in the future, and were left out"
+_FUTURE = Doubt("have dates in the future, and were left out")
+_MOST_UNDATED = 0.5
+_KIND_BITS = 32
+STATIC_DAY = 1  # that of a fact with no time, which comes before every index date
 _MOST_EVENTS = 10**8  # in a row
 
 
@@ -48,16 +53,30 @@ class Scan:
 
     def events(self, streams: Sequence[Stream], origin: str) -> Iterator[Events]:
         self.account.examples, self._rows = self._ids.clear(), 0
+        self._copies = Copies(self._kind_of)
         for stream in streams:
             yield from self._of_stream(stream)
+        for kind, person, day, repeats in self._copies.events():
+            yield Events(kind, person, day, repeats, Cells(pl.DataFrame(), origin), ())
         if not self._rows and not len(self.account.examples):
             raise InputError(f"{origin} has no events for the cohort. Check it, and its IDs.")
         if not self._rows:
             raise no_overlap(self.account.examples, origin, self._ids, "the cohort")
 
+    def glance(self, streams: Sequence[Stream]) -> None:
+        """Meets the doubts of each stream's first rows, whoever's they are."""
+        self._copies = Copies(self._kind_of)
+        for stream in streams:
+            batch = next(stream.tables[0].batches(stream.columns), None)
+            if batch is not None:
+                kind, _ = self._kinds(
+                    stream, stream.reshape(batch) if stream.reshape else batch, {}
+                )
+                self._settle(stream, Counter(), np.bincount(kind) * 1.0, len(kind))
+
     def _of_stream(self, stream: Stream) -> Iterator[Events]:
         kinds: dict[str, int] = {}
-        dates, doubts, rows, counts = stream.dates(), Counter[str](), 0, np.zeros(0)
+        dates, doubts, rows, counts = stream.dates(), Counter[Doubt](), 0, np.zeros(0)
         zero_days = np.zeros((len(ZERO_DAYS), 2))
         for batch, person, origin in self._batches(stream):
             day = np.zeros(len(batch), dtype=np.int64)
@@ -72,46 +91,67 @@ class Scan:
                 zero_days += _around_zero_days(day, repeats)
                 if self._history:
                     dates.note_zone(cells)
+                    if stream.undated_are_static:
+                        day = np.where(written == 0, STATIC_DAY, day)
                     inside = day > 0
                     if self._history.undated == "refuse" and not inside.all():
-                        _refuse_undated(stream, cells, counted & ~inside, written == 0)
+                        _refuse_undated(stream, cells, counted & ~inside)
                 counted &= inside
             if not counted.all():
-                kept = dict.fromkeys([*stream.keys, *stream.values, ROW])
-                batch, person = batch.select(*kept).filter(counted), person[counted]
+                batch, person = _filtered(stream, batch, counted), person[counted]
                 day, repeats = day[counted], repeats[counted]
-            kind = self._kinds(stream, batch, kinds)
+            kind, copy = self._kinds(stream, batch, kinds)
             counts = np.pad(counts, (0, len(self.meanings) - len(counts)))
             counts += np.bincount(kind, repeats, len(counts))
+            held = copy >= 0
+            if held.any():
+                self._copies.hold(copy[held], person[held], day[held], repeats[held])
+                batch = _filtered(stream, batch, ~held) if stream.values else batch.clear()
+                kind, person, day, repeats = (one[~held] for one in (kind, person, day, repeats))
             yield Events(kind, person, day, repeats, Cells(batch, origin), stream.values)
-        for meaning, count in zip(self.meanings, counts.tolist(), strict=False):
-            if meaning.doubt and not meaning.excluded_by:
-                doubts[meaning.doubt] += int(count)
         for zero, (on_it, year_after) in zip(ZERO_DAYS, zero_days, strict=True):
-            if on_it > year_after + 2:
-                doubt = (
-                    f"are dated {zero}, as a date of 0 would be. If it is no real date, blank it"
-                )
-                doubts[doubt] += int(on_it)
-        for doubt, count in (+doubts).items():
-            note(f"{stream.name}: {share(count, rows)} of the events {doubt}.")
+            if on_it > 2 * year_after + 2:
+                text = f"are dated {zero}, as a date of 0 would be. Blank those dates"
+                doubts[Doubt(text, FEW)] += int(on_it)
+        self._settle(stream, doubts, counts, rows)
         self._rows += rows
 
-    def _kinds(self, stream: Stream, batch: pl.DataFrame, kinds: dict[str, int]) -> Indices:
+    def _settle(self, stream: Stream, doubts: Counter[Doubt], counts: Floats, rows: int) -> None:
+        """`counts` has the stream's events of each meaning."""
+        listed = 0
+        for meaning, count in zip(self.meanings, counts.tolist(), strict=False):
+            doubt = meaning.doubt
+            if meaning.excluded_by:
+                continue
+            if doubt:
+                doubts[doubt] += int(count)
+            if meaning.matches or (doubt and doubt.of_listed):
+                listed += int(count)
+        settle(stream.name, doubts, rows, listed)
+
+    def _kinds(
+        self, stream: Stream, batch: pl.DataFrame, kinds: dict[str, int]
+    ) -> tuple[Indices, Indices]:
+        """Each row's kind, and its number among the possible copies, or else -1."""
         keys = pl.DataFrame({key: as_codes(batch[key]) for key in stream.keys})
-        joined = keys.select(pl.concat_str(stream.keys, separator=_SEPARATOR)).to_series()
+        joined = keys.select(pl.concat_str(pl.all(), separator=_SEPARATOR)).to_series()
         encoded = joined.rechunk().to_arrow().dictionary_encode()
         distinct = encoded.dictionary.to_pylist()
         found: Indices = np.fromiter(map(kinds.get, distinct, repeat(-1)), np.intp, len(distinct))
         for i in np.flatnonzero(found < 0).tolist():
             key = distinct[i]
             meaning = stream.meaning(*key.split(_SEPARATOR, len(stream.keys) - 1))
-            if not self._by_code:
-                meaning = Meaning(
-                    meaning.matches, meaning.excluded_by, meaning.doubt, (), meaning.vital
-                )
-            found[i] = kinds[key] = self.meanings.setdefault(meaning, len(self.meanings))
-        return found[np.asarray(encoded.indices, dtype=np.intp)]
+            copy = self._copies.number(meaning) if meaning.source else -1
+            # Both in one number, so that a key is looked up once.
+            found[i] = kinds[key] = (copy + 1) << _KIND_BITS | self._kind_of(meaning)
+        copies, own = np.divmod(found, 1 << _KIND_BITS)
+        rows = np.asarray(encoded.indices, dtype=np.intp)
+        return own[rows], (copies - 1)[rows]
+
+    def _kind_of(self, meaning: Meaning) -> int:
+        written = meaning.written if self._by_code else ()
+        alike = Meaning(meaning.matches, meaning.excluded_by, meaning.doubt, written, meaning.vital)
+        return self.meanings.setdefault(alike, len(self.meanings))
 
     def _batches(self, stream: Stream) -> Iterator[tuple[pl.DataFrame, Indices, str]]:
         """The study's people's rows, and whose each is. Each file answers for its own IDs."""
@@ -132,17 +172,20 @@ class Scan:
             self.account.add(file, name)
 
     def _dated(
-        self, written: Integers, repeats: Integers, undated_are_static: bool, doubts: Counter[str]
+        self, written: Integers, repeats: Integers, undated_are_static: bool, doubts: Counter[Doubt]
     ) -> tuple[Integers, Mask]:
         """Each event's day, which is 0 if unknown, and whether it is in the window."""
         since, until = self._counting.since, self._counting.until
         fate = "were left out" if since or until or self._history else "count as one day"
         placeholder, blank = is_placeholder(written), written == 0
-        doubts[f"have a placeholder for a date, such as 1900-01-01, and {fate}"] += int(
-            repeats[placeholder].sum()
-        )
+        # A timeline has a setting of its own for these.
+        most = 1 if self._history else _MOST_UNDATED
+        if most < 1:
+            fate += ". To count them all, remove surrogates.since, until and count"
+        text = f"have a placeholder for a date, such as 1900-01-01, and {fate}"
+        doubts[Doubt(text, most)] += int(repeats[placeholder].sum())
         if not undated_are_static:
-            doubts[f"have no date, and {fate}"] += int(repeats[blank].sum())
+            doubts[Doubt(f"have no date, and {fate}", most)] += int(repeats[blank].sum())
         day = np.where(placeholder, 0, written) if placeholder.any() else written
         inside = (day >= (since or date.min).toordinal()) & (day <= (until or date.max).toordinal())
         doubts[_FUTURE] += int(repeats[~inside & (day > date.today().toordinal())].sum())
@@ -151,12 +194,12 @@ class Scan:
         return day, inside | blank if undated_are_static else inside
 
 
-def _refuse_undated(stream: Stream, cells: Cells, undated: Mask, blank: Mask) -> None:
-    """A static fact has no date by design, and matters only if it is listed."""
-    if stream.undated_are_static:
-        codes = as_codes(cells.frame[stream.keys[0]])
-        listed = [code for code in codes.filter(blank).unique() if stream.meaning(code).matches]
-        undated = undated & (~blank | codes.is_in(listed).to_numpy())
+def _filtered(stream: Stream, batch: pl.DataFrame, keep: Mask) -> pl.DataFrame:
+    names = dict.fromkeys([*stream.keys, *stream.values, MADE_BOUND, ROW])
+    return batch[[name for name in names if name in batch]].filter(keep)
+
+
+def _refuse_undated(stream: Stream, cells: Cells, undated: Mask) -> None:
     cells.refuse(
         str(stream.date),
         pl.Series(undated),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import NamedTuple
 
 import polars as pl
 
@@ -14,12 +15,25 @@ from strifle.readers.events.account import passed_over
 from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.dates import DateColumn
+from strifle.readers.events.doubts import Doubt
 from strifle.readers.events.options import Counting, EventFiles
-from strifle.readers.events.vocabularies import vocabulary_name
+from strifle.readers.events.vocabularies import apparent_vocabulary, vocabulary_name
 from strifle.readers.shards import find_shards
 from strifle.readers.table import Table
 
-MADE_UNIT = "\0unit"  # a column that no file has, and a stream's `reshape` adds
+# Columns that no file has, and a stream's `reshape` adds.
+MADE_UNIT = "\0unit"
+MADE_BOUND = "\0bound"  # whether the value is only a limit, as in <5
+MADE_DENIAL = "\0denial"
+DENIALS = ["no", "false", "absent", "never", "none", "denies", "denied"]  # as answers
+CAUSE = "cause of death"
+
+
+class Part(NamedTuple):
+    """A listed code that is written as several rows, all of which an event must have."""
+
+    match: Match
+    needed: int
 
 
 @dataclass(frozen=True)
@@ -28,9 +42,12 @@ class Meaning:
 
     matches: frozenset[Match] = frozenset()
     excluded_by: str | None = None  # the pattern in `exclude`
-    doubt: str | None = None  # something true of these events that a note should count
+    doubt: Doubt | None = None
     written: tuple[str, ...] = ()  # the format, then what says which code this is
-    vital: str | None = None  # "birth" or "death"
+    vital: str | None = None  # "birth", "death" or CAUSE
+    source: str = ""  # shared by the rows that may be copies of one event
+    form: str = ""  # that in which such copies differ
+    parts: frozenset[Part] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -57,8 +74,8 @@ class Stream:
 
     @property
     def columns(self) -> list[str]:
-        others = [*filter(None, [self.date]), *self.more, *self.values]
-        return list(dict.fromkeys([self.id, *self.keys, *(n for n in others if n != MADE_UNIT)]))
+        names = [self.id, *self.keys, *filter(None, [self.date]), *self.more, *self.values]
+        return [name for name in dict.fromkeys(names) if name not in (MADE_UNIT, MADE_DENIAL)]
 
     def dates(self) -> DateColumn | None:
         return DateColumn(self.tables, self.date, self.date_format) if self.date else None
@@ -95,8 +112,8 @@ class EventFormat(ABC):
         """
         return lambda ids: ()
 
-    def unresolved(self, counting: Counting) -> list[str]:
-        """Notes on the listed codes that the format's own vocabulary lacks."""
+    def unresolved(self) -> list[str]:
+        """After `streams`, notes on the listed codes that the format's own vocabulary lacks."""
         return []
 
 
@@ -110,7 +127,11 @@ def plain_meaning(
 ) -> Meaning:
     """For a code that stands for nothing but itself."""
     bare, own = code_in(code, vocabulary)
-    excluded_by = excluding(counting.exclude, [vocabulary, own, domain])
     matches = frozenset(codes.in_cell(code, vocabulary))
+    kinds = [vocabulary, own, domain]
+    if counting.exclude and not own:  # the list, or a dotted code itself, may say what it is
+        kinds += [codes.entries[match.entry].vocabulary for match in matches]
+        kinds += [apparent_vocabulary(bare)] if "." in bare else []
+    excluded_by = excluding(counting.exclude, kinds)
     doubt = passed_over(codes, code, bare, own, matches)
     return Meaning(matches, excluded_by, doubt, ("table", own, bare))

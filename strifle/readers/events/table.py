@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from strifle.errors import InputError, listing, note
+from strifle.errors import InputError, listing
 from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, as_codes
 from strifle.readers.events.history import history_of, needs_values
@@ -46,7 +46,7 @@ class TableFormat(EventFormat):
                 f"{len(dates)}. Give one date for each code, or one for the row."
             )
         if not files.count and counting.count == "rows":
-            note_unused_counts(files, count_columns(tables[0]))
+            refuse_unnamed_counts(files, count_columns(tables[0]))
 
         def meaning(code: str, *kinds: str) -> Meaning:
             return plain_meaning(
@@ -62,8 +62,8 @@ class TableFormat(EventFormat):
             dates[0] if dates else None,
             files.date_format,
             reshape=_OneCodeEach(columns, dates, codes),
-            more=[*columns[1:], *dates[1:], *filter(None, [files.count])],
-            count=files.count,
+            more=[*columns[1:], *dates[1:], *filter(None, [files.count_column])],
+            count=files.count_column,
             values=value_columns(files, counting),
         )
         return [stream]
@@ -82,9 +82,11 @@ def count_columns(table: Table) -> list[str]:
     """Those that are named like a count of events, and whose first rows could be one."""
     names = [n for n in table.columns if names_counts(n) and len(table.spellings(n)) == 1]
     head = next(table.batches(names), None) if names else None
-    if head is None:
-        return []
-    cells = {name: as_codes(head[name]) for name in names if not head[name].dtype.is_nested()}
+    return [] if head is None else holding_counts(head[names])
+
+
+def holding_counts(head: pl.DataFrame) -> list[str]:
+    cells = {column.name: as_codes(column) for column in head if not column.dtype.is_nested()}
     return [
         name
         for name, text in cells.items()
@@ -93,11 +95,12 @@ def count_columns(table: Table) -> list[str]:
     ]
 
 
-def note_unused_counts(files: EventFiles, columns: Sequence[str]) -> None:
+def refuse_unnamed_counts(files: EventFiles, columns: Sequence[str]) -> None:
     if columns:
-        note(
-            f"{files.name} has the column {listing(columns)}, but each row counts as one event. "
-            "If it says how many events a row stands for, name it under count in that entry."
+        raise InputError(
+            f"{files.name} has the column {listing(columns)}. If that says how many events a row "
+            "stands for, name it under count in its entry of events. If each row is one event, "
+            "set count: 1 there."
         )
 
 

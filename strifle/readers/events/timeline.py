@@ -10,7 +10,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices
+from strifle.arrays import Indices, Mask
 from strifle.errors import note, people
 from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.counting import ENOUGH_PEOPLE, EventReader
@@ -18,8 +18,8 @@ from strifle.readers.events.dates import as_dates, as_days
 from strifle.readers.events.history import ANCHOR, DatedCounting, History
 from strifle.readers.events.measurements import LastValues
 from strifle.readers.events.options import EventFiles
-from strifle.readers.events.scanning import Events, Scan
-from strifle.readers.events.streams import Meaning, format_of
+from strifle.readers.events.scanning import STATIC_DAY, Events, Scan
+from strifle.readers.events.streams import CAUSE, Meaning, format_of
 from strifle.readers.events.tally import Integers
 
 BEFORE, WITHIN, LATER = range(3)
@@ -53,6 +53,7 @@ class Records:
     predictors: pl.DataFrame
     surrogates: pl.DataFrame
     history: History  # with the unit in which each measurement was found
+    codes_seen: set[tuple[str, str]]  # the events' own, each with its vocabulary
 
 
 class TimelineReader(EventReader):
@@ -78,7 +79,7 @@ class TimelineReader(EventReader):
         history, self._windows = self._history, Windows.of(index, horizon)
         self._start, self._onset, self._death = np.full((3, len(ids)), _NEVER)
         self._end, self._values = np.zeros(len(ids), dtype=np.int64), LastValues(history, len(ids))
-        # For each meaning: whether it is the anchor, a birth, a death, and each measurement.
+        # For each meaning: is it the anchor, a birth or a cause, a death, and each measurement?
         self._marks = np.zeros((3 + len(history.measured), 0), dtype=bool)
 
         counts = self._tally(ids, enough)
@@ -92,6 +93,7 @@ class TimelineReader(EventReader):
             pl.DataFrame(counted | values).fill_nan(None),
             pl.DataFrame(own | total),
             history.model_copy(update={"units": units}),
+            self._codes.cells_seen,
         )
 
     def _kinds(self, scan: Scan, batch: Events) -> Indices:
@@ -100,9 +102,11 @@ class TimelineReader(EventReader):
         period = self._windows.period(batch)
         if not len(period):
             return period
-        anchor, birth, death, *measured = self._marks
-        # A birth is no sign that records were kept.
-        seen = ~birth[batch.kind] if birth.any() else slice(None)
+        anchor, unseen, death, *measured = self._marks
+        # A birth, a cause of death or a static fact is no sign that records were kept.
+        seen: Mask | slice = slice(None)
+        if unseen.any() or batch.day.min() == STATIC_DAY:
+            seen = ~unseen[batch.kind] & (batch.day > STATIC_DAY)
         np.minimum.at(self._start, batch.person[seen], batch.day[seen])
         np.maximum.at(self._end, batch.person, batch.day)
         for earliest, mark in ((self._onset, anchor), (self._death, death)):
@@ -115,7 +119,7 @@ class TimelineReader(EventReader):
     def _marked(self, meaning: Meaning) -> list[bool]:
         own = {self._codes.entries[match.entry].feature for match in meaning.matches}
         first, end = (self._own + len(n) for n in (self._history.counted, self._history.features))
-        vital = (meaning.vital == kind for kind in ("birth", "death"))
+        vital = (meaning.vital in ("birth", CAUSE), meaning.vital == "death")
         return [end in own, *vital, *(feature in own for feature in range(first, end))]
 
     def _matches(self, meaning: Meaning, period: int) -> list[Match]:
@@ -130,6 +134,7 @@ class TimelineReader(EventReader):
         return period == WITHIN and not meaning.excluded_by
 
     def _dates(self, ids: pl.Series, index: pl.Series) -> pl.DataFrame:
+        self._end[self._end == STATIC_DAY] = 0
         found = [part for one in self._observed for part in one(ids)]
         for part in found:
             if "death" in part:

@@ -28,12 +28,28 @@ _SHAPES = {
     "SNOMED": r"\d+",
     "RXNORM": r"\d+",
 }
+# Shapes that one vocabulary has and the others seldom do, in the order in which to try them.
+_TELLING = {
+    "READ": re.compile(r"[A-Za-z\d][\w.]{3}\.(\w\w)?"),
+    "ICD10": re.compile(r"[A-Z]\d\d(\.?[\dA-Z]{1,4})?", re.IGNORECASE),
+    "ICD9": re.compile(r"(\d{3}|E\d{3})\.\d\d?"),
+    "LOINC": re.compile(r"\d{3,}-\d"),
+    "NDC": re.compile(r"\d{11}"),
+}
 
 
 @cache
 def vocabulary_name(written: str) -> str:
     name = re.sub(r"[^A-Z0-9*]", "", written.upper())
     return next((own for form, own in _ALIASES.items() if re.fullmatch(form, name)), name)
+
+
+def code_and_vocabulary(written: str) -> tuple[str, str]:
+    """Where there is no column for it, a vocabulary comes first, as in ICD10CM:E11*."""
+    vocabulary, _, code = written.partition(":")
+    if code and is_known(vocabulary_name(vocabulary).removesuffix("*")):
+        return code.strip(), vocabulary
+    return written, ""
 
 
 def is_known(vocabulary: str) -> bool:
@@ -52,6 +68,11 @@ def is_among(name: str, listed: str) -> bool:
 def family(vocabulary: str) -> str:
     """ICD10 for ICD10CM too, whose codes mean nearly the same."""
     return next((name for name in _SHAPES if vocabulary.startswith(name)), vocabulary)
+
+
+def apparent_vocabulary(code: str) -> str:
+    """The family that a code's shape shows, if it shows one."""
+    return next((name for name, shape in _TELLING.items() if shape.fullmatch(code)), "")
 
 
 def code_key(code: str) -> str:

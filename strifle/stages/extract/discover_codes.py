@@ -3,7 +3,7 @@
 from strifle.cohort.options import Timeline
 from strifle.cohort.timeline import INDEX, dated
 from strifle.config import Config
-from strifle.discovery.finding import discover, note_predictors
+from strifle.discovery.finding import discover, without_predictors
 from strifle.readers.events.history import History
 from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.timeline import Windows
@@ -39,5 +39,5 @@ class DiscoverCodes(Stage):
             self.events, counting, self.id, people, self.seed, self.min_count, windows
         )
         if not self.timeline:  # under one, a code's earlier events make a fair predictor
-            note_predictors(carriers, codes, inputs.read_table("predictors").drop("id"))
+            codes = without_predictors(carriers, codes, inputs.read_table("predictors").drop("id"))
         outputs.write_table("codes", codes)

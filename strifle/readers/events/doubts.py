@@ -1,0 +1,25 @@
+"""What is true of some events and may bear on the counts: a note if they are few, or a stop."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from strifle.errors import InputError, note, share
+
+FEW = 0.02
+
+
+class Doubt(NamedTuple):
+    text: str  # it follows "5% of the events"
+    tolerated: float = 1  # the largest share of the events that leaves the counts right
+    of_listed: bool = False  # that share is of the events with a listed code, and not of all
+
+
+def settle(name: str, doubts: Mapping[Doubt, int], rows: int, listed: int) -> None:
+    """Of the `rows` events, `listed` have a listed code."""
+    for doubt, count in doubts.items():
+        if not count:
+            continue
+        text = f"{name}: {share(count, rows)} of the events {doubt.text}."
+        if count > doubt.tolerated * (listed if doubt.of_listed else rows):
+            raise InputError(text)
+        note(text)
