@@ -13,7 +13,15 @@ from strifle.cohort.features import anchor_sign, find_anchor
 from strifle.cohort.genotyped import files_with_everyone
 from strifle.cohort.selection import among, anchor_columns, resolved_log1p
 from strifle.cohort.subgroups import levels, read_subgroups
-from strifle.cohort.timeline import INDEX, Dated, dated, given_dates, study_history, with_given
+from strifle.cohort.timeline import (
+    INDEX,
+    Dated,
+    dated,
+    given_dates,
+    study_counting,
+    study_history,
+    with_given,
+)
 from strifle.config import Config, load_config
 from strifle.errors import InputError, Problems, collected_notes
 from strifle.genome.components import component_names
@@ -240,7 +248,10 @@ def show_check(path: Path) -> None:
             config = config.snapshots_in(Path(folder))
             take_snapshots(config, trial=True)
         checked = check_study(config)
-        notes += unresolved_codes(config.events, config.surrogates)
+        counting = study_counting(
+            config.surrogates, config.predictors, config.anchors, config.timeline
+        )
+        notes += unresolved_codes(config.events, counting, config.cohort.id)
         if config.events:
             _require_sound_labels(config, checked.cohort, _counted(config, checked.cohort.people))
         _note_own_priors(config, checked.cohort)
