@@ -7,7 +7,7 @@ from itertools import pairwise, takewhile
 from strifle.cli.commands import app
 from strifle.cli.display import show_error
 from strifle.errors import InputError, could_hold_password
-from strifle.runner.environment import collect_garbage_seldom
+from strifle.runner.environment import close_slurm_log, collect_garbage_seldom
 from strifle.runner.logs import DISK_FULL, is_disk_full
 
 
@@ -21,6 +21,7 @@ def _is_stray_url(before: str, argument: str) -> bool:
 
 def main() -> None:
     collect_garbage_seldom()
+    close_slurm_log()
     try:
         own = takewhile(lambda argument: argument != "--", sys.argv[1:])
         if any(_is_stray_url(*pair) for pair in pairwise(["", *own])):

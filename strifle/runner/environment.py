@@ -3,8 +3,9 @@
 import atexit
 import gc
 import os
+import stat
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,18 @@ def shared_out() -> Iterator[Callable[..., Iterable[Any]]]:
         yield pool.map
     for message in sorted(notes):
         note(message)
+
+
+def in_slurm() -> bool:
+    return "SLURM_JOB_ID" in os.environ
+
+
+def close_slurm_log() -> None:
+    """sbatch keeps what a command prints, which can quote a cell, in a file that all can read."""
+    for stream in (1, 2) if in_slurm() else ():
+        with suppress(OSError):
+            if stat.S_ISREG(os.fstat(stream).st_mode):
+                os.fchmod(stream, 0o600)
 
 
 def cache_settings(fallback: Path) -> dict[str, str]:

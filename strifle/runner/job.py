@@ -15,7 +15,7 @@ from pydantic import TypeAdapter
 
 from strifle.errors import InputError, collected_notes
 from strifle.runner.catalog import stage_of
-from strifle.runner.environment import cache_settings, limit_threads
+from strifle.runner.environment import cache_settings, in_slurm, limit_threads
 from strifle.runner.logs import DISK_FULL, ERROR_HEADING, NOTE_HEADING, is_disk_full
 from strifle.runner.watching import holding_still, stamp_of
 from strifle.store.files import Files, staged
@@ -38,6 +38,8 @@ def run_job(task_name: str, threads: str, log_name: str) -> int:
             with path.open("w", encoding="utf-8") as log, redirect_stderr(log):
                 if message := _attempt(task, log):
                     print(f"{ERROR_HEADING}{message}", file=log)
+                    if in_slurm():  # whose own log may be anywhere, and open to everyone
+                        message = f"The job failed. The cause is in {path.absolute()}."
                 else:
                     record_finish(path, output, Files.of(task["outputs"]).paths)
     except OSError as error:
