@@ -14,7 +14,7 @@ from strifle.arrays import Floats
 from strifle.errors import InputError, listing, suggestion
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes.listings import Listing, key, lines_of
-from strifle.readers.genotypes.weight_scale import LEAST_COUNT
+from strifle.readers.genotypes.weight_scale import LEAST_COUNT, InDoubt
 from strifle.readers.table import ROW, Table, name_key
 
 ALLELE = r"(?i)^([ACGT]+|[ID-])$"
@@ -186,10 +186,12 @@ def _words(name: str) -> set[str]:
 def unsure(
     table: Listing, role: str, what: str, options: Sequence[str], why: str = ""
 ) -> InputError:
+    is_weights = role == "effect_allele" or any(re.search(_SAYS_WEIGHT, key(n)) for n in options)
     could = (
         f"It could be {listing(options, 10)}" if options else f"It has {listing(table.columns, 15)}"
     )
-    return InputError(
+    kind = InDoubt if len(options) > 1 and is_weights else InputError
+    return kind(
         f"{table.path}: strifle cannot tell which column holds {what}. {could}. {why}"
         f"To settle it, give the prior a column, as in `columns: {{{role}: NAME}}`."
     )

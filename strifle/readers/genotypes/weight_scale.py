@@ -15,9 +15,13 @@ _EFFECTS = "`weight_type: beta` to use them as they are"
 _ANOTHER = f"Give the prior the right column, as in `columns: {{weight: NAME}}`, or {_EFFECTS}."
 
 
+class InDoubt(InputError):
+    """The file does hold weights, and a setting of the prior would say how to read them."""
+
+
 def require_ratios(sizes: Floats, origin: str) -> None:
     if len(sizes) > 1 and np.median(sizes) < 0.4:
-        raise InputError(
+        raise InDoubt(
             f"{_found(sizes, origin)}. It calls them ratios, but they look like logarithms. "
             f"Give the prior `weight_type: ratio`, or {_EFFECTS}."
         )
@@ -33,19 +37,19 @@ def require_effects(sizes: Floats, origin: str, is_stated: bool) -> None:
         return
     found = _found(sizes, origin)
     if low >= LEAST_COUNT:
-        raise InputError(f"{found}, as sample sizes or positions would be. {_ANOTHER}")
+        raise InDoubt(f"{found}, as sample sizes or positions would be. {_ANOTHER}")
     is_near_1 = low > 0.5 and median < 2 and len(sizes) >= 5
     if median > 0.7 and (is_near_1 or not is_stated):
-        raise InputError(
+        raise InDoubt(
             f"{found}, as odds ratios would be. Give the prior `weight_type: ratio` to use their "
             f"logarithms, or {_EFFECTS}."
         )
     if is_stated or high > 1:
         return
     if median < 1e-7 or low < 1e-15 or (high < 1e-4 and len(sizes) < 10_000):
-        raise InputError(f"{found}, as p-values would be. {_ANOTHER}")
+        raise InDoubt(f"{found}, as p-values would be. {_ANOTHER}")
     if len(sizes) >= _ENOUGH and median > 0.33 and high > 0.85:
-        raise InputError(f"{found}, as frequencies or p-values would be. {_ANOTHER}")
+        raise InDoubt(f"{found}, as frequencies or p-values would be. {_ANOTHER}")
 
 
 def require_unlike_frequencies(sizes: Floats, frequencies: Floats, origin: str) -> None:
@@ -63,7 +67,7 @@ def require_unlike_frequencies(sizes: Floats, frequencies: Floats, origin: str) 
         kind = "the alleles' frequencies, as standard errors would"
     else:
         return
-    raise InputError(f"{origin}: the weights are all above 0, and follow {kind}. {_ANOTHER}")
+    raise InDoubt(f"{origin}: the weights are all above 0, and follow {kind}. {_ANOTHER}")
 
 
 def _found(sizes: Floats, origin: str) -> str:
