@@ -12,7 +12,7 @@ from strifle.cli.check import check_study
 from strifle.cli.init import start_config
 from strifle.cli.review import _unlisted_rounds
 from strifle.config import load_config
-from strifle.errors import collected_notes
+from strifle.errors import InputError, collected_notes
 from strifle.readers.table import Table
 from tests.studies import ROOT, refused, strifle, write_small_biobank
 
@@ -56,13 +56,26 @@ def events(ids, rows=3000):
     )
 
 
-def drafted(*paths, **tables):
-    """The config, having written each table as NAME.csv and named it."""
+def draft(*paths, **tables):
+    """The draft's settings, having written each table as NAME.csv and named it."""
     for name, table in tables.items():
         table.write_csv(f"{name}.csv")
     first, *rest = map(Path, [*paths, *(f"{name}.csv" for name in tables)])
     start_config(first, rest)
+    return yaml.safe_load(Path("config.yaml").read_text(encoding="utf-8"))
+
+
+def drafted(*paths, **tables):
+    """The config, if nothing in it is open."""
+    draft(*paths, **tables)
     return load_config(Path("config.yaml"))
+
+
+def asked():
+    """What `check` asks about the draft, by the key."""
+    with pytest.raises(InputError) as error:
+        load_config(Path("config.yaml"))
+    return dict(re.findall(r"line \d+: (\S+) is still FILL_IN_\w+\. (.+)", str(error.value)))
 
 
 def cohort_of(config):
@@ -150,9 +163,10 @@ def test_a_long_table_of_events_is_not_read_to_its_end(monkeypatch):
             yield batch
 
     monkeypatch.setattr(Table, "batches", counted)
+    monkeypatch.setattr("strifle.cli.drafting.records.QUICK_EVENTS", 10**7)
     log = events(table["person_id"]).with_columns(when=pl.lit("01/02/2019"))
-    config = drafted(cohort=table, log=pl.concat([log] * 200))
-    assert config.events[0].date == "when"
+    assert draft(cohort=table, log=pl.concat([log] * 200))["events"][0]["date"] == "when"
+    assert list(asked()) == ["surrogates.discover.anchors"]
     assert 0 < sum(rows) < 200_000
 
 
@@ -195,12 +209,12 @@ def test_no_column_that_could_leak_the_label_is_a_plain_predictor():
         opened=pl.col("t2d").is_not_null(),
         height=rng.normal(size=PEOPLE),
     )
-    config = drafted(cohort=table)
-    assert config.outcome.column == "t2d"
-    assert config.predictors.columns == ["age", "sex", "height", "x_score"]
-    assert "x_score,  # may leak the label" in text()
+    config = draft(cohort=table)
+    assert config["outcome"] == {"column": "t2d"}
+    assert config["predictors"]["columns"] == ["age", "sex", "height", "FILL_IN_PREDICTORS"]
+    assert "'x_score' (alone it gives an AUC of" in asked()["predictors.columns"]
     moved = {"copy", "worded", "marker", "treated", "onset", "t2d_history"}
-    assert set(config.surrogates.columns) == {"lab_count", *moved}
+    assert set(config["surrogates"]["columns"]) == {"lab_count", *moved, "FILL_IN_SURROGATES"}
     assert "may come from the review): minutes, opened" in text()
 
 
@@ -231,22 +245,22 @@ def test_labels_are_read_however_they_are_coded(case, control, blank):
 
 
 @pytest.mark.parametrize(
-    ("changes", "key", "message"),
+    ("changes", "key", "question"),
     [
-        ({"t2d": None}, "outcome.column", "no column 'FILL_IN_LABEL'"),
-        ({"ckd": pl.col("t2d").reverse()}, "outcome.column", "no column 'FILL_IN_LABEL'"),
-        ({"ancestry": None}, "cohort.population", "no column 'FILL_IN_POPULATION'"),
-        ({"t2d": pl.col("t2d").replace_strict({1: "A", 0: "B"})}, "outcome.cases", "FILL_IN_CASE"),
+        ({"t2d": None}, "outcome.column", "No column is plainly labels"),
+        ({"ckd": pl.col("t2d").reverse()}, "outcome.column", "'t2d', 'ckd'"),
+        ({"ancestry": None}, "cohort.population", "add a column"),
+        ({"t2d": pl.col("t2d").replace_strict({1: "A", 0: "B"})}, "outcome.cases", "'a', 'b'"),
+        ({"t2d": pl.col("t2d") + 1}, "outcome.cases", "'1', '2'"),
         ({"t2d": pl.when(pl.int_range(PEOPLE).is_between(100, 299)).then(pl.col("age") % 2)},
-         "cohort.target", "population 'FILL_IN_TARGET'"),
-        ({"age": None, "sex": None}, "predictors.columns", "no column 'FILL_IN_PREDICTORS'"),
+         "cohort.target", "Which population"),
+        ({"age": None, "sex": None}, "predictors.columns", "Name some"),
     ],
 )  # fmt: skip
-def test_what_cannot_be_guessed_is_refused_by_check(changes, key, message, capsys):
-    config = drafted(cohort=people(**changes))
+def test_what_cannot_be_guessed_is_asked_by_check(changes, key, question, capsys):
+    draft(cohort=people(**changes))
     assert f"{key}: not guessed" in capsys.readouterr().out
-    with refused(message):
-        cohort_of(config)
+    assert question in asked()[key]
 
 
 def test_a_review_table_gives_the_labels_and_their_chances_and_loses_nobody():
@@ -286,9 +300,12 @@ def test_a_tables_own_numbering_is_not_taken_for_the_id(names, expected, step):
     ids = [np.arange(1, len(labels) + 1), labels["person_id"], labels["person_id"].reverse()]
     columns = [*zip(names, ids, strict=False)][:: step if names[0] else 1]
     review = pl.DataFrame(dict(columns) | {"t2d": labels["t2d"]})
-    config = drafted(redcap=review, cohort=table.drop("t2d"))
-    assert config.cohort.path[1].id == expected
-    if expected != "FILL_IN_ID":
+    draft(redcap=review, cohort=table.drop("t2d"))
+    if expected == "FILL_IN_ID":
+        assert "cohort.path.id" in asked()
+    else:
+        config = load_config(Path("config.yaml"))
+        assert config.cohort.path[1].id == expected
         assert cohort_of(config).people["outcome"].to_list() == table["t2d"].to_list()
 
 
@@ -320,9 +337,9 @@ def test_a_code_is_paired_with_its_own_vocabulary_count_and_date(step):
         admitted="when",
         billed=pl.col("when").reverse(),
     )
-    (entry,) = drafted("codes.csv", cohort=people(), log=log.select(log.columns[::step])).events
-    assert (entry.code, entry.vocabulary) == ("source_concept_code", "source_vocabulary")
-    assert (entry.count, entry.date) == ("n_events", "FILL_IN_DATE")
+    (entry,) = draft("codes.csv", cohort=people(), log=log.select(log.columns[::step]))["events"]
+    assert (entry["code"], entry["vocabulary"]) == ("source_concept_code", "source_vocabulary")
+    assert (entry["count"], entry["date"]) == ("n_events", "FILL_IN_DATE")
 
 
 def test_unopened_forms_give_no_labels_and_no_predictor():
@@ -345,7 +362,7 @@ def test_an_icd_version_is_a_vocabulary():
 
 def test_two_likely_population_columns_leave_the_choice_open():
     table = people(genetic_ancestry=pl.col("ancestry").reverse())
-    assert drafted(cohort=table).cohort.population == "FILL_IN_POPULATION"
+    assert draft(cohort=table)["cohort"]["population"] == "FILL_IN_POPULATION"
 
 
 def test_the_verdict_of_a_review_is_told_from_its_other_answers():
@@ -414,11 +431,10 @@ def test_an_omop_export_is_both_people_and_events(paths):
 def test_ids_that_nearly_match_are_pointed_out():
     table = people(person_id=np.array([f"{n:06d}" for n in range(1000, 1000 + PEOPLE)]))
     review = table.drop_nulls("t2d").select(pl.col("person_id").cast(int), "t2d")
-    config = drafted(cohort=table.drop("t2d"), review=review)
+    draft(cohort=table.drop("t2d"), review=review)
     assert "leading zeros" in text()
     assert "No ID of review.csv is in the cohort" in text()
-    with refused("FILL_IN_TARGET"):
-        cohort_of(config)
+    assert "surrogates.anchor" in asked()
 
 
 def test_bad_input_writes_nothing_and_quotes_nobody():
@@ -454,9 +470,8 @@ def test_with_an_anchor_and_no_labels_the_draft_has_no_outcome():
 
 
 def test_between_two_diagnoses_the_anchor_is_left_open():
-    config = drafted(cohort=coded().drop("t2d").with_columns(htn_dx=pl.col("asthma") * 2))
-    assert config.anchors == ["FILL_IN_ANCHOR"]
-    assert "'t2d_dx', 'htn_dx'" in text()
+    draft(cohort=coded().drop("t2d").with_columns(htn_dx=pl.col("asthma") * 2))
+    assert "'t2d_dx', 'htn_dx'" in asked()["surrogates.anchor"]
 
 
 def test_a_code_lists_diagnosis_is_the_anchor_and_all_events_the_utilisation():

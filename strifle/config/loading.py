@@ -1,5 +1,8 @@
 """Reading the config file."""
 
+import re
+from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +13,8 @@ from strifle.config.sections import Config
 from strifle.errors import InputError, could_hold_password
 from strifle.readers.events.options import EventFiles
 from strifle.settings import OneOrMore, Settings
+
+FILL_IN = "FILL_IN_"  # starts each value that `strifle init` left open
 
 
 class _Events(Settings):
@@ -31,8 +36,13 @@ def load_events(path: Path) -> list[EventFiles]:
 def _read(path: Path) -> Any:
     try:
         content = path.read_text(encoding="utf-8-sig")
-        _refuse_repeated_keys(yaml.compose(content, yaml.SafeLoader), path)
+        root = yaml.compose(content, yaml.SafeLoader)
+        _refuse_repeated_keys(root, path)
+        if questions := list(_questions(root, "", content.splitlines())):
+            raise InputError("\n".join(f"{path.name}, {question}" for question in questions))
         return yaml.safe_load(content)
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. `strifle init` writes a new config.") from None
     except UnicodeDecodeError:
@@ -75,6 +85,23 @@ def _refuse_stray_urls(value: Any, origin: str, key: str = "") -> None:
             f"{origin}: {key or 'it'} seems to hold a URL. A database's belongs under the key url, "
             "in an entry of events or cohort.path."
         )
+
+
+def _questions(node: yaml.Node | None, key: str, lines: list[str]) -> Iterator[str]:
+    """Each setting that is still open, with the question that the draft wrote above it."""
+    for name, value in node.value if isinstance(node, yaml.MappingNode) else ():
+        setting = f"{key}.{name.value}".removeprefix(".")
+        items = value.value if isinstance(value, yaml.SequenceNode) else [value]
+        for item in items:
+            if not isinstance(item, yaml.ScalarNode):
+                yield from _questions(item, setting, lines)
+            elif re.fullmatch(f"{FILL_IN}[A-Z]+", item.value):
+                line = name.start_mark.line
+                above = (text.strip() for text in reversed(lines[:line]))
+                comment = list(takewhile(lambda text: text.startswith("#"), above))
+                words = " ".join(text.lstrip("# ") for text in reversed(comment))
+                question = words.partition("Fill in:")[2]
+                yield f"line {line + 1}: {setting} is still {item.value}.{question}"
 
 
 def _refuse_repeated_keys(node: yaml.Node | None, path: Path) -> None:

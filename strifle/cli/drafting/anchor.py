@@ -1,66 +1,125 @@
 """Which surrogate stands for the disease itself, and which measures healthcare utilisation."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
 
 from strifle.cli.drafting import names
-from strifle.cli.drafting.guess import Guess, runners_up
-from strifle.cli.drafting.tables import Column, People
-from strifle.errors import InputError
+from strifle.cli.drafting.guess import Guess, leaders, placeholder, runners_up
+from strifle.cli.drafting.signs import Link, Signs, is_count
+from strifle.cli.drafting.tables import People
 from strifle.readers.events.code_list import CodeList
 
-_DIAGNOSIS = rf"{names.DIAGNOSIS}|diagnos\w+|codes?"
 _ICD = r"(?i)[A-Z]\d\d(\.?\w{1,4})?\*?"
+_LEAD = 1.25  # by which the closest link must beat the next
+_WITH_CARE = 0.2  # the correlation of most other counts with a measure of utilisation
 
 
-def anchor_candidates(tables: Sequence[People], listed: CodeList) -> list[str]:
-    """The columns and the code list's features that look like counts of a diagnosis."""
-    columns = (column for table in tables[:1] for column in table.columns)
-    found = [one.name for one in columns if _names_a_diagnosis(one.name) and _is_count(one)]
+def named_diagnoses(tables: Sequence[People], listed: CodeList) -> dict[str, str]:
+    """The columns and features that look like a diagnosis, each with the words that say which."""
+    found = {}
+    for table in tables:
+        for column in () if table.lacks_many_of(tables[0]) else table.columns:
+            if names.of_a_diagnosis(column.name) and is_count(column):
+                found[column.name] = column.name
     for place, name in enumerate(listed.features):
-        own = (entry for entry in listed.entries if entry.feature == place)
-        diagnoses = ("ICD" in e.vocabulary.upper() or re.fullmatch(_ICD, e.code) for e in own)
-        if _names_a_diagnosis(name) or all(diagnoses):
-            found.append(name)
+        own = [entry for entry in listed.entries if entry.feature == place]
+        if all("ICD" in e.vocabulary.upper() or re.fullmatch(_ICD, e.code) for e in own):
+            found[name] = " ".join([name, *(entry.code for entry in own)])
+        elif names.of_a_diagnosis(name):
+            found[name] = name
     return found
 
 
-def guess_anchor(candidates: Sequence[str], label: str) -> Guess | None:
-    """None if several are as likely, since a wrong anchor would model another disease."""
-    evidence = {
-        name: {
-            "it is named as the anchor": 8 * names.says(name, "anchor"),
-            "it is named like the label": 4 * names.share_a_stem(name, label),
-            "it looks like a count of a diagnosis": 1 + names.says(name, _DIAGNOSIS),
+def guess_anchor(diagnoses: Mapping[str, str], label: str, signs: Signs) -> Guess | None:
+    """Left open if several are as likely, since a wrong anchor would model another disease."""
+    declared = [name for name in diagnoses if names.says(name, "anchor")]
+    if declared:
+        return _chosen(declared, "it is named as the anchor", diagnoses)
+    namesakes = {name: name for name in signs.counts if names.is_plainly_of(name, label)}
+    found = {**namesakes, **diagnoses}
+    found = {name: text for name, text in found.items() if name != label}
+    if own := [name for name, text in found.items() if names.of_one_disease(text, label)]:
+        ranks = {
+            name: (names.is_plainly_of(name, label), name in diagnoses, not signs.is_flag(name))
+            for name in own
         }
-        for name in candidates
-    }
-    scores = {name: sum(own.values()) for name, own in evidence.items()}
-    best, *others = sorted(scores, key=lambda name: -scores[name]) or [""]
-    if not best or (others and scores[others[0]] == scores[best]):
-        return None
-    why = ", ".join(reason for reason, weight in evidence[best].items() if weight)
-    return Guess(best, f"{why}. It must stand for your disease itself.{runners_up(others)}")
+        best = leaders(ranks)
+        if len(best) == 1 or names.is_plainly_of(best[0], label):
+            return _chosen(best, "it is named like the label's diagnosis", found)
+        return _by_labels(best, signs) or open_anchor(best)
+
+    possible = [
+        name
+        for name, text in found.items()
+        if not names.of_other_diseases(text, label)
+        and not signs.is_common(name)
+        and not (signs.has_labels and signs.link(name).is_absent)
+    ]
+    if signs.has_labels and set(possible) & set(signs.counts):
+        return _by_labels(possible, signs) or open_anchor(possible)
+    best = leaders({name: names.of_a_diagnosis(name) for name in possible})
+    if len(best) == 1:
+        return _chosen(best, "it alone looks like a count of a diagnosis", possible)
+    return open_anchor(possible) if possible else None
 
 
-def guess_utilization(surrogates: Iterable[str]) -> Guess | None:
-    found = [name for name in surrogates if names.says(name, names.UTILIZATION)]
-    why = f"it is named like a measure of healthcare utilisation.{runners_up(found[1:])}"
+def closest(links: Mapping[str, Link]) -> str | None:
+    """The one that goes with the labels far more closely than any other, if there is one."""
+    ranked = sorted(links, key=lambda name: -links[name].z)
+    if len(ranked) == 1:
+        return ranked[0] if links[ranked[0]].is_clear else None
+    leads = ranked and links[ranked[0]].z >= _LEAD * links[ranked[1]].z
+    return ranked[0] if leads and links[ranked[0]].is_strong else None
+
+
+def open_anchor(candidates: Sequence[str], cause: str = "") -> Guess:
+    why = (
+        f"{cause}Which surrogate stands for the disease itself, as the count of its diagnosis "
+        f"code does?{runners_up(candidates, 'Candidates')} If none does, delete this key and "
+        "utilization."
+    )
+    return Guess(placeholder("anchor"), why)
+
+
+def guess_utilization(
+    surrogates: Collection[str], unknown: Collection[str], anchors: Sequence[str], signs: Signs
+) -> Guess | None:
+    """`unknown` are the columns whose names say nothing."""
+    named = [
+        n for n in surrogates if n not in anchors and names.of_utilization(n, signs.is_common(n))
+    ]
+    if named:
+        means = {name: signs.counts[name].mean() if name in signs.counts else 0 for name in named}
+        best = leaders({name: (names.says(name, "care|util\\w*"), means[name]) for name in named})[
+            0
+        ]
+        others = runners_up(name for name in named if name != best)
+        return Guess(best, f"it is named like a measure of healthcare utilisation.{others}")
+    others = [name for name in surrogates if signs.counts_events(name) or name in anchors]
+    rises = {name: _rise_with(name, others, signs) for name in unknown if signs.is_common(name)}
+    found = leaders({name: rise for name, rise in rises.items() if rise >= _WITH_CARE})
+    why = "nearly everyone has some, and the other counts rise with it, as they do with visits."
     return Guess(found[0], why) if found else None
 
 
-def _names_a_diagnosis(name: str) -> bool:
-    named = names.says(name, names.DIAGNOSIS) or (
-        names.says(name, "codes?") and names.says(name, names.DISEASE)
-    )
-    return named and not names.says(name, f"^x|age|{names.DATE}|{names.UTILIZATION}|total|all")
+def _by_labels(candidates: Sequence[str], signs: Signs) -> Guess | None:
+    best = closest({name: signs.link(name) for name in candidates})
+    why = "it looks like a count of a diagnosis, and follows the labels closely"
+    return _chosen([best], why, candidates) if best else None
 
 
-def _is_count(column: Column) -> bool:
-    if column.levels and set(column.levels) <= {"yes", "no", "y", "n", "true", "false"}:
-        return True
-    try:
-        values = column.home.glance.cells.numbers(column.name).drop_nulls()
-    except InputError:
-        return False
-    return bool(((values >= 0) & (values == values.round())).all() and (values == 0).any())
+def _chosen(best: list[str], why: str, candidates: Collection[str]) -> Guess:
+    others = runners_up(name for name in candidates if name not in best)
+    value = best[0] if len(best) == 1 else best
+    return Guess(value, f"{why}. It must stand for your disease itself.{others}")
+
+
+def _rise_with(name: str, others: Sequence[str], signs: Signs) -> float:
+    """The median correlation of the other counts with a skewed one, on the scale of the fit."""
+    own = signs.counts[name]
+    varying = [signs.counts[n] for n in others if n in signs.counts and np.ptp(signs.counts[n])]
+    if not varying or own.var() < 1.5 * own.mean() or own.mean() <= np.median(own):
+        return 0
+    return float(np.median([np.corrcoef(np.log1p([own, other]))[0, 1] for other in varying]))

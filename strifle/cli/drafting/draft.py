@@ -6,19 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from strifle.cli.drafting import names
-from strifle.cli.drafting.anchor import anchor_candidates, guess_anchor, guess_utilization
 from strifle.cli.drafting.events import guess_event_columns
-from strifle.cli.drafting.features import Features, guess_features
+from strifle.cli.drafting.features import Features
 from strifle.cli.drafting.files import Sorted, sort_files
 from strifle.cli.drafting.genome import guess_genome
-from strifle.cli.drafting.guess import Guess, placeholder, runners_up
+from strifle.cli.drafting.guess import Guess, placeholder
 from strifle.cli.drafting.linking import Linked, link_tables, samples_found
-from strifle.cli.drafting.outcome import Outcome, guess_outcome
-from strifle.cli.drafting.populations import guess_populations
+from strifle.cli.drafting.study import guess_study
 from strifle.cli.drafting.tables import Glance, People
 from strifle.errors import collected_notes, listing
 from strifle.readers.events.code_list import read_code_list
-from strifle.readers.events.options import TOTAL
 from strifle.readers.table import name_key
 
 Section = dict[str, Any]
@@ -50,28 +47,13 @@ def draft_config(paths: Sequence[Path]) -> Draft:
         files = sort_files(paths)
         linked = link_tables(files.tables, files.rounds, list(files.genotypes.values()))
         events = _events(files, linked)
-        listed = read_code_list(files.single.get("codes") if events else None)
-        anchors = anchor_candidates(linked.people, listed)
-        outcome = guess_outcome(linked.people, linked.rounds, anchors)
-        label = outcome.column.name if outcome.column else ""
-        anchors = [] if "family" in outcome.settings else [a for a in anchors if a != label]
-        anchor = guess_anchor(anchors, label)
-        if not anchor and not outcome.settings:
-            why = f"the surrogate that stands for your disease.{runners_up(anchors, 'Candidates')}"
-            anchor = Guess(placeholder("anchor"), why)
-        populations, unlabelled = guess_populations(linked.people, outcome, bool(anchor))
-        roles = {**populations, **_family(linked.people[0])}
-        named = [roles["population"], roles.get("family"), *outcome.settings.values()]
-        taken = [guess.value for guess in named if guess and isinstance(guess.value, str)]
-        taken += [table.id for table in linked.people]
-        features = guess_features(linked.people, len(linked.people[0].ids), outcome, taken)
+        study = guess_study(linked, events, files.single.get("codes") if events else None)
         notes = list(_notes(files, linked))
-    if anchors and not anchor:
-        notes.append(f"Set surrogates.anchor if one of these is your disease: {listing(anchors)}.")
-    elif anchor and not anchor.is_open and anchor.value not in listed.features:
-        features.keep_as_surrogate(str(anchor.value))
-
-    if any(one.get("date") or one["format"] != "table" for one in events):
+    features = study.features
+    everyone = linked.people[0]
+    is_dated = any(one.get("date") or one["format"] != "table" for one in events)
+    timeline = _timeline(everyone) if is_dated and study.outcome.is_binary else {}
+    if is_dated and not timeline:
         notes.append(
             "This draft models existing disease. To predict onset instead, add "
             "timeline: {index: A_COLUMN_OR_DATE, washout: 365, horizon: 1825}."
@@ -82,28 +64,30 @@ def draft_config(paths: Sequence[Path]) -> Draft:
         unused[files.single["codes"]] = "it is a code list, but no events were given"
     if "variants" in files.single and not files.genotypes:
         unused[files.single["variants"]] = "it lists variants, but no genotypes were given"
-    genotypes: Section = {"path": Guess([*files.genotypes], _SIGNS["genotypes"])}
-    sources, waiting = populations["sources"].value, populations["target"].value in unlabelled
-    borrows = isinstance(sources, list) and bool(set(sources) - (unlabelled if anchor else set()))
+    has_sources = bool(study.roles["sources"].value)
+    genotypes: Section = {}
     if files.genotypes:
-        genotypes |= guess_genome(files, [*features.predictors], len(linked.people[0].ids), borrows)
-    # The others need labels.
-    rivals = [] if anchor and (waiting or not label) else [*["strifle"] * borrows, "sas", "sup"]
+        genotypes["path"] = Guess([*files.genotypes], _SIGNS["genotypes"])
+        genotypes |= guess_genome(files, [*features.predictors], has_sources)
+        genotypes |= _path_of(files, "variants")
+    # With an anchor, the rivals that matter are evaluated unasked, and the others need labels.
+    rivals = [] if study.is_anchored else [*["strifle"] * has_sources, "sas", "sup"]
     settings = {
         "output": "results",
         "seed": 1,
-        "cohort": _cohort(linked) | roles | _path_of(files, "exclude"),
-        "outcome": outcome.settings,
-        "predictors": _predictors(features, outcome, bool(files.genotypes)),
-        "surrogates": _surrogates(features, files, bool(events), anchor, listed.features),
+        "cohort": _cohort(linked) | study.roles | _cells(features) | _path_of(files, "exclude"),
+        "outcome": study.outcome.settings,
+        "timeline": timeline,
+        "predictors": _predictors(features, bool(files.genotypes)),
+        "surrogates": _surrogates(features, files, bool(events)) | study.surrogates,
         "events": events,
-        "genotypes": genotypes | _path_of(files, "variants") if files.genotypes else {},
+        "genotypes": genotypes,
         "priors": files.priors and Guess(files.priors, _SIGNS["priors"]),
         "methods": ["stack_plus", *rivals],
         "evaluation": {"repeats": 20},
     }
     given = {key: value for key, value in settings.items() if value}
-    return Draft(given, features.left_out, unused, notes, waiting and not anchor)
+    return Draft(given, features.left_out, unused, notes, study.needs_review)
 
 
 def _path_of(files: Sorted, key: str) -> Section:
@@ -128,53 +112,61 @@ def _cohort(linked: Linked) -> Section:
     return {"path": Guess(entries, why), "id": linked.ids[everyone.glance]}
 
 
-def _family(everyone: People) -> dict[str, Guess]:
-    for column in everyone.columns:
-        many = column.levels is None or len(column.levels) >= len(everyone.ids) / 10
-        if names.says(column.name, names.FAMILY) and many:
-            ids = everyone.glance.ids(column.name).drop_nulls()
-            if ids.is_duplicated().any():
-                return {"family": Guess(column.name, "it is named like a family ID, and repeats.")}
-    return {}
-
-
-def _predictors(features: Features, outcome: Outcome, has_genotypes: bool) -> Section:
-    if not features.predictors:
-        why = "no column looks like a predictor. Name some, or add genotypes."
-        return {} if has_genotypes else {"columns": Guess([placeholder("predictors")], why)}
-    why = "the other usable columns. Keep only what is known when a risk is predicted."
-    if outcome.labels is None or outcome.labels["label"].has_nulls():
-        why += " With the labels unknown, none was tested for leaking them."
-    section = {"columns": _listed(features.predictors, why)}
-    if features.categorical:
-        section["categorical"] = Guess(features.categorical, "their numbers look like codes.")
+def _cells(features: Features) -> Section:
+    section: Section = {}
+    if features.missing:
+        why = "these words stand among numbers."
+        section["missing"] = {name: Guess(words, why) for name, words in features.missing.items()}
+    if features.blank_is_zero:
+        why = "they have blanks, and never a 0 or a no."
+        section["blank_is_zero"] = Guess(features.blank_is_zero, why)
     return section
 
 
-def _surrogates(
-    features: Features,
-    files: Sorted,
-    has_events: bool,
-    anchor: Guess | None,
-    counted: Sequence[str],
-) -> Section:
+def _timeline(everyone: People) -> Section:
+    for name in everyone.glance.names:
+        if names.says(name, "index|landmark") and everyone.glance.is_date(name):
+            question = (
+                "Within how many days of the index date is the onset to be predicted? To model "
+                "existing disease instead, delete the section timeline."
+            )
+            return {
+                "index": Guess(name, "it is named like an index date, and the events are dated."),
+                "horizon": Guess(placeholder("days"), question),
+            }
+    return {}
+
+
+def _predictors(features: Features, has_genotypes: bool) -> Section:
+    section = {}
+    if features.open:
+        found = "; ".join(f"{name!r} ({why})" for name, why in features.open.items())
+        why = f"Add those of these that are known when a risk is predicted, if any: {found}."
+        section["columns"] = Guess([*features.predictors, placeholder("predictors")], why)
+    elif features.predictors:
+        why = "the other usable columns. Keep only what is known when a risk is predicted."
+        section["columns"] = _listed(features.predictors, why)
+    elif not has_genotypes:
+        why = "No column looks like a predictor. Name some, or add genotypes."
+        section["columns"] = Guess([placeholder("predictors")], why)
+    if categorical := [name for name in features.categorical if name in features.predictors]:
+        section["categorical"] = Guess(categorical, "their numbers look like codes.")
+    return section
+
+
+def _surrogates(features: Features, files: Sorted, has_events: bool) -> Section:
     section: Section = {}
-    if features.surrogates:
-        why = "they are named like tests, drugs or codes, or follow the label closely."
+    if features.open:
+        found = listing(features.open, len(features.open))
+        why = f"Add those of these that follow from having the disease, if any: {found}."
+        section["columns"] = Guess([*features.surrogates, placeholder("surrogates")], why)
+    elif features.surrogates:
+        why = "they are named like tests, drugs or codes, or follow the disease closely."
         section["columns"] = _listed(features.surrogates, why)
     if has_events:
-        why = (
-            "no code list was given, so only each person's number of events is used. "
-            "Add `codes: FILE`, or `discover: {anchors: [CODE]}` with your disease's codes."
-        )
-        section |= _path_of(files, "codes") or {"total": Guess(True, why)}
-    if anchor:
-        section["anchor"] = anchor
-        if utilization := guess_utilization([*features.surrogates, *counted]):
-            section["utilization"] = utilization
-        elif has_events:
-            section["total"] = True
-            section["utilization"] = Guess(TOTAL, "each person's number of events.")
+        section |= _path_of(files, "codes") or {
+            "total": Guess(True, "each person's number of events.")
+        }
     return section
 
 

@@ -62,7 +62,7 @@ def guess_event_columns(table: Glance, key: str, listed: CodeList) -> dict[str, 
         best, *tied = leaders({name: _fit(name, code) for name in columns})
         if tied:
             choices = runners_up([best, *tied], "Candidates")
-            found[setting] = Guess(placeholder(setting), f"the column that {role}.{choices}")
+            found[setting] = Guess(placeholder(setting), f"Which column {role}?{choices}")
         else:
             found[setting] = Guess(best, f"it {role}.{runners_up(n for n in columns if n != best)}")
     return found
@@ -96,7 +96,7 @@ def _code(table: Glance, key: str, codes: dict[str, tuple[float, str]]) -> Guess
     best, *tied = leaders({name: score for name, (score, _) in scores.items()}) or [""]
     if not best or tied or (scores[best][1] == TEXT and len(codes) > 1):
         choices = runners_up(codes or (n for n in table.names if n != key), "Candidates")
-        return Guess(placeholder("code"), f"no column is plainly the codes.{choices}")
+        return Guess(placeholder("code"), f"No column is plainly the codes.{choices}")
     others = (name for name in codes if name not in table.table.matching(best))
     return Guess(best, f"{scores[best][1]}.{runners_up(others)}")
 

@@ -6,61 +6,89 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from strifle.cli.drafting import names
-from strifle.cli.drafting.leaks import leak_in
+from strifle.cli.drafting.leaks import Leak, leak_in
 from strifle.cli.drafting.outcome import Outcome
+from strifle.cli.drafting.roles import Evidence, named_role, role_of
+from strifle.cli.drafting.signs import Signs, link_between
 from strifle.cli.drafting.tables import Column, People
 from strifle.errors import InputError
+from strifle.readers.columns import Cells
+from strifle.readers.numbers import parsed
 from strifle.readers.table import name_key
 
 _MOST_LABELS = 10_000  # plenty to show a leak
-_UNTIDY = "mix numbers with text, such as units or codes for unknown"
+_TICKS = {"1", "yes", "y", "true"}
 
 
 @dataclass
 class Features:
-    """Predictors and surrogates each come with a remark, which may be empty."""
+    """Each column of the first three comes with a remark, which may be empty."""
 
     predictors: dict[str, str] = field(default_factory=dict)
     surrogates: dict[str, str] = field(default_factory=dict)
+    open: dict[str, str] = field(default_factory=dict)  # they could be either
+    unknown: list[str] = field(default_factory=list)  # their names say nothing
     categorical: list[str] = field(default_factory=list)
+    blank_is_zero: list[str] = field(default_factory=list)
+    missing: dict[str, list[str]] = field(default_factory=dict)
     left_out: dict[str, list[str]] = field(default_factory=dict)  # by reason
 
     def keep_as_surrogate(self, name: str) -> None:
         self.predictors.pop(name, None)
+        self.open.pop(name, None)
         self.surrogates.setdefault(name, "")
         rest = {why: [n for n in own if n != name] for why, own in self.left_out.items()}
         self.left_out = {why: own for why, own in rest.items() if own}
 
 
 def guess_features(
-    tables: Sequence[People], everyone: int, outcome: Outcome, taken: Collection[str]
+    tables: Sequence[People],
+    outcome: Outcome,
+    signs: Signs,
+    anchors: Sequence[str],
+    taken: Collection[str],
 ) -> Features:
     """`tables` are in the config's order, since a name in several is read from the first."""
-    found, seen = Features(), set(map(name_key, taken))
+    found = Features()
+    seen = set(map(name_key, taken))
+    # An anchor's name may have more words than the disease's.
+    disease = " ".join([outcome.name, *map(names.disease_words, anchors)])
+    coded = signs.coded(anchors)
+    labels = outcome.labels
+    if coded is not None and not signs.has_labels:
+        labels = pl.DataFrame({"id": signs.ids, "label": coded})
     for table in tables:
-        usable = [column for column in table.columns if name_key(column.name) not in seen]
-        seen.update(name_key(column.name) for column in usable)
+        columns = [column for column in table.columns if name_key(column.name) not in seen]
+        seen.update(name_key(column.name) for column in columns)
         varying = table.glance.varying(table.id)
-        reasons = {one: _unusable(one, everyone, outcome, varying) for one in usable}
-        evidence = _against_labels(table, [one for one in usable if not reasons[one]], outcome)
-        for column in usable:
-            reason, leak = evidence.get(column, (reasons[column], None))
+        reasons = {one: _unusable(one, tables[0], outcome, varying) for one in columns}
+        reasons |= _from_review(table, [one for one in columns if not reasons[one]], outcome)
+        leaks = _leaks(table, [one.name for one in columns if not reasons[one]], labels)
+        for column, reason in reasons.items():
+            name = column.name
             if reason:
-                found.left_out.setdefault(reason, []).append(column.name)
-            else:
-                _place(column, leak, outcome, found)
+                found.left_out.setdefault(reason, []).append(name)
+                continue
+            links = [signs.link(name)] if name in signs.counts else []
+            if links and coded is not None:
+                links.append(link_between(signs.counts[name], coded))
+            link = max(links, key=lambda one: (one.is_strong, one.is_clear), default=None)
+            evidence = Evidence(
+                leaks.get(name), link, signs.counts_events(name), signs.is_flag(name)
+            )
+            _place(column, disease, evidence, found)
     return found
 
 
-def _unusable(column: Column, everyone: int, outcome: Outcome, varying: list[str]) -> str | None:
+def _unusable(column: Column, everyone: People, outcome: Outcome, varying: list[str]) -> str | None:
     name, glance = column.name, column.home.glance
     declared = names.says(name, "^x|^s")
-    if len(column.home.ids) < 0.8 * everyone:
+    if column.home.lacks_many_of(everyone):
         return f"in {glance.path.name}, so using them would lose the people that it lacks"
     if column in outcome.rivals:
         return "may be labels too"
-    if not column.filled or (column.levels is not None and len(column.levels) < 2):
-        return "empty, or one value (see cohort.blank_is_zero)"
+    if column.levels is not None and len(column.levels) < 2 and not _is_ticked(column):
+        return "empty, or one value"
     if glance.is_date(name) or (names.says(name, names.DATE) and not declared):
         return "dates"
     if name in varying:
@@ -75,57 +103,94 @@ def _unusable(column: Column, everyone: int, outcome: Outcome, varying: list[str
         identifies = f"{names.IDENTIFIER}|{names.PERSON}|^(row|index|unnamed( 0)?|fid)$"
         if names.says(name, identifies) and not names.says(name, "concept id"):
             return "identifiers"
-    try:
-        values = glance.cells.features([name])[name]
-    except InputError:
-        return _UNTIDY
+    values = _values(glance.cells, name)
+    if values is None:
+        # `strifle check` asks what is meant by the cells of a column that is surely wanted.
+        return None if names.says(name, names.PREDICTOR) else "mix numbers with text, such as units"
     if values.dtype == pl.String:
         rare = values.drop_nulls().n_unique() > max(values.count() / 2, 5)
         return "text with many values" if column.levels is None or rare else None
     return "identifiers" if column.levels is None and glance.counts_rows(name) else None
 
 
-def _against_labels(
-    table: People, columns: Sequence[Column], outcome: Outcome
-) -> dict[Column, tuple[str | None, str | None]]:
-    """For each, a reason to leave it out, and a sign that it leaks the label."""
-    if outcome.labels is None or not columns:
+def _values(cells: Cells, name: str) -> pl.Series | None:
+    """Some text among numbers is taken for blanks, since `strifle check` will ask about it."""
+    try:
+        return cells.features([name])[name]
+    except InputError:
+        if cells.frame[name].dtype != pl.String:
+            return None
+        numbers = parsed(cells.frame[name], None)
+        return numbers if numbers.count() > cells.text(name).count() / 2 else None
+
+
+def _from_review(table: People, columns: Sequence[Column], outcome: Outcome) -> dict[Column, str]:
+    labels = outcome.labels
+    if labels is None or not columns or len(labels) >= min(0.8 * len(table.ids), _MOST_LABELS):
         return {}
-    labels = outcome.labels.sample(min(len(outcome.labels), _MOST_LABELS), seed=0)
     cells = table.rows_of(labels["id"], [column.name for column in columns])
-    y = cells.frame[table.id].replace_strict(labels["id"], labels["label"], default=None)
-    is_partial = len(labels) == len(outcome.labels) < 0.8 * len(table.ids)
-    found: dict[Column, tuple[str | None, str | None]] = {}
-    for column in columns if len(y) else ():
-        try:
-            values = cells.features([column.name])[column.name]
-        except InputError:
-            found[column] = (_UNTIDY, None)
-            continue
+    found = {}
+    for column in columns:
+        text = cells.text(column.name).str.to_lowercase().drop_nulls()
         levels: dict[str, int] = column.levels or {}
-        own = set(cells.text(column.name).str.to_lowercase().drop_nulls())
-        marks = len(levels) == 2 and len(own) == 1 and levels.get(own.pop()) == len(values)
-        if is_partial and (marks or values.count() >= 0.95 * column.filled):
-            found[column] = ("known only for the labelled, so they may come from the review", None)
-        elif not y.has_nulls():
-            found[column] = (None, leak_in(values, y.to_numpy()))
+        marks = len(levels) == 2 and text.n_unique() == 1 and levels.get(text[0]) == len(text)
+        if marks or len(text) >= 0.95 * column.filled:
+            found[column] = "known only for the labelled, so they may come from the review"
     return found
 
 
-def _place(column: Column, leak: str | None, outcome: Outcome, found: Features) -> None:
+def _leaks(table: People, wanted: Sequence[str], labels: pl.DataFrame | None) -> dict[str, Leak]:
+    if labels is None or not wanted:
+        return {}
+    labels = labels.sample(min(len(labels), _MOST_LABELS), seed=0)
+    cells = table.rows_of(labels["id"], wanted)
+    y = cells.frame[table.id].replace_strict(labels["id"], labels["label"], default=None)
+    found = {}
+    for name in wanted if len(y) and not y.has_nulls() else ():
+        values = _values(cells, name)
+        leak = None if values is None else leak_in(values, y.to_numpy())
+        if leak:
+            found[name] = leak
+    return found
+
+
+def _place(column: Column, disease: str, evidence: Evidence, found: Features) -> None:
     name = column.name
-    echoes = outcome.column and names.share_a_stem(name, outcome.column.name)
-    leak = leak or ("it is named like the label" if echoes else None)
-    leak = leak or ("it is named like a label" if names.says(name, names.LABEL) else None)
-    by_name = names.says(name, names.SURROGATE) and not names.says(name, "^x")
-    if by_name:
-        found.surrogates[name] = leak or ""
-    elif names.says(name, names.PREDICTOR):
-        found.predictors[name] = f"may leak the label: {leak}" if leak else ""
-    elif leak:
-        found.surrogates[name] = f"kept from the predictors: {leak}"
-    else:
-        found.predictors[name] = ""
-        numbered = column.levels and len(column.levels) > 2 and all(map(str.isdigit, column.levels))
-        if numbered and names.says(name, f"^({names.GROUP}|batch|array)$"):
-            found.categorical.append(name)
+    named = named_role(name, disease, evidence.is_flag)
+    role, remark = role_of(named, evidence)
+    places = {"predictor": found.predictors, "surrogate": found.surrogates, "open": found.open}
+    places[role][name] = remark
+    if not named:
+        found.unknown.append(name)
+    if _is_ticked(column) or (role == "surrogate" and _lacks_its_zeros(column, evidence)):
+        found.blank_is_zero.append(name)
+    if words := _words_for_unknown(column):
+        found.missing[name] = words
+    numbered = column.levels and len(column.levels) > 2 and all(map(str.isdigit, column.levels))
+    if role == "predictor" and numbered and names.says(name, names.CATEGORY):
+        found.categorical.append(name)
+
+
+def _is_ticked(column: Column) -> bool:
+    """Whether it says yes for some people, and nothing for the others."""
+    is_partial = 0 < column.filled < 0.95 * len(column.home.ids)
+    return is_partial and column.levels is not None and set(column.levels) <= _TICKS
+
+
+def _lacks_its_zeros(column: Column, evidence: Evidence) -> bool:
+    """As a count does that was joined from a table of only those who have any."""
+    if not evidence.link or column.filled == len(column.home.ids):
+        return False
+    text = column.home.glance.cells.text(column.name)
+    return "0" not in text and text.drop_nulls().mode().to_list() == ["1"]
+
+
+def _words_for_unknown(column: Column) -> list[str]:
+    cells = column.home.glance.cells
+    if cells.frame[column.name].dtype != pl.String:
+        return []
+    text = cells.text(column.name).drop_nulls()
+    words = text.filter(parsed(text, None).is_null())
+    if len(words) > len(text) / 2:
+        return []
+    return sorted(word for word in words.unique() if names.says(word, f"^({names.UNKNOWN})$"))

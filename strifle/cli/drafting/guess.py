@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from strifle.config.loading import FILL_IN
 from strifle.errors import listing
-
-_FILL_IN = "FILL_IN_"
 
 
 @dataclass(frozen=True)
@@ -19,19 +18,23 @@ class Guess:
     remarks: Mapping[str, str] = field(default_factory=dict)  # on single items of a list
 
     @property
+    def names(self) -> list[str]:
+        return [*map(str, self.value if isinstance(self.value, list) else [self.value])]
+
+    @property
     def is_open(self) -> bool:
-        values = self.value if isinstance(self.value, list) else [self.value]
-        return any(str(value).startswith(_FILL_IN) for value in values)
+        return any(name.startswith(FILL_IN) for name in self.names)
 
 
 def placeholder(what: str) -> str:
-    """It names no column and no population, so `strifle check` refuses it and lists the choices."""
-    return _FILL_IN + what.upper()
+    """No config is read while it has one."""
+    return FILL_IN + what.upper()
 
 
 def leaders(scores: Mapping[str, Any]) -> list[str]:
     """Those with the top score, by name, so that the order of the columns decides nothing."""
-    return sorted(name for name, score in scores.items() if score == max(scores.values()))
+    top = max(scores.values(), default=None)
+    return sorted(name for name, score in scores.items() if score == top)
 
 
 def runners_up(names: Iterable[str], title: str = "Runners-up") -> str:

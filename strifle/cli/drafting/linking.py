@@ -162,10 +162,10 @@ def _base_id(
     # Either will do if every other table has both, or if there is nothing to join.
     either = all(table.table.has(key) for table in others for key in (best, *rivals))
     if rivals and (genotypes or not either):
-        why = f"several columns could be the ID.{runners_up([best, *rivals], 'Candidates')}"
+        why = f"Several columns could be the ID.{runners_up([best, *rivals], 'Candidates')}"
         return options[best], Guess(placeholder("id"), why)
     if not matched[best] and base.id_likeness(best) <= 0 and best != base.names[0]:
-        why = f"no column is plainly an ID.{runners_up(keys, 'Candidates')}"
+        why = f"No column is plainly an ID.{runners_up(keys, 'Candidates')}"
         return options[best], Guess(placeholder("id"), why)
     why = "its values tell the people apart"
     why += ", it is named like an ID" * (names.id_likeness(best) > 0)
@@ -222,6 +222,6 @@ def _best_match(
         why = f"{best!r} may only number its rows, and not be the ID of {base}.{choices}"
         return best, Guess(placeholder("id"), why)
     if rivals:
-        return best, Guess(placeholder("id"), f"several columns match the IDs of {base}.{choices}")
+        return best, Guess(placeholder("id"), f"Several columns match the IDs of {base}.{choices}")
     others = runners_up(key for key in shares if key != best)
     return best, Guess(best, f"{shares[best]:.0%} of its values match the IDs of {base}.{others}")

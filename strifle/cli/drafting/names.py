@@ -25,9 +25,9 @@ REVIEW = rf"{REVIEWER}|review\w*|redcap|complete$|sampled|selected"
 SURVEY = r"(sampling|sample|survey|mec|design) (weight|wt)|ipw|stratum|strata"
 CHANCE = (
     r"(review|sampling|selection|inclusion|draw) (prob\w*|chance|fraction)|^chance$|"
-    r"(p|prob\w*|chance) (of )?(review\w*|sampl\w+|select\w+|inclusion)"
+    r"(p|pr|prob\w*|chance) (of )?(review\w*|sampl\w+|select\w+|inclusion)"
 )
-STRATA = r"(review|sampling) (stratum|strata)"
+STRATA = r"(review|sampling|sample) (stratum|strata|group|arm)"
 ANCESTRY = r"ancestry|(super ?)?pop|(super ?)?population|race\w*"
 ETHNICITY = r"ethnic\w*|ancestral"
 GROUP = r"site|group|cohort|cent(er|re)|hospital|region|country|biobank"
@@ -36,24 +36,68 @@ POPULATIONS = (
     r"^target$|^source$"
 )
 NO_POPULATION = r"other|unknown|missing|declined|refused|mixed|multi\w*|none|^0$"
-PREDICTOR = r"^x|age|sex|gender|female|male|bmi|pc ?\d+|prs|pgs|smok\w+|family|rs\d+"
-DIAGNOSIS = r"anchor|dx|icd\w*|phecodes?"
-UTILIZATION = r"visits|encounters|utili[sz]ation|^s care"
-SURROGATE = (
-    rf"^s|surrogate|{DIAGNOSIS}|{UTILIZATION}|labs?|rx|cpt|nlp|cui|meds?|medications?|drugs?|"
-    r"codes?|mentions?|(hb)?a1c|glucose|insulin|metformin"
+REFERENCE = r"eur|white|european|caucasian|^source$"  # what most studies borrow from
+INHERITED = (
+    r"family|familial|fam|fhx?|famhx|parent\w*|mother|father|[mp]aternal|sibling\w*|prs|pgs|grs|"
+    r"polygenic|pc ?\d+|rs\d+|carrier|apoe\w*|brca\w*|hla|alleles?|genotype"
 )
+PREDICTOR = (
+    rf"^x|{INHERITED}|age|sex|gender|female|male|bmi|height|weight|waist|obes\w+|[sd]bp|systolic|"
+    r"diastolic|[hl]dl|cholesterol|smok\w+|tobacco|cigarettes|pack|alcohol|drinks|exercise|"
+    r"education|income|deprivation|insur\w+|marital|occupation|children|parity|comorbid\w+|charlson"
+)
+EARLIER = r"baseline|enrol\w+|prior|previous|before|history|hx"
+SINCE_ONSET = r"onset|duration|since|(at|of|to|first) (dx|diagnos\w+)|diagnosis age"
+CATEGORY = (
+    rf"^({GROUP}|batch|array|chip|clinic|insurance|marital|occupation)( code| status| type)?$|code$"
+)
+UNKNOWN = (
+    r"unk|unknown|missing|refused|declined|not (known|recorded|done|available|measured|reported)|"
+    r"prefer not to (say|answer)|do not know|don t know"
+)
+DIAGNOSIS = r"anchor|dxs?|icd\w*|phecodes?"
+_CODED = r"diag|diagnos\w+|codes?|coded|billing|billed|problem list|told|self report\w*|[e-n]\d\d"
+_VISITS = r"visits?|encounters?|enc|utili[sz]ation|util|contacts|appointments|appts|^s care"
+_CHARTED = r"notes|note count|claims|events|records|admissions|stays|consultations|facts?|care"
+CARE = r"labs?|rx|cpt|meds?|medications?|drugs?|prescri\w+|dispens\w+|refills|procedures?|nlp|cui"
+SURROGATE = rf"^s|surrogate|{DIAGNOSIS}|{_VISITS}|{CARE}|mentions?"
+OF_DIABETES = r"(hb)?a1c|glucose|insulin|metformin"
+RECORDS = (
+    r"diag|diagnos\w+|codes?|coded|billing|orders?|tests|treat\w+|therapy|referrals?|"
+    rf"{_CHARTED}"
+)
+# Only to tell that two names are of one disease, or of two. Any other is known by its spelling.
+_DISEASES = (
+    r"t2dm?|dm2?|niddm|diabetes|diabetic|e11\w*",
+    r"t1dm?|dm1|e10\w*",
+    r"htn|hypertension|hypertensive|i10",
+    r"cad|chd|ihd|coronary|mi|heart attack|i2[15]\w*",
+    r"hf|chf|heart failure|i50\w*",
+    r"af|afib|atrial fibrillation|i48\w*",
+    r"stroke|cva|i63\w*",
+    r"ckd|kidney|renal|n18\w*",
+    r"asthma|j45\w*",
+    r"copd|j44\w*",
+    r"ra|rheumatoid|m0[56]\w*",
+    r"depression|mdd|f3[23]\w*",
+    r"dementia|alzheimer\w*|g30\w*",
+    r"cancer|carcinoma|tumou?r",
+)
+_COUNTED = r"n|num|number|of|count|counts|cnt|days|flag|has|had|any|ever|ehr|emr|main|s|9|10|cm"
 CODE = r"codes?|icd\w*|dx|diag\w*|drug|medication|med|loinc|ndc|cpt|snomed|rxnorm|concept|test"
 ABOUT_A_CODE = r"type|class|status|route|dose|unit|priority|rank|(exposure|occurrence|order) id"
 VOCABULARY = (
     r"vocab\w*|system|terminology|code type|(icd|dx|dgns|code) (version|vrsn|ver|ind\w*|flag|type)"
 )
 WITHDRAWN = r"withdr\w+|exclu\w+|opt(ed)? ?outs?"
-_COMMON_WORDS = {"has", "any", "ever", "the", "flag", "status", "final", "type", "label", "case"}
+_COMMON_WORDS = (
+    rf"{LABEL}|{_COUNTED}|the|status|final|type|review\w*|diagnos\w+|disease|verdict|true|"
+    r"confirmed|standard|result"
+)
 
 
 def words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=^[a-z])(?=[A-Z][a-z])", " ", name)
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
@@ -61,9 +105,46 @@ def says(name: str, pattern: str) -> bool:
     return bool(re.search(rf"\b(?:{pattern})\b", " ".join(words(name))))
 
 
-def share_a_stem(name: str, label: str) -> bool:
-    stems = [word[:6] for word in words(label) if len(word) > 2 and word not in _COMMON_WORDS]
-    return any(word.startswith(tuple(stems)) for word in words(name))
+def of_a_diagnosis(name: str) -> bool:
+    """Whether it is named like a record of some disease's diagnosis."""
+    if says(name, "anchor"):
+        return not says(name, "^x|age|year")
+    other = f"{PREDICTOR}|{DATE}|{SINCE_ONSET}|{_VISITS}|{CARE}|{GROUP}|{IDENTIFIER}|total|all|year"
+    return says(name, f"{DIAGNOSIS}|{_CODED}") and not says(name, f"{other}|{ANCESTRY}|distinct")
+
+
+def of_utilization(name: str, is_common: bool) -> bool:
+    """A count of codes or of notes measures it only if nearly everyone has some."""
+    if _diseases(name):
+        return False
+    of_records = says(name, f"{_CHARTED}|codes?|dxs?|diagnoses|icd")
+    return says(name, _VISITS) or (of_records and (is_common or says(name, "total|all")))
+
+
+def of_one_disease(name: str, label: str) -> bool:
+    stems = tuple(word[:6] for word in disease_words(label).split() if len(word) > 2)
+    shares_a_stem = any(word.startswith(stems) for word in words(name))
+    return shares_a_stem or bool(_diseases(name) & _diseases(label))
+
+
+def of_other_diseases(name: str, label: str) -> bool:
+    return bool(_diseases(name) and _diseases(label)) and not of_one_disease(name, label)
+
+
+def is_plainly_of(name: str, label: str) -> bool:
+    """Whether it names the label's disease and no more: t2d_dx, but not t2d_eye_dx or t2d_rx."""
+    rest = disease_words(name).split()
+    return bool(rest) and all(of_one_disease(word, label) for word in rest)
+
+
+def disease_words(name: str) -> str:
+    """Without the words that any label or diagnosis may have."""
+    common = rf"{_COMMON_WORDS}|{DIAGNOSIS}|diag|codes?|coded|billing|billed|told"
+    return " ".join(word for word in words(name) if not re.fullmatch(common, word))
+
+
+def _diseases(name: str) -> set[str]:
+    return {pattern for pattern in _DISEASES if says(name, pattern)}
 
 
 def id_likeness(name: str) -> int:

@@ -1,12 +1,14 @@
 """Which column holds the labels, how they are coded, and how the charts were drawn."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
 from strifle.cli.drafting import names
+from strifle.cli.drafting.design import guess_design
 from strifle.cli.drafting.guess import Guess, placeholder, runners_up
+from strifle.cli.drafting.signs import Link
 from strifle.cli.drafting.tables import Column, People
 from strifle.cohort.forms import is_checkbox, status_column, without_unread
 from strifle.errors import InputError, listing
@@ -19,6 +21,7 @@ _UNSURE = (
     r"unsure|uncertain|unclear|unknown|indeterminate|possible|probable|maybe|pending|equivocal|"
     r"not (reviewed|done|sure)|unreviewed|9+"
 )
+_WITHOUT_LABELS = " With no charts yet, delete the section outcome, and set surrogates.anchor."
 _A_DISEASE = "it is named like a disease"
 _NEGATIVE = r"no|not|non|neg|negative|absent|healthy|controls?|unaffected"
 
@@ -27,8 +30,32 @@ _NEGATIVE = r"no|not|non|neg|negative|absent|healthy|controls?|unaffected"
 class Outcome:
     settings: dict[str, Guess]
     column: Column | None = None
-    labels: pl.DataFrame | None = None  # id and label, which is null if the coding is not known
+    labels: pl.DataFrame | None = None  # id and label, which is null if it cannot be read
     rivals: list[Column] = field(default_factory=list)  # these may be labels too
+    # Two values, of which either may be the case. In `labels` the second is.
+    undecided: list[str] = field(default_factory=list)
+    may_be_comorbid: bool = False  # only its name tells, and everyone has a value
+
+    @property
+    def name(self) -> str:
+        return self.column.name if self.column else ""
+
+    @property
+    def is_binary(self) -> bool:
+        return "family" not in self.settings
+
+    def oriented(self, with_anchor: Link) -> "Outcome":
+        """The cases are those who have the anchor, if that is clear."""
+        if not self.undecided or not with_anchor.is_clear or self.labels is None:
+            return self
+        control, case = self.undecided[:: 1 if with_anchor.log_odds > 0 else -1]
+        coding = {
+            "cases": Guess([case], "these people have the anchor far more often."),
+            "controls": Guess([control], "the other value."),
+        }
+        label = pl.col("label") if with_anchor.log_odds > 0 else 1 - pl.col("label")
+        labels = self.labels.with_columns(label=label)
+        return replace(self, settings=self.settings | coding, labels=labels, undecided=[])
 
 
 @dataclass(frozen=True)
@@ -43,14 +70,17 @@ class _Candidate:
 
 
 def guess_outcome(
-    tables: Sequence[People], rounds: Sequence[People], anchors: Sequence[str]
+    tables: Sequence[People], rounds: Sequence[People], anchors: Sequence[str], has_records: bool
 ) -> Outcome:
-    """With something that may be an anchor, a study may well have no labels."""
+    """With something that may be an anchor, a study may well have no labels.
+
+    It `has_records` if there are events, in which an anchor can be counted.
+    """
     drawn = {name_key(name) for one in rounds for name in one.glance.names}
     columns = (column for table in (*tables, *rounds) for column in table.columns)
     found = [one for c in columns if (one := _candidate(c, tables[0], drawn))]
     for one in found if anchors else ():
-        if not any(names.share_a_stem(name, one.column.name) for name in anchors):
+        if not any(names.of_one_disease(name, one.column.name) for name in anchors):
             one.evidence[_A_DISEASE] = 0  # another one, and so a predictor
     ranked = sorted((one for one in found if one.score > 0), key=lambda one: -one.score)
     best = next(iter(ranked), None)
@@ -58,12 +88,13 @@ def guess_outcome(
         one for one in ranked if best and name_key(one.column.name) != name_key(best.column.name)
     ]
     likely = [one.column for one in ranked if one.score >= _ENOUGH]
-    if anchors and not likely:
+    if not likely and (anchors or has_records):
         return Outcome({})
     if not best or best.score < _ENOUGH or (others and best.score - others[0].score < 1):
         choices = runners_up((one.column.name for one in ranked), "Candidates")
-        cause = "several columns could be the labels" if likely else "no column is plainly labels"
-        guess = Guess(placeholder("label"), f"{cause}.{choices}")
+        cause = "Several columns could be the labels" if likely else "No column is plainly labels"
+        advice = "" if likely else _WITHOUT_LABELS
+        guess = Guess(placeholder("label"), f"{cause}.{choices}{advice}")
         return Outcome({"column": guess}, rivals=likely or [one.column for one in ranked])
 
     why = ", ".join(reason for reason, weight in best.evidence.items() if weight > 0)
@@ -72,9 +103,17 @@ def guess_outcome(
     homes = [one for one in (*tables, *rounds) if one.glance.table.has(name)]
     labels = pl.concat(_labels(home, best) for home in homes).unique("id", maintain_order=True)
     first = labels.filter(~pl.col("id").is_in([i for one in rounds for i in one.ids]))
-    settings = {"column": guess, **best.coding, **_design(tables, first, best.column.home)}
+    settings = {"column": guess, **best.coding, **guess_design(tables, first, best.column.home)}
     rivals = [one.column for one in others if one.score > _ENOUGH]
-    return Outcome(settings, best.column, labels, rivals)
+    may_be_comorbid = best.score == _ENOUGH and bool(best.evidence[_A_DISEASE]) and not anchors
+    return Outcome(settings, best.column, labels, rivals, _undecided(best), may_be_comorbid)
+
+
+def _undecided(best: _Candidate) -> list[str]:
+    if "cases" not in best.coding or not best.coding["cases"].is_open:
+        return []
+    missing = best.coding["missing"].names if "missing" in best.coding else []
+    return sorted(level for level in best.column.levels or () if level not in missing)
 
 
 def _candidate(column: Column, base: People, drawn: set[str]) -> _Candidate | None:
@@ -84,6 +123,8 @@ def _candidate(column: Column, base: People, drawn: set[str]) -> _Candidate | No
         home is not base and is_checkbox(name) and bool(status_column(home.glance.table, name))
     )
     apart = len(home.ids) < everyone * 0.8 or is_form
+    if names.of_a_diagnosis(name) and not (named or apart) and column.filled > everyone * 0.8:
+        return None
     design = f"{names.CHANCE}|{names.STRATA}|^probability$|review round|{names.REVIEWER}"
     if not column.filled or names.says(name, design):
         return None
@@ -126,12 +167,16 @@ def _coding(column: Column) -> dict[str, Guess] | None:
     if not column.levels or len(column.levels) > 5:
         return None
     levels = sorted(column.levels)
-    if _reads(column, levels):
+    if set(levels) - {"-9"} == {"1", "2"} or _reads(column, levels):
         if set(levels) - {"-9"} != {"1", "2"}:
             return {}
-        why = "PLINK codes a case as 2. Swap these if yours is 1."
-        found = {"cases": Guess(["2"], why), "controls": Guess(["1"], "the other value.")}
-        return found | ({"missing": Guess(["-9"], "PLINK's code.")} if "-9" in levels else {})
+        if "-9" not in levels:
+            return _open_coding(levels)
+        return {
+            "cases": Guess(["2"], "with -9 for unknown, this is PLINK's coding."),
+            "controls": Guess(["1"], "the other value."),
+            "missing": Guess(["-9"], "PLINK's code."),
+        }
     unsure = [level for level in levels if names.says(level, f"^({_UNSURE})$") or level in "?-"]
     sure = [level for level in levels if level not in unsure]
     missing = {"missing": Guess(unsure, "neither a case nor a control.")} if unsure else {}
@@ -143,11 +188,13 @@ def _coding(column: Column) -> dict[str, Guess] | None:
     if len(controls) == 1:
         cases = Guess([level for level in sure if level not in controls], "the other value.")
         return {"cases": cases, "controls": Guess(controls, "it reads as a no."), **missing}
-    cases = Guess([placeholder("case")], f"which of {listing(sure)} is a case?")
+    return _open_coding(sure) | missing
+
+
+def _open_coding(levels: Sequence[str]) -> dict[str, Guess]:
     return {
-        "cases": cases,
-        "controls": Guess([placeholder("control")], "the other value."),
-        **missing,
+        "cases": Guess([placeholder("case")], f"Which of {listing(levels)} is a case?"),
+        "controls": Guess([placeholder("control")], "The other value."),
     }
 
 
@@ -173,6 +220,9 @@ def _labels(home: People, best: _Candidate) -> pl.DataFrame:
         guess.value if (guess := best.coding.get(key)) and isinstance(guess.value, list) else []
         for key in ("cases", "controls", "missing")
     )
+    if undecided := _undecided(best):
+        controls = undecided[:1]
+        cases = undecided[1:]
     family = "gaussian" if "family" in best.coding else "binomial"
     behind = home.glance.table.codes_behind(name)
     try:
@@ -185,22 +235,3 @@ def _labels(home: People, best: _Candidate) -> pl.DataFrame:
         filled = frame.filter(cells.text("value").is_not_null())
         return filled.select("id", label=pl.lit(None, pl.Float64))
     return frame.select("id", label=labels).drop_nulls()
-
-
-def _design(tables: Sequence[People], labels: pl.DataFrame, review: People) -> dict[str, Guess]:
-    columns = [column for table in tables for column in table.columns]
-    for column in columns:
-        beside = column.home is review and review is not tables[0]
-        if names.says(column.name, names.CHANCE + r"|^prob(ability)?$" * beside):
-            values = column.home.read(column.name).join(labels, on="id")["value"]
-            try:
-                chances = _cells(values).numbers("value").drop_nulls()
-            except InputError:
-                continue
-            if len(chances) and ((chances > 0) & (chances <= 1)).all():
-                why = "it is named like an inclusion probability, and lies between 0 and 1."
-                return {"review_probability": Guess(column.name, why)}
-    for column in columns:
-        if column.levels and column.home is tables[0] and names.says(column.name, names.STRATA):
-            return {"review_strata": Guess(column.name, "it is named like the review's strata.")}
-    return {}

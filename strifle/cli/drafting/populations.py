@@ -13,7 +13,10 @@ from strifle.readers.ids import tidy_names
 
 _FEWEST_NAMED = 5  # a rarer level could point to a person
 _FEWEST_LABELS = 10  # fewer are strays, if other populations have more
+_FEWEST_LENT = 50  # people with no labels; fewer have nothing to lend
+_FAR_MORE = 1.5  # times as many people
 _SOURCE_LABELS = 300  # a lone population with this many is likelier a source than the target
+_OPEN_SOURCES = Guess([placeholder("source")], "The other populations to borrow from, if any.")
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,10 @@ class _Population:
     name: str
     people: int
     labels: int
+
+    @property
+    def is_reference(self) -> bool:
+        return names.says(self.name, names.REFERENCE)
 
     def __str__(self) -> str:
         return f"{self.name!r} ({self.labels:,} labels, {self.people:,} people)"
@@ -43,11 +50,11 @@ def guess_populations(
     if not ranked or scores[ranked[0]] < 2:
         choices = runners_up((column.name for column in ranked), "Candidates")
         advice = choices or " With one population, add a column that names it."
-        return _left_open(f"no column plainly names populations.{advice}"), set()
+        return _left_open(f"No column plainly names populations.{advice}"), set()
     best, *others = ranked
     if rivals := [c.name for c in others if scores[c] == scores[best] and c.name != best.name]:
         choices = runners_up(sorted([best.name, *rivals]), "Candidates")
-        return _left_open(f"several columns could name the populations.{choices}"), set()
+        return _left_open(f"Several columns could name the populations.{choices}"), set()
     why = ", ".join(reason for reason, weight in evidence[best].items() if weight > 0)
     guess = Guess(best.name, f"{why}.{runners_up(column.name for column in others)}")
     found = _count(best, outcome)
@@ -58,8 +65,8 @@ def guess_populations(
 def _left_open(why: str) -> dict[str, Guess]:
     return {
         "population": Guess(placeholder("population"), why),
-        "target": Guess(placeholder("target"), "the population that the model is for."),
-        "sources": Guess([placeholder("source")], "the populations to borrow from."),
+        "target": Guess(placeholder("target"), "Which population is the model for?"),
+        "sources": _OPEN_SOURCES,
     }
 
 
@@ -102,48 +109,53 @@ def _roles(found: Sequence[_Population], anchored: bool) -> dict[str, Guess]:
     real = [one for one in found if not names.says(one.name, names.NO_POPULATION)] or found
     labelled = [one for one in real if one.labels >= _FEWEST_LABELS]
     labelled = labelled if len(labelled) > 1 else [one for one in real if one.labels]
-    target, why = _target(real, labelled)
-    largest = max(real, key=lambda one: one.people, default=None)
-    if target is None and anchored and not labelled and len(real) == 2:
-        target, why = next(one for one in real if one is not largest), "it is the smaller"
+    target, why = _target(real, labelled, anchored)
     if target is None:
-        sources = [one for one in labelled if len(labelled) == 1]
-        guess = Guess(placeholder("target"), f"{why}.{_described('Candidates', found, sources)}")
-    else:
-        more = [one for one in labelled if one.labels > target.labels]
-        sources = more or [one for one in labelled if one is not target]
-        sources = sources or [one for one in real if one.name.lower() == "source"]
-        if anchored and not sources and largest and largest is not target:
-            sources = [largest]  # with an anchor, a source needs no labels
-        others = _described("Runners-up", found, [target, *sources])
-        guess = Guess(target.name, f"{why}: {target}.{others}")
-    if sources:
-        lend = Guess([one.name for one in sources], f"people to borrow from: {_listed(sources)}.")
-    elif target is None:
-        lend = Guess([placeholder("source")], "the populations to borrow from.")
-    else:
-        lend = Guess([], "no other population has labels.")
+        question = f"Which population is the model for?{_described('Candidates', found, [])}"
+        return {"target": Guess(placeholder("target"), question), "sources": _OPEN_SOURCES}
+    # With an anchor, a source needs no labels.
+    lenders = [one for one in real if one in labelled or (anchored and one.people >= _FEWEST_LENT)]
+    sources = [one for one in lenders if one is not target]
+    guess = Guess(
+        target.name, f"{why}: {target}.{_described('Left out', found, [target, *sources])}"
+    )
+    if not sources:
+        return {"target": guess, "sources": Guess([], "no other population has labels to lend.")}
+    lend = Guess([one.name for one in sources], f"people to borrow from: {_listed(sources)}.")
     return {"target": guess, "sources": lend}
 
 
 def _target(
-    found: Sequence[_Population], labelled: Sequence[_Population]
+    found: Sequence[_Population], labelled: Sequence[_Population], anchored: bool
 ) -> tuple[_Population | None, str]:
     if named := [one for one in found if one.name.lower() == "target"]:
         return named[0], "it is named so"
     if len(found) == 1:
         return found[0], "there is no other of any size"
+    if not labelled:
+        needy = [one for one in found if _borrows(one, found)]
+        return (needy[0] if anchored and len(found) == 2 and needy else None), "it has fewer people"
     if len(labelled) == 1:
         rest = [one for one in found if one is not labelled[0]]
-        if labelled[0].labels < _SOURCE_LABELS:
+        if not all(_borrows(one, [one, labelled[0]]) for one in rest):
             return labelled[0], "it alone has labels"
-        if len(rest) == 1:
-            return rest[0], "it alone is still to be reviewed"
+        # The charts of the largest population may be a source's.
+        is_source = len(rest) == 1 and labelled[0].labels >= _SOURCE_LABELS
+        return (rest[0] if is_source else None), "it alone is still to be reviewed"
     fewer = [one for one in labelled if one.labels < labelled[0].labels]
-    if not fewer:
-        return None, "the labels do not show which population the model is for"
-    why = "it has fewer labels" if len(fewer) == 1 else "it is the largest with fewer labels"
-    return max(fewer, key=lambda one: one.people), why
+    is_plain = len(fewer) == 1 and not _borrows(labelled[0], labelled)
+    return (fewer[0] if is_plain else None), "it has the fewest labels"
+
+
+def _borrows(one: _Population, among: Sequence[_Population]) -> bool:
+    """Whether another is plainly the one to borrow from."""
+    if one.is_reference:
+        return False
+    return any(
+        other.people >= _FAR_MORE * one.people
+        or (other.is_reference and other.people >= one.people)
+        for other in among
+    )
 
 
 def _described(title: str, found: Sequence[_Population], taken: Sequence[_Population]) -> str:

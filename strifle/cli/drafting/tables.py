@@ -142,6 +142,9 @@ class People:
                     column.levels = column.levels if len(column.levels) <= MOST_LEVELS else None
         return columns
 
+    def lacks_many_of(self, everyone: "People") -> bool:
+        return len(self.ids) < 0.8 * len(everyone.ids)
+
     def read(self, name: str) -> pl.DataFrame:
         """`id` and `value`: each person's first filled cell, as it is stored."""
         frame = self.glance.table.read([self.id, name])

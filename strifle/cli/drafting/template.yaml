@@ -35,9 +35,7 @@ genotypes:                  # leave this section out if you have none
   path: genotypes.bed       # or .pgen, .vcf.gz, .bcf, .bgen, .raw; or a glob such as chr*.pgen
   # variants: candidates.txt
   # screen: 2000            # or choose this many from the whole genome
-  # pcs: 10                 # principal components of ancestry, or the columns that hold them
-  min_maf: 0.08
-  max_correlation: 0.5
+  # pcs: ["PC*"]            # your own principal components of ancestry, if you have them
 
 methods: [stack_plus, strifle, sas, sup]    # the main one first, then those to compare it with
 

@@ -18,7 +18,6 @@ _HEADING = (
     "Relative paths start at this file's folder."
 )
 _EXPLAINED = {
-    "outcome": "If some charts were likelier to be drawn, set review_strata or review_probability.",
     "surrogates": "These hint at the outcome. They are used to fit the model, never to predict.",
     "methods": "The main one first, then those to compare it with.",
     "evaluation": "Repeats of 10-fold cross-validation; 0 skips it.",
@@ -57,7 +56,7 @@ def _entry(key: str, value: object, indent: str, folder: Path) -> Iterator[str]:
     if isinstance(value, dict):
         yield f"{indent}{key}:"
         for name, inner in value.items():
-            yield from _entry(name, inner, indent + "  ", folder)
+            yield from _entry(_text(name), inner, indent + "  ", folder)
     elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
         yield f"{indent}{key}:"
         for item in value:
