@@ -47,7 +47,8 @@ def _review(config: Path, cores: int | None) -> None:
     path, answers = config.with_name("round1.csv"), config.parent / demo_data.FILES["answers"]
     if not path.exists():
         draw_charts(config, _CHARTS, path, cores, None, ())
-    charts, answers_table = (pl.read_csv(file, infer_schema=False) for file in (path, answers))
+    charts = pl.read_csv(path, infer_schema=False, glob=False)
+    answers_table = pl.read_csv(answers, infer_schema=False, glob=False)
     charts.update(answers_table, on="id").write_csv(path)
     console.print(f"The demo has played the clinician, and filled them in from {answers}.")
 
@@ -83,7 +84,7 @@ def _show_hidden_accuracy(path: Path) -> None:
     """Score the NHANES demo's models on the labels that they were never given."""
     config = load_config(path)
     hidden = pl.read_csv(
-        path.parent / _NHANES_FILES["hidden"], schema_overrides={"SEQN": pl.String}
+        path.parent / _NHANES_FILES["hidden"], schema_overrides={"SEQN": pl.String}, glob=False
     )
     rows = []
     for method in config.methods:
