@@ -1,6 +1,5 @@
 """`strifle init`: a config to edit, drafted from the user's files if any are named."""
 
-import glob
 import shlex
 from collections.abc import Sequence
 from importlib.resources import files
@@ -11,6 +10,7 @@ from strifle.cli.drafting.draft import Draft, draft_config
 from strifle.cli.drafting.paths import is_input
 from strifle.cli.drafting.writing import as_yaml, printable
 from strifle.errors import InputError, listing
+from strifle.readers.shards import is_glob
 
 
 def start_config(first: Path, rest: Sequence[Path]) -> None:
@@ -35,7 +35,7 @@ def start_config(first: Path, rest: Sequence[Path]) -> None:
 
 def _is_folder(first: Path, rest: Sequence[Path]) -> bool:
     if not first.is_dir():
-        return not is_input(first) and not (rest and glob.has_magic(str(first)))
+        return not is_input(first) and not (rest and is_glob(first))
     holds = (path.resolve().is_relative_to(first.resolve()) for path in (Path(), *rest))
     return not rest or any(holds) or not is_input(first)
 

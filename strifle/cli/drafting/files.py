@@ -20,6 +20,7 @@ from strifle.readers.events.omop import OMOP_EVENTS, is_omop
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.summary_statistics import read_ranked
+from strifle.readers.genotypes.weight_scale import InDoubt
 from strifle.readers.person_table import PersonTable
 from strifle.readers.shards import expanded, omop_table
 from strifle.readers.table import readable
@@ -98,7 +99,9 @@ def _has_weights(path: Path) -> bool:
         table = PersonTable(path)
         alleles = table.first_of("effect_allele", "ea", "a1", "allele1", "allele", "A", "C", "G")
         if alleles or table.has("T") or table.columns[0].startswith("#"):
-            return bool(read_prior(path, path.stem, None))
+            with suppress(InDoubt):  # which check will ask about
+                read_prior(path, path.stem, None)
+            return True
     return False
 
 
