@@ -12,7 +12,7 @@ from strifle.arrays import Floats, Indices, Mask
 from strifle.glm.families import get_family
 from strifle.method.people import Labelled, family_sums
 
-_MOST_NOISE = 0.05  # the variance that they may add to the log odds, all together
+_MOST_NOISE = 0.01  # the variance that they may add to the log odds, all together
 _FALSE_ALARMS = 0.05  # the chance that a fit takes any useless one for needed
 _FEW = 4
 _LABELS_PER_TERM = 5

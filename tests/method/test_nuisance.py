@@ -40,7 +40,7 @@ def test_useless_components_cost_no_method_anything():
 
 
 @pytest.mark.parametrize(
-    ("people", "ancestry", "free"), [(100, 0, []), (100, 2, [1]), (3000, 0, [*COMPONENTS])]
+    ("people", "ancestry", "free"), [(100, 0, []), (100, 2, [1]), (20_000, 0, [*COMPONENTS])]
 )
 def test_a_component_is_free_if_it_is_needed_or_cheap(people, ancestry, free):
     labelled = Labelled(*drawn(people, ancestry), np.ones(people), nuisance=COMPONENTS)

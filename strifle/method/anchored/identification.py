@@ -20,7 +20,7 @@ _NO_SIGN = 0.03
 _CLEAR_SIGN = 0.1
 _UNMEASURED_USE = 0.15  # what it leaves if no surrogate measures it
 _LEAST_RELIABILITY = 0.6  # of the surrogate that does
-_STANDARD_ERRORS = 3
+_FALSE_ALARMS = 0.001  # of one test
 _COPY = 0.8  # the share of a surrogate's variance that the anchor explains
 _MOST_OF_A_KIND = 10_000  # people with the anchor, and people without it
 _MOST_PREDICTORS = 20
@@ -96,10 +96,20 @@ def _score_test(people: Labelled, p: int, anchor: Anchor, passed: Mask) -> tuple
     # A rare anchor and rare surrogates give the statistic a longer tail than a chi-square's.
     leverage = (basis**2).sum(axis=1)
     noise = max(2 * len(score) + leverage**2 @ (1 / variance - 6), 0) * design_effect**2
-    low = (excess - _STANDARD_ERRORS * np.sqrt(noise)) / variance.sum()
+    low = (score @ score - _most_by_chance(len(score) * design_effect, noise)) / variance.sum()
     high = (excess + np.sqrt(noise + 4 * max(excess, 0))) / variance.sum()
     left = _left_by_use(use[:, 0], signs, coef[1]) if use.size else _UNMEASURED_USE
     return low - left, high - left
+
+
+def _most_by_chance(mean: float, variance: float) -> float:
+    """Of a statistic with these moments, by Satterthwaite's scaled chi-square."""
+    from scipy.special import chdtri
+
+    if not variance:
+        return mean
+    scale = variance / (2 * mean)
+    return float(scale * chdtri(mean / scale, _FALSE_ALARMS))
 
 
 def _design_effect(scores: Floats, families: Indices | None, rows: Indices) -> float:
