@@ -58,9 +58,9 @@ def test_a_site_like_that_of_the_fit(model, validate, tmp_path):
     assert read_tsv(tmp_path / "out/metrics.tsv")["auc"][0] == pytest.approx(
         roc_auc_score(people["t2d"], risk)
     )
-    assert read_tsv(tmp_path / "out/subgroups.tsv").filter(level="M")["auc"][0] == pytest.approx(
-        roc_auc_score(people["t2d"].filter(male), risk.filter(male))
-    )
+    assert read_tsv(tmp_path / "out.unmasked/subgroups.tsv").filter(level="M")["auc"][
+        0
+    ] == pytest.approx(roc_auc_score(people["t2d"].filter(male), risk.filter(male)))
     assert not any("s1-" in path.read_text() for path in (tmp_path / "out").iterdir())
 
 
@@ -94,6 +94,7 @@ def test_an_enriched_review_is_weighted(validate, tmp_path, flags):
     read = pl.when(pl.Series(rng.random(5000) < p)).then("t2d")
     reviewed = people.with_columns(read, coded=coded, p=p)
     assert reviewed["t2d"].mean() > people["t2d"].mean() + 0.25
+    assert "--review-probability" in validate(reviewed.drop("p"), succeeds=False)
     assert "with the inclusion probabilities given" in validate(reviewed, *flags)
     observed = read_tsv(tmp_path / "out/metrics.tsv")["mean_observed"][0]
     assert observed == pytest.approx(people["t2d"].mean(), abs=0.05)
@@ -105,17 +106,19 @@ def test_the_people_of_the_fit_are_recognised(validate):
 
 def test_small_subgroups_are_masked(validate, tmp_path):
     wards = ["hospice"] * 4 + ["east"] * 30 + ["west"] * 266
-    validate(
-        site(300, 5).with_columns(ward=pl.Series(wards)), "--subgroup", "ward", "--min-count", 11
-    )
+    validate(site(300, 5).with_columns(ward=pl.Series(wards)), "--subgroup", "ward")
     assert not any("hospice" in path.read_text() for path in (tmp_path / "out").iterdir())
     table = read_tsv(tmp_path / "out/subgroups.tsv")
     assert dict(table["level", "people"].rows()) == {
-        "east": "30",
-        "west": "masked",
+        "east": "masked",
+        "west": "266",
         "(others)": "<11",
     }
     assert "too few labels to tell" in (tmp_path / "out/report.html").read_text()
+    assert (
+        read_tsv(tmp_path / "out.unmasked/subgroups.tsv").filter(level="hospice")["people"][0] == 4
+    )
+    assert (tmp_path / "out.unmasked").stat().st_mode & 0o777 == 0o700
 
 
 @pytest.mark.parametrize(
@@ -124,12 +127,49 @@ def test_small_subgroups_are_masked(validate, tmp_path):
         ({"t2d": 0}, [], "at least 3 cases"),
         ({"t2d": pl.lit("maybe")}, [], "--cases"),
         ({}, ["--subgroup", "sx"], "sx"),
+        ({"t2d": 2 - pl.col("t2d")}, [], "--cases 1"),
+        ({"age": pl.col("age") * 12}, [], "--factor age="),
     ],
 )
 def test_bad_input_is_refused_and_leaves_no_files(validate, tmp_path, change, flags, words):
     assert words in validate(site(100, 6).with_columns(**change), *flags, succeeds=False)
-    assert not [*tmp_path.glob("out/*")]
+    assert not [*tmp_path.glob("out*")]
 
 
 def test_a_study_is_not_written_over(model, validate):
     assert "holds other results" in validate(site(100, 6), output=model.parents[1], succeeds=False)
+
+
+def test_people_with_no_risk_are_counted_and_no_cell_is_quoted(model, validate, tmp_path):
+    people = site(400, 7)
+    people[0, "sex"] = "see record 0048213"
+    people[1, "age"] = 999
+    validate(people)
+    assert not any("0048213" in path.read_text() for path in (tmp_path / "out").iterdir())
+    assert read_tsv(tmp_path / "out.unmasked/cohort.tsv")["labels_lost"].to_list() == [0, 2]
+    assert read_tsv(tmp_path / "out/cohort.tsv")["labels_lost"][1] == "masked"
+    risk = scored(model, tmp_path)["risk"][2:]
+    auc = read_tsv(tmp_path / "out.unmasked/metrics.tsv")["auc"][0]
+    assert auc == pytest.approx(roc_auc_score(people["t2d"][2:], risk))
+
+
+def test_a_few_cases_are_masked_and_a_rerun_replaces_all_or_nothing(validate, tmp_path):
+    def files():
+        return {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/mine.txt").write_text("mine")
+    few = site(200, 8, shift=-3.2)
+    assert 3 <= few["t2d"].sum() <= 10
+    validate(few)
+    assert read_tsv(tmp_path / "out/cohort.tsv")["cases"][0] == "<11"
+    assert read_tsv(tmp_path / "out/metrics.tsv")["mean_observed"][0] is None
+    first = files()
+    validate(few.with_columns(t2d=0), succeeds=False)
+    assert files() == first
+    validate(site(200, 9))
+    assert {name for name in first if files()[name] == first[name]} <= {
+        "mine.txt",
+        "subgroups.tsv",
+        "genetic_effects.tsv",
+    }

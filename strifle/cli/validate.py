@@ -1,10 +1,11 @@
 """`strifle validate`: measure a saved model on another site's labelled people."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -13,33 +14,38 @@ from pydantic import ValidationError
 
 from strifle.arrays import Floats
 from strifle.cli.display import console, show_notes
-from strifle.cli.score import dating_from_flags, require_new_files
+from strifle.cli.score import dating_from_flags, facts_from_flags, input_files, require_new_files
+from strifle.cohort.bystanders import other_columns
 from strifle.cohort.censoring import with_censoring
 from strifle.cohort.flow import Flow
 from strifle.cohort.options import Outcome
-from strifle.cohort.subgroups import levels
+from strifle.cohort.subgroups import levels, subgroup_column
 from strifle.cohort.timeline import CHECK_DATES
 from strifle.cohort.validation import POPULATION, labelled_people
-from strifle.errors import InputError, collected_notes, note
+from strifle.errors import CELLS_IN_A_NOTE, InputError, collected_notes, note
 from strifle.evaluation.assessment import assess
 from strifle.evaluation.assisted import HeldOut
 from strifle.evaluation.characteristics import characteristics
 from strifle.evaluation.curves import roc_points
 from strifle.evaluation.performance import performance
 from strifle.evaluation.validation import as_held_out, differences, recalibrated, recalibration
+from strifle.model.covariates import read_stated
+from strifle.model.facts import Facts
 from strifle.model.new_people import NewPeople, read_people
 from strifle.model.overlap import holds_their_means
 from strifle.model.saved import RiskModel, load_model
 from strifle.model.scoring import score_people
 from strifle.model.timeline import Dating
-from strifle.preprocessing.encoding import encode, feature_names, read_new
+from strifle.names import held as as_held
+from strifle.preprocessing.encoding import Coding, encode, feature_names
 from strifle.readers.person_table import PersonTable
 from strifle.report.masking import Masking
 from strifle.report.tables import unmasked
 from strifle.report.validation import Validation
 from strifle.review.design import design_weights, with_inclusion
+from strifle.review.soundness import require_sound_labels
 from strifle.stages.publishing import Summary
-from strifle.store.files import staged
+from strifle.store.swapping import swap_in
 
 _LEAST_OF_A_KIND = 3
 _TABLES = ["metrics", "characteristics", "differences", "calibration"]
@@ -56,85 +62,138 @@ class Site:
     id_column: str | None
     age_at: date | None
     dates: dict[str, Any]  # the arguments of `dating_of`
+    stated: dict[str, Any]  # the fields of `Facts`
     labels: dict[str, Any]
     subgroups: Sequence[str]
     min_count: int
     cores: int | None
 
 
+@dataclass(frozen=True)
+class _Measured:
+    """All that was found at the site, before any of it is masked or pooled."""
+
+    model: RiskModel
+    flow: pl.DataFrame
+    people: pl.DataFrame  # the labelled, with their scores
+    values: pl.DataFrame  # their covariates and subgroups
+    subgroups: list[str]
+    codings: list[Coding]
+    covariates: Floats
+    held: HeldOut
+    line: tuple[float, float]
+
+
 def validate(path: Path, site: Site, output: Path) -> None:
-    paths = {name: output / name for name in _FILES}
-    _require_folder(output, [*paths.values()])
-    model = load_model(path)
-    dating = dating_from_flags(model, site.dates)
-    require_new_files([*paths.values()], path, site.cohort, site.genotypes, dating)
-    output.mkdir(parents=True, exist_ok=True)
-    with collected_notes() as notes, staged({k: [v] for k, v in paths.items()}) as files:
+    _require_folder(output)
+    whole = output.resolve()
+    private = whole.with_name(f"{whole.name}.unmasked")
+    _require_folder(private)
+    with collected_notes() as notes:
+        model = load_model(path)
+        dating = dating_from_flags(model, site.dates)
+        inputs = input_files(path, site.cohort, site.genotypes, site.dates, dating)
+        require_new_files([one / name for one in (output, private) for name in _FILES], inputs)
         try:
-            found = _validated(model, site, dating, files.one, notes)
+            measured = _measured(model, site, dating, facts_from_flags(model, site.stated))
         except InputError as error:
             raise InputError(_with_flags(str(error))) from None
+        with TemporaryDirectory(prefix="strifle-") as name:
+            drafts = {private: Path(name, "unmasked"), whole: Path(name, "shared")}
+            found = _write(measured, site.min_count, drafts[whole], notes, private.name)
+            _write(measured, 0, drafts[private], notes)
+            private.mkdir(0o700, parents=True, exist_ok=True)
+            private.chmod(0o700)
+            for folder, draft in drafts.items():
+                files = {name: draft / name for name in _FILES}
+                swap_in(folder, files, draft / "record", _FILES.__contains__)
     for question, answer in found.findings().items():
         console.print(f"{question} {answer}")
     show_notes([*found.worries()])
-    console.print(f"Report: {paths['report.html']}")
+    console.print(f"Report: {output / 'report.html'}")
+    console.print(f"For you alone, with nothing masked: {private / 'report.html'}")
 
 
-def _validated(
-    model: RiskModel,
-    site: Site,
-    dating: Dating | None,
-    path_of: Callable[[str], Path],
-    notes: list[str],
-) -> Validation:
-    table, id_column = (
-        PersonTable(site.cohort, age_at=site.age_at),
-        site.id_column or model.id_column,
-    )
-    optional = [*(coding.column for coding in model.columns), *site.subgroups]
-    everyone = read_people(model, site.cohort, id_column, site.age_at, dating, optional)
-    people, flow = _scored_people(
-        model, site, labelled_people(table, id_column, _outcome(model, site)), everyone
-    )
-    summary, method = Summary(Masking(site.min_count, flow)), model.method
-    y, weights = people["outcome"].to_numpy(), design_weights(people)
-    risk, genetic = people["risk", "genetic_score"].to_numpy().T
-    held = as_held_out(method, model.family, y, 1 / weights, risk, genetic)
-
-    codings = [
-        c for c in model.columns if c in model.weighted_columns or c.column in everyone.cells.frame
-    ]
+def _measured(model: RiskModel, site: Site, dating: Dating | None, facts: Facts) -> _Measured:
+    table = PersonTable(site.cohort, age_at=site.age_at)
+    id_column = site.id_column or model.id_column
+    outcome = _outcome(model, site)
+    subgroups = [*dict.fromkeys(map(as_held, site.subgroups))]
+    optional = [*(coding.column for coding in model.columns), *subgroups]
+    everyone = read_people(model, site.cohort, id_column, site.age_at, dating, optional, facts)
+    at_hand = everyone.cells.frame.columns
+    for name in subgroups:
+        if name not in at_hand:
+            table.require(name, "--subgroup")
+    codings = [c for c in model.columns if c in model.weighted_columns or c.column in at_hand]
     read = [coding for coding in codings if coding.column not in model.computed_columns]
     names = [coding.column for coding in read]
-    cells, subgroups = everyone.among(people["id"]).cells, [*dict.fromkeys(site.subgroups)]
-    for name in (name for name in subgroups if name not in cells.frame):
-        table.require(name, "--subgroup")
-    values = read_new(cells, read).select(names)
-    values = values.with_columns(cells.features([n for n in subgroups if n not in names]))
-    groups = pl.DataFrame([levels(values[name], site.min_count) for name in subgroups])
-    covariates = encode(pl.DataFrame([*values, *people.select(model.computed_columns)]), codings)
+
+    flow = Flow(
+        labelled_people(table, id_column, outcome), [POPULATION], model.family == "binomial"
+    )
+    people = _scored_people(model, site, flow, everyone, facts)
+    people = with_inclusion(people, outcome.review_strata)
+    cells = everyone.among(people["id"]).cells
+    values = read_stated(cells, read, facts)
+    used = [*names, outcome.name, outcome.review_probability or "", outcome.review_strata or ""]
+    others = other_columns(table, id_column, people, used)
+    require_sound_labels(people, outcome, values, others, people["risk"].alias("the model's risk"))
+
+    labelled = people["outcome"].is_not_null()
+    people = people.filter(labelled)
+    _require_labels(people["outcome"], model.family, site.cohort, outcome.name)
+    columns = [*values, *(subgroup_column(cells, name) for name in subgroups if name not in names)]
+    frame = pl.DataFrame([column.filter(labelled) for column in columns])
+    covariates = encode(pl.DataFrame([*frame, *people.select(model.computed_columns)]), codings)
     if holds_their_means(model, feature_names(codings), covariates):
         note("These seem to be the very people of the model's fit, so the figures flatter it.")
+    y = people["outcome"].to_numpy()
+    risk, genetic = people["risk", "genetic_score"].to_numpy().T
+    held = as_held_out(model.method, model.family, y, 1 / design_weights(people), risk, genetic)
+    line = recalibration(held, model.method, model.family)
+    steps = pl.DataFrame(flow.rows)
+    return _Measured(model, steps, people, frame, subgroups, codings, covariates, held, line)
 
-    tables = assess([held], method, model.family, covariates, groups, site.min_count)
-    tables["metrics"] = pl.DataFrame(
-        [{"method": method} | performance([held], method, model.family)]
-    ).fill_nan(None)
+
+def _write(
+    site: _Measured, min_count: int, folder: Path, notes: list[str], private: str | None = None
+) -> Validation:
+    """`private` names the folder that has what this one may not show."""
+    folder.mkdir()
+    model, held, people = site.model, site.held, site.people
+    method = model.method
+    groups = pl.DataFrame([levels(site.values[name], min_count) for name in site.subgroups])
+    tables = assess([held], method, model.family, site.covariates, groups, min_count)
+    metrics = {"method": method} | performance([held], method, model.family)
+    tables["metrics"] = pl.DataFrame([metrics]).fill_nan(None)
     tables["characteristics"] = characteristics(
-        values, people["population"], [POPULATION], site.min_count
+        site.values, people["population"], [POPULATION], min_count
     )
-    tables["differences"] = _differences(
-        model, feature_names(codings), covariates, held, site.min_count
-    )
-    shown = {name: summary.write(path_of(f"{name}.tsv"), tables[name]) for name in _TABLES}
-    last = summary.write(path_of("cohort.tsv"), flow).row(-1, named=True)
+    masking = Masking(min_count, site.flow, tables["characteristics"])
+    summary = Summary(masking)
+    features = feature_names(site.codings)
+    tables["differences"] = _differences(model, features, site.covariates, held, min_count)
+    shown = {name: summary.write(folder / f"{name}.tsv", tables[name]) for name in _TABLES}
+    last = summary.write(folder / "cohort.tsv", site.flow).row(-1, named=True)
+    intercept, slope = site.line
+    if masking.few_labels:  # exact numbers would give the prevalence
+        intercept = round(intercept, 1) if model.family != "gaussian" else float(f"{intercept:.2g}")
+        slope = float(f"{slope:.2g}")
+    summary.write(folder / "recalibrated.json", recalibrated(model, intercept, slope))
+    roc = np.empty(0)
+    if held.target.binary:
+        y, risk = people["outcome", "risk"].to_numpy().T
+        roc = roc_points(y, risk[None], masking.least_group(POPULATION), design_weights(people))
+    said = [*dict.fromkeys(map(_with_flags, notes))]
+    if private:
+        said = masking.notes([CELLS_IN_A_NOTE.sub("the values given in logs/", n) for n in said])
+        said = [text.replace("given in logs/", f"given in {private}/") for text in said]
     labels, cases = unmasked(last["labels"]), unmasked(last["cases"])
-    line = recalibration(held, method, model.family)
-    summary.write(path_of("recalibrated.json"), recalibrated(model, *line))
-    roc = roc_points(y, risk[None], site.min_count, weights) if held.target.binary else np.empty(0)
-    said = summary.masking.notes([*dict.fromkeys(map(_with_flags, notes))])
-    found = Validation(model, shown, roc, labels, cases, "chance" in people, line, said)
-    summary.write(path_of("report.html"), found.page())
+    found = Validation(
+        model, shown, roc, labels, cases, "chance" in people, (intercept, slope), said
+    )
+    summary.write(folder / "report.html", found.page())
     return found
 
 
@@ -146,33 +205,36 @@ def _outcome(model: RiskModel, site: Site) -> Outcome:
 
 
 def _scored_people(
-    model: RiskModel, site: Site, labels: pl.DataFrame, everyone: NewPeople
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The labelled people with their risks, and the account of who was lost."""
-    flow, outcome = Flow(labels, [POPULATION], model.family == "binomial"), _outcome(model, site)
+    model: RiskModel, site: Site, flow: Flow, everyone: NewPeople, facts: Facts
+) -> pl.DataFrame:
+    """Those who have a risk, with it and their labels. The flow gains each step that lost any."""
     for step, ids in everyone.dated.eligibility() if everyone.dated else ():
         flow.keep(step, ids, advice=CHECK_DATES)
-    scores = score_people(
-        model, everyone.among(flow.people["id"]), site.genotypes, site.cores
-    ).people
+    eligible = everyone.among(flow.people["id"])
+    scores = score_people(model, eligible, site.genotypes, site.cores, facts).people
     if len(scores) < len(flow.people):
         flow.keep("in the genotypes", scores["id"])
-    if (kept := everyone.among(flow.people["id"])).dated:
+    if scores["risk"].has_nulls():
+        advice = "`strifle score` gives each person's reason."
+        flow.keep("given a risk by the model", scores.drop_nulls("risk")["id"], advice=advice)
+    kept = everyone.among(flow.people["id"])
+    if kept.dated:
         codings = [one for one in model.columns if one.column in kept.cells.frame]
-        known = read_new(kept.cells, codings).select(one.column for one in codings)
+        known = read_stated(kept.cells, codings, facts)
         known = known.cast({one.column: pl.Int64 for one in codings if one.log1p})
         with_censoring(flow, kept.dated.dates, kept.dated.timeline.horizon, known)
     elif model.timeline:
         note("With no events given, nobody was taken to be censored or to have had the disease.")
-    people = with_inclusion(flow.people, outcome.review_strata).drop_nulls("outcome")
-    y, least = people["outcome"], max(site.min_count, _LEAST_OF_A_KIND)
-    fewest = min(y.sum(), len(y) - y.sum()) if model.family == "binomial" else len(y)
-    if fewest < least or y.n_unique() < 2:
-        kind = "cases and as many controls" if model.family == "binomial" else "labels that vary"
+    return flow.people.join(scores.drop("reason", "filled"), on="id", maintain_order="left")
+
+
+def _require_labels(y: pl.Series, family: str, cohort: Path, name: str) -> None:
+    fewest = min(y.sum(), len(y) - y.sum()) if family == "binomial" else len(y)
+    if fewest < _LEAST_OF_A_KIND or y.n_unique() < 2:
+        kind = "cases and as many controls" if family == "binomial" else "labels that vary"
         raise InputError(
-            f"{site.cohort} needs at least {least} {kind} in {outcome.name!r}. Review more charts."
+            f"{cohort} needs at least {_LEAST_OF_A_KIND} {kind} in {name!r}. Review more charts."
         )
-    return people.join(scores, on="id", maintain_order="left"), pl.DataFrame(flow.rows)
 
 
 def _differences(
@@ -186,18 +248,22 @@ def _differences(
     return differences(means, covariates, held.target.weights, min_count)
 
 
-def _require_folder(output: Path, paths: Sequence[Path]) -> None:
+def _require_folder(output: Path) -> None:
     """A study's summary has files of the same names."""
     if output.exists() and not output.is_dir():
         raise InputError(f"{output} is a file. Give --output a folder.")
-    if not (output / "recalibrated.json").exists() and any(map(Path.exists, paths)):
+    if Path.cwd().is_relative_to(output.resolve()):  # the folder is replaced as a whole
+        raise InputError(f"{output} holds the working folder. Give --output a folder of its own.")
+    is_taken = any((output / name).exists() for name in _FILES)
+    if is_taken and not (output / "recalibrated.json").exists():
         raise InputError(f"{output} holds other results. Give --output a new folder.")
 
 
 def _with_flags(message: str) -> str:
     """The readers of labels speak of a config's keys."""
+    message = re.sub(r"cohort\.blank_is_zero: \[.*?\]", "it to 0 in the table", message)
     return re.sub(
-        r"outcome\.(cases|controls|missing|review_\w+)(: \[(\w+)\])?",
+        r"outcome\.(cases|controls|missing|review_\w+|random_sample)(: \[(\w+)\]|: true)?",
         lambda key: f"--{key[1].replace('_', '-')}{f' {key[3]}' if key[3] else ''}",
         message,
     )

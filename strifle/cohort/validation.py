@@ -5,7 +5,7 @@ import polars as pl
 from strifle.cohort import options
 from strifle.cohort.reviews import Charts, Review, gather_draws, gather_labels, stated_inclusion
 from strifle.cohort.rounds import NAMES_PROBABILITY, columns_named, round_columns, with_rounds
-from strifle.errors import listing, note
+from strifle.errors import InputError, listing
 from strifle.readers.columns import Cells
 from strifle.readers.person_table import PersonTable
 
@@ -20,10 +20,11 @@ def labelled_people(table: PersonTable, id_column: str, outcome: options.Outcome
     for flag, name in (given | {"--outcome": outcome.name}).items():
         table.require(name, flag)
     drawn = None if given else round_columns(table)
-    if not (given or drawn) and (unused := columns_named(table, NAMES_PROBABILITY)):
-        note(
-            f"{table.path.name} has {listing(unused)}, but its charts were taken for a random "
-            "sample. Name their inclusion probabilities with --review-probability."
+    if not (outcome.states_design or drawn) and (unused := columns_named(table, NAMES_PROBABILITY)):
+        raise InputError(
+            f"{table.path.name} has {listing(unused)}, so its charts may not be a simple random "
+            "sample. Name their inclusion probabilities with --review-probability. If they are "
+            "a simple random sample, add --random-sample."
         )
     entry = options.CohortTable.model_construct()
     review = Review.of(table, entry, id_column, outcome, drawn, is_apart=False)

@@ -18,6 +18,7 @@ _FLAGGED = 0.001  # the share of a normal population that lies outside its reach
 _COVERED = 0.995  # the share of its own people that a population's reach covers at least
 _INBRED = 0.03  # twice that of a child of second cousins
 _DIGITS = 4
+_LEAST_CALLED = 0.25  # of the components' variance, for one person
 
 
 class Loadings(BaseModel, frozen=True, extra="forbid"):
@@ -111,6 +112,15 @@ def rounded(values: Floats) -> Floats:
     return np.reshape([float(f"{value:.{_DIGITS}g}") for value in values.ravel()], values.shape)
 
 
+def marker_shares(markers: pl.DataFrame, names: Sequence[str]) -> Floats:
+    """A row for each marker, with its share of each component's variance."""
+    means = markers["mean"].to_numpy()
+    squares = (
+        markers.select(names).to_numpy().astype(float) ** 2 * (means * (1 - means / 2))[:, None]
+    )
+    return np.asarray(squares / squares.sum(axis=0))
+
+
 def project(
     markers: pl.DataFrame, names: Sequence[str], match: Match, ids: pl.Series, cores: int | None
 ) -> tuple[dict[str, Floats], Floats]:
@@ -125,11 +135,15 @@ def project(
     precision = 1 / np.where(variance > 0, variance, np.inf)
     # With the dominance, the last sum is of the correlation between a person's two alleles.
     weights = np.column_stack([loadings, (1 - means) * precision])
-    summed = weighted_counts(match, ids, weights, means, cores=cores, dominance=-precision)
-    sums, squares = summed.totals - means @ weights, loadings**2 * variance[:, None]
-    matched = squares[match.account["used"].to_numpy()].sum(axis=0) / squares.sum(axis=0)
+    shares = marker_shares(markers, names)
+    summed = weighted_counts(
+        match, ids, weights, means, cores=cores, dominance=-precision, stakes=shares.mean(axis=1)
+    )
+    sums = summed.totals - means @ weights
+    squares = loadings**2 * variance[:, None]
+    matched = shares[match.account["used"].to_numpy()].sum(axis=0)
     calls = match.matched - summed.missing
-    calls = np.where(calls < len(markers) / 4, np.nan, calls)
+    calls = np.where(summed.covered < _LEAST_CALLED, np.nan, calls)
     scores = sums[:, :-1] / matched / (calls / match.matched)[:, None]
     explained = (scores**2 / squares.sum(axis=0)).sum(axis=1) / len(markers) / 2
     inbreeding = sums[:, -1] / calls - explained - 2 / calls**0.5

@@ -38,6 +38,14 @@ class Match:
         self.discordant: set[int] = set()
         self.origin = listing((file.path.name for file in files), most=2)
 
+    def set_on_other_strand(self, variants: Indices) -> None:
+        """For A/T and C/G sites that the user knows to go against the file's other SNPs."""
+        named = pl.col("ours").is_in(variants.tolist()) & (pl.col("status") == "ambiguous")
+        self._pairs = self._pairs.with_columns(
+            flipped=pl.col("flipped") ^ named, used=pl.col("used") | named
+        )
+        vars(self).pop("_account", None)
+
     @cached_property
     def batches(self) -> list[list[GenotypeFile]]:
         """The files that will be read. Those that share variants, as batches do, come together."""

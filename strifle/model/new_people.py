@@ -16,13 +16,16 @@ from strifle.cohort.subgroups import cells_of
 from strifle.cohort.timeline import Dated, read_dates, with_given
 from strifle.errors import InputError, listing, note
 from strifle.errors import people as count_of
+from strifle.model.code_systems import require_same_codes
+from strifle.model.facts import NO_FACTS, Facts
 from strifle.model.saved import RiskModel
+from strifle.model.shares import fitted_columns
 from strifle.model.timeline import Dating
 from strifle.readers.columns import Cells
 from strifle.readers.database.snapshot import People, replacing
 from strifle.readers.events.history import DatedCounting
 from strifle.readers.events.options import EventFiles
-from strifle.readers.events.timeline import TimelineReader
+from strifle.readers.events.timeline import Records, TimelineReader
 from strifle.readers.person_table import PersonTable, birth_columns, births, with_ages
 from strifle.readers.table import ROW
 
@@ -51,9 +54,11 @@ def read_people(
     age_at: date | None = None,
     dating: Dating | None = None,
     optional: Sequence[str] = (),
+    facts: Facts = NO_FACTS,
 ) -> NewPeople:
     """With the columns that the model weights, and those of the `optional` that can be found."""
     needed = [c.column for c in model.weighted_columns if c.column not in model.computed_columns]
+    needed = [name for name in needed if name not in facts.unmeasured]
     if dating and model.timeline:
         history = model.timeline.history.model_copy(update={"undated": dating.timeline.undated})
         with TemporaryDirectory(prefix="strifle-") as name, _with_flags():
@@ -65,7 +70,10 @@ def read_people(
             id_column = id_column or model.id_column
             own = [[n for n in names if n not in history.features] for names in (needed, optional)]
             found = _undated_part(cohort, id_column, age_at, dating, omop, folder, *own)
-            return _with_events(found, id_column, dating, DatedCounting(history=history), folder)
+            counting = DatedCounting(history=history)
+            found, records = _with_events(found, id_column, dating, counting, folder)
+        require_same_codes(records, fitted_columns(model), facts)
+        return found
     why, id_column = "The model's covariates", id_column or model.id_column
     if model.timeline and (counted := {*model.timeline.history.features} & {*needed}):
         why = f"Give --events and --index, from which to count {listing(sorted(counted), 3)}"
@@ -74,12 +82,17 @@ def read_people(
 
 
 def eligible_people(
-    model: RiskModel, cohort: Any, id_column: str | None, age_at: date | None, dating: Dating | None
+    model: RiskModel,
+    cohort: Any,
+    id_column: str | None,
+    age_at: date | None,
+    dating: Dating | None,
+    facts: Facts,
 ) -> NewPeople | None:
     """None if there are only genotypes."""
     if cohort is None and dating is None:
         return None
-    found = read_people(model, cohort, id_column, age_at, dating)
+    found = read_people(model, cohort, id_column, age_at, dating, facts=facts)
     for step, ids in found.dated.eligibility(followed=False) if found.dated else ():
         if not len(kept := found.ids.filter(found.ids.is_in(ids.implode()))):
             raise InputError(f"Nobody is left who is {step}. Check the index date and the events.")
@@ -112,7 +125,7 @@ def _undated_part(
 
 def _with_events(
     people: NewPeople, id_column: str, dating: Dating, counting: DatedCounting, folder: Path
-) -> NewPeople:
+) -> tuple[NewPeople, Records]:
     """With their dates, their ages and the predictors that their events give."""
     ids, cells, timeline = people.ids, people.cells, dating.timeline
     given = ids.to_frame().with_columns(
@@ -129,7 +142,8 @@ def _with_events(
     records = reader.read(ids, given["index"], timeline.horizon)
     cells, anchored = with_ages(cells, given["index"]), bool(counting.history.anchor)
     dated = Dated(timeline, with_given(records.dates, given), records.predictors, anchored)
-    return NewPeople(ids, replace(cells, frame=cells.frame.with_columns(records.predictors)), dated)
+    cells = replace(cells, frame=cells.frame.with_columns(records.predictors))
+    return NewPeople(ids, cells, dated), records
 
 
 def _cells(

@@ -72,10 +72,11 @@ class ScoreDistribution(BaseModel, frozen=True, extra="forbid", allow_inf_nan=Fa
         changes = {"mean": [round(mean, decimals), *slopes]}
         return self.model_copy(update=changes | {"log_variance": [round(log_variance, 2), *others]})
 
-    def percentiles(self, scores: Floats, components: Floats) -> Floats:
+    def percentiles(self, scores: Floats, components: Floats, found: float = 1) -> Floats:
+        """`found` is the share of the variance that the scores keep, if variants are absent."""
         centred = components - self.centre
         mean = self.mean[0] + (centred * self.mean[1:]).sum(axis=1)
         change = (centred * self.log_variance[1:]).sum(axis=1).clip(-_MOST_CHANGE, _MOST_CHANGE)
-        z = (scores - mean) / np.exp((self.log_variance[0] + change) / 2)
+        z = (scores - mean) / np.exp((self.log_variance[0] + change) / 2) / found**0.5
         cdf = NormalDist().cdf  # scipy is slow to import
         return np.array([100 * cdf(value) for value in z.tolist()], dtype=float)

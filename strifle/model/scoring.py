@@ -10,25 +10,28 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Floats
+from strifle.arrays import Floats, Mask
 from strifle.errors import InputError, listing, note, people
 from strifle.glm.families import get_family
 from strifle.model.ancestry import project
-from strifle.model.matching import LEAST_OVERLAP, Match, describe, losses
+from strifle.model.blanks import Blanks
+from strifle.model.covariates import FittedColumn, judge_columns, read_stated
+from strifle.model.facts import NO_FACTS, Facts
+from strifle.model.genetic import Genetic, GeneticScorer, matched_markers
+from strifle.model.matching import LEAST_OVERLAP
 from strifle.model.new_people import NewPeople, eligible_people
 from strifle.model.percentiles import ScoreDistribution
 from strifle.model.saved import RiskModel
-from strifle.model.summing import weighted_counts
+from strifle.model.shares import fitted_columns
 from strifle.model.timeline import EventSource, dating_of
-from strifle.preprocessing.encoding import encode, encode_new, read_new
+from strifle.preprocessing.encoding import feature_names, positions_of
+from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.shards import expanded
 
 AnyPath = str | os.PathLike[str]
-_POOR_CALLS = 0.25
-_LEAST_MARKERS = 0.5  # the share of the components' markers that must be found
-_LOST_WEIGHT = 0.05
+_NEGLIGIBLE = 0.01  # the components' share of the linear predictor's variance
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,8 @@ class Scores:
         `genetic_score`. Its `genetic_percentile`, from 0 to 100, is among people of the same
         ancestry if the model has principal components, and otherwise among the model's population.
         A model with components also gives `outside_ancestry`, which is true for someone unlike the
-        people of the fit, and the components themselves.
+        people of the fit, and the components themselves. Someone who cannot be scored has a null
+        `risk` and a `reason`. `filled` names the columns in which they got the fit's mean.
     variants : a row for each `variant` that has a `weight`, with how it was matched (`status`),
         whether it was `used`, and its ID in the genotypes (`found_as`).
     """
@@ -61,6 +65,11 @@ def score(
     events: EventSource | Sequence[EventSource] | None = None,
     index: date | str | None = None,
     cores: int | None = None,
+    factor: Mapping[str, float] | None = None,
+    unknown: Mapping[str, Any] | None = None,
+    unmeasured: Sequence[str] = (),
+    same_coding: Sequence[str] = (),
+    other_strand: Sequence[str] = (),
 ) -> Scores:
     """Predict for new people of the model's population.
 
@@ -79,13 +88,29 @@ def score(
     index : with `events`, the index date, or the column of `cohort` that holds each person's.
         People who are not eligible on that day are left out.
     cores : how many cores may sum the genotypes. The default is all that the process may use.
+    factor : for a column in other units, the number that takes it to those of the fit.
+    unknown : for a column, the code or the list of codes that mean unknown.
+    unmeasured : columns and variants that these people do not have. They get the fit's mean.
+    same_coding : columns and variants whose units, codes or strand are those of the fit, although
+        they look otherwise. "genotypes" stands for all variants, and "events" for all codes.
+    other_strand : A/T and C/G sites that are on another strand than the rest of their file.
 
     Raises
     ------
-    InputError : if a column is absent, or under 75% of the model's variants can be used.
+    InputError : if a column is absent, or the batch as a whole is unlike the data of the fit. The
+        message names the command's option that settles it, and the argument has the same name.
     """
     dating = dating_of(model.timeline, events, index)
-    return score_people(model, eligible_people(model, cohort, id, age_at, dating), genotypes, cores)
+    facts = Facts.about(
+        model,
+        factor=factor,
+        unknown=unknown,
+        unmeasured=unmeasured,
+        same_coding=same_coding,
+        other_strand=other_strand,
+    )
+    found = eligible_people(model, cohort, id, age_at, dating, facts)
+    return score_people(model, found, genotypes, cores, facts)
 
 
 def score_people(
@@ -93,75 +118,75 @@ def score_people(
     cohort: NewPeople | None,
     genotypes: AnyPath | Sequence[AnyPath] | None,
     cores: int | None,
+    facts: Facts = NO_FACTS,
 ) -> Scores:
     given = [genotypes] if isinstance(genotypes, str | os.PathLike) else genotypes or []
     files = [open_genotypes(path) for path in expanded([Path(path) for path in given])]
     variants = model.variant_table()
-    if (count := len(variants)) and not files:
-        raise InputError(f"The model has {count:,} variants. Give the people's genotypes too.")
-    match, markers = Match(variants, files) if count else None, _markers(model, files)
-    if match:
-        _require_overlap(model, match, LEAST_OVERLAP)
-    if cohort is not None:
-        frame, given_components = _from_covariates(model, cohort)
-    elif files:
-        first = match or markers
-        frame, given_components = _without_covariates(
-            model, first.batches[0] if first else files[:1]
-        )
-    else:
+    fitted = fitted_columns(model)
+    scorer = GeneticScorer(model, files, facts) if len(variants) else None
+    needs_components = sum(fitted[name].share for name in model.computed_columns) > _NEGLIGIBLE
+    markers = matched_markers(model, files, needs_components)
+    matches = [match for match in (scorer and scorer.match, markers) if match]
+    if cohort is None and not files:
         raise InputError("There is nobody to score. Give a cohort table, genotypes or both.")
+    ids = cohort.ids if cohort else _sample_ids(matches[0].batches[0] if matches else files[:1])
 
-    genotyped = np.ones(len(frame), dtype=bool)
-    for one in filter(None, [match, markers]):
-        genotyped &= one.genotyped(frame["id"])
+    genotyped = np.ones(len(ids), dtype=bool)
+    for match in matches:
+        genotyped &= match.genotyped(ids)
     if not genotyped.all():
         note(f"Not scored, for lack of genotypes: {people(int((~genotyped).sum()))}.")
-    frame = frame.filter(genotyped)
-    components = {name: values[genotyped] for name, values in given_components.items()}
-    genetic, account = np.zeros(len(frame)), pl.DataFrame()
-    if match:
-        genetic, account = _genetic_scores(model, match, frame["id"], cores)
+    ids = ids.filter(genotyped).alias("id")
+    own = _from_covariates(model, fitted, cohort, genotyped, facts)
+    blanks = own.blanks
 
-    eta, inbreeding = model.intercept + frame["covariates"].to_numpy() + genetic, None
+    nobody = np.zeros(len(ids), dtype=bool)
+    genetic = Genetic(np.zeros(len(ids)), nobody, nobody, pl.DataFrame(), 1)
+    if scorer:
+        genetic = scorer.scores(ids, cores)
+        reason = "no calls for much of the genetic score"
+        blanks.add(reason, genetic.lacking, "Check their samples.")
+        own.filled.add("genetic_score", genetic.filled)
+    eta = model.intercept + own.total + genetic.scores
+    components, inbreeding = own.components, None
     if markers and model.ancestry and model.ancestry.loadings:
-        table, terms = model.ancestry.loadings.table, {t.name: t for t in model.covariates}
-        components, inbreeding = project(table, model.computed_columns, markers, frame["id"], cores)
-        for name, values in components.items():
-            eta += terms[name].coefficient * np.where(np.isnan(values), terms[name].mean, values)
-    columns = {"id": frame["id"], "risk": get_family(model.family).mean(eta)}
-    columns |= {"linear_predictor": eta, "genetic_score": genetic}
-    scores = pl.DataFrame(columns | _by_ancestry(model, genetic, components, inbreeding, variants))
-    return Scores(scores.fill_nan(None), account)
+        table = model.ancestry.loadings.table
+        components, inbreeding = project(table, model.computed_columns, markers, ids, cores)
+        reason = "too few calls for the principal components"
+        blanks.add(reason, np.isnan(inbreeding) & needs_components, "Check their samples.")
+    for term in model.covariates:
+        if term.name in model.computed_columns:
+            values = components[term.name]
+            eta += term.coefficient * np.where(np.isnan(values), term.mean, values)
 
-
-def _markers(model: RiskModel, files: Sequence[GenotypeFile]) -> Match | None:
-    """Of the variants from which the model computes its principal components."""
-    if not model.ancestry or not model.ancestry.loadings:
-        return None
-    if not files:
-        raise InputError(
-            "The model computes principal components. Give the people's genotypes too."
-        )
-    match = Match(model.ancestry.loadings.table.with_columns(effect_is_ref=False), files)
-    _require_overlap(model, match, _LEAST_MARKERS, "markers for principal components")
-    return match
+    reasons = blanks.reasons()
+    eta[reasons.is_not_null().to_numpy()] = np.nan
+    blanks.note()
+    columns = {"id": ids, "risk": get_family(model.family).mean(eta), "linear_predictor": eta}
+    columns["genetic_score"] = genetic.scores
+    columns |= _by_ancestry(model, genetic, components, inbreeding, variants)
+    columns |= {"reason": reasons, "filled": own.filled.reasons()}
+    return Scores(pl.DataFrame(columns).fill_nan(None), genetic.account)
 
 
 def _by_ancestry(
     model: RiskModel,
-    genetic: Floats,
+    genetic: Genetic,
     components: Mapping[str, Floats],
     inbreeding: Floats | None,
     variants: pl.DataFrame,
 ) -> dict[str, Any]:
     """The percentile and, for a model with components, the flag and those."""
+    size = len(genetic.scores)
     names = model.ancestry.columns if model.ancestry else []
-    values = np.column_stack([np.empty((len(genetic), 0)), *map(components.__getitem__, names)])
-    percentiles = np.full(len(genetic), np.nan)
-    if len(variants):
+    values = np.column_stack([np.empty((size, 0)), *map(components.__getitem__, names)])
+    percentiles = np.full(size, np.nan)
+    if len(variants) and genetic.found >= LEAST_OVERLAP:
         spread = model.score_distribution or ScoreDistribution.of_unlinked(variants)
-        percentiles = spread.percentiles(genetic, values[:, : len(spread.centre)])
+        own = values[:, : len(spread.centre)]
+        percentiles = spread.percentiles(genetic.scores, own, genetic.found)
+        percentiles[genetic.lacking] = np.nan
     if not model.ancestry:
         return {"genetic_percentile": percentiles}
     unknown = np.isnan(values).any(axis=1)
@@ -177,63 +202,54 @@ def _by_ancestry(
     return {"genetic_percentile": percentiles, "outside_ancestry": outside, **computed}
 
 
-def _genetic_scores(
-    model: RiskModel, match: Match, ids: pl.Series, cores: int | None
-) -> tuple[Floats, pl.DataFrame]:
-    """Σ weight × effect-allele count, with the training mean wherever there is no call."""
-    terms = model.variant_table()
-    weights, means = terms["weight"].to_numpy(), terms["mean"].to_numpy()
-    summed = weighted_counts(match, ids, weights[:, None], means, cores=cores)
-    match.uncalled = summed.called == 0
-    _require_overlap(model, match, 0)
-    account = match.account
-    shown = {"variant": terms["id"], **account["status", "used"].to_dict()}
-    account = pl.DataFrame(shown | {"found_as": account["id"], "weight": terms["weight"]})
-    if lost := losses(account):
-        note(f"Variants given the training mean for everyone: {lost}")
-    sizes = weights**2 * means * (2 - means)
-    if sizes[~account["used"].to_numpy()].sum() > _LOST_WEIGHT * sizes.sum():
-        note("Without those variants, each genetic_percentile is only approximate.")
-    match.note_doubts()
-    if poor := int((summed.missing > _POOR_CALLS * match.matched).sum()):
-        note(f"Over {_POOR_CALLS:.0%} of the calls are missing for {people(poor)}.")
-    return summed.totals[:, 0], account
-
-
-def _require_overlap(model: RiskModel, match: Match, least: float, what: str = "variants") -> None:
-    account = match.account
-    used = account["used"].sum()
-    if not used or used < least * len(account):
-        raise InputError(
-            f"Only {used:,} of the model's {len(account):,} {what} can be used from "
-            f"{match.origin} ({describe(account)}), and {least or LEAST_OVERLAP:.0%} are needed. "
-            + match.cause_of_losses(model.build)
-        )
+@dataclass(frozen=True)
+class _Covariates:
+    total: Floats  # their part of the linear predictor
+    components: dict[str, Floats]  # NaN unless they are the cohort's own
+    blanks: Blanks
+    filled: Blanks  # by column
 
 
 def _from_covariates(
-    model: RiskModel, cohort: NewPeople
-) -> tuple[pl.DataFrame, Mapping[str, Floats]]:
-    """Each ID, with the covariates' part of its linear predictor, and any components among them."""
-    terms = {term.name: term for term in model.covariates}
+    model: RiskModel,
+    fitted: Mapping[str, FittedColumn],
+    cohort: NewPeople | None,
+    scored: Mask,
+    facts: Facts,
+) -> _Covariates:
+    size = int(scored.sum())
+    names = model.ancestry.columns if model.ancestry else []
+    components = dict.fromkeys(names, np.full(size, np.nan))
     codings = [one for one in model.weighted_columns if one.column not in model.computed_columns]
-    names = [coding.column for coding in codings]
-    cells = cohort.cells
-    used = [terms[name] for coding in codings for name in coding.features]
-    values = encode_new(cells, codings, np.array([term.mean for term in used]))
-    for name in names:
-        if not cells.text(name).count():
-            note(f"Column {name!r} is empty, so everyone was given its training mean.")
+    terms = {term.name: term for term in model.covariates}
+    used = [terms[name] for name in feature_names(codings)]
+    if cohort is None or not codings:
+        blanks = Blanks(size)
+        if needed := [term.name for term in used if term.coefficient]:
+            advice = f"Give one with {listing(needed)}. Only genetic_score is given."
+            blanks.add("no cohort table", np.ones(size, dtype=bool), advice)
+        return _Covariates(np.zeros(size), components, blanks, Blanks(size))
+
+    cells = Cells(cohort.cells.frame.filter(scored), cohort.cells.origin)
+    frame = read_stated(cells, codings, facts)
+    # Another ancestry lies far out on the components, and outside_ancestry says so.
+    facts = facts.model_copy(update={"same_coding": [*facts.same_coding, *names]})
+    values, blanks = judge_columns(frame, [fitted[one.column] for one in codings], facts)
+    gaps = Blanks(size)
+    for coding in codings:
+        block = values[:, positions_of([coding.column], codings)]
+        gaps.add(coding.column, np.isnan(block).any(axis=1))
+        if coding.column in names:
+            components[coding.column] = block[:, 0]
+    if len(codings) > 1 and not len(model.variant_table()):
+        blanks.add("no value for any predictor", np.isnan(values).all(axis=1))
+    values = np.where(np.isfinite(values), values, [term.mean for term in used])
     # Summed row by row, since a matrix product's rounding depends on the other rows.
-    total: Floats = (values * [term.coefficient for term in used]).sum(axis=1)
-    own = [one for one in codings if model.ancestry and one.column in model.ancestry.columns]
-    components = {one.column: encode(read_new(cells, [one]), [one])[:, 0] for one in own}
-    return pl.DataFrame({"id": cohort.ids, "covariates": total}), components
+    total = (values * [term.coefficient for term in used]).sum(axis=1)
+    return _Covariates(total, components, blanks, gaps)
 
 
-def _without_covariates(
-    model: RiskModel, batches: Sequence[GenotypeFile]
-) -> tuple[pl.DataFrame, Mapping[str, Floats]]:
+def _sample_ids(batches: Sequence[GenotypeFile]) -> pl.Series:
     ids = pl.Series(dtype=pl.String)
     for file in batches:
         samples = file.samples()
@@ -244,11 +260,4 @@ def _without_covariates(
             listed = file.match(ids, "the other files", required=False).rows
             own = own.filter(~np.isin(np.arange(len(own)), listed))
         ids = pl.concat([ids, own])
-    needed = [term.name for term in model.covariates if term.coefficient]
-    needed = [name for name in needed if name not in model.computed_columns]
-    if needed:
-        note(f"A risk needs a cohort table with {listing(needed)}. Only genetic_score is given.")
-    unknown = dict.fromkeys(
-        model.ancestry.columns if model.ancestry else (), np.full(len(ids), np.nan)
-    )
-    return pl.DataFrame({"id": ids, "covariates": np.nan if needed else 0.0}), unknown
+    return ids

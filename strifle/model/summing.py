@@ -4,7 +4,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -18,6 +18,7 @@ from strifle.readers.genotypes.calls import Calls, Chosen, Sums, Wholes, in_unit
 
 _DISCORD = 0.2  # the share of people in whom two probes of one variant may differ
 _LEAST_SHARE = 1 << 26  # calls that are worth a thread
+_STAKE_UNIT = np.array([2.0**-60])
 
 # From some variants' numbers, their copies and their numbers of calls. NaN leaves a variant out.
 MeansOf = Callable[[Indices, Floats, Wholes], Floats]
@@ -29,6 +30,8 @@ class Summed:
     missing: Wholes  # how many of the matched variants each person has no call for
     means: Floats
     called: Wholes  # for each variant, among the people who were `counted`
+    copies: Floats  # likewise
+    covered: Floats  # each person's sum of the `stakes` of the variants that they have calls for
 
 
 def weighted_counts(
@@ -39,12 +42,14 @@ def weighted_counts(
     counted: Mask | None = None,
     cores: int | None = None,
     dominance: Floats | None = None,
+    stakes: Floats | None = None,
 ) -> Summed:
     """Σ weight × effect-allele count, with the variant's mean wherever there is no call.
 
     `weights` has a row for each of the match's variants, and a column for each sum. The means are
     given, or follow from the calls of the people who are `counted`, who are everyone by default.
     With `dominance`, the last sum gains Σ dominance × (heterozygosity − Hardy and Weinberg's).
+    `stakes` are the variants' shares of something, and add up to 1 at most. Everyone then counts.
     """
     counted = np.ones(len(ids), dtype=bool) if counted is None else counted
     reading = partial(_Pass, match, ids, counted, cores or available_cores())
@@ -53,7 +58,28 @@ def weighted_counts(
         first = reading(weights[:, :0], np.zeros(len(weights)))
         first.run()
         means = means(np.arange(len(weights)), first.copies, first.called)
-    return reading(weights, means, dominance).run()
+    return reading(weights, means, dominance, stakes).run()
+
+
+class _Coverage:
+    """Each sample's sum of the stakes of the variants that it has a call for."""
+
+    def __init__(self, samples: int) -> None:
+        self._gaps = Sums(samples, _STAKE_UNIT)
+        self._whole = 0
+
+    def add(self, calls: Calls, stakes: Floats, has_gaps: bool) -> None:
+        self._whole += int(in_units(stakes[:, None], stakes, _STAKE_UNIT)[0].sum())
+        if not has_gaps:
+            return
+        # Every call becomes no copies, so that only the gaps count, as one copy each.
+        values = calls.values
+        values = values | ~values << 1 | np.uint8(0x55) if calls.is_packed else values * 0
+        self._gaps.add(replace(calls, values=values), stakes[:, None], np.ones(len(stakes)))
+
+    @property
+    def units(self) -> Wholes:
+        return self._whole - self._gaps.units[:, 0]
 
 
 class _Pass:
@@ -68,12 +94,15 @@ class _Pass:
         weights: Floats,
         means: Floats | MeansOf,
         dominance: Floats | None = None,
+        stakes: Floats | None = None,
     ) -> None:
         self._match, self._counted, self._cores, self._weights = match, counted, cores, weights
         self._means_of = means if callable(means) else None
         self._means = np.full(len(weights), np.nan) if callable(means) else means
         self._unit = unit_for(weights, np.fmax.reduce(np.abs(self._means), initial=2))
         self._dominance = dominance
+        self._stakes = stakes
+        self._covered = np.zeros(len(ids), dtype=np.int64)
         if dominance is not None:
             self._unit[-1] = 2 * max(self._unit[-1], *unit_for(dominance[:, None]))
         self._rows = {file: match.rows(file, ids) for files in match.batches for file in files}
@@ -91,7 +120,9 @@ class _Pass:
                 self._read(file, pairs)
         self._units += in_units(*self._terms(slice(None)), self._unit)[1].sum(axis=1)
         missing = self._match.matched - self._calls_each
-        return Summed(self._units * self._unit, missing, self._means, self.called)
+        totals = self._units * self._unit
+        covered = self._covered * _STAKE_UNIT
+        return Summed(totals, missing, self._means, self.called, self.copies, covered)
 
     def _read(self, file: GenotypeFile, pairs: pl.DataFrame) -> None:
         worth = len(pairs) * len(file.samples()) // _LEAST_SHARE if file.divisible else 1
@@ -107,7 +138,8 @@ class _Pass:
 
     def _read_share(self, file: GenotypeFile, pairs: pl.DataFrame) -> None:
         rows, samples, everyone = self._rows[file], len(file.samples()), len(self._counted)
-        own, pooled = Sums(samples, self._unit), Sums(everyone, self._unit)
+        own = (Sums(samples, self._unit), _Coverage(samples))
+        pooled = (Sums(everyone, self._unit), _Coverage(everyone))
         chosen = Chosen(samples, rows[self._counted & (rows >= 0)])
         among_pooled = Chosen(everyone, np.flatnonzero(self._counted))
         ours, probes, ranks = (pairs[name].to_numpy() for name in ("ours", "probes", "rank"))
@@ -123,10 +155,11 @@ class _Pass:
                 numbers, calls = numbers[~several], calls.take(np.flatnonzero(~several))
             self._add(own, numbers, calls, chosen)
         with self._lock:
-            for sums, places in ((own, rows), (pooled, np.arange(everyone))):
+            for (sums, coverage), places in ((own, rows), (pooled, np.arange(everyone))):
                 present = places >= 0
                 self._units[present] += sums.departures[places[present]]
                 self._calls_each[present] += sums.variants - sums.missing[places[present]]
+                self._covered[present] += coverage.units[places[present]]
 
     def _oriented(self, file: GenotypeFile, pairs: pl.DataFrame) -> Iterator[tuple[slice, Calls]]:
         """Runs of the pairs, with the counts of our effect alleles. A record may serve several."""
@@ -139,7 +172,10 @@ class _Pass:
             calls.flip(flipped[run])
             yield run, calls
 
-    def _add(self, sums: Sums, numbers: Indices, calls: Calls, chosen: Chosen) -> None:
+    def _add(
+        self, totals: tuple[Sums, _Coverage], numbers: Indices, calls: Calls, chosen: Chosen
+    ) -> None:
+        sums, coverage = totals
         copies, called, _ = calls.tally(chosen)
         self.copies[numbers] += copies
         self.called[numbers] += called
@@ -149,6 +185,8 @@ class _Pass:
         sums.add(calls, weights, means)
         if self._dominance is not None:
             sums.add_dominance(calls, self._dominance[numbers], means)
+        if self._stakes is not None:
+            coverage.add(calls, self._stakes[numbers], bool((called < len(chosen.rows)).any()))
 
     def _terms(self, which: Indices | slice) -> tuple[Floats, Floats]:
         out = np.isnan(means := self._means[which])

@@ -12,6 +12,8 @@ from typing import Annotated, Any
 import polars as pl
 from pydantic import BaseModel, WrapSerializer, WrapValidator
 
+from strifle.names import Name
+
 MOST_LISTED = 50_000  # variants that a model's file spells out
 _MEAN_DECIMALS = 6
 COLUMNS = pl.Schema(
@@ -37,7 +39,7 @@ class Term(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     mean : the target's mean in training, which stands in for a missing value.
     """
 
-    name: str
+    name: Name
     coefficient: float
     mean: float
 
@@ -51,6 +53,7 @@ class VariantTerm(Term, frozen=True):
     effect_allele, other_allele : the allele that is counted, and the one that is not.
     """
 
+    name: str
     chromosome: str
     position: int
     effect_allele: str

@@ -128,7 +128,7 @@ def test_unlike_probes_are_pooled_in_every_format(tmp_path):
         np.testing.assert_allclose(found, RIGHT, atol=1e-4, err_msg=name)
     plink2("--vcf", source, "--export", "A", "--out", tmp_path / "g")
     found = scored(model, tmp_path / "g.raw")[0]["genetic_score"]
-    np.testing.assert_allclose(found, [0, 1, 0.7])  # it has no positions to show what exm1 is
+    np.testing.assert_allclose(found, [0, 1, np.nan])  # no position shows what exm1 is
 
 
 def test_a_failed_probe_shows_where_an_id_lies(tmp_path):

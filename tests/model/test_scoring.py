@@ -45,9 +45,9 @@ ALLELES = pl.col("effect_allele", "other_allele")
 OTHER_STRAND = VARIANTS.with_columns(ALLELES.replace(dict(zip("ACGT", "TGCA", strict=True))))
 
 
-def scored(folder, calls=CALLS, variants=VARIANTS, people=PEOPLE, ids=IDS):
+def scored(folder, calls=CALLS, variants=VARIANTS, people=PEOPLE, ids=IDS, **facts):
     with collected_notes() as notes:
-        scores = score(MODEL, people, write_bed(folder / "new.bed", calls, ids, variants))
+        scores = score(MODEL, people, write_bed(folder / "new.bed", calls, ids, variants), **facts)
     return scores.people, scores.variants, " ".join(notes)
 
 
@@ -67,7 +67,10 @@ def test_swapping_alleles_and_strand_leaves_the_risks(tmp_path_factory, swap, ot
 
 
 def test_ambiguous_sites_are_not_guessed_in_a_file_that_mixes_strands(tmp_path):
-    people, account, notes = scored(tmp_path, variants=pl.concat([OTHER_STRAND[:3], VARIANTS[3:]]))
+    mixed = pl.concat([OTHER_STRAND[:3], VARIANTS[3:]])
+    with refused("'rs11'", "mixes strands"):
+        scored(tmp_path, variants=mixed)
+    people, account, notes = scored(tmp_path, variants=mixed, unmeasured=["rs11", "rs12"])
     assert account["used"].to_list() == [True] * 10 + [False] * 2
     expected = WEIGHTS[:10] @ CALLS[:10] + WEIGHTS[10:] @ MEANS[10:]
     np.testing.assert_allclose(people["genetic_score"], expected)
@@ -100,10 +103,11 @@ def test_another_build_is_matched_by_id_or_refused(tmp_path):
         scored(tmp_path, variants=moved.with_columns(id=pl.lit(".")))
 
 
-def test_three_quarters_of_the_variants_are_needed(tmp_path):
-    scored(tmp_path, CALLS[:9], VARIANTS[:9])
-    with refused("8 of the model's 12", "absent: 4"):
-        scored(tmp_path, CALLS[:8], VARIANTS[:8])
+def test_three_quarters_of_the_variance_are_needed_however_many_variants_that_is(tmp_path):
+    heavy = [0, 1, 8, 9, 10, 11]
+    assert scored(tmp_path, CALLS[heavy], VARIANTS[heavy])[0]["risk"].count() == len(IDS)
+    with refused("10 of the model's 12", "absent: 2", "40% of the genetic score's variance"):
+        scored(tmp_path, CALLS[:10], VARIANTS[:10])
 
 
 def test_a_vcf_and_files_of_parts_in_another_order(tmp_path):
@@ -122,7 +126,9 @@ def test_an_unseen_level_and_people_without_genotypes_are_reported(tmp_path):
     elsewhere = PEOPLE.with_columns(pl.col("site").replace("C", "Leeds"))
     people, _, notes = scored(tmp_path, CALLS[:, 1:], people=elsewhere, ids=IDS[1:])
     assert people["id"].to_list() == IDS[1:]
-    assert "leeds" in notes.lower()
+    assert people["risk"].is_null().to_list() == [False, True, False] * 2 + [False, True]
+    assert "No risk for 3 people, with a level of site that the model never saw" in notes
+    assert "leeds" not in notes.lower()
     assert "lack of genotypes: 1 person" in notes
 
 

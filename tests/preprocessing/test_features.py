@@ -4,7 +4,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from strifle import StrifleWarning
 from strifle.arrays import blocks_of
 from strifle.preprocessing import scaling
 from strifle.preprocessing.encoding import encode, feature_names, learn_codings
@@ -34,11 +33,10 @@ def test_log1p_takes_only_counts_by_default():
     np.testing.assert_allclose(values.T, [[0, np.log(4), np.nan], [0.5, 2, 1], [-1, 2, 1]])
 
 
-def test_text_is_coded_once_and_an_unseen_level_is_reported():
+def test_text_is_coded_once_and_an_unseen_level_is_missing():
     sexes = ["F", "f", "Female", "M", None]
     frame = pl.DataFrame({"sex": sexes, "site": ["b", "a", "b", "d", "c"]})
     codings = learn_codings(frame)
     assert feature_names(codings) == ["sex=male", "site=a", "site=c", "site=d"]
-    with pytest.warns(StrifleWarning, match="never saw: the value 'e'"):
-        new = encode(pl.DataFrame({"sex": ["m", "FEMALE"], "site": ["A", "e"]}), codings)
+    new = encode(pl.DataFrame({"sex": ["m", "FEMALE"], "site": ["A", "e"]}), codings)
     np.testing.assert_array_equal(new, [[1, 1, 0, 0], [0, np.nan, np.nan, np.nan]])

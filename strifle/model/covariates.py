@@ -1,0 +1,152 @@
+"""New people's covariates: who cannot be scored for theirs, and when the whole batch is wrong."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from strifle.arrays import Floats, Mask
+from strifle.errors import InputError, Problems, cell_values, people
+from strifle.model.blanks import Blanks
+from strifle.model.chance import too_few, too_many
+from strifle.model.facts import Facts
+from strifle.model.unlike import FittedNumber
+from strifle.preprocessing.encoding import CellRules, Coding, encode, read_new
+from strifle.readers.columns import Cells
+
+_USUAL_BLANKS = 0.5  # the share of a column that may have been blank, if the model does not say
+_SLIGHT = 0.02  # a share of the linear predictor's variance
+
+
+@dataclass(frozen=True)
+class FittedColumn:
+    """`share` is its part of the linear predictor's variance, and 1 if that is not known."""
+
+    coding: Coding
+    means: Floats
+    share: float = 1
+    effect: float = 0  # as in `FittedNumber`
+
+    @property
+    def matters(self) -> bool:
+        """Whether its mean would be a poor stand-in for it."""
+        return self.share >= _SLIGHT
+
+
+def read_stated(cells: Cells, codings: Sequence[Coding], facts: Facts) -> pl.DataFrame:
+    """The columns as the fit read them, and as the facts say."""
+    stated = []
+    for coding in codings:
+        rules = coding.rules or CellRules()
+        if codes := facts.unknown.get(coding.column):
+            rules = rules.model_copy(update={"missing": (*rules.missing, *codes)})
+            coding = coding.model_copy(update={"rules": rules})
+        if coding.column not in facts.unmeasured:
+            stated.append(coding)
+    frame = read_new(cells, stated)
+    for coding in codings:
+        name = coding.column
+        if name in facts.unmeasured:
+            kind = pl.String if coding.levels else pl.Float64
+            frame = frame.with_columns(pl.lit(None, kind).alias(name))
+        elif name in facts.factor:
+            frame = frame.with_columns(pl.col(name) * facts.factor[name])
+    return pl.DataFrame([frame[coding.column] for coding in codings])
+
+
+def judge_columns(
+    frame: pl.DataFrame, fitted: Sequence[FittedColumn], facts: Facts
+) -> tuple[Floats, Blanks]:
+    """The features of a frame from `read_stated`, with NaN for a gap, and who cannot be scored.
+
+    It stops if the batch is wrong, and names every such column.
+    """
+    with np.errstate(invalid="ignore", divide="ignore"):  # a negative count is judged below
+        values = encode(frame, [one.coding for one in fitted])
+    blanks = Blanks(len(frame))
+    problems = Problems()
+    start = 0
+    for one in fitted:
+        column = frame[one.coding.column]
+        with problems.noting():
+            _require_values(column, one, facts)
+            if one.coding.levels is None:
+                _judge_numbers(column, one, facts, blanks)
+            elif len(one.means):
+                _judge_levels(column, np.isnan(values[:, start]), one, blanks)
+        start += len(one.means)
+    problems.raise_any()
+    return values, blanks
+
+
+def _require_values(column: pl.Series, fitted: FittedColumn, facts: Facts) -> None:
+    """A blank takes the mean, as in the fit. A column of blanks would make the model another."""
+    name = column.name
+    if not fitted.matters or name in facts.unmeasured:
+        return
+    filled = 1 - (fitted.coding.most_blank or _USUAL_BLANKS)
+    if not column.count() and too_few(0, len(column), filled):
+        raise InputError(
+            f"{name!r} is empty, unlike in the fit, and the model needs it. Give its values. If it "
+            f"was not measured here, add --unmeasured {name}, and everyone gets the fit's mean."
+        )
+    if name not in facts.same_coding and too_few(column.count(), len(column), filled / 5):
+        raise InputError(
+            f"{name!r} is nearly empty, unlike in the fit, and the model needs it. Give its "
+            f"values. If its blanks mean unknown, as they did there, add --same-coding {name}."
+        )
+
+
+def _judge_numbers(column: pl.Series, fitted: FittedColumn, facts: Facts, blanks: Blanks) -> None:
+    name = column.name
+    values = column.to_numpy()
+    number = FittedNumber(fitted.coding, float(fitted.means[0]), fitted.effect)
+    unknown = number.unknown_codes(values)
+    known = number.known(values)
+    if unknown.any():
+        codes = [f"{code:g}" for code in np.unique(values[unknown])]
+        if too_many(int(unknown.sum()), len(values), 0.1):
+            count = people(int(unknown.sum()))
+            raise InputError(
+                f"{name!r} has {cell_values(codes)} for {count}. If that means unknown, add "
+                f"--unknown {name}={codes[-1]}. If it does not, check the column's units."
+            )
+        advice = f"To give them the fit's mean, add --unknown {name}=CODE."
+        blanks.add(f"a code for unknown in {name}", unknown, advice)
+    if name in facts.same_coding:
+        return
+    same = f"If the values are right as they are, add --same-coding {name}."
+    if number.is_in_other_units(known):
+        low, high = np.quantile(known, [0.05, 0.95], method="nearest")
+        raise InputError(
+            f"{name!r} seems to have other units or codes than in the fit, for some or all of "
+            f"these people. There, {number.described()}, and here they run from about {low:.3g} "
+            f"to {high:.3g}. Convert them, or add --factor {name}=NUMBER to multiply them all. "
+            f"Name a code for unknown with --unknown {name}=CODE. {same}"
+        )
+    if code := number.heaped_code(known):
+        raise InputError(
+            f"{name!r} is {code:g} for far more people than are near that. If it means unknown, "
+            f"add --unknown {name}={code:g}. {same}"
+        )
+    blanks.add(
+        f"a value of {name} far outside those of the fit",
+        number.out_of_range(values),
+        f"Check its units, which --factor {name}=NUMBER converts. {same}",
+    )
+
+
+def _judge_levels(column: pl.Series, unread: Mask, fitted: FittedColumn, blanks: Blanks) -> None:
+    """The fit pools its rare levels, so a clean batch may have some that the model lacks."""
+    name = column.name
+    unseen = unread & column.is_not_null().to_numpy()
+    advice = f"Spell them as the model does, or add --unknown {name}=LEVEL for the fit's mean."
+    if too_many(int(unseen.sum()), column.count(), 0.25):
+        found = column.filter(unseen).unique().sort()
+        raise InputError(
+            f"{name!r} has levels that the model never saw, for {people(int(unseen.sum()))}: "
+            f"{cell_values(found)}. Its own are {', '.join(fitted.coding.levels or ())}. {advice}"
+        )
+    if fitted.matters:
+        blanks.add(f"a level of {name} that the model never saw", unseen, advice)
