@@ -1,6 +1,6 @@
 """Whether the labelled people can be a simple random sample of their population."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
@@ -34,13 +34,7 @@ def enriched(
             groups[name] = members
     doubts = {}
     for name, members in groups.items():
-        found = _differing(
-            ((column, values[members]) for column, values in numeric_columns(predictors)),
-            ((column, values[members]) for column, values in numeric_columns(surrogates)),
-            None if sign is None else (sign.name, as_floats(sign)[members]),
-            y[members],
-            _FALSE_STOPS / len(groups),
-        )
+        found = _differing(predictors, surrogates, sign, y, members, _FALSE_STOPS / len(groups))
         if found:
             doubts[name] = (
                 f"The labelled people of {name} do not look like a random sample: they differ from "
@@ -50,33 +44,38 @@ def enriched(
 
 
 def _differing(
-    predictors: Iterable[tuple[str, Floats]],
-    surrogates: Iterable[tuple[str, Floats]],
-    sign: tuple[str, Floats] | None,
+    predictors: pl.DataFrame,
+    surrogates: pl.DataFrame,
+    sign: pl.Series | None,
     y: Floats,
+    members: Mask,
     level: float,
 ) -> list[str]:
-    """The columns in which they differ from the rest, by a test that errs at this `level`.
+    """The columns in which the labelled members differ from the rest, by a test at this `level`.
 
-    `y` is NaN for the rest. Reviews are enriched most often by the `sign` of the disease, and that
-    shows a little in every surrogate. So the sign and the surrogates' sum each get a large share
-    of the level.
+    Reviews are enriched most often by the `sign` of the disease, and that shows a little in every
+    surrogate. So the sign and the surrogates' sum each get a large share of the level.
     """
+    labelled = ~np.isnan(y[members])
+    elsewhere = ~members & ~np.isnan(y)
 
     def tested(name: str, values: Floats) -> tuple[float, str]:
-        p = _p_value(values, ~np.isnan(y))
-        return p if p < level and _may_bias(values, y) else 1.0, name
+        p = _p_value(values[members], labelled)
+        matters = p < level and (
+            _may_bias(values[members], y[members]) or abs(link(values[elsewhere], y[elsewhere])) > 2
+        )
+        return p if matters else 1.0, name
 
-    singly = [tested(name, values) for name, values in predictors]
+    singly = [tested(name, values) for name, values in numeric_columns(predictors)]
     total = np.zeros(len(y))
-    for name, values in surrogates:
+    for name, values in numeric_columns(surrogates):
         singly.append(tested(name, values))
         total += standard_ranks(values)
     families = [singly] if singly else []
     if total.any():
         families.append([tested("the surrogates as a whole", total)])
-    if sign:
-        families.append([(_p_value(sign[1], ~np.isnan(y)), sign[0])])
+    if sign is not None:
+        families.append([(_p_value(as_floats(sign)[members], labelled), sign.name)])
     found = [
         (p, name)
         for family in families
