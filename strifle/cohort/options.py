@@ -301,6 +301,10 @@ class PriorFile(Settings):
     weight_type: Literal["beta", "ratio"] | None = Field(
         None, description="Whether the weights are effects or ratios, if the file does not say."
     )
+    partial: bool = Field(
+        False,
+        description="The genotypes lack the variants with most of the score's variance.",
+    )
 
     @property
     def files(self) -> list[Path]:
@@ -310,7 +314,7 @@ class PriorFile(Settings):
     def layout(self) -> dict[str, Any]:
         """What the user has said of the files' content."""
         columns = self.columns.model_dump(exclude_none=True)
-        return {"columns": columns, "weight_type": self.weight_type}
+        return {"columns": columns, "weight_type": self.weight_type, "partial": self.partial}
 
     @property
     def label(self) -> str:
