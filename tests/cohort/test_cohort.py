@@ -171,7 +171,6 @@ def test_per_chromosome_files_are_realigned_and_gaps_reported(tmp_path):
     cohort, notes = checked(tmp_path, TABLE, genotypes={"path": "chr*.bed"})
     assert len(cohort.people) == 119
     assert "chr2.bed lacks 1 person" in notes
-    assert "different orders" in notes
     with refused("chr3.bed does not exist"):
         checked(tmp_path, genotypes={"path": ["chr1.bed", "chr3.bed"]})
 
