@@ -22,6 +22,7 @@ from strifle.errors import InputError, Problems, collected_notes, note
 from strifle.errors import people as count_of
 from strifle.preprocessing.encoding import CellRules
 from strifle.readers.columns import Cells
+from strifle.readers.database.people import with_stand_ins
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.ids import LOST_DIGITS, Roster, compare_ids, near_miss, no_overlap
 from strifle.readers.person_table import PersonTable, read_list, with_ages
@@ -68,6 +69,8 @@ def load_cohort(
 
     home = {name: tables[i] for name, i in columns.home.items()}
     base = home[cohort.population]
+    if excluded is not None:
+        excluded = with_stand_ins(excluded, base.ids)
     people = _populations(base, cohort).with_columns(outcome=pl.lit(None, pl.Float64))
     is_studied = people["population"] != OTHER
     if excluded is not None:
@@ -161,7 +164,7 @@ def included_ids(cohort: options.Cohort) -> pl.Series:
     with collected_notes():  # `load_cohort` gives them
         ids = _studied_ids(cohort)
         if cohort.exclude:
-            ids = ids.filter(~ids.is_in(read_list(cohort.exclude).implode()))
+            ids = ids.filter(~ids.is_in(with_stand_ins(read_list(cohort.exclude), ids).implode()))
     if not len(ids):
         raise InputError(f"{cohort.exclude} leaves nobody in the study. Check that file.")
     return ids
