@@ -183,6 +183,27 @@ Death = Annotated[
 ]
 
 
+def _fact(metavar: str, what: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"{what} Repeat it for more.")
+
+
+Factor = Annotated[
+    list[str] | None, _fact("COLUMN=NUMBER", "What takes a column to the units of the fit.")
+]
+Unknown = Annotated[list[str] | None, _fact("COLUMN=CODE", "A code that means unknown.")]
+Unmeasured = Annotated[
+    list[str] | None, _fact("NAME", "A column or variant that these people do not have.")
+]
+SameCoding = Annotated[
+    list[str] | None,
+    _fact("NAME", "A column or variant that is coded as in the fit, though it looks otherwise."),
+]
+OtherStrand = Annotated[
+    list[str] | None, _fact("VARIANT", "An A/T or C/G site that is on the other strand.")
+]
+_FACTS = ("factor", "unknown", "unmeasured", "same_coding", "other_strand")
+
+
 @app.command()
 def score(
     model: ModelPath,
@@ -197,16 +218,22 @@ def score(
     schema: Schema = None,
     index: Index = None,
     omit_undated: OmitUndated = False,
+    factor: Factor = None,
+    unknown: Unknown = None,
+    unmeasured: Unmeasured = None,
+    same_coding: SameCoding = None,
+    other_strand: OtherStrand = None,
     cores: Cores = None,
 ) -> None:
     """Apply a saved model to new people. It needs no surrogates."""
+    stated = {name: value for name, value in locals().items() if name in _FACTS}
     if cores:
         limit_threads(str(cores))
     from strifle.cli.score import write_scores
 
     day = age_at and age_at.date()
     dates = {"events": events, "schema": schema, "index": index, "undated": "omit" * omit_undated}
-    write_scores(model, cohort, genotypes or [], output, id_column, day, dates, cores)
+    write_scores(model, cohort, genotypes or [], output, id_column, day, dates, stated, cores)
 
 
 def _codes(what: str) -> Any:
@@ -230,12 +257,20 @@ def validate(
     end: Annotated[str | None, _day("The end of follow-up, if not the records'")] = None,
     death: Death = None,
     omit_undated: OmitUndated = False,
+    factor: Factor = None,
+    unknown: Unknown = None,
+    unmeasured: Unmeasured = None,
+    same_coding: SameCoding = None,
+    other_strand: OtherStrand = None,
     review_probability: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Each label's inclusion probability.")
     ] = None,
     review_strata: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Or the strata of a random review.")
     ] = None,
+    random_sample: Annotated[
+        bool, typer.Option("--random-sample", help="The charts are a simple random sample.")
+    ] = False,
     cases: Annotated[list[str] | None, _codes("a case, if not 1, yes or the like")] = None,
     controls: Annotated[list[str] | None, _codes("a control")] = None,
     missing: Annotated[list[str] | None, _codes("a chart that was not reviewed")] = None,
@@ -243,21 +278,32 @@ def validate(
         list[str] | None,
         typer.Option(metavar="COLUMN", help="Measure within its levels too. Repeat it for more."),
     ] = None,
-    min_count: Annotated[int, typer.Option(min=0, help="Mask counts of people below this.")] = 0,
+    min_count: Annotated[int, typer.Option(min=0, help="Mask counts of people below this.")] = 11,
     cores: Cores = None,
 ) -> None:
     """Measure a saved model on another site's labelled people, and recalibrate it."""
+    stated = {name: value for name, value in locals().items() if name in _FACTS}
     if cores:
         limit_threads(str(cores))
     from strifle.cli.validate import Site, validate
 
     labels = {"column": outcome, "cases": cases, "controls": controls, "missing": missing}
     labels |= {"review_probability": review_probability, "review_strata": review_strata}
+    labels["random_sample"] = random_sample
     given, day = {key: value for key, value in labels.items() if value}, age_at and age_at.date()
     dates = {"events": events, "schema": schema, "index": index, "end": end, "death": death}
     dates["undated"] = "omit" * omit_undated
     site = Site(
-        cohort, genotypes or [], id_column, day, dates, given, subgroup or [], min_count, cores
+        cohort,
+        genotypes or [],
+        id_column,
+        day,
+        dates,
+        stated,
+        given,
+        subgroup or [],
+        min_count,
+        cores,
     )
     validate(model, site, output)
 
