@@ -12,12 +12,12 @@ from strifle.errors import InputError, listing, note
 from strifle.model.matching import LEAST_OVERLAP, Match, describe, losses
 from strifle.model.saved import RiskModel, load_model
 from strifle.model.summing import weighted_counts
+from strifle.model.unlike import FittedNumber
 from strifle.model.variances import variant_variances
 from strifle.preprocessing.encoding import Coding, feature_names
 from strifle.preprocessing.options import Standardize
 from strifle.preprocessing.rare import few_values
 from strifle.preprocessing.scaling import Scaling, standardise
-from strifle.preprocessing.spread import note_unlike
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Wholes
 from strifle.readers.genotypes.listings import in_build
@@ -149,17 +149,23 @@ class Prior:
             note(f"The prior {self.name}'s {listing(lost)} match no predictor, and were not used.")
         return np.array(weights, dtype=float)
 
-    def note_unlike_covariates(self, codings: Sequence[Coding], values: Floats) -> None:
-        """The other site may have measured a covariate in other units."""
-        if self.model is None:
-            return
+    def note_unlike_covariates(self, codings: Sequence[Coding], values: Floats) -> Mask:
+        """The features that the other site measured in other units, whose weights cannot serve."""
+        unlike = np.zeros(values.shape[1], dtype=bool)
         places = {name_key(name): i for i, name in enumerate(feature_names(codings))}
-        terms = {term.name: term for term in self.model.covariates}
+        terms = {term.name: term for term in self.model.covariates} if self.model else {}
         for coding in self._shared_columns:
             name, i = coding.column, places.get(name_key(coding.column))
-            if coding.spread and i is not None and terms[name].coefficient:
-                fit = f"the prior {self.name}"
-                note_unlike(name, values[:, i], coding.spread, terms[name].mean, fit, coding.log1p)
+            if coding.levels is None and i is not None and terms[name].coefficient:
+                number = FittedNumber(coding, terms[name].mean)
+                unlike[i] = number.is_in_other_units(number.known(values[:, i]))
+                if unlike[i]:
+                    note(
+                        f"Column {name!r} is unlike that of the prior {self.name}, where "
+                        f"{number.described()}. The prior's weight for it was left out. To use "
+                        "it, convert the column to the prior's units."
+                    )
+        return unlike
 
     @property
     def _shared_columns(self) -> list[Coding]:
