@@ -121,16 +121,6 @@ class Masking:
         """The fewest people for a point of a plot. Any point would tell of hidden labels."""
         return self.sizes[population] + 1 if population in self.few_labels else self.min_count
 
-    def changes_plot(self, name: str) -> bool:
-        """Whether the plot differs visibly from that of the unmasked results."""
-        if not self.min_count:
-            return False
-        if self.few_labels:
-            return name not in ("ancestry", "manhattan")
-        if name in ("coefficients", "intervals"):
-            return bool(self._terms.shares or self._terms.codes or self._terms.variants)
-        return name in ("roc", "decision_curve")
-
     def effective_size(self, size: float, population: str) -> float | str | None:
         """With even weights, it is the number of labels."""
         if self.small(size):
@@ -150,8 +140,12 @@ class Masking:
         return _blanked(self.figures(table), filter(self._follows_prevalence, table.columns))
 
     def phenotyping(self, found: dict[str, Any]) -> dict[str, Any]:
-        found = _rounded(found) if self.few_labels else found
-        return {key: None if self._follows_prevalence(key) else v for key, v in found.items()}
+        if not self.few_labels:
+            return found
+        shown = {k: None if self._follows_prevalence(k) else _rounded(v) for k, v in found.items()}
+        if "narrowing" in found:  # exactly, it would give the number of labels
+            shown["narrowing"] = {more: round(v, 1) for more, v in found["narrowing"].items()}
+        return shown
 
     def code_rule(self, table: pl.DataFrame, anchors: Iterable[str] = ()) -> pl.DataFrame:
         """`counts` has the charts by rule and label, then the people who meet it or do not.
@@ -394,8 +388,7 @@ class Masking:
         kept = [CELLS_IN_A_NOTE.sub("the values given in logs/", note) for note in kept]
         return [PEOPLE_IN_A_NOTE.sub(roughly, note) for note in kept] + [
             f"{name} has fewer than {self.min_count} labels, cases or controls. Figures and notes "
-            "that would tell how many are rounded or left out. The study's owner has them in the "
-            "output's folder unmasked/."
+            "that would tell how many are rounded or left out here, and are in unmasked/report.html."
             for name in sorted(self.few_labels)
         ]
 

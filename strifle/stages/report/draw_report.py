@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import polars as pl
 
 from strifle.config import Config
@@ -55,7 +56,7 @@ class DrawReport(Publishing):
 
         # Drawing is most of this job, so a plot that the masking leaves alone is drawn once.
         names = plots(self.config)
-        changed = [name for name in names if summary.masking.changes_plot(name)]
+        changed = [name for name in names if _masking_changes(name, masked, exact)]
         save_all(
             [masked.draw(name) for name in names] + [exact.draw(name) for name in changed],
             [_images(shared, name) for name in names]
@@ -70,6 +71,21 @@ class DrawReport(Publishing):
             images = {name: paths[f"{name}.png"].read_bytes() for name in drawn}
             summary.write(paths["report.html"], render_page(figures.results, images))
         outputs.write_json("ready", True)
+
+
+def _masking_changes(plot: str, masked: "Figures", exact: "Figures") -> bool:
+    """Whether it does so visibly."""
+    if not masked.masking.min_count or plot in ("ancestry", "manhattan"):
+        return False
+    if masked.masking.few_labels or plot == "roc":
+        return True
+    both = (masked.results, exact.results)
+    if plot in ("coefficients", "intervals"):
+        shown, true = (one.coefficients["estimate"] for one in both)
+        return not np.allclose(shown, true, rtol=0.05)
+    if plot == "decision_curve":
+        return len({len(one.tables["thresholds"]) for one in both}) > 1
+    return False
 
 
 def _by_name(paths: list[Path]) -> dict[str, Path]:
