@@ -387,8 +387,8 @@ class Masking:
         kept = [n for n in notes if not (self.few_labels and _BOUNDS_THE_LABELS.search(n))]
         kept = [CELLS_IN_A_NOTE.sub("the values given in logs/", note) for note in kept]
         return [PEOPLE_IN_A_NOTE.sub(roughly, note) for note in kept] + [
-            f"{name} has fewer than {self.min_count} labels, cases or controls. Figures and notes "
-            "that would tell how many are rounded or left out here, and are in unmasked/report.html."
+            f"{name} has fewer than {self.min_count} labels, cases or controls. Figures that would "
+            "tell how many are rounded or left out here. They are all in unmasked/report.html."
             for name in sorted(self.few_labels)
         ]
 
