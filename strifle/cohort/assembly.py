@@ -107,7 +107,6 @@ def load_cohort(
 
     features: dict[str, pl.Series] = {}
     rules: dict[str, CellRules] = {}
-    reading = Reading(flow.people["population"], cohort.same_units, "cohort.")
     for i, table in tables.items():
         with problems.noting():
             names = columns.read_from(i, [*columns.predictors, *columns.surrogates])
@@ -116,6 +115,8 @@ def load_cohort(
             cells = table.rows_for(flow.people["id"])
             if dated and names:
                 cells = with_ages(cells, dated.dates["index"])
+            here = flow.people.filter(pl.col("id").is_in(table.ids.implode()))
+            reading = Reading(here["population"], cohort.same_units, "cohort.")
             own = read_features(cells, names, rules, categorical)
             features |= reading.plain(own, rules, columns.surrogates, table.path.name)
     with problems.noting():
@@ -129,6 +130,7 @@ def load_cohort(
         with problems.noting():
             stated = cell_rules([outcome.name], [], [], cohort.real_values).get(outcome.name)
             labels = flow.people["outcome"].alias(outcome.name)
+            reading = Reading(flow.people["population"], cohort.same_units, "cohort.")
             reading.require_plain_outcome(labels, stated, is_count=outcome.family == "poisson")
     problems.raise_any()
     known = pl.DataFrame([features[name] for name in columns.predictors])

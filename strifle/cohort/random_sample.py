@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Floats, Mask
+from strifle.arrays import Floats, Indices, Mask
 from strifle.errors import listing
 from strifle.preprocessing.encoding import level_of
 
@@ -15,6 +15,7 @@ _FALSE_STOPS = 0.001  # for the whole study
 _LEAST_DIFFERENCE = 0.1  # in SDs: a smaller one moves the prevalence by a point or two at most
 _CUTS = (0.1, 0.5, 0.9)
 _LEAST_LABELS = 8
+_ENOUGH_OTHERS = 3000
 _RELATED = 1.3  # standard errors
 
 
@@ -26,6 +27,12 @@ def enriched(
     sign: pl.Series | None,
 ) -> dict[str, str]:
     """A sentence for each population whose labels in `y` are no random sample. Frames are raw."""
+    rows = _enough_rows(y, population)
+    y = y[rows]
+    population = population[rows]
+    predictors = predictors[rows] if predictors.width else predictors
+    surrogates = surrogates[rows] if surrogates.width else surrogates
+    sign = None if sign is None else sign[rows]
     labelled = ~np.isnan(y)
     groups = {}
     for name in population.filter(labelled).drop_nulls().unique(maintain_order=True):
@@ -41,6 +48,17 @@ def enriched(
                 f"the rest in {listing(found)}. The prevalence and the risks would be off."
             )
     return doubts
+
+
+def _enough_rows(y: Floats, population: pl.Series) -> Indices:
+    """The labelled, and at random as many of the rest as add to a test's power."""
+    rng = np.random.default_rng(0)
+    kept = ~np.isnan(y)
+    for name in population.drop_nulls().unique(maintain_order=True):
+        members = population.eq_missing(name).to_numpy()
+        enough = max(_ENOUGH_OTHERS, 10 * int(kept[members].sum()))
+        kept[rng.permutation(np.flatnonzero(members & ~kept))[:enough]] = True
+    return np.flatnonzero(kept)
 
 
 def _differing(

@@ -37,6 +37,7 @@ class _Sketch:
     rows: int
     total: int  # of the rows' hashes, which no order changes
     lowest: NDArray[np.uint64]
+    is_list: bool  # only one column varies, as in a list of those who had one test
 
 
 def refuse_copies(shards: Sequence[Shard]) -> None:
@@ -65,10 +66,11 @@ def _compare(shards: Sequence[Shard]) -> None:
             sketch = _sketch(shard, names, is_mixed, None if is_suspect else 1)
             if len(sketch.lowest) >= _LEAST_ROWS:
                 sketches.append(sketch)
+    is_dated = any(re.search(_DATED, name) for name in names)
     seen: dict[tuple[int, int], _Sketch] = {}
     for sketch in sketches:
         first = seen.setdefault((sketch.rows, sketch.total), sketch)
-        if first is not sketch:
+        if first is not sketch and (is_dated or not _are_periods(first, sketch)):
             raise InputError(
                 f"{first.path} and {sketch.path} are identical in their rows, which would count "
                 "twice. Move one away, or list it only once."
@@ -76,14 +78,21 @@ def _compare(shards: Sequence[Shard]) -> None:
     rows = sum(sketch.rows for sketch in sketches)
     total = sum(sketch.total for sketch in sketches)
     for sketch in sketches:
-        if 2 * sketch.rows == rows and (2 * sketch.total - total) % 2**64 == 0:
+        is_half = 2 * sketch.rows == rows and (2 * sketch.total - total) % 2**64 == 0
+        if is_half and len(seen) > 2:
             raise InputError(
                 f"{sketch.path} is identical to the other files together, so every row would "
                 "count twice. Move it away."
             )
     # Without a date, two events of one person may well be the same row.
-    if any(re.search(_DATED, name) for name in names):
+    if is_dated:
         _refuse_contained(sketches)
+
+
+def _are_periods(first: _Sketch, second: _Sketch) -> bool:
+    """Whether the files' names give what their rows lack, as 2021.csv and 2022.csv do."""
+    number = r"\d+" if first.is_list else r"(?<!\d)(19|20)\d\d(?![-_.]?\d)"
+    return re.sub(number, "0", str(first.path)) == re.sub(number, "0", str(second.path))
 
 
 def _refuse_contained(sketches: Sequence[_Sketch]) -> None:
@@ -108,15 +117,17 @@ def _sketch(shard: Shard, names: Sequence[str], as_text: bool, batches: int | No
     own = [shard.spellings(name)[0] for name in names]
     rows = 0
     total = 0
+    varying = 0
     lowest = np.empty(0, np.uint64)
     for batch in islice(shard.batches(own), batches):
         columns = [batch[name].alias(str(i)) for i, name in enumerate(own)]
         columns = [column for column in columns if not column.dtype.is_nested()]
         hashes = pl.DataFrame([*map(_plain, columns)] if as_text else columns).hash_rows()
+        varying = max(varying, sum(one.head(1000).n_unique() > 1 for one in columns))
         rows += len(hashes)
         total = (total + int(hashes.to_numpy().sum())) % 2**64
         lowest = np.union1d(lowest, hashes.unique().bottom_k(_SKETCH).to_numpy())[:_SKETCH]
-    return _Sketch(shard.path, rows, total, lowest)
+    return _Sketch(shard.path, rows, total, lowest, varying <= 1)
 
 
 def _plain(column: pl.Series) -> pl.Series:

@@ -215,9 +215,9 @@ def test_a_config_saved_on_windows_is_the_same(tmp_path):
     assert load_config(path) == expected
 
 
-def test_a_misspelt_population_is_left_out_with_a_note(tmp_path):
+def test_a_stray_full_stop_loses_nobody(tmp_path):
     table = cohort_table()
     table[0, "ancestry"], table[1, "ancestry"] = "AFR.", "AMR"
     cohort, notes = checked(tmp_path, table)
-    assert len(cohort.people) == len(table) - 2
-    assert "misspelt: the value 'AFR.'." in notes
+    assert len(cohort.people) == len(table) - 1
+    assert "nearly so: the value 'AFR.'." in notes

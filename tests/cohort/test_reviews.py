@@ -154,7 +154,10 @@ def test_a_form_that_nobody_opened_is_no_control(tmp_path, label, codes, status,
 def test_forms_that_cannot_be_judged_are_named(tmp_path):
     base, box = TABLE.drop("t2d"), {"column": "dx___1"}
     ticked = LABELS.rename({"t2d": "dx___1"})
-    assert "is a checkbox" in read(tmp_path, base, ticked, outcome=box)[1]
+    with refused("is a checkbox", "outcome.forms_finished"):
+        read(tmp_path, base, ticked, outcome=box)
+    finished = read(tmp_path, base, ticked, outcome=box | {"forms_finished": True})[0]
+    assert finished["outcome"].to_list() == TABLE["t2d"].to_list()
     with refused("no finished form"):
         read(tmp_path, base, ticked.with_columns(form_complete=0), outcome=box)
     people, notes = read(tmp_path, base, LABELS.with_columns(form_complete=pl.Series([0, 2] * 40)))
@@ -163,8 +166,11 @@ def test_forms_that_cannot_be_judged_are_named(tmp_path):
 
 def test_a_join_on_redcaps_own_numbers_is_questioned(tmp_path):
     review = LABELS.with_columns(record_id=pl.col("person_id").reverse())
-    notes = read(tmp_path, TABLE.drop("t2d"), review, entry={"id": "record_id"})[1]
-    assert "only numbers its records" in notes
+    with refused("only numbers its records", "ignore: [person_id]"):
+        read(tmp_path, TABLE.drop("t2d"), review, entry={"id": "record_id"})
+    entry = {"id": "record_id", "ignore": "person_id"}
+    people = read(tmp_path, TABLE.drop("t2d"), review, entry=entry)[0]
+    assert people["outcome"].drop_nulls().to_list() == LABELS["t2d"].reverse().to_list()
 
 
 def test_rounded_ids_never_give_a_label_to_a_neighbour(tmp_path):

@@ -49,6 +49,15 @@ def test_rows_may_recur_without_a_date_or_in_another_partition(tmp_path):
     assert len(Table(tmp_path).read(["id"])) == 2499
 
 
+def test_files_that_are_named_for_years_need_no_dates(tmp_path):
+    for name in ("labs_2021.csv", "labs_2022.csv"):
+        FIRST["id", "code"].write_csv(tmp_path / name)
+    assert len(Table(tmp_path).read(["id"])) == 2 * len(FIRST)
+    (tmp_path / "labs_2022.csv").rename(tmp_path / "labs_2.csv")
+    with refused("identical"):
+        Table(tmp_path)
+
+
 @pytest.mark.parametrize("second", ["a.csv", "b.csv"])
 def test_a_file_or_its_copy_may_not_be_listed_again(tmp_path, second):
     for name in ("a.csv", "b.csv"):

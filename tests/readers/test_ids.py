@@ -93,9 +93,8 @@ def test_zeros_that_only_a_cell_format_shows_are_named(tmp_path):
         for row, cells in enumerate([("person_id", "age"), *TABLE["person_id", "age"].rows()]):
             sheet.write_row(row, 0, cells, padded)
     people = TABLE.drop("age").with_columns(pl.col("person_id").cast(pl.String).str.zfill(7))
-    assert (
-        "cell format" in checked(tmp_path, people, cohort={"path": ["cohort.csv", "ages.xlsx"]})[1]
-    )
+    with refused("cell format"):
+        checked(tmp_path, people, cohort={"path": ["cohort.csv", "ages.xlsx"]})
 
 
 def test_rows_that_complete_one_another_are_merged(tmp_path):

@@ -55,14 +55,13 @@ def test_links_are_followed_once(tmp_path):
         count(tmp_path, CODES, {"path": tmp_path / "e"})
 
 
-def test_hidden_data_copies_and_twins_are_named(tmp_path):
+def test_hidden_data_and_twins_are_named(tmp_path):
     many = pl.concat([EVENTS] * 10)
-    for name in ("1.csv", "1 - Copy.csv", "_2.csv", "_temporary/3.parquet"):
+    for name in ("1.csv", "_2.csv", "_temporary/3.parquet"):
         write(many, tmp_path / "e" / name)
     with collected_notes() as notes:
         Table(tmp_path / "e")
     assert "'_2.csv', '_temporary/3.parquet' may be data" in notes[0]
-    assert "are identical" in notes[1]
     write(many, tmp_path / "e/1.parquet")
     with refused("1.csv and 1.parquet"):
         Table(tmp_path / "e")
