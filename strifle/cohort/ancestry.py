@@ -10,7 +10,7 @@ from strifle.errors import InputError, listing
 
 _COMPONENT = re.compile(r"(?i)^(?:\w*?[_. ])?(?:pca?|ev|principal.?component)[_. ]?(\d{1,2})$")
 # Laboratory values and images have principal components too.
-_OF_ANCESTRY = re.compile(r"(?i)pca?[_. ]?\d|principal|anc|gen|gwas|snp|pop")
+_OF_ANCESTRY = re.compile(r"(?i)pca?[_. ]?\d|principal|ancestr|anc[_. ]|geno|genetic|gwas|snp|pop")
 
 
 def named_like_components(columns: Sequence[str]) -> list[str]:
