@@ -33,7 +33,7 @@ def rates(markers: int, draws: int) -> dict[str, object]:
         rng = np.random.default_rng([31, markers, seed])
         shares = [0.0, rng.integers(2, size=PEOPLE), rng.beta(0.5, 0.5, (2, PEOPLE))][seed % 3]
         ends = _frequencies(rng, markers)
-        strangers = _people(rng, ends, np.broadcast_to(shares, (2, PEOPLE)))
+        strangers = _people(rng, ends, np.broadcast_to(np.asarray(shares), (2, PEOPLE)))
         pairs = Likeness(_calls(np.hstack([strangers, *_related(rng, ends)]), rng)).relatives()
         first, second = pairs["first"].to_numpy() - PEOPLE, pairs["second"].to_numpy() - PEOPLE
         true = (first >= 0) & (second - first == len(KINDS) * PAIRS)

@@ -10,7 +10,7 @@ from benchmarks.admixed import records_of
 from benchmarks.held_out import trials
 from benchmarks.measure import mean_and_error, show
 from strifle import StrifleClassifier
-from strifle.arrays import Floats, Singles
+from strifle.arrays import Mask, Singles
 from strifle.errors import collected_notes
 from strifle.genome.association import Scan
 from strifle.preprocessing.options import Thresholds
@@ -82,7 +82,7 @@ def explained(cell: str, seed: int) -> dict[str, float]:
     return found
 
 
-def _genotypes(rng: np.random.Generator, in_source: Floats) -> Singles:
+def _genotypes(rng: np.random.Generator, in_source: Mask) -> Singles:
     """A row for each variant. Linkage falls off along each locus, and faster in the target."""
     shared = np.exp(rng.uniform(np.log(0.01), np.log(0.5), (LOCI, LENGTH)))
     frequencies = rng.beta(shared * 19, (1 - shared) * 19, (2, LOCI, LENGTH)).clip(0.002, 0.998)

@@ -23,8 +23,8 @@ def closest_later(
     for tile in range(start, people, _TILE):
         for i in range(start, stop):
             for j in range(max(tile, i + 1), min(tile + _TILE, people)):
-                distance = first = second = 0
-                kinship = 0.0
+                distance = first = second = np.int64(0)
+                kinship = np.float64(0)
                 for c in range(len(bounds)):
                     for w in range(WORDS):
                         ours = bits[c, i, 1, w] | bits[c, i, 2, w]  # homozygous

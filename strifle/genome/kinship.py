@@ -80,7 +80,8 @@ class Profiles:
             second = people[partners[found]]
             return pl.DataFrame({"first": first, "second": second, "kinship": kinships[found]})
 
-        return pl.concat(each(of, blocks_of(len(people), 1, 512)))
+        parts: list[pl.DataFrame] = list(each(of, blocks_of(len(people), 1, 512)))
+        return pl.concat(parts)
 
 
 def unrelated(calls: Calls, each: Each = map) -> Indices:

@@ -20,7 +20,6 @@ from strifle.readers.genotypes.variants import (
 )
 
 COMMON_VARIANTS = 60_000
-ENOUGH_VARIANTS = 2000
 _MOST_TRIED = 2_000_000
 _LEAST_MAF, _LEAST_CALL_RATE = 0.05, 0.95
 _MAX_R2 = 0.2

@@ -10,7 +10,7 @@ from strifle.genome.components import people_to_fit
 from strifle.limits import MOST_FEATURES, require_few_features
 from strifle.preprocessing.options import Thresholds
 from strifle.preprocessing.snp_filter import filter_variants
-from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.genotypes.base import Block, GenotypeFile
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.variants import SCHEMA
 
@@ -57,7 +57,7 @@ def require_room_in(
     edges = np.cumsum([0, *map(len, listed)])
 
     def read(which: Indices, people: Indices) -> tuple[pl.DataFrame, Singles]:
-        blocks = []
+        blocks: list[Block] = []
         for number, (file, rows) in enumerate(files):
             own = which[(which >= edges[number]) & (which < edges[number + 1])] - edges[number]
             blocks += file.read(rows[people], listed[number][own])
