@@ -32,11 +32,11 @@ from strifle.method.pipeline import Borrowing, Imputing, Method, Pipeline, Uses
 from strifle.method.requirements import usable_sources
 from strifle.method.stack import Stacked
 from strifle.method.study import Anchor, Everyone, Study, note_separation
+from strifle.model.predicting import encode_new
 from strifle.model.priors import Weights, standardise_scores, weight_matrix, weighted_sums
 from strifle.preprocessing.encoding import (
     Coding,
     encode,
-    encode_new,
     feature_names,
     positions_of,
     with_spreads,
@@ -268,7 +268,8 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         absent = [coding.column for coding in self._codings if coding.column not in cells.frame]
         if absent:
             raise InputError(f"X lacks columns that the model was fitted to: {listing(absent)}.")
-        return self.intercept_ + encode_new(cells, self._codings, self._means) @ self.coef_
+        values = encode_new(cells, self._codings, self._means, _listed(self.same_units))
+        return self.intercept_ + values @ self.coef_
 
     def _checked(self) -> tuple[_Checked, Any]:
         """The validated parameters, and the density ratio's classifier if one was given."""
