@@ -116,7 +116,7 @@ def test_a_separating_predictor_gives_a_finite_fit_and_a_note(unpenalized):
     X, y, *rest = arrays()
     X[:80, 4] = y[:80]
     with pytest.warns(StrifleWarning, match="'x4' separates"):
-        model = fitted((X, y, *rest), method="sup", unpenalized=unpenalized)
+        model = fitted((X, y, *rest), method="sup", unpenalized=unpenalized, random_sample=True)
     assert 1 < model.coef_[4] < 1000
 
 

@@ -17,7 +17,7 @@ SHOWN = np.where(np.random.default_rng(0).random(len(Y)) < INCLUSION, Y, np.nan)
 
 def fitted(method, inclusion, **options):
     with collected_notes():
-        model = StrifleClassifier("AFR", method=method, cv=4, **options)
+        model = StrifleClassifier("AFR", method=method, cv=4, random_sample=True, **options)
         return model.fit(X, SHOWN, SURROGATES, POPULATION, review_probability=inclusion)
 
 
