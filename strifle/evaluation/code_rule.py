@@ -50,7 +50,7 @@ def _sensitivity_and_ppv(
             return np.full(1 + _DRAWS, np.nan)
         share, size = _share_and_size(people.rows(charts))
         draws = rng.beta(share * size + 0.5, (1 - share) * size + 0.5, _DRAWS)
-        return np.append(share, draws) * float(followed @ stratum)
+        return np.asarray(np.append(share, draws) * float(followed @ stratum))
 
     found, figures = cases(meets), []
     for whole in (found + sum(map(cases, missed)), followed @ meets):

@@ -132,7 +132,7 @@ def best_method(metrics: pl.DataFrame) -> str:
     def merit(row: Row) -> tuple[bool, float]:
         return not miscalibration(row), _lead(row, measure)
 
-    best = max(filter(is_better, others), key=merit, default=first)
+    best: Row = max(filter(is_better, others), key=merit, default=first)
     if not beats_guessing(best, measure):
         best = max(_shown_to_predict([first, *others], metrics), key=merit, default=best)
     return str(best["method"])

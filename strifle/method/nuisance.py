@@ -55,4 +55,5 @@ def _not_worth_it(people: Labelled, columns: Indices, family_name: str) -> Indic
     if variances.sum() <= _MOST_NOISE * information**2:
         return columns[:0]
     least = -ndtri(_FALSE_ALARMS / 2 / len(columns))
-    return columns[scores.sum(axis=0) ** 2 <= least**2 * variances]
+    doubtful: Mask = scores.sum(axis=0) ** 2 <= least**2 * variances
+    return columns[doubtful]

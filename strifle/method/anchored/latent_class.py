@@ -150,8 +150,8 @@ def fit_latent_classes(
     """
     scores = scores or [np.zeros(len(people)) for people in populations]
     classes = [_as_coded(*pair) for pair in zip(populations, scores, strict=True)]
-    kept = np.flatnonzero(found.degrees)
-    if len(kept):
+    kept = [k for k, degree in enumerate(found.degrees) if degree]
+    if kept:
         modes = posterior_mode(
             [populations[k] for k in kept], [scores[k] for k in kept], found.anchor
         )
