@@ -7,9 +7,11 @@ import os
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from benchmarks.measure import show
 from strifle.arrays import Floats
@@ -21,7 +23,7 @@ from strifle.review.soundness import require_sound_labels
 
 CLEAN, FAULTY, COLUMNS = 300, 20, 600  # for each task, or each shape
 _MOST_PREDICTORS = 50
-Shape = Callable[[np.random.Generator, int], Floats]
+Shape = Callable[[np.random.Generator, int], NDArray[Any]]
 SHAPES: dict[str, Shape] = {
     "normal": lambda rng, n: rng.normal(rng.uniform(-2, 100), rng.uniform(1, 20), n).round(1),
     "whole normal": lambda rng, n: rng.normal(rng.uniform(0, 9), rng.uniform(1, 4), n).round(),

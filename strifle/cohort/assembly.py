@@ -129,9 +129,9 @@ def load_cohort(
     if outcome.family != "binomial":
         with problems.noting():
             stated = cell_rules([outcome.name], [], [], cohort.real_values).get(outcome.name)
-            labels = flow.people["outcome"].alias(outcome.name)
+            y = flow.people["outcome"].alias(outcome.name)
             reading = Reading(flow.people["population"], cohort.same_units, "cohort.")
-            reading.require_plain_outcome(labels, stated, is_count=outcome.family == "poisson")
+            reading.require_plain_outcome(y, stated, is_count=outcome.family == "poisson")
     problems.raise_any()
     known = pl.DataFrame([features[name] for name in columns.predictors])
     if dated:

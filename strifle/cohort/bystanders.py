@@ -38,7 +38,7 @@ def other_columns(
 def _is_background(column: pl.Series, labelled: pl.Series) -> bool:
     """A review's own fields are the same for all the unread, and a row's number is no trait."""
     unread = column.filter(~labelled).drop_nulls()
-    if len(unread) < _LEAST_FILLED * (~labelled).sum() or unread.n_unique() < 2:
+    if len(unread) < _LEAST_FILLED * len(column.filter(~labelled)) or unread.n_unique() < 2:
         return False
     is_numbering = column.n_unique() == len(column) and (column == column.round()).all()
     return not is_numbering

@@ -155,7 +155,8 @@ def anchor_sign(surrogates: pl.DataFrame, anchors: Sequence[str]) -> pl.Series |
     names = dict.fromkeys(name for one in anchors for name in named_by(one, surrogates.columns))
     if not names:
         return None
-    return pl.Series(" + ".join(names), sum(_as_count(surrogates[name]) for name in names))
+    counts = [_as_count(surrogates[name]) for name in names]
+    return pl.Series(" + ".join(names), np.sum(counts, axis=0))
 
 
 def _as_count(column: pl.Series) -> Floats:

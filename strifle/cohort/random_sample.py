@@ -137,7 +137,6 @@ def standard_ranks(values: Floats) -> Floats:
 def _p_value(values: Floats, labelled: Mask) -> float:
     """From the tails of a few splits, which are exact, and from the ranks of a smooth column."""
     from scipy.special import ndtr
-    from scipy.stats import hypergeom
 
     known = values[~np.isnan(values)]
     cuts = np.unique(np.quantile(known, _CUTS, method="lower")) if len(known) else known
@@ -157,13 +156,25 @@ def _p_value(values: Floats, labelled: Mask) -> float:
         if difference > max(_LEAST_DIFFERENCE, 2 * _error(size, everyone)):
             rest = count if count < size * share else size - count
             kind = marked if count < size * share else everyone - marked
-            found.append(float(hypergeom.cdf(rest, everyone, kind, size)))
+            found.append(_at_most(rest, everyone, kind, size))
     is_smooth = len(cuts) == len(_CUTS)
     if is_smooth:
         difference = abs(standard_ranks(values)[labelled].mean())
         if difference > _LEAST_DIFFERENCE:
             found.append(float(ndtr(-difference / _error(size, everyone))))
     return 2 * (len(marks) + is_smooth) * min(found) if found else 1.0
+
+
+def _at_most(count: int, everyone: int, marked: int, size: int) -> float:
+    """The hypergeometric tail. scipy.stats has it, but takes longer to import than a check runs."""
+    from scipy.special import betaln
+
+    def log_ways(total: int, chosen: Indices | int) -> Floats:
+        return np.asarray(-np.log1p(total) - betaln(total - chosen + 1, chosen + 1))
+
+    counts = np.arange(max(size + marked - everyone, 0), count + 1)
+    ways = log_ways(marked, counts) + log_ways(everyone - marked, size - counts)
+    return float(np.exp(ways - log_ways(everyone, size)).sum())
 
 
 def _error(size: int, everyone: int) -> float:

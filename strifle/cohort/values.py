@@ -17,6 +17,7 @@ from strifle.readers.oddities import far_values, other_unit, spelt, two_units, u
 # Whether so few values are real or not, the fit is as good without them.
 _FEW_PEOPLE = 2
 _FEW_FAR = 0.002  # as a share of those who have a value
+_ENOUGH = 20_000  # people by whom to judge a column's units
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Reading:
         name = column.name
         where = f"{origin}, column {name!r}"
         as_missing = f"{self.section}missing: {{{name}: {{}}}}"
-        is_count = is_surrogate and not (known % 1).any()
+        is_count = is_surrogate and bool((known == known.round()).all())
         codes = self._codes(values, is_count)
         is_code = np.isin(values, codes)
         if is_code.sum() > _FEW_PEOPLE:
@@ -96,17 +97,18 @@ class Reading:
     def _require_one_unit(self, where: str, name: str, values: Floats) -> None:
         if any(named_by(pattern, [name]) for pattern in self.same_units):
             return
+        step = 1 + len(values) // _ENOUGH
         advice = (
             "Convert them to one. If they are in one already, set "
             f"{self.section}same_units: [{name}]."
         )
         for (first, own), (second, others) in combinations(self._members.items(), 2):
-            if medians := other_unit(values[own], values[others]):
+            if medians := other_unit(values[own][::step], values[others][::step]):
                 raise InputError(
                     f"{where} seems to be in two units: its median is {medians[0]:.3g} in {first} "
                     f"and {medians[1]:.3g} in {second}. {advice}"
                 )
-        if medians := two_units(values):
+        if medians := two_units(values[::step]):
             raise InputError(
                 f"{where} seems to be in two units: some values lie around {medians[0]:.3g}, the "
                 f"others around {medians[1]:.3g}, and hardly any between. {advice}"

@@ -5,10 +5,11 @@ import polars as pl
 import pytest
 import xlsxwriter
 from scipy.special import expit
+from scipy.stats import hypergeom
 
 from strifle import StrifleClassifier
 from strifle.cohort.bystanders import other_columns
-from strifle.cohort.random_sample import enriched
+from strifle.cohort.random_sample import _at_most, enriched
 from strifle.cohort.subgroups import levels
 from strifle.cohort.values import Reading
 from strifle.errors import collected_notes
@@ -114,6 +115,11 @@ def test_random_samples_pass():
     for _ in range(40):
         y = np.where(rng.random(N) < 0.1, SICK, np.nan)
         assert not enriched(y, PEOPLE["ancestry"], *frames)
+
+
+@pytest.mark.parametrize("case", [(3, 500, 60, 90), (70, 100, 90, 80), (0, 9000, 40, 300)])
+def test_the_exact_tail_is_scipys(case):
+    assert _at_most(*case) == pytest.approx(hypergeom.cdf(*case))
 
 
 def test_the_estimators_stop_too():
