@@ -153,6 +153,7 @@ def test_people_with_no_risk_are_counted_and_no_cell_is_quoted(model, validate, 
     assert auc == pytest.approx(roc_auc_score(people["t2d"][2:], risk))
 
 
+@pytest.mark.slow
 def test_a_few_cases_are_masked_and_a_rerun_replaces_all_or_nothing(validate, tmp_path):
     def files():
         return {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}

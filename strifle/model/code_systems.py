@@ -31,6 +31,8 @@ def require_same_codes(records: Records, fitted: Mapping[str, FittedColumn], fac
     shares = {name: _share_in_fit(fitted[name]) for name in having if name in fitted}
     needed = [name for name in shares if fitted[name].matters]
     needed = [name for name in needed if name not in (*facts.same_coding, *facts.unmeasured)]
+    values = sum(predictors[name].count() for name in history.measured)
+    is_bare = not (any(having.values()) or values or onset.count())
 
     lacking = []
     for name in needed:
@@ -38,8 +40,9 @@ def require_same_codes(records: Records, fitted: Mapping[str, FittedColumn], fac
         if listed and revisions - listed:
             is_lacking = too_few(having[name], size, 0.7 * shares[name])
             is_lacking |= not having[name] and not revisions & listed
-        else:  # a young clinic may have few with a common disease, but hardly none
-            is_lacking = too_few(having[name], size, shares[name] / (20 if having[name] else 2))
+        else:  # a young clinic has far fewer with a common disease
+            rarer = 2 if is_bare else 30 if having[name] else 10
+            is_lacking = too_few(having[name], size, shares[name] / rarer)
         if is_lacking:
             lacking.append(name)
 
@@ -48,8 +51,6 @@ def require_same_codes(records: Records, fitted: Mapping[str, FittedColumn], fac
     lacks_anchor = bool(listed and revisions - listed) and not onset.count()
     lacks_anchor &= size >= _MANY or not revisions & listed
 
-    values = sum(predictors[name].count() for name in history.measured)
-    is_bare = not (any(having.values()) or values or onset.count())
     codes = [row[0] for row in history.anchor] + [row[1] for row in history.codes]
     if is_bare and codes and (lacking or lacks_anchor or size >= _MANY):
         fault = f"None of the model's codes ({listing(codes, 3)}) is in the events."

@@ -56,16 +56,23 @@ class FittedNumber:
             return False
         spread = self.coding.spread
         count = int(self.out_of_range(known).sum())
-        # Only some pounds are too many for kilograms, so a few tell of more.
-        share = 0.02 if spread and self._is_body_size(spread) else 0.05
-        if too_many(count, len(known), share):
+        if too_many(count, len(known), 0.05):
             return True
-        if count == len(known) and self.mean > 0:  # even of one person
+        if spread and self._is_body_size(spread):
+            # Only some pounds are too many for kilograms, so a few tell of more.
+            typical, log_sd = _log_scale(*spread.usual)
+            factor = max(2, math.exp(3 * log_sd))
+            odd = (known > typical * factor) | (known < typical / factor)
+            if too_many(int(odd.sum()), len(known), 0.03):
+                return True
+        if spread and count == len(known) and self.mean > 0:  # even of one person
             ratios = known / self.mean
             if ((ratios > 0) & (ratios < 0.1)).all() or (ratios > 10).all():
                 return True
         if spread and spread.codes:
-            return len(known) >= 20 and _is_shifted(known, spread.codes)
+            return _is_shifted(known, spread.codes)
+        if spread is None and 0 < self.mean < 1 and known.max() <= _LARGEST_COUNT:  # a share?
+            return len(known) >= 10 and _is_shifted(known, (0, 1))
         return self._is_scaled(known)
 
     def heaped_code(self, known: Floats) -> float | None:
@@ -118,7 +125,7 @@ class FittedNumber:
         if spread is None:
             shift = np.abs(self.effect * (values - self.mean))
             tiny = (values > 0) & (values < self.mean / 6)
-            return np.asarray((shift > 12) | (tiny & (shift > 3)))
+            return np.asarray((shift > 20) | (tiny & (shift > 3)))
         least, most = self._limits(spread)
         # A zero may be a true one in a column that is otherwise far from it.
         true_zero = (values == 0) & (spread.plausible[0] <= 0 <= most)
@@ -139,8 +146,8 @@ class FittedNumber:
         if self._is_age(high):
             return min(least, typical / 5), _OLDEST
         if self._is_body_size(spread):
-            factor = max(2, math.exp(3.3 * log_sd))
-            return typical / factor, typical * factor
+            factor = max(2.1, math.exp(3.5 * log_sd))
+            return min(typical / factor, low - 3 * (self.mean - low)), typical * factor
         is_narrow = low > 0.6 * self.mean
         is_skewed = high - self.mean > 1.25 * (self.mean - low)
         if is_narrow or is_skewed:  # otherwise it may run right down to 0
@@ -159,6 +166,8 @@ class FittedNumber:
             low = float(ordered[: len(known) // 4].mean())
             high = float(ordered[-(len(known) // 4) :].mean())
             factor *= math.exp(8 / len(known))
+            if high > 5 * low:  # the mean of so skewed a column says little
+                factor *= 10
         else:
             return False
         if low <= 0:
@@ -176,7 +185,8 @@ class FittedNumber:
         return bool(_AGE.search(self.coding.column)) and 15 < high < 100
 
     def _is_body_size(self, spread: Spread) -> bool:
-        return bool(_BODY_SIZE.search(self.coding.column)) and spread.usual[0] > 0.55 * self.mean
+        is_narrow = spread.usual[0] > 0.55 * self.mean > 0 and not spread.codes
+        return is_narrow and bool(_BODY_SIZE.search(self.coding.column))
 
 
 def _log_scale(low: float, high: float) -> tuple[float, float]:
@@ -186,4 +196,5 @@ def _log_scale(low: float, high: float) -> tuple[float, float]:
 
 def _is_shifted(known: Floats, codes: tuple[float, ...]) -> bool:
     """As when answers of 0 to 4 are written as 1 to 5."""
-    return set(known.tolist()) == {code + 1 for code in codes}
+    is_enough = len(codes) == 2 or len(known) >= 20
+    return is_enough and set(known.tolist()) == {code + 1 for code in codes}

@@ -7,15 +7,19 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from strifle import StrifleRegressor, load_model, score
+from strifle import InputError, StrifleRegressor, load_model, score
 from strifle.errors import collected_notes
-from strifle.preprocessing.spread import learn_spread, note_unlike
-from tests.studies import strifle, write_config
+from strifle.model.covariates import FittedColumn, judge_columns
+from strifle.model.facts import NO_FACTS
+from strifle.preprocessing.encoding import Coding, with_spreads
+from strifle.preprocessing.spread import learn_spread
+from tests.studies import refused, strifle, write_config
 
 COLUMNS = {
     "age": lambda rng, n: rng.integers(18, 90, n),
     "glucose": lambda rng, n: rng.normal(110, 18, n).round(),
     "weight": lambda rng, n: 80 * rng.lognormal(0, 0.2, n),
+    "height": lambda rng, n: rng.normal(168, 9, n),
     "crp": lambda rng, n: rng.lognormal(0.5, 1.1, n),
     "pc": lambda rng, n: rng.normal(0, 0.01, n),
     "smoker": lambda rng, n: rng.binomial(1, 0.15, n),
@@ -26,18 +30,45 @@ COLUMNS = {
 }
 
 
-def noticed(column, change, people, seed):
+def blank_share(column, change, people, seed):
     rng = np.random.default_rng(seed)
     fit, new = (COLUMNS[column](rng, n).astype(float) for n in (400, people))
-    with collected_notes() as notes:
-        note_unlike(column, change(new), learn_spread(fit), fit.mean(), "the fit")
-    return bool(notes)
+    (coding,) = with_spreads([Coding(column=column)], fit[:, None])
+    frame = pl.DataFrame({column: change(new)}).fill_nan(None)
+    blanks = judge_columns(frame, [FittedColumn(coding, fit.mean(keepdims=True))], NO_FACTS)[1]
+    return blanks.reasons().is_not_null().mean()
+
+
+def noticed(*arguments):
+    try:
+        return blank_share(*arguments) > 0
+    except InputError:
+        return True
 
 
 @pytest.mark.parametrize("column", COLUMNS)
-def test_people_like_the_fits_raise_no_note(column):
+def test_people_like_the_fits_are_scored(column):
     sizes = [1, 10, 300] * 20
-    assert not any(noticed(column, lambda x: x, n, seed) for seed, n in enumerate(sizes))
+    blank = sum(n * blank_share(column, lambda x: x, n, seed) for seed, n in enumerate(sizes))
+    # A very heavy person cannot be told from one who was weighed in pounds.
+    assert blank <= (0.0005 * sum(sizes) if column == "weight" else 0)
+
+
+@pytest.mark.parametrize(
+    ("column", "change"),
+    [
+        ("age", lambda x: 70 + x / 4),
+        ("age", lambda x: 18 + x / 8),
+        ("glucose", lambda x: 1.5 * x),
+        ("weight", lambda x: 1.2 * x),
+        ("crp", lambda x: 3 * x),
+        ("smoker", lambda x: x * 0 + 1),
+        ("visits", lambda x: 3 * x + 2),
+    ],
+)
+def test_an_older_or_sicker_clinic_is_not_stopped(column, change):
+    for seed, size in enumerate([1, 10, 300] * 3):
+        assert blank_share(column, change, size, seed) <= 0.02
 
 
 def first_is(value):
@@ -55,12 +86,16 @@ def first_is(value):
         ("age", first_is(999), 1),
         ("age", first_is(-9), 500),
         ("weight", lambda x: x * 2.2, 30),
+        ("weight", lambda x: x / 2.2, 30),
+        ("weight", lambda x: np.where(np.arange(len(x)) < 100, x * 2.2, x), 500),
+        ("weight", lambda x: x * np.nan, 10),
+        ("height", lambda x: x / 2.54, 1),
         ("weight", first_is(0), 500),
         ("crp", lambda x: x / 10, 300),
         ("crp", first_is(999), 500),
         ("pc", lambda x: x * 100, 10),
         ("smoker", lambda x: 2 - x, 10),
-        ("smoker", lambda x: 1 - x, 100),
+        ("smoker", lambda x: x + 1, 100),
         ("smoker", first_is(9), 500),
         ("sex", first_is(0), 1),
         ("health", first_is(9), 500),
@@ -85,6 +120,7 @@ def test_a_spread_holds_nobodys_value_and_rests_on_enough_people(min_count):
     assert not learn_spread(np.repeat([1.0, 2, 7], [100, 100, few]), min_count).codes
 
 
+@pytest.mark.slow
 def test_a_saved_model_a_prior_and_an_estimator_all_notice(tmp_path):
     rng = np.random.default_rng(0)
     X = pd.DataFrame({name: COLUMNS[name](rng, 120) for name in ("age", "glucose")})
@@ -103,20 +139,18 @@ def test_a_saved_model_a_prior_and_an_estimator_all_notice(tmp_path):
     model, estimator = load_model(path), StrifleRegressor(method="sup", cv=3).fit(X, y)
     other = people.assign(glucose=people["glucose"] / 18)
     for predict in (lambda new: score(model, new), lambda new: estimator.predict(new[X.columns])):
-        for new, count in ((people, 0), (people[:1], 0), (other, 1), (other[:1], 1)):
+        for size in (1, 120):
             with collected_notes() as notes:
-                predict(new)
-            assert ["'glucose' is unlike" in note for note in notes] == [True] * count
+                predict(people[:size])
+            assert not notes
+            with refused("'glucose' seems to have other units"):
+                predict(other[:size])
+    estimator.set_params(same_units=["glucose"])
+    expected = estimator.intercept_ + other[X.columns] @ estimator.coef_
+    np.testing.assert_allclose(estimator.predict(other[X.columns]), expected)
 
     pl.from_pandas(other).write_csv(tmp_path / "cohort.csv")
     config = write_config(tmp_path, settings, methods=["stack_plus"], priors=["sup.json"])
     strifle("run", config, "--until", "priors")
     notes = (tmp_path / "results/stages/priors/notes.json").read_text()
     assert "'glucose' is unlike that of the prior sup" in notes
-
-
-def test_counts_are_described_as_counts():
-    fit = np.log1p(np.repeat([0.0, 1], [150, 50]))
-    with collected_notes() as notes:
-        note_unlike("drug", np.log1p(np.full(99, 4.0)), learn_spread(fit), fit.mean(), "it", True)
-    assert "a typical count was 0.2, and here it is 4.0" in notes[0]
