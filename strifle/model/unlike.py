@@ -147,7 +147,8 @@ class FittedNumber:
             return min(least, typical / 5), _OLDEST
         if self._is_body_size(spread):
             factor = max(2.1, math.exp(3.5 * log_sd))
-            return min(typical / factor, low - 3 * (self.mean - low)), typical * factor
+            four_sds_down = max(low - 2.2 * (self.mean - low), least)
+            return min(typical / factor, four_sds_down), typical * factor
         is_narrow = low > 0.6 * self.mean
         is_skewed = high - self.mean > 1.25 * (self.mean - low)
         if is_narrow or is_skewed:  # otherwise it may run right down to 0
