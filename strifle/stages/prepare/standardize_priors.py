@@ -36,8 +36,8 @@ class StandardizePriors(Stage):
             own, parts = np.zeros(covariates.shape[1]), [name, f"{name} (covariates)"]
             if is_model(path):
                 prior, values = read_prior(path, name, None), covariates[population == self.target]
-                prior.note_unlike_covariates(codings, values)
                 own, account = prior.covariate_weights(codings), accounts.filter(prior=name)
+                own[prior.note_unlike_covariates(codings, values)] = 0
                 assert prior.model
                 if note_same_people(name, prior.model, feature_names(codings), values, account):
                     same_people += parts
