@@ -21,6 +21,8 @@ SPEED = [
 ACCURACY = [
     "anchored",
     "anchor_optimism",
+    "drafts",
+    "clean_studies",
     "tasks",
     "polygenic",
     "designs",
