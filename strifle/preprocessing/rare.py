@@ -92,8 +92,8 @@ def encode_common(
 
 def _is_too_rare(everyone: Floats, target: Floats, min_count: int) -> bool:
     """A 0/1 column that is rare in the target alone stays, and its mean is masked."""
-    known = target[~np.isnan(target)]
-    if np.isin(known, (0, 1)).all() and not few_values(len(known), min_count):
+    is_flag = np.isin(everyone[~np.isnan(everyone)], (0, 1)).all()
+    if is_flag and not few_values(np.isfinite(target).sum(), min_count):
         return rests_on_few(everyone, min_count) and rests_on_few(target, min_count)
     return rests_on_few(target, min_count)
 

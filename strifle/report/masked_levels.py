@@ -71,10 +71,10 @@ class Levels:
 
         def is_safe(together: set[Cell]) -> bool:
             total = np.sum([cells[cell] for cell in together], axis=0)
-            sizes = [cells[cell][0] for cell in together]
+            sizes = [int(cells[cell][0]) for cell in together]
             # In a sum of 12, a count that is at least 11 would leave 1 for the other.
-            roomy = total[0] >= 2 * self.min_count and max(sizes) >= self.min_count
-            return roomy and np.count_nonzero(sizes) >= 2 - secret and not self._small(total)
+            roomy = sum(sizes) >= 2 * self.min_count and max(sizes) >= self.min_count
+            return roomy and sum(map(bool, sizes)) >= 2 - secret and not self._small(total)
 
         if not hidden and not secret:
             return hidden

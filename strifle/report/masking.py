@@ -8,7 +8,6 @@ import math
 import re
 from collections.abc import Iterable
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +22,10 @@ from strifle.evaluation.metrics import with_limits
 from strifle.evaluation.thresholds import THRESHOLDS
 from strifle.model.saved import RiskModel
 from strifle.preprocessing.rare import LEAST_FOR_TEXT, few_carriers, is_small
+from strifle.report.masked_flow import MASKED, mask_steps, stand_in
 from strifle.report.masked_levels import Levels
 from strifle.report.masked_terms import Terms
 
-MASKED = "masked"
 INTERVAL_COLUMNS = ["debiased", "standard_error", "ci_low", "ci_high", "p_value"]
 _MOST_CODES = 100
 # The figures that do not follow the prevalence, as a mean or an MSE does.
@@ -71,51 +70,18 @@ class Masking:
         return any(is_small(count, self.min_count) for count in counts)
 
     def hidden(self, count: float) -> str:
-        """What stands in a table for a count that may not be shown. A 0 looks like the few."""
-        return f"<{self.min_count}" if count < self.min_count else MASKED
+        return stand_in(count, self.min_count)
 
     def flow(self, flow: pl.DataFrame) -> pl.DataFrame:
         if not self.min_count:
             return flow
         rows = flow.to_dicts()
         for name in flow["population"].unique():
-            self._steps([row for row in rows if row["population"] == name], name)
+            secrets = ["people"] if name in self.few_unlabelled else []
+            secrets += ["labels", "cases"] if name in self.few_labels else []
+            mask_steps([row for row in rows if row["population"] == name], self.min_count, secrets)
         texts = [{k: v if v is None else str(v) for k, v in row.items()} for row in rows]
         return pl.DataFrame(texts, dict.fromkeys(flow.columns, pl.String))
-
-    def _steps(self, steps: list[dict[str, Any]], name: str) -> None:
-        """The last step's counts are kept where they can be, and earlier ones give way to them."""
-        true = [dict(step) for step in steps]
-        # The steps that would tell whether a few people have labels, or whether they are cases.
-        telling: set[int] = set()
-        for total in ("people", "labels", "cases"):
-            secret = name in (self.few_unlabelled if total == "people" else self.few_labels)
-            shown = None  # the next step that shows this total
-            for place in reversed(range(len(steps))):
-                step = steps[place]
-                known = true[place]
-                if (count := known[total]) is None:
-                    continue
-                # What subtracting would give: the unlabelled or the controls, and those lost.
-                rest = abs(count - (known["labels"] or 0))
-                lost = count - shown[total] if shown else 0
-                rest_lost = rest - abs(shown[total] - (shown["labels"] or 0)) if shown else 0
-                near_secret = secret and count - true[-1][total] < self.min_count
-                following = true[min(place + 1, len(true) - 1)][total]
-                if self.small(count, lost, count - following):
-                    telling.add(place)
-                # Where nobody has a label, or is a case, a 0 is no news about the few.
-                tells = place in telling and (true[0][total] or self.small(known["people"]))
-                if tells or near_secret or self.small(rest, rest_lost):
-                    step[total] = self.hidden(count)
-                else:
-                    shown = known
-        for before, step in pairwise(steps):
-            for total in ("people", "labels"):
-                ends = [isinstance(one[total], str) for one in (before, step)]
-                beside = step["people_lost"] == MASKED and true[0][total]
-                if any(ends) and (step[f"{total}_lost"] or beside or not all(ends)):
-                    step[f"{total}_lost"] = MASKED
 
     def least_group(self, population: str) -> int:
         """The fewest people for a point of a plot. Any point would tell of hidden labels."""
@@ -382,7 +348,10 @@ class Masking:
             count = int(found[1].replace(",", ""))
             if self.small(count):
                 return f"fewer than {self.min_count} people"
-            return f"about {float(f'{count:.1g}'):,.0f} people"
+            rough = float(f"{count:.1g}")
+            if rough < self.min_count:  # "about 10" would read as a small count
+                rough = 5 * math.ceil(count / 5)
+            return f"about {rough:,.0f} people" if count else found[0]
 
         kept = [n for n in notes if not (self.few_labels and _BOUNDS_THE_LABELS.search(n))]
         kept = [CELLS_IN_A_NOTE.sub("the values given in logs/", note) for note in kept]

@@ -7,8 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from strifle.errors import cell_values
+from strifle.evaluation.characteristics import characteristics
 from strifle.evaluation.curves import risk_groups
+from strifle.method.fitting import Linear
+from strifle.model.building import coefficient_table, saved_model
+from strifle.preprocessing.encoding import learn_codings
+from strifle.preprocessing.scaling import Scaling
 from strifle.report.masking import Masking
+from strifle.report.tables import write_tsv
 from strifle.stages.publishing import MASKS, Summary
 
 LEAST = 11
@@ -88,6 +94,7 @@ def test_notes_give_no_exact_count_and_quote_no_cell():
         "'x' has the values given in logs/, unlike 'y'.",
     ]
     assert masking(0).notes(notes) == notes
+    assert masking().notes(["12 people", "0 people"]) == ["about 15 people", "0 people"]
 
 
 def test_the_number_of_folds_does_not_give_the_cases():
@@ -112,6 +119,44 @@ def test_a_frequency_that_rests_on_few_carriers_is_blank():
     ]
     # Two people's genotypes are not shown in any case.
     assert masking(0).variants(verdicts)["frequency_AFR"].to_list() == [0.002, 0.998, 0.3, 0, None]
+
+
+def test_a_rare_terms_mean_and_estimate_are_the_same_however_few_have_it():
+    def shown(carriers):
+        flag = (np.arange(500) < carriers).astype(float)
+        values = pl.DataFrame({"stent": flag})
+        described = characteristics(values, pl.Series(["AFR"] * 500), ["AFR"], 0)
+        verdicts = pl.DataFrame(
+            {"variant": "rs1", "frequency_AFR": flag.mean() / 2, "call_rate_AFR": 1.0}
+        )
+        masking = Masking(LEAST, flow_of([(400, 60, 40)]), described, verdicts)
+        scaling = Scaling(*(np.full(2, v) for v in (flag.mean(), flag.std(), 0.0, 1.0)))
+        locus = {"chromosome": "1", "position": 5, "effect_allele": "A", "other_allele": "G"}
+        about = dict.fromkeys(
+            ["title", "build", "method", "outcome", "population", "id_column"], "x"
+        )
+        model = saved_model(
+            Linear(-1.0, np.array([0.7, 0.3])),
+            scaling,
+            learn_codings(values),
+            verdicts.with_columns(**{key: pl.lit(value) for key, value in locus.items()}),
+            family="binomial",
+            **about,
+        )
+        masked = masking.model(model, scaling.sd)
+        terms = [*masked.covariates, *masked.variants]
+        assert [masked.intercept, *(term.coefficient for term in terms)] == [-1, 0.7, 0.3]
+        table = masking.coefficients(coefficient_table(model, scaling))
+        return [term.mean for term in terms], table["estimate"].to_list()
+
+    assert shown(1) == shown(4) == shown(10) != shown(100)
+    assert all(round(500 * mean) >= LEAST for mean in shown(1)[0])
+
+
+def test_no_heading_or_category_of_a_table_is_a_formula(tmp_path):
+    table = pl.DataFrame({"=a": ["@b", "-7"], "c": pl.Series(["+d", "e"], dtype=pl.Categorical)})
+    write_tsv(table, tmp_path / "table.tsv")
+    assert (tmp_path / "table.tsv").read_text() == "'=a\tc\n'@b\t'+d\n-7\te\n"
 
 
 def test_codes_are_masked_by_their_people():

@@ -44,9 +44,12 @@ def test_only_a_finished_run_changes_the_summary(study):
     output = study / "results"
     strifle("run", write_config(study, BEFORE), "--until", "evaluate")
     assert not results_in(output)
+    strifle("run", study / "config.yaml", "--until", "filter_snps")
+    assert list(results_in(output)) == ["variants.tsv"]
     assert "unmasked/report.html" in strifle("run", study / "config.yaml")
     before = results_in(output)
     strifle("run", write_config(study, AFTER), "--until", "baselines")
+    strifle("run", study / "config.yaml", "--until", "filter_snps")
     assert results_in(output) == before
 
     strifle("run", study / "config.yaml")
