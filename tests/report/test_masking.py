@@ -124,8 +124,9 @@ def test_a_frequency_that_rests_on_few_carriers_is_blank():
 def test_a_rare_terms_mean_and_estimate_are_the_same_however_few_have_it():
     def shown(carriers):
         flag = (np.arange(500) < carriers).astype(float)
-        values = pl.DataFrame({"stent": flag})
-        described = characteristics(values, pl.Series(["AFR"] * 500), ["AFR"], 0)
+        values = pl.DataFrame({"stent": [*flag, *[1.0] * 20]})
+        population = pl.Series(["AFR"] * 500 + ["EUR"] * 20)
+        described = characteristics(values, population, ["AFR"], LEAST)
         verdicts = pl.DataFrame(
             {"variant": "rs1", "frequency_AFR": flag.mean() / 2, "call_rate_AFR": 1.0}
         )
