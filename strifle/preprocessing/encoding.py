@@ -13,7 +13,7 @@ from strifle.errors import InputError, listing, note
 from strifle.limits import require_few_features
 from strifle.names import Name, as_written, held
 from strifle.preprocessing.options import Log1p
-from strifle.preprocessing.spread import Spread, learn_spread, note_unlike
+from strifle.preprocessing.spread import Spread, learn_spread
 from strifle.readers.columns import Cells
 
 MOST_LEVELS = 100
@@ -147,15 +147,6 @@ def read_new(cells: Cells, codings: Sequence[Coding]) -> pl.DataFrame:
             cells = cells.settled(coding.column, coding.rules.missing, coding.rules.blank_is_zero)
     columns = [cells.text(c.column) if c.levels else cells.numbers(c.column) for c in codings]
     return cells.frame.with_columns(columns)
-
-
-def encode_new(cells: Cells, codings: Sequence[Coding], means: Floats) -> Floats:
-    """New people's features, with the training means for missing values."""
-    values = encode(read_new(cells, codings), codings)
-    for i, coding in _numbers(codings):
-        if spread := getattr(coding, "spread", None):  # a pickled estimator's may lack it
-            note_unlike(coding.column, values[:, i], spread, means[i], "the fit", coding.log1p)
-    return np.where(np.isnan(values), means, values)
 
 
 def _numbers(codings: Sequence[Coding]) -> list[tuple[int, Coding]]:

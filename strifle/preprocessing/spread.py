@@ -7,14 +7,10 @@ import numpy as np
 from pydantic import BaseModel
 
 from strifle.arrays import Floats
-from strifle.errors import note, people
 
 _GROUP = 10  # people behind each figure, or half of them all in a tiny study
 _LEAST_GROUP = 5
 _MOST_CODES = 7
-# What surveys and registries write for unknown.
-_SENTINELS = [99, 99.9, 777, 888, 997, 998, 999, 999.9, 7777, 8888, 9997, 9998, 9999, 99999]
-_NEGATIVE_SENTINELS = [-1, -3, -7, -8, -9, -77, -88, -99, -999]
 
 
 class Spread(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -62,45 +58,6 @@ def learn_spread(values: Floats, min_count: int = 0) -> Spread | None:
     most = high + _coarse(max(most - high, width))
     plausible = (round(least, 12), round(most, 12))
     return Spread(usual=(low + 0.0, high), plausible=plausible, signed=signed)
-
-
-def note_unlike(
-    column: str, values: Floats, spread: Spread, mean: float, fit: str, counts: bool = False
-) -> None:
-    """Say if anyone is far outside the spread, or if most people lie to one side of it.
-
-    The values of `counts` are log(1+x).
-    """
-    known = values[~np.isnan(values)]
-    if not len(known):
-        return
-    (low, high), (least, most) = spread.usual, spread.plausible
-    odd = (known < least) | (known > most)
-    odd |= (known > high + 3 * (high - low)) & np.isin(known, _SENTINELS)
-    if not spread.signed:
-        odd |= np.isin(known, _NEGATIVE_SENTINELS)
-    if spread.codes:
-        between = (known > low) & (known < high)  # as a dosage or a filled-in mean is
-        unseen = ~np.isin(known.astype(np.float32), np.array(spread.codes, np.float32)) & ~between
-        odd |= unseen & (unseen.mean() > 0.1)
-        shifted = abs(known.mean() - mean) / (high - low) > 0.3 + math.sqrt(5 / len(known))
-        was = f"its values were {', '.join(f'{c:g}' for c in spread.codes)}, with mean {mean:.2g}"
-    else:
-        # At most a quarter of the fit's people lie beyond either end, whatever the distribution.
-        share = max((known < low).mean(), (known > high).mean())
-        shifted = share > max(0.6, 0.25 + 2.2 / math.sqrt(len(known)))
-        was = f"most values were from {low:g} to {high:g}"
-    check = "their units, their coding, and any code for unknown, such as 999"
-    if counts:
-        there, here = np.expm1([mean, known.mean()])
-        was = f"a typical count was {there:.1f}, and here it is {here:.1f}"
-        check = "that these people have the same codes, over about as long a history"
-    if shifted or odd.any():
-        who = "most people" if shifted else people(int(odd.sum()))
-        note(
-            f"Column {column!r} is unlike that of {fit} for {who}: there, {was}. The values were "
-            f"used as given. Check {check}."
-        )
 
 
 def _limits(known: Floats, quarter: int, tail: int) -> tuple[float, float, float]:
