@@ -7,6 +7,7 @@ import polars as pl
 
 from strifle.cohort.subgroups import cells_of
 from strifle.errors import InputError, collected_notes
+from strifle.names import held
 from strifle.readers.person_table import PersonTable
 from strifle.readers.table import name_key
 
@@ -20,7 +21,7 @@ def other_columns(
     """The numbers that were known of these people whether or not their charts were read."""
     taken = {name_key(name) for name in (id_column, *used)}
     names = [
-        name
+        held(name)
         for name in table.columns
         if name_key(name) not in taken and len(table.spellings(name)) == 1
     ][:_MOST_COLUMNS]

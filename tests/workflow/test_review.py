@@ -65,15 +65,12 @@ def test_two_rounds_from_no_labels_at_all(tmp_path):
     )
 
 
-def test_an_enriched_review_is_noticed_and_its_strata_correct_it(tmp_path):
+def test_an_enriched_review_stops_and_its_strata_correct_it(tmp_path):
     inclusion = np.where(POPULATION == "EUR", 1, np.where(SURROGATES[:, 0] > 1, 0.5, 0.08))
     write_cohort(tmp_path, np.random.default_rng(0).random(len(Y)) < inclusion)
     config, summary = write_config(tmp_path, SETTINGS), tmp_path / "results/summary"
-    assert "review_strata" in strifle("check", config)
-    strifle("run", config)
-    for name in ("notes.txt", "report.html"):
-        assert "outcome.review_probability" in (summary / name).read_text()
-    assert read_tsv(summary / "metrics.tsv")["mean_observed"][0] > Y[:900].mean() + 0.15
+    for command in ("check", "run"):
+        assert "review_strata" in strifle(command, config, succeeds=False)
 
     strifle("run", write_config(tmp_path, SETTINGS, outcome={"review_strata": "coded"}))
     assert "random sample" not in (summary / "notes.txt").read_text()
