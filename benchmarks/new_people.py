@@ -8,6 +8,7 @@ import os
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -98,12 +99,12 @@ def _arrays(people: pl.DataFrame) -> dict[str, Floats]:
     return {name: people[name].cast(pl.Float64).to_numpy() for name in names}
 
 
-def clean_batches(adults: pl.DataFrame, has_spread: bool) -> list[dict[str, object]]:
+def clean_batches(adults: pl.DataFrame, has_spread: bool) -> list[dict[str, Any]]:
     rng = np.random.default_rng(SEED)
     fit = _arrays(adults[::2].filter(race="White"))
     clinics = {name: _arrays(adults[1::2].filter(who)) for name, who in CLINICS.items()}
     stops = defaultdict(list)
-    blanks = defaultdict(list)
+    blanks = defaultdict[str, list[bool]](list)
     for _ in range(TRIALS):
         names = rng.choice(list(fit), COLUMNS, replace=False).tolist()
         rows = rng.choice(len(fit["x_age"]), rng.choice([200, 1000, 5000]), replace=False)
@@ -125,7 +126,7 @@ def clean_batches(adults: pl.DataFrame, has_spread: bool) -> list[dict[str, obje
     ]
 
 
-def faulty_batches(adults: pl.DataFrame, has_spread: bool) -> list[dict[str, object]]:
+def faulty_batches(adults: pl.DataFrame, has_spread: bool) -> list[dict[str, Any]]:
     """The share of the people with a wrong value who get no risk, by a stop or by a blank."""
     rng = np.random.default_rng(SEED)
     columns = _arrays(adults.filter(race="White"))
@@ -144,7 +145,7 @@ def faulty_batches(adults: pl.DataFrame, has_spread: bool) -> list[dict[str, obj
     return table
 
 
-def code_systems(adults: pl.DataFrame) -> list[dict[str, object]]:
+def code_systems(adults: pl.DataFrame) -> list[dict[str, Any]]:
     """Three conditions stand for a model's codes. The events' own codes give nothing away."""
     rng = np.random.default_rng(SEED)
     fit = adults[::2].filter(race="White")
@@ -174,7 +175,7 @@ def code_systems(adults: pl.DataFrame) -> list[dict[str, object]]:
     ]
 
 
-def strands(data: Path) -> list[dict[str, object]]:
+def strands(data: Path) -> list[dict[str, Any]]:
     """A seventh of the sites are taken for A/T or C/G, and so is a mirrored one."""
     rng = np.random.default_rng(SEED)
     file = open_genotypes(data / "hapmap3_chr13_22.pgen")
@@ -227,7 +228,7 @@ def strands(data: Path) -> list[dict[str, object]]:
                     here=np.where(mirrored, 1 - here, here), ambiguous=ambiguous | mirrored
                 )
                 table = table.filter(called > 0)
-                is_stopped = mirrored_sites(table).any() or bool(mirrored_together(table))
+                is_stopped = bool(mirrored_sites(table).any() or mirrored_together(table))
                 stops[batch, size].append(is_stopped)
     return [
         {

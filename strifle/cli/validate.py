@@ -146,8 +146,6 @@ def _measured(model: RiskModel, site: Site, dating: Dating | None, facts: Facts)
     columns = [*values, *(subgroup_column(cells, name) for name in subgroups if name not in names)]
     frame = pl.DataFrame([column.filter(labelled) for column in columns])
     covariates = encode(pl.DataFrame([*frame, *people.select(model.computed_columns)]), codings)
-    if holds_their_means(model, feature_names(codings), covariates):
-        note("These seem to be the very people of the model's fit, so the figures flatter it.")
     y = people["outcome"].to_numpy()
     risk, genetic = people["risk", "genetic_score"].to_numpy().T
     held = as_held_out(model.method, model.family, y, 1 / design_weights(people), risk, genetic)
@@ -190,9 +188,10 @@ def _write(
         said = masking.notes([CELLS_IN_A_NOTE.sub("the values given in logs/", n) for n in said])
         said = [text.replace("given in logs/", f"given in {private}/") for text in said]
     labels, cases = unmasked(last["labels"]), unmasked(last["cases"])
-    found = Validation(
-        model, shown, roc, labels, cases, "chance" in people, (intercept, slope), said
-    )
+    is_weighted = "chance" in people
+    is_own = holds_their_means(model, features, site.covariates)
+    line = (intercept, slope)
+    found = Validation(model, shown, roc, labels, cases, is_weighted, line, said, is_own)
     summary.write(folder / "report.html", found.page())
     return found
 

@@ -66,6 +66,7 @@ class GeneticScorer:
         uncalled = lost_share > 1 - LEAST_OVERLAP + 1e-9
         self._require_calls(uncalled, summed)
         if GENOTYPES not in self._facts.same_coding:
+            self._require_agreeing_probes()
             require_same_alleles(self._frequencies(summed), match.origin)
         account = match.account.select(
             self._variants["id"].alias("variant"),
@@ -122,6 +123,18 @@ class GeneticScorer:
                 f"In {self.match.origin}, {people(count)} of {len(uncalled):,} have no calls for "
                 f"over {1 - LEAST_OVERLAP:.0%} of the genetic score's variance. "
                 f"Check how the file was made, or impute it. {self._heaviest(lost)}"
+            )
+
+    def _require_agreeing_probes(self) -> None:
+        """The mean of two probes that contradict each other is as good as no call."""
+        doubtful = np.isin(np.arange(len(self._stakes)), list(self.match.unsettled))
+        doubtful &= ~self._named(self._facts.same_coding)
+        if self._stakes[doubtful].sum() > 1 - LEAST_OVERLAP:
+            names = self._variants["id"].filter(doubtful)
+            raise InputError(
+                f"In {self.match.origin}, the probes of {listing(names)} often disagree, and they "
+                "have much of the genetic score's variance. Remove the worse ones, or check their "
+                f"strands. If they are equally good, add --same-coding {names[0]} for their mean."
             )
 
     def _heaviest(self, lost: Floats) -> str:

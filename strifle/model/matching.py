@@ -36,6 +36,7 @@ class Match:
         # What reading the calls has shown.
         self.uncalled = np.zeros(len(variants), dtype=bool)
         self.discordant: set[int] = set()
+        self.unsettled: set[int] = set()  # those among them whose probes fit equally well
         self.origin = listing((file.path.name for file in files), most=2)
 
     def set_on_other_strand(self, variants: Indices) -> None:

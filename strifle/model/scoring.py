@@ -24,7 +24,7 @@ from strifle.model.percentiles import ScoreDistribution
 from strifle.model.saved import RiskModel
 from strifle.model.shares import fitted_columns
 from strifle.model.timeline import EventSource, dating_of
-from strifle.preprocessing.encoding import feature_names, positions_of
+from strifle.preprocessing.encoding import feature_names
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
@@ -236,13 +236,14 @@ def _from_covariates(
     facts = facts.model_copy(update={"same_coding": [*facts.same_coding, *names]})
     values, blanks = judge_columns(frame, [fitted[one.column] for one in codings], facts)
     gaps = Blanks(size)
+    start = 0
     for coding in codings:
-        block = values[:, positions_of([coding.column], codings)]
-        gaps.add(coding.column, np.isnan(block).any(axis=1))
+        gaps.add(coding.column, np.isnan(values[:, start]))
         if coding.column in names:
-            components[coding.column] = block[:, 0]
+            components[coding.column] = values[:, start]
+        start += len(coding.features)
     if len(codings) > 1 and not len(model.variant_table()):
-        blanks.add("no value for any predictor", np.isnan(values).all(axis=1))
+        blanks.add("no value for any predictor", np.asarray(np.isnan(values).all(axis=1)))
     values = np.where(np.isfinite(values), values, [term.mean for term in used])
     # Summed row by row, since a matrix product's rounding depends on the other rows.
     total = (values * [term.coefficient for term in used]).sum(axis=1)

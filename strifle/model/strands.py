@@ -48,7 +48,7 @@ def mirrored_sites(variants: pl.DataFrame) -> Mask:
     ambiguous = variants["ambiguous"].to_numpy()
     judged = ambiguous & (variants["share"].to_numpy() > _HEAVY)
     if not judged.any():
-        return judged
+        return np.asarray(judged)
     from scipy.special import expit, logit, stdtrit
 
     fit, here, weights, called = variants["fit", "here", "weight", "called"].to_numpy().T
@@ -81,7 +81,7 @@ def mirrored_together(variants: pl.DataFrame) -> str | None:
     if np.isfinite(others_error):
         excess -= others
         error = np.hypot(error, others_error)
-    if excess > max(0.2, _Z * error) and excess * ambiguous["share"].sum() > _HEAVY:
+    if excess > max(0.2, _Z * error) and excess * float(ambiguous["share"].sum()) > _HEAVY:
         return (
             "the frequencies of many A/T and C/G sites mirror those of the fit, so they seem to be "
             "on the other strand. Align the file to the strand of the fit's genotypes."

@@ -12,6 +12,7 @@ import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask
 from strifle.limits import available_cores
+from strifle.model.chance import too_many
 from strifle.model.matching import Match
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Calls, Chosen, Sums, Wholes, in_units, unit_for
@@ -208,6 +209,10 @@ class _Pass:
         if differ.sum() > _DISCORD * (called.sum(axis=0) > 1).sum():
             self._match.discordant.add(int(variant))
         surest = called & (ranks == (ranks * called).max(axis=0))
+        used = np.where(surest, counts, np.nan)
+        unsettled = int((np.fmax.reduce(used) - np.fmin.reduce(used) > 0.5).sum())
+        if too_many(unsettled, counts.shape[1], _DISCORD / 2):
+            self._match.unsettled.add(int(variant))
         # Sorted, so that the sum does not depend on which thread came first.
         total = np.sort(np.where(surest, counts, 0), axis=0).sum(axis=0)
         with np.errstate(invalid="ignore"):

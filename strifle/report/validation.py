@@ -32,6 +32,7 @@ class Validation:
     weighted: bool
     recalibration: tuple[float, float]
     notes: list[str]
+    same_people: bool = False  # as those of the model's fit
 
     @property
     def row(self) -> dict[str, Any]:
@@ -44,7 +45,13 @@ class Validation:
             "Should I recalibrate it?": self._recalibration(),
             "How do these people differ?": self._differences(),
         }
-        return {question: " ".join(parts) for question, parts in answers.items()}
+        found = {question: " ".join(parts) for question, parts in answers.items()}
+        if self.same_people:
+            found["How good is it here?"] = (
+                "These seem to be the very people of the model's fit. If so, this is no "
+                f"validation, and the figures flatter it. {found['How good is it here?']}"
+            )
+        return found
 
     def worries(self) -> Iterator[str]:
         yield from few_of_a_class("This site", self.labels, self.cases)

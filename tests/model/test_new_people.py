@@ -146,6 +146,14 @@ def test_a_mirrored_site_stops_until_its_strand_is_given(scored):
         scored(calls=2 - CALLS)
 
 
+def test_a_heavy_variants_probes_must_agree(scored):
+    twice = pl.concat([VARIANTS[0], VARIANTS])
+    found = scored(calls=np.vstack([CALLS[0], CALLS]), variants=twice)
+    np.testing.assert_allclose(found["risk"], expit(ETA))
+    with refused("probes of 'rs1'"):
+        scored(calls=np.vstack([2 - CALLS[0], CALLS]), variants=twice)
+
+
 def test_another_ancestry_is_not_taken_for_another_strand(scored):
     rng = np.random.default_rng(1)
     drifted = rng.beta(3 * FREQUENCIES, 3 * (1 - FREQUENCIES))
