@@ -50,6 +50,7 @@ class Coding(BaseModel, frozen=True, extra="forbid"):
         the values that only look like codes (`real`), or None if there is nothing to say.
     spread : how a number was spread in the target, or None if too few people had one.
     most_blank : a coarse upper bound on the share of the target that had no value, or None.
+    pooled : whether the fit had rare levels too, which it did not name.
     """
 
     column: Name
@@ -58,12 +59,12 @@ class Coding(BaseModel, frozen=True, extra="forbid"):
     rules: CellRules | None = None
     spread: Spread | None = None
     most_blank: float | None = None
+    pooled: bool = False
 
     @model_serializer(mode="wrap")
     def _without_absent_parts(self, plain: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
-        return {
-            k: v for k, v in plain(self).items() if v or k not in ("rules", "spread", "most_blank")
-        }
+        optional = ("rules", "spread", "most_blank", "pooled")
+        return {k: v for k, v in plain(self).items() if v or k not in optional}
 
     @property
     def features(self) -> list[str]:
