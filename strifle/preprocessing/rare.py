@@ -71,8 +71,9 @@ def encode_common(
             marks = np.column_stack([first, block])
             places = _common_levels(np.nansum(marks, 0), np.nansum(marks[rows], 0), min_count)
             levels, block = tuple(coding.levels[i] for i in places), marks[:, places[1:]]
-            common = coding.model_copy(update={"levels": levels}) if levels else None
             pooled = np.nansum(np.delete(marks, places, axis=1))
+            changes = {"levels": levels, "pooled": bool(pooled)}
+            common = coding.model_copy(update=changes) if levels else None
             if levels and pooled >= max(min_count, 1):
                 thinned.append(coding.column)
         elif numbers and _is_too_rare(block[:, 0], block[rows, 0], min_count):
