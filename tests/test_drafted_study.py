@@ -11,6 +11,7 @@ from strifle.config import load_config
 from tests.genotype_files import write_bed
 from tests.test_init import asked, cohort_of, draft, drafted
 
+pytestmark = pytest.mark.slow
 SIZES = {"AFR": 500, "EUR": 900, "SAS": 200}
 PLAIN = ["age", "bmi", "hypertension", "pets"]
 
@@ -215,6 +216,14 @@ def test_with_no_code_list_the_labels_name_the_diagnosis_or_it_is_asked_for():
     assert {"surrogates.discover.anchors", "outcome.column"} < set(asked())
 
 
+def test_a_flag_that_repeats_the_events_code_gives_way_to_it():
+    table, _ = clinic()
+    log = as_events(table, code_count="M10.9", pets="L20.9", drug_orders="pill")
+    flagged = table[:, :6].with_columns(has_dx=table["code_count"] > 0)
+    config = drafted(people=flagged, log=log)
+    assert (config.anchors, config.surrogates.columns) == (["anchor M10*"], [])
+
+
 def test_an_index_date_beside_dated_events_raises_the_question_of_onset():
     table, _ = clinic()
     log = as_events(table, pets="L20.9", code_count="M10.9").with_columns(date=pl.lit("2019-03-20"))
@@ -243,4 +252,5 @@ def test_a_link_is_the_odds_ratio_of_the_two_by_two_table():
     counts = np.repeat([1.0, 0, 1, 0, 1], [30, 10, 5, 55, 9])
     link = link_between(counts, np.repeat([1, 0, np.nan], [40, 60, 9]))
     assert link.log_odds == pytest.approx(np.log(30.5 * 55.5 / (10.5 * 5.5)))
+    assert link.correlation == pytest.approx(np.corrcoef(counts[:100], np.arange(100) < 40)[0, 1])
     assert link.error == pytest.approx((1 / 30.5 + 1 / 55.5 + 1 / 10.5 + 1 / 5.5) ** 0.5)

@@ -460,6 +460,13 @@ def test_an_anchor_and_the_utilisation_are_proposed():
     assert (config.outcome.column, config.methods[0]) == ("t2d", "stack_plus")
 
 
+def test_with_charts_in_the_target_alone_the_source_lends_through_the_anchor():
+    rng = np.random.default_rng(1)
+    table = people(code_count=lambda truth: rng.poisson(0.05 + 3 * truth))
+    config = drafted(cohort=table.with_columns(pl.when(ancestry="AFR").then("t2d")))
+    assert (config.cohort.sources, config.anchors) == (["EUR"], ["code_count"])
+
+
 def test_with_an_anchor_and_no_labels_the_draft_has_no_outcome():
     table = coded().drop("t2d")
     config = drafted(cohort=table.filter((pl.col("ancestry") == "EUR") | (pl.col("age") < 50)))

@@ -67,18 +67,18 @@ def guess_anchor(diagnoses: Mapping[str, str], label: str, signs: Signs) -> Gues
 
 def closest(links: Mapping[str, Link]) -> str | None:
     """The one that goes with the labels far more closely than any other, if there is one."""
-    ranked = sorted(links, key=lambda name: -links[name].z)
+    ranked = sorted(links, key=lambda name: -links[name].correlation)
     if len(ranked) == 1:
         return ranked[0] if links[ranked[0]].is_clear else None
-    leads = ranked and links[ranked[0]].z >= _LEAD * links[ranked[1]].z
+    leads = ranked and links[ranked[0]].correlation >= _LEAD * links[ranked[1]].correlation
     return ranked[0] if leads and links[ranked[0]].is_strong else None
 
 
 def open_anchor(candidates: Sequence[str], cause: str = "") -> Guess:
     why = (
         f"{cause}Which surrogate stands for the disease itself, as the count of its diagnosis "
-        f"code does?{runners_up(candidates, 'Candidates')} If none does, delete this key and "
-        "utilization."
+        f"code does?{runners_up(candidates, 'Candidates')} It must be among the surrogates. If "
+        "none does, delete this key and utilization."
     )
     return Guess(placeholder("anchor"), why)
 

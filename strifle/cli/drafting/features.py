@@ -17,6 +17,7 @@ from strifle.readers.numbers import parsed
 from strifle.readers.table import name_key
 
 _MOST_LABELS = 10_000  # plenty to show a leak
+COPIES = "repeat the anchor"
 _TICKS = {"1", "yes", "y", "true"}
 
 
@@ -32,6 +33,15 @@ class Features:
     blank_is_zero: list[str] = field(default_factory=list)
     missing: dict[str, list[str]] = field(default_factory=dict)
     left_out: dict[str, list[str]] = field(default_factory=dict)  # by reason
+
+    def leave_out(self, columns: Sequence[str], reason: str) -> None:
+        for name in columns:
+            self.surrogates.pop(name, None)
+            self.predictors.pop(name, None)
+            self.open.pop(name, None)
+            self.missing.pop(name, None)
+        self.blank_is_zero = [name for name in self.blank_is_zero if name not in columns]
+        self.left_out.setdefault(reason, []).extend(columns)
 
     def keep_as_surrogate(self, name: str) -> None:
         self.predictors.pop(name, None)
@@ -66,13 +76,14 @@ def guess_features(
         leaks = _leaks(table, [one.name for one in columns if not reasons[one]], labels)
         for column, reason in reasons.items():
             name = column.name
-            if reason:
-                found.left_out.setdefault(reason, []).append(name)
-                continue
             links = [signs.link(name)] if name in signs.counts else []
             if links and coded is not None:
                 links.append(link_between(signs.counts[name], coded))
-            link = max(links, key=lambda one: (one.is_strong, one.is_clear), default=None)
+            is_copy = len(links) == 2 and links[1].is_copy and name not in anchors
+            if reason or is_copy:
+                found.left_out.setdefault(reason or COPIES, []).append(name)
+                continue
+            link = max(links, key=lambda one: one.rank, default=None)
             evidence = Evidence(
                 leaks.get(name), link, signs.counts_events(name), signs.is_flag(name)
             )

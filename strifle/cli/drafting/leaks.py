@@ -10,6 +10,7 @@ from strifle.cli.drafting.signs import link_between
 
 _BY_CHANCE = 1e-4  # small, since a table may have hundreds of columns
 _TELLING_AUC = 0.85
+_TELLING_BLANKS = 0.3  # a correlation. The very ill also miss a few measurements
 _SURE = 0.95  # an AUC or a correlation that no risk factor has
 
 
@@ -24,7 +25,8 @@ def leak_in(values: pl.Series, labels: Floats) -> Leak | None:
     filled = values.is_not_null().to_numpy()
     if set(labels) != {0, 1}:
         return _correlation(values, labels) if values.dtype.is_numeric() else None
-    if link_between(filled.astype(float), labels).is_strong:
+    link = link_between(filled.astype(float), labels)
+    if link.is_strong and link.correlation > _TELLING_BLANKS:
         return Leak("whether it is filled follows the disease closely", is_sure=True)
     frame = pl.DataFrame({"value": values, "label": labels}).drop_nulls()
     own = frame["label"].to_numpy()

@@ -44,10 +44,13 @@ INHERITED = (
 PREDICTOR = (
     rf"^x|{INHERITED}|age|sex|gender|female|male|bmi|height|weight|waist|obes\w+|[sd]bp|systolic|"
     r"diastolic|[hl]dl|cholesterol|smok\w+|tobacco|cigarettes|pack|alcohol|drinks|exercise|"
-    r"education|income|deprivation|insur\w+|marital|occupation|children|parity|comorbid\w+|charlson"
+    r"education|income|deprivation|insur\w+|payer|marital|occupation|children|parity|comorbid\w+|charlson"
 )
 EARLIER = r"baseline|enrol\w+|prior|previous|before|history|hx"
-SINCE_ONSET = r"onset|duration|since|(at|of|to|first) (dx|diagnos\w+)|diagnosis age"
+SINCE_ONSET = (
+    r"onset|duration|(since|at|of|to|first) (dx|diagnos\w+)|diagnosis age|"
+    r"died|dead|death|deceased|vital status|relaps\w+|recurre\w+|follow ?up"
+)
 CATEGORY = (
     rf"^({GROUP}|batch|array|chip|clinic|insurance|marital|occupation)( code| status| type)?$|code$"
 )
@@ -63,7 +66,8 @@ CARE = r"labs?|rx|cpt|meds?|medications?|drugs?|prescri\w+|dispens\w+|refills|pr
 SURROGATE = rf"^s|surrogate|{DIAGNOSIS}|{_VISITS}|{CARE}|mentions?"
 OF_DIABETES = r"(hb)?a1c|glucose|insulin|metformin"
 RECORDS = (
-    r"diag|diagnos\w+|codes?|coded|billing|orders?|tests|treat\w+|therapy|referrals?|"
+    r"diag|diagnos\w+|codes|code count|coded|billing|billed|problem list|told|self report\w*|"
+    r"orders?|tests|treat\w+|therapy|referrals?|stay|hospitali[sz]\w+|in hospital|"
     rf"{_CHARTED}"
 )
 # Only to tell that two names are of one disease, or of two. Any other is known by its spelling.

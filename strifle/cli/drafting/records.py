@@ -11,7 +11,7 @@ from strifle.cli.drafting.anchor import closest
 from strifle.cli.drafting.guess import Guess, placeholder, runners_up
 from strifle.cli.drafting.signs import Link, Signs, link_between
 from strifle.discovery.finding import code_counts
-from strifle.errors import InputError
+from strifle.errors import InputError, listing
 from strifle.readers.events.code_list import CodeList
 from strifle.readers.events.counting import EventReader
 from strifle.readers.events.options import Counting, Discover, EventFiles
@@ -46,10 +46,10 @@ def with_listed(signs: Signs, events: Sequence[EventFiles], codes: Path, key: st
 
 def guess_code(signs: Signs, events: Sequence[EventFiles], key: str) -> Guess | None:
     """The disease's code, from which discovery starts. None if no code follows the labels."""
-    links = _links(signs, events, key) if events and signs.has_labels else None
+    links = _links(signs, events, key) if signs.has_labels else None
     if links is None:
         return _open_code([])
-    ranked = sorted(links, key=lambda pair: -links[pair].z)
+    ranked = sorted(links, key=lambda pair: -links[pair].correlation)
     likely = [code for code, vocabulary in ranked if links[code, vocabulary].is_clear]
     diagnoses = {code: link for (code, kind), link in links.items() if kind.startswith("ICD")}
     best = closest(diagnoses)
@@ -59,6 +59,17 @@ def guess_code(signs: Signs, events: Sequence[EventFiles], key: str) -> Guess | 
         others = runners_up(code for code in likely if code != best)
         return Guess([best], f"{why} It must stand for your disease itself.{others}")
     return _open_code(likely) if likely else None
+
+
+def code_behind(
+    anchors: Sequence[str], signs: Signs, events: Sequence[EventFiles], key: str
+) -> Guess | None:
+    """The code that a cohort's anchor was counted from. With it, discovery can use the events."""
+    coded = signs.coded(anchors)
+    links = None if coded is None else _links(replace(signs, labels=coded), events, key)
+    copies = [code for (code, _), link in (links or {}).items() if link.is_copy]
+    why = f"it marks the same people as {listing(anchors)}, and the surrogates are found from it."
+    return Guess(copies, why) if len(copies) == 1 else None
 
 
 def _open_code(candidates: Sequence[str]) -> Guess:
@@ -74,6 +85,8 @@ def _links(
     signs: Signs, events: Sequence[EventFiles], key: str
 ) -> dict[tuple[str, str], Link] | None:
     """For each group of codes, by its code and vocabulary."""
+    if not events:
+        return None
     labelled = ~np.isnan(signs.labels)
     # With an anchor of this shape, codes that look like ICD-10 are rolled up to categories.
     counting = Counting(discover=Discover(anchors=["A00"]))

@@ -22,6 +22,15 @@ class Link:
 
     log_odds: float
     error: float
+    correlation: float = 0  # its size, which ranks links even where one has no exception
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        return self.is_strong, self.is_clear, self.correlation
+
+    @property
+    def is_copy(self) -> bool:
+        return self.correlation > 0.95
 
     @property
     def z(self) -> float:
@@ -47,12 +56,14 @@ def link_between(counts: Floats, labels: Floats) -> Link:
     links = []
     for least in (1, 2):
         has = counts >= least
-        if has.all() or not has.any():
-            continue
-        cells = [(side & (labels == y)).sum() + 0.5 for y in (1, 0) for side in (has, ~has)]
-        log_odds = np.log(cells[0] * cells[3] / (cells[1] * cells[2]))
-        links.append(Link(float(log_odds), float(np.sqrt(np.reciprocal(cells).sum()))))
-    return max(links, key=lambda link: link.z, default=Link(0, np.inf))
+        table = np.array([[(side & (labels == y)).sum() for side in (has, ~has)] for y in (1, 0)])
+        margins = np.prod([table.sum(axis=0), table.sum(axis=1)], dtype=float)
+        if margins:
+            cells = table + 0.5
+            log_odds = np.log(cells[0, 0] * cells[1, 1] / (cells[0, 1] * cells[1, 0]))
+            error = np.sqrt((1 / cells).sum())
+            links.append(Link(log_odds, error, abs(np.linalg.det(table)) / np.sqrt(margins)))
+    return max(links, key=lambda link: link.rank, default=Link(0, np.inf))
 
 
 @dataclass(frozen=True)
@@ -117,12 +128,17 @@ def read_signs(tables: Sequence[People], labels: pl.DataFrame | None) -> Signs:
 def is_count(column: Column) -> bool:
     """Whether it holds whole numbers from about 0, or yes and no."""
     glance = column.home.glance
-    if not column.filled or glance.cells.frame[column.name].dtype.is_temporal():
-        return False
-    values = _numbers(glance.cells, column.name).drop_nulls()
-    if len(values) < 0.9 * glance.cells.text(column.name).count():
-        return False
+    if column.levels is None:
+        cells = glance.cells.frame[column.name].cast(pl.String)[
+            :: len(glance.cells.frame) // 2000 + 1
+        ]
+    else:
+        cells = pl.Series(column.name, list(column.levels), pl.String)
     if column.levels and set(column.levels) == {"1", "2"}:  # as likely two categories
+        return False
+    sample = Cells(cells.to_frame(), "")
+    values = _numbers(sample, column.name).drop_nulls()
+    if not len(values) or len(values) <= sample.text(column.name).count() / 2:
         return False
     whole = (values >= 0) & (values == values.round())
     return bool(whole.all() and (values <= 2).any() and not glance.counts_rows(column.name))

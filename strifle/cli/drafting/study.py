@@ -9,12 +9,12 @@ import numpy as np
 
 from strifle.cli.drafting import names
 from strifle.cli.drafting.anchor import guess_anchor, named_diagnoses, open_anchor
-from strifle.cli.drafting.features import Features, guess_features
+from strifle.cli.drafting.features import COPIES, Features, guess_features
 from strifle.cli.drafting.guess import Guess, placeholder, runners_up
 from strifle.cli.drafting.linking import Linked
 from strifle.cli.drafting.outcome import Outcome, guess_outcome
 from strifle.cli.drafting.populations import guess_populations
-from strifle.cli.drafting.records import guess_code, readable_events, with_listed
+from strifle.cli.drafting.records import code_behind, guess_code, readable_events, with_listed
 from strifle.cli.drafting.signs import Signs, link_between, read_signs
 from strifle.cli.drafting.surrogates import anchor_settings, unnamed_anchor
 from strifle.cli.drafting.tables import People
@@ -68,6 +68,11 @@ def guess_study(linked: Linked, events: Sequence[dict[str, Any]], codes: Path | 
     surrogates: dict[str, Any] = {}
     lacks_anchor = outcome.is_binary and not anchor
     code = guess_code(signs, readable, key) if lacks_anchor and events and not codes else None
+    if anchors and not codes:
+        code = code_behind(anchors, signs, readable, key)
+    if anchors and code:
+        features.leave_out(anchors, COPIES)
+        anchor = None
     if code:
         surrogates = {"discover": {"anchors": code}}
     elif lacks_anchor:

@@ -38,7 +38,7 @@ def unnamed_anchor(
     counts = [name for name in signed if name in signs.counts or name in counted]
     counts = [name for name in counts if not signs.is_common(name)]
     counts = [name for name in counts if not (signs.has_labels and signs.link(name).is_absent)]
-    counts.sort(key=lambda name: -signs.link(name).z)
+    counts.sort(key=lambda name: -signs.link(name).correlation)
     if is_needed and counts:
         return open_anchor(counts, "People with no charts can be used only with an anchor. ")
     unnamed = [name for name in counts if name in features.unknown and signs.link(name).is_strong]

@@ -28,6 +28,7 @@ class Glance:
     table: PersonTable
     names: list[str]  # the columns that a config can name
     cells: Cells  # the first rows
+    _dates: dict[str, bool] = field(default_factory=dict)  # each trial takes milliseconds
 
     @classmethod
     def of(cls, path: Path) -> "Glance":
@@ -77,6 +78,11 @@ class Glance:
         return names.id_likeness(name)
 
     def is_date(self, name: str) -> bool:
+        if name not in self._dates:
+            self._dates[name] = self._holds_dates(name)
+        return self._dates[name]
+
+    def _holds_dates(self, name: str) -> bool:
         if self.cells.frame[name].dtype.is_temporal():
             return True
         first = self.cells.frame[name].cast(pl.String).replace("", None).drop_nulls().head(50)
