@@ -23,7 +23,10 @@ events:
   - {format: table, path: ../demo/synthetic/events.csv, code: code, date: date}
 genotypes:
   path: ../demo/synthetic/genotypes.bed
-  pcs: 0      # nobody here is admixed; with real genotypes, ask for 10 principal components
+  pcs: 0      # nobody here is admixed
+  min_call_rate: 0.95   # the paper's SNP filter, which is stricter than the default
+  min_maf: 0.08
+  max_correlation: 0.5
 methods: [stack_plus, strifle, meta, sas, cs, sup_trans, sup, sup_source]
 evaluation:
   folds: 5    # to be quick: the paper's protocol, and the default, is 10 folds and 20 repeats

@@ -24,7 +24,4 @@ events:
 genotypes:
   path: imputed/chr*.pgen
   variants: candidates.txt
-  pcs: 10
   build: GRCh38
-report:
-  min_count: 11

@@ -21,7 +21,7 @@ events:
   - {format: table, path: synthetic/events.csv, code: code, date: date}
 genotypes:
   path: synthetic/genotypes.bed
-  pcs: 0      # nobody here is admixed; with real genotypes, ask for 10 principal components
+  pcs: 0      # nobody here is admixed; with real genotypes, leave this line out
 methods: [stack_plus, sas, sup]  # with charts
 evaluation:
   folds: 5    # to be quick: the paper's protocol, and the default, is 10 folds and 20 repeats

@@ -40,7 +40,10 @@ def test_the_demo_goes_from_no_charts_to_a_hundred(tmp_path, monkeypatch):
 def test_plain_snakemake_sets_the_papers_methods_beside_stack_plus_on_the_same_data():
     packaged = yaml.safe_load((ROOT / "strifle/demo/synthetic.yaml").read_text())
     plain = yaml.safe_load((ROOT / "config/config.yaml").read_text().replace("../demo/", ""))
-    assert {key for key in plain if plain[key] != packaged[key]} == {"cohort", "outcome", "methods"}
+    differing = {key for key in plain if plain[key] != packaged[key]}
+    assert differing == {"cohort", "outcome", "methods", "genotypes"}
+    papers = {"min_call_rate": 0.95, "min_maf": 0.08, "max_correlation": 0.5}
+    assert plain["genotypes"] == packaged["genotypes"] | papers
     assert plain["methods"][0] == "stack_plus"
     assert {name for name, method in METHODS.items() if method.from_paper} <= set(plain["methods"])
 
