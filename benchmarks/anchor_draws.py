@@ -25,7 +25,7 @@ def anchored_draw(cell: str, seed: int) -> Draw:
     """The anchor is the first surrogate. A third of a real task's target is set aside."""
     if cell in HOSPITALS:
         return _hospital_draw(cell, seed)
-    table, rng = _table(cell), np.random.default_rng([29, seed])
+    table, rng = anchored_table(cell), np.random.default_rng([29, seed])
     population, truth = table["pop"].to_numpy().astype(str), table["y"].to_numpy().astype(float)
     target = np.flatnonzero(population == "target")
     aside = rng.permutation(target)[: len(target) // 3]
@@ -37,7 +37,9 @@ def anchored_draw(cell: str, seed: int) -> Draw:
 
 def utilization_of(cell: str) -> int | None:
     """Its position among the surrogates."""
-    return -1 if cell in HOSPITALS or _table(cell).columns[-1].startswith("s_care") else None
+    return (
+        -1 if cell in HOSPITALS or anchored_table(cell).columns[-1].startswith("s_care") else None
+    )
 
 
 def reviewed(draw: Draw, charts: int, seed: int) -> tuple[Draw, Floats]:
@@ -86,6 +88,6 @@ def _folder() -> Path:
 
 
 @cache
-def _table(task: str) -> pl.DataFrame:
+def anchored_table(task: str) -> pl.DataFrame:
     table = pl.read_csv(_folder() / f"{task}.csv.gz", infer_schema_length=None)
     return table.select("id", "pop", "y", pl.col("^[xs]_.*$").cast(pl.Float64))
