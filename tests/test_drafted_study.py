@@ -241,6 +241,22 @@ def test_a_whole_genome_is_scanned_in_the_sources_or_its_candidates_are_asked_fo
     assert list(asked()) == ["genotypes.variants"]
 
 
+def test_a_predictor_that_cannot_simply_be_listed_is_asked_about():
+    table, _ = clinic()
+    born = table.with_columns(dob=pl.format("{}-03-20", 2020 - pl.col("age").cast(int)))
+    draft(people=born.drop("age", "bmi"), vitals=table.select("id", "bmi")[::2])
+    assert "dates of birth but no ages" in asked()["predictors.columns"]
+    assert "Add 'bmi' only if" in asked()["predictors.columns"]
+
+
+def test_no_list_that_was_named_is_passed_over():
+    table, _ = clinic()
+    codes = pl.DataFrame({"feature": ["skin"], "code": ["L20*"]})
+    log = as_events(table, code_count="M10.9", pets="L20.9")
+    draft(people=table, log=log, codes=codes, more=codes, gone=table[:9, :1])
+    assert list(asked()) == ["cohort.exclude", "surrogates.codes"]
+
+
 def test_an_answered_draft_is_read():
     draft(people=clinic(code_count="v7")[0])
     path = Path("config.yaml")

@@ -10,8 +10,9 @@ from strifle.cli.drafting.events import guess_event_columns
 from strifle.cli.drafting.features import Features
 from strifle.cli.drafting.files import Sorted, sort_files
 from strifle.cli.drafting.genome import guess_genome
-from strifle.cli.drafting.guess import Guess, placeholder
+from strifle.cli.drafting.guess import Guess, listed, placeholder
 from strifle.cli.drafting.linking import Linked, link_tables, samples_found
+from strifle.cli.drafting.predictors import guess_predictors, lacks_ages
 from strifle.cli.drafting.study import guess_study
 from strifle.cli.drafting.tables import Glance, People
 from strifle.errors import collected_notes, listing
@@ -53,13 +54,15 @@ def draft_config(paths: Sequence[Path]) -> Draft:
     everyone = linked.people[0]
     is_dated = any(one.get("date") or one["format"] != "table" for one in events)
     timeline = _timeline(everyone) if is_dated and study.outcome.is_binary else {}
+    if timeline and lacks_ages(linked.people):
+        features.predictors["age"] = "at the index date, from the date of birth"
     if is_dated and not timeline:
         notes.append(
             "This draft models existing disease. To predict onset instead, add "
             "timeline: {index: A_COLUMN_OR_DATE, washout: 365, horizon: 1825}."
         )
 
-    unused = files.unused | linked.unused
+    unused = files.unused | linked.unused | {one.path: "it has one column" for one in files.lists}
     if "codes" in files.single and not events:
         unused[files.single["codes"]] = "it is a code list, but no events were given"
     if "variants" in files.single and not files.genotypes:
@@ -75,10 +78,12 @@ def draft_config(paths: Sequence[Path]) -> Draft:
     settings = {
         "output": "results",
         "seed": 1,
-        "cohort": _cohort(linked) | study.roles | _cells(features) | _path_of(files, "exclude"),
+        "cohort": _cohort(linked) | study.roles | _cells(features) | _exclude(files, everyone),
         "outcome": study.outcome.settings,
         "timeline": timeline,
-        "predictors": _predictors(features, bool(files.genotypes)),
+        "predictors": guess_predictors(
+            linked.people, features, study.outcome.name, bool(genotypes)
+        ),
         "surrogates": _surrogates(features, files, bool(events)) | study.surrogates,
         "events": events,
         "genotypes": genotypes,
@@ -91,7 +96,22 @@ def draft_config(paths: Sequence[Path]) -> Draft:
 
 
 def _path_of(files: Sorted, key: str) -> Section:
+    if key in files.second:
+        both = f"{files.single[key].name} and {files.second[key].name}"
+        return {
+            key: Guess(
+                placeholder("file"), f"It takes one file. Choose from {both}, or merge them."
+            )
+        }
     return {key: Guess(files.single[key], _SIGNS[key])} if key in files.single else {}
+
+
+def _exclude(files: Sorted, everyone: People) -> Section:
+    for table in files.lists:
+        if table.ids(table.names[0]).is_in(everyone.ids.implode()).any():
+            why = f"Does {table.path.name} list people to leave out? If not, delete this key."
+            return {"exclude": Guess(placeholder("file"), why)}
+    return _path_of(files, "exclude")
 
 
 def _own_id(linked: Linked, table: Glance) -> Section:
@@ -137,23 +157,6 @@ def _timeline(everyone: People) -> Section:
     return {}
 
 
-def _predictors(features: Features, has_genotypes: bool) -> Section:
-    section = {}
-    if features.open:
-        found = "; ".join(f"{name!r} ({why})" for name, why in features.open.items())
-        why = f"Add those of these that are known when a risk is predicted, if any: {found}."
-        section["columns"] = Guess([*features.predictors, placeholder("predictors")], why)
-    elif features.predictors:
-        why = "the other usable columns. Keep only what is known when a risk is predicted."
-        section["columns"] = _listed(features.predictors, why)
-    elif not has_genotypes:
-        why = "No column looks like a predictor. Name some, or add genotypes."
-        section["columns"] = Guess([placeholder("predictors")], why)
-    if categorical := [name for name in features.categorical if name in features.predictors]:
-        section["categorical"] = Guess(categorical, "their numbers look like codes.")
-    return section
-
-
 def _surrogates(features: Features, files: Sorted, has_events: bool) -> Section:
     section: Section = {}
     if features.open:
@@ -162,7 +165,7 @@ def _surrogates(features: Features, files: Sorted, has_events: bool) -> Section:
         section["columns"] = Guess([*features.surrogates, placeholder("surrogates")], why)
     elif features.surrogates:
         why = "they are named like tests, drugs or codes, or follow the disease closely."
-        section["columns"] = _listed(features.surrogates, why)
+        section["columns"] = listed(features.surrogates, why)
     if has_events:
         section |= _path_of(files, "codes") or {
             "total": Guess(True, "each person's number of events.")
@@ -170,18 +173,14 @@ def _surrogates(features: Features, files: Sorted, has_events: bool) -> Section:
     return section
 
 
-def _listed(remarks: dict[str, str], why: str) -> Guess:
-    return Guess(list(remarks), why, {name: text for name, text in remarks.items() if text})
-
-
 def _events(files: Sorted, linked: Linked) -> list[Section]:
     entries: list[Section] = [
         {"format": kind, "path": Guess(path, "its files are laid out as that format's are.")}
         for kind, path in files.exports
     ]
-    listed = read_code_list(files.single.get("codes"))
+    codes = read_code_list(files.single.get("codes"))
     for table, key in linked.events.items():
-        columns = guess_event_columns(table, key, listed)
+        columns = guess_event_columns(table, key, codes)
         path = Guess(table.path, "its rows are events, since IDs recur or it holds only codes.")
         entries.append({"format": "table", "path": path} | _own_id(linked, table) | columns)
     return entries

@@ -37,11 +37,13 @@ class Sorted:
     exports: list[tuple[str, Path]] = field(default_factory=list)  # OMOP and MEDS events
     priors: list[Path] = field(default_factory=list)
     single: dict[str, Path] = field(default_factory=dict)  # by key: codes, variants, exclude
+    second: dict[str, Path] = field(default_factory=dict)  # for a key that takes one
+    lists: list[Glance] = field(default_factory=list)  # of one column, and no telling name
     unused: dict[Path, str] = field(default_factory=dict)
 
     def take(self, key: str, path: Path) -> None:
         if self.single.setdefault(key, path) != path:
-            self.unused[path] = f"{key} takes one file, so merge it with {self.single[key].name}"
+            self.second[key] = path
 
 
 def sort_files(paths: Sequence[Path]) -> Sorted:
@@ -120,7 +122,7 @@ def _sort_table(table: Glance, found: Sorted) -> None:
     elif len(table.table.columns) == 1 and names.says(table.path.stem, names.WITHDRAWN):
         found.take("exclude", table.path)
     elif len(table.table.columns) == 1:
-        found.unused[table.path] = "it has one column. People to leave out go in cohort.exclude"
+        found.lists.append(table)
     elif table.lacks_header:
         raise InputError(f"{table.path} seems to have no header. Name its columns in a first row.")
     elif not len(table.cells.frame):

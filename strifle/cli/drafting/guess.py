@@ -26,6 +26,11 @@ class Guess:
         return any(name.startswith(FILL_IN) for name in self.names)
 
 
+def listed(remarks: Mapping[str, str], why: str) -> Guess:
+    """A list of these names, of which some have a remark."""
+    return Guess(list(remarks), why, {name: text for name, text in remarks.items() if text})
+
+
 def placeholder(what: str) -> str:
     """No config is read while it has one."""
     return FILL_IN + what.upper()

@@ -46,6 +46,7 @@ PREDICTOR = (
     r"diastolic|[hl]dl|cholesterol|smok\w+|tobacco|cigarettes|pack|alcohol|drinks|exercise|"
     r"education|income|deprivation|insur\w+|payer|marital|occupation|children|parity|comorbid\w+|charlson"
 )
+AGE = r"age\w*|year of birth|birth ?year|yob"
 EARLIER = r"baseline|enrol\w+|prior|previous|before|history|hx"
 SINCE_ONSET = (
     r"onset|duration|(since|at|of|to|first) (dx|diagnos\w+)|diagnosis age|"
