@@ -27,8 +27,8 @@ from strifle.readers.events.timeline import Records
 from strifle.readers.genotypes import open_genotypes
 
 SIZES = (1, 3, 10, 100, 1000)
-TRIALS = int(os.environ.get("TRIALS", "400"))
-SEED = int(os.environ.get("SEED", "1000"))  # the earlier seeds were used in development
+TRIALS = 200
+SEED = 1000  # the earlier seeds were used in development
 COLUMNS = 8  # in a model
 CLINICS = {
     "like the fit": pl.col("race") == "White",

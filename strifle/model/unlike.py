@@ -70,7 +70,8 @@ class FittedNumber:
             if ((ratios > 0) & (ratios < 0.1)).all() or (ratios > 10).all():
                 return True
         if spread and spread.codes:
-            return _is_shifted(known, spread.codes)
+            twos = int((known == 2).sum()) if spread.codes == (0, 1) else 0
+            return too_many(twos, len(known), 0.2) or _is_shifted(known, spread.codes)
         if spread is None and 0 < self.mean < 1 and known.max() <= _LARGEST_COUNT:  # a share?
             return len(known) >= 10 and _is_shifted(known, (0, 1))
         return self._is_scaled(known)
@@ -137,7 +138,8 @@ class FittedNumber:
         least, most = spread.plausible
         if spread.codes:
             margin = 1e-6 * (high - low)  # single precision
-            if len(spread.codes) == 2 and high <= 2:
+            # A rare 0/1 column may be a count, or a dosage, that happened to have no 2.
+            if len(spread.codes) == 2 and high <= 2 and self.mean > 0.3:
                 return low - margin, high + margin
             return (low - margin if low == 1 else least), most
         if low <= 0 or spread.signed:

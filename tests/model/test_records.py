@@ -69,7 +69,7 @@ def test_weights_with_one_allele_follow_a_file_on_the_other_strand(tmp_path):
     bed = bed_of(tmp_path / "g.bed", map(flipped, sites), calls)
     np.testing.assert_allclose(as_prior(tmp_path, text, bed, PEOPLE)[0], weights @ calls)
     # In a file that is on their strand, such an allele may be a third one.
-    bed = bed_of(tmp_path / "h.bed", [flipped(sites[0]), *sites[1:4]], calls[:4])
+    bed = bed_of(tmp_path / "h.bed", [flipped(sites[0]), *sites[1:]], calls)
     assert as_prior(tmp_path, text, bed, PEOPLE)[1]["status"][0] == "other_alleles"
 
 

@@ -63,6 +63,7 @@ def test_people_like_the_fits_are_scored(column):
         ("weight", lambda x: 1.2 * x),
         ("crp", lambda x: 3 * x),
         ("smoker", lambda x: x * 0 + 1),
+        ("smoker", lambda x: x * (1 + (np.arange(len(x)) % 3 == 1))),  # as a rare allele's count
         ("visits", lambda x: 3 * x + 2),
     ],
 )

@@ -9,8 +9,9 @@ import pytest
 import yaml
 from polars.testing import assert_frame_equal
 
-from strifle import load_model, score
+from strifle import load_model, save_model, score
 from strifle.errors import collected_notes
+from strifle.model.saved import RiskModel
 from tests.genotype_files import read_all
 from tests.studies import BIOBANK, checked, copy_inputs, read_tsv, refused, strifle, write_config
 
@@ -24,7 +25,7 @@ def borrowing(finished, tmp_path_factory):
     model = json.loads((folder / "their <b>.json").read_bytes())
     for term in model["covariates"]:  # as if other people had given it
         term["mean"] *= 1.05
-    (folder / "other.json").write_text(json.dumps(model | {"variants": []}))
+    save_model(RiskModel(**model | {"variants": []}), folder / "other.json")
     variants, rng = read_all(folder / "genotypes.bed")[0], np.random.default_rng(0)
     rows = [
         f"{name} {allele} {rng.normal()}" for name, allele in variants["id", "other_allele"].rows()

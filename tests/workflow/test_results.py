@@ -83,7 +83,14 @@ def test_scoring_the_training_people_gives_the_fitted_risks(finished):
         *("--cohort", finished / "cohort.csv", "--genotypes", finished / "genotypes.bed"),
     )
     genetic = ["genetic_score", "genetic_percentile"]
-    assert read_tsv(scores).columns == ["id", "risk", "linear_predictor", *genetic]
+    assert read_tsv(scores).columns == [
+        "id",
+        "risk",
+        "linear_predictor",
+        *genetic,
+        "reason",
+        "filled",
+    ]
     both = people.filter(population="AFR").join(read_tsv(scores), on="id")
     assert len(both) == 400
     assert both["fitted"].std() > 0.02
