@@ -148,5 +148,5 @@ def _judge_levels(column: pl.Series, unread: Mask, fitted: FittedColumn, blanks:
             f"{name!r} has levels that the model never saw, for {people(int(unseen.sum()))}: "
             f"{cell_values(found)}. Its own are {', '.join(fitted.coding.levels or ())}. {advice}"
         )
-    if fitted.matters:
+    if fitted.matters and not fitted.coding.pooled:
         blanks.add(f"a level of {name} that the model never saw", unseen, advice)
