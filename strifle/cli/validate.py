@@ -22,6 +22,7 @@ from strifle.cohort.options import Outcome
 from strifle.cohort.subgroups import levels, subgroup_column
 from strifle.cohort.timeline import CHECK_DATES
 from strifle.cohort.validation import POPULATION, labelled_people
+from strifle.cohort.values import Reading
 from strifle.errors import CELLS_IN_A_NOTE, InputError, collected_notes, note
 from strifle.evaluation.assessment import assess
 from strifle.evaluation.assisted import HeldOut
@@ -67,6 +68,7 @@ class Site:
     subgroups: Sequence[str]
     min_count: int
     cores: int | None
+    real_labels: bool = False
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,10 @@ def _measured(model: RiskModel, site: Site, dating: Dating | None, facts: Facts)
     )
     people = _scored_people(model, site, flow, everyone, facts)
     people = with_inclusion(people, outcome.review_strata)
+    if model.family != "binomial" and not site.real_labels:
+        reading = Reading(people["population"], [], "cohort.")
+        labels = people["outcome"].alias(outcome.name)
+        reading.require_plain_outcome(labels, None, is_count=model.family == "poisson")
     cells = everyone.among(people["id"]).cells
     values = read_stated(cells, read, facts)
     used = [*names, outcome.name, outcome.review_probability or "", outcome.review_strata or ""]
@@ -261,8 +267,10 @@ def _require_folder(output: Path) -> None:
 def _with_flags(message: str) -> str:
     """The readers of labels speak of a config's keys."""
     message = re.sub(r"cohort\.blank_is_zero: \[.*?\]", "it to 0 in the table", message)
+    message = re.sub(r"cohort\.(real_values: \{.*\}|same_units: \[.*\])", "--real-labels", message)
     return re.sub(
-        r"outcome\.(cases|controls|missing|review_\w+|random_sample)(: \[(\w+)\]|: true)?",
+        r"outcome\.(cases|controls|missing|review_\w+|random_sample|forms_finished)"
+        r"(: \[([\w.-]+)\]|: true)?",
         lambda key: f"--{key[1].replace('_', '-')}{f' {key[3]}' if key[3] else ''}",
         message,
     )
