@@ -88,7 +88,7 @@ def test_a_result_depends_on_nobody_else_and_survives_missing_markers(study, tmp
     fewer = write_bed(tmp_path / "fewer.bed", calls[kept], ids, variants.filter(kept))
     again = scored(model, folder / "new.csv", fewer)[0]
     assert again["PC1"].mean() == pytest.approx(people["PC1"][:30].mean(), abs=0.05)
-    with refused("markers for principal components", "50% are needed"):
+    with refused("markers for principal components", "50% is needed"):
         score(
             model, folder / "new.csv", write_bed(fewer, calls[needed], ids, variants.filter(needed))
         )
