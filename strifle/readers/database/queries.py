@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
 from itertools import chain
@@ -391,7 +391,7 @@ def _bearing(
 
 
 def _is_plain(meaning: Meaning) -> bool:
-    return replace(meaning, written=(), source="", form="") == Meaning()
+    return meaning._replace(written=(), source="", form="") == Meaning()
 
 
 def _literal(day: date) -> Column:

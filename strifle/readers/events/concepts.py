@@ -73,12 +73,8 @@ def concept_parts(folder: Path, optional: Sequence[str] = ()) -> Iterator[pl.Dat
     for cells in vocabulary_parts(folder, "concept", optional):
         frame = cells.frame
         more = {n: as_codes(frame[n]) if n in frame else pl.lit(None, pl.String) for n in optional}
-        yield pl.select(
-            id=concept_ids(cells, key),
-            vocabulary=as_codes(frame[vocabulary]),
-            code=as_codes(frame[code]),
-            **more,
-        )
+        known = {"vocabulary": as_codes(frame[vocabulary]), "code": as_codes(frame[code])}
+        yield pl.DataFrame({"id": concept_ids(cells, key), **known}).with_columns(**more)
 
 
 def concept_ids(cells: Cells, name: str) -> pl.Series:

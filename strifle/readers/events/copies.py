@@ -2,17 +2,15 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices
+from strifle.arrays import Indices, Mask
 from strifle.readers.events.streams import Meaning
-from strifle.readers.events.tally import Integers
+from strifle.readers.events.tally import DAY_BITS, Integers
 
 Rows = tuple[Indices, Indices, Integers, Integers]  # kind, person, day and repeats
-_EVENT = ["person", "day", "source"]
 
 
 class Copies:
@@ -52,16 +50,35 @@ class Copies:
 
     def _joined(self, rows: pl.DataFrame, meanings: Sequence[Meaning]) -> Rows:
         """The first row of each form makes the first event, the second the next, and so on."""
-        rows = rows[np.repeat(np.arange(len(rows)), rows["repeats"].to_numpy())]
-        sources = pl.Series([_source(meaning) for meaning in meanings]).rank("dense")
-        forms = pl.Series([meaning.form for meaning in meanings]).rank("dense")
-        rows = rows.with_columns(source=sources[rows["number"]], form=forms[rows["number"]])
-        place = pl.col("number").rank("ordinal").over(*_EVENT, "form").alias("place")
-        events = rows.group_by(*_EVENT, place).agg(pl.col("number").sort())
-        distinct = events["number"].unique().sort()
-        kinds = [self._kind_of(_united([meanings[i] for i in own])) for own in distinct.to_list()]
-        events = events.join(pl.DataFrame({"number": distinct, "kind": kinds}), "number")
-        return _rows(events["kind"].to_numpy(), events.with_columns(repeats=1))
+        sources = pl.Series([_source(meaning) for meaning in meanings]).rank("dense").to_numpy()
+        forms = pl.Series([meaning.form for meaning in meanings]).rank("dense").to_numpy()
+        number, person, day, repeats = _rows(rows["number"].to_numpy(), rows)
+        when = person << DAY_BITS | day
+        rank = np.lexsort((forms, sources)).argsort()
+        order = np.lexsort((rank[number], when))
+        order = np.repeat(order, repeats[order])
+        number = number[order]
+        is_new_source = _changes(when[order]) | _changes(sources[number])
+        is_new_form = is_new_source | _changes(forms[number])
+        # An event is known by the place of its source's first row, and how far after it it comes.
+        event = _run_starts(is_new_source) + np.arange(len(order)) - _run_starts(is_new_form)
+        events = np.flatnonzero(np.bincount(event))
+        own = order[events]
+        kind = self._kinds_of(event, number, meanings)[events]
+        return kind, person[own], day[own], np.ones(len(own), dtype=np.int64)
+
+    def _kinds_of(self, event: Indices, number: Indices, meanings: Sequence[Meaning]) -> Indices:
+        """Events of like rows have the same sum of hashes, so only one of them is looked at."""
+        sums = np.zeros(len(event), dtype=np.uint64)
+        np.add.at(sums, event, pl.Series(number + 1).hash().to_numpy())
+        _, examples, alike = np.unique(sums, return_index=True, return_inverse=True)
+        rows = np.isin(event, examples)
+        copies = defaultdict(list)
+        for one, own in zip(event[rows].tolist(), number[rows].tolist(), strict=True):
+            copies[one].append(meanings[own])
+        kinds = [self._kind_of(_united(copies[one])) if one in copies else 0 for one in examples]
+        found: Indices = np.array(kinds, dtype=np.intp)[alike]
+        return found
 
 
 def copied_sources(meanings: Sequence[Meaning]) -> set[str]:
@@ -82,7 +99,15 @@ def _united(copies: Sequence[Meaning]) -> Meaning:
     parts = Counter(part for one in copies for part in one.parts)
     matches += [part.match for part, found in parts.items() if found == part.needed]
     by_entry = {match.entry: match for match in sorted(matches)}
-    return replace(min(copies, key=lambda one: one.form), matches=frozenset(by_entry.values()))
+    return min(copies, key=lambda one: one.form)._replace(matches=frozenset(by_entry.values()))
+
+
+def _changes(values: Integers) -> Mask:
+    return np.diff(values.astype(np.int64), prepend=-1) != 0
+
+
+def _run_starts(is_first: Mask) -> Indices:
+    return np.flatnonzero(is_first)[is_first.cumsum() - 1]
 
 
 def _rows(kind: Indices, rows: pl.DataFrame) -> Rows:

@@ -134,19 +134,16 @@ class EventReader:
         return not meaning.excluded_by
 
 
-def unresolved_codes(
-    files: Sequence[EventFiles], counting: Counting, id_column: str | None = None
-) -> list[str]:
+def unresolved_codes(files: Sequence[EventFiles], counting: Counting, id_column: str) -> list[str]:
     """The notes, and the stops, that the vocabulary and the first events are enough for."""
     codes = sought_codes(counting)
     scan = Scan(pl.Series([], dtype=pl.String), counting)
     found = []
     for one in files:
-        if id_column or one.format == "omop":
-            source = format_of(one)
-            with collected_notes():  # shares of the first rows would mislead
-                scan.glance(source.streams(id_column or "", codes, counting))
-            found += source.unresolved()
+        source = format_of(one)
+        with collected_notes():  # shares of the first rows would mislead
+            scan.glance(source.streams(id_column, codes, counting))
+        found += source.unresolved()
     counted = (one for one in scan.meanings if not one.excluded_by)
     refuse_ambiguous(codes, (match for meaning in counted for match in meaning.matches))
     return found

@@ -32,7 +32,7 @@ _DENIED = Doubt("have a listed code that is answered no, and did not count")
 
 class MedsFormat(EventFormat):
     def streams(self, id_column: str, codes: CodeList, counting: Counting) -> list[Stream]:
-        def meaning(code: str, denial: str = "") -> Meaning:
+        def meaning(code: str, denial: str = "0") -> Meaning:
             codes.cells_seen.add((code, ""))
             lineage = [code]
             for one in lineage:
@@ -48,7 +48,7 @@ class MedsFormat(EventFormat):
                     n: match for n, match in matches.items() if not _is_disease(match, codes)
                 }
             excluded_by = excluding(counting.exclude, kinds)
-            if denial:
+            if denial == "1":
                 return Meaning(frozenset(), excluded_by, _DENIED if matches else None, ("meds", ""))
             vital = _VITAL.get(code.split("//")[0])
             return Meaning(frozenset(matches.values()), excluded_by, None, ("meds", code), vital)
@@ -100,9 +100,9 @@ def meds_metadata(path: Path) -> Path | None:
 
 
 def _denials(rows: pl.DataFrame) -> pl.Series:
-    text = as_codes(rows["text_value"])
-    denials = [one for one in text.unique() if one.strip().lower() in DENIALS]
-    return pl.select(pl.when(text.is_in(denials)).then(pl.lit("no")).alias(MADE_DENIAL)).to_series()
+    text = rows["text_value"].cast(pl.String)
+    denials = [one for one in text.drop_nulls().unique() if one.strip().lower() in DENIALS]
+    return text.is_in(denials).fill_null(False).cast(pl.Int64).alias(MADE_DENIAL)
 
 
 def _units(rows: pl.DataFrame) -> pl.Series:

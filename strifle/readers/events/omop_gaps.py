@@ -29,7 +29,7 @@ def require_concepts(folder: Path, origin: str, codes: CodeList, exclude: Collec
     if (needing or exclude) and is_empty(folder, "concept"):
         raise InputError(
             f"{origin} has no rows of OMOP's table concept, without which no event is known to be "
-            f"of {listing([*needing, *exclude], 3)}. {_SUPPLY}."
+            f"of {listing(dict.fromkeys([*needing, *exclude]), 3)}. {_SUPPLY}."
         )
 
 
@@ -67,11 +67,11 @@ class Gaps:
         if not standard or standard in self._concepts.listed:
             return None
         if self._is_cut and domain in self._childless:
+            codes = listing(dict.fromkeys(self._childless[domain]), 3)
             return Doubt(
-                f"may be of descendants of {listing(self._childless[domain], 3)}, of which "
-                "concept_ancestor has no rows. Put the whole of that table with the events or, in "
-                "a database, set vocabulary_schema. If no descendants are meant, set "
-                "surrogates.descendants: false",
+                f"may be of descendants of {codes}, of which concept_ancestor has no rows. Put the "
+                "whole of that table with the events or, in a database, set vocabulary_schema. If "
+                "no descendants are meant, set surrogates.descendants: false",
                 0,
             )
         if self._lacks_concepts and domain == "condition" and not value:
@@ -142,4 +142,4 @@ class Gaps:
         return found if is_lacking else defaultdict(set)
 
     def _codes_of(self, entries: Collection[int]) -> str:
-        return listing([self._entries[number].code for number in sorted(entries)], 3)
+        return listing(dict.fromkeys(self._entries[n].code for n in sorted(entries)), 3)

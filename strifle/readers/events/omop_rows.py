@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -205,6 +205,8 @@ class OmopRows:
 
 def _source(row: Row) -> str:
     """What the rows of one source code share. A standard concept maps only to itself."""
+    if not row.standard:
+        return ""
     if row.source:
         return str(row.source) if row.source != row.standard else ""
     # Other source values may be shared by events that have nothing to do with each other.
@@ -212,6 +214,7 @@ def _source(row: Row) -> str:
     return f"value {code_key(row.value)}" if is_diagnosis else ""
 
 
+@cache
 def _concept_id(text: str) -> int:
     """Exports write 1118084 as 1118084.0 or 1.118084e+06 too."""
     try:

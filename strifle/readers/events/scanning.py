@@ -24,7 +24,6 @@ from strifle.readers.ids import no_overlap
 from strifle.readers.matching import FileMatch, IdAccount
 from strifle.readers.table import ROW
 
-_SEPARATOR = "\x1f"
 _PERSON = "\0person"
 _FUTURE = Doubt("have dates in the future, and were left out")
 _MOST_UNDATED = 0.5
@@ -72,10 +71,10 @@ class Scan:
                 kind, _ = self._kinds(
                     stream, stream.reshape(batch) if stream.reshape else batch, {}
                 )
-                self._settle(stream, Counter(), np.bincount(kind) * 1.0, len(kind))
+                self._settle(stream, Counter(), np.bincount(kind).astype(float), len(kind))
 
     def _of_stream(self, stream: Stream) -> Iterator[Events]:
-        kinds: dict[str, int] = {}
+        kinds: dict[int, int] = {}
         dates, doubts, rows, counts = stream.dates(), Counter[Doubt](), 0, np.zeros(0)
         zero_days = np.zeros((len(ZERO_DAYS), 2))
         for batch, person, origin in self._batches(stream):
@@ -130,22 +129,26 @@ class Scan:
         settle(stream.name, doubts, rows, listed)
 
     def _kinds(
-        self, stream: Stream, batch: pl.DataFrame, kinds: dict[str, int]
+        self, stream: Stream, batch: pl.DataFrame, kinds: dict[int, int]
     ) -> tuple[Indices, Indices]:
         """Each row's kind, and its number among the possible copies, or else -1."""
-        keys = pl.DataFrame({key: as_codes(batch[key]) for key in stream.keys})
-        joined = keys.select(pl.concat_str(pl.all(), separator=_SEPARATOR)).to_series()
-        encoded = joined.rechunk().to_arrow().dictionary_encode()
-        distinct = encoded.dictionary.to_pylist()
-        found: Indices = np.fromiter(map(kinds.get, distinct, repeat(-1)), np.intp, len(distinct))
-        for i in np.flatnonzero(found < 0).tolist():
-            key = distinct[i]
-            meaning = stream.meaning(*key.split(_SEPARATOR, len(stream.keys) - 1))
-            copy = self._copies.number(meaning) if meaning.source else -1
-            # Both in one number, so that a key is looked up once.
-            found[i] = kinds[key] = (copy + 1) << _KIND_BITS | self._kind_of(meaning)
-        copies, own = np.divmod(found, 1 << _KIND_BITS)
+        keys = pl.DataFrame([_hashable(batch[key]) for key in stream.keys])
+        # Among a million distinct keys, two share a hash in one study of 30 million.
+        encoded = keys.hash_rows().rechunk().to_arrow().dictionary_encode()
+        distinct = encoded.dictionary.to_numpy().tolist()
         rows = np.asarray(encoded.indices, dtype=np.intp)
+        found: Indices = np.fromiter(map(kinds.get, distinct, repeat(-1)), np.intp, len(distinct))
+        new = np.flatnonzero(found < 0)
+        if len(new):
+            example = np.empty(len(distinct), dtype=np.intp)
+            example[rows] = np.arange(len(rows))
+            texts = zip(*(as_codes(key).to_list() for key in keys[example[new]]), strict=True)
+            for i, text in zip(new.tolist(), texts, strict=True):
+                meaning = stream.meaning(*text)
+                copy = self._copies.number(meaning) if meaning.source else -1
+                # Both in one number, so that a key is looked up once.
+                found[i] = kinds[distinct[i]] = (copy + 1) << _KIND_BITS | self._kind_of(meaning)
+        copies, own = np.divmod(found, 1 << _KIND_BITS)
         return own[rows], (copies - 1)[rows]
 
     def _kind_of(self, meaning: Meaning) -> int:
@@ -192,6 +195,11 @@ class Scan:
         if not (since or until):
             return day, inside | (day == 0)
         return day, inside | blank if undated_are_static else inside
+
+
+def _hashable(key: pl.Series) -> pl.Series:
+    """Shards may store a column in other types, whose hashes must not be mixed up."""
+    return key if key.dtype in (pl.String, pl.Int64) else as_codes(key)
 
 
 def _filtered(stream: Stream, batch: pl.DataFrame, keep: Mask) -> pl.DataFrame:

@@ -36,8 +36,7 @@ class Part(NamedTuple):
     needed: int
 
 
-@dataclass(frozen=True)
-class Meaning:
+class Meaning(NamedTuple):
     """What the events with one code count towards."""
 
     matches: frozenset[Match] = frozenset()

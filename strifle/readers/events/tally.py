@@ -7,7 +7,7 @@ from strifle.arrays import Indices
 
 Integers = NDArray[np.int64]
 
-_DAY_BITS = 23  # room for the years 1 to 9999
+DAY_BITS = 23  # room for the years 1 to 9999
 _BUCKETS = 64
 
 
@@ -25,15 +25,15 @@ class Tally:
         if not self._days:
             np.add.at(self._counts.ravel(), cell, repeats.astype(np.int32))
             return
-        keys = _distinct(cell << _DAY_BITS | day)
-        edges = np.linspace(0, self._counts.size, _BUCKETS + 1)[1:-1].astype(np.int64) << _DAY_BITS
+        keys = _distinct(cell << DAY_BITS | day)
+        edges = np.linspace(0, self._counts.size, _BUCKETS + 1)[1:-1].astype(np.int64) << DAY_BITS
         for bucket, part in zip(self._days, np.split(keys, keys.searchsorted(edges)), strict=True):
             bucket.append(part)
 
     def counts(self) -> NDArray[np.int32]:
         while self._days:
             if parts := self._days.pop():
-                cell = _distinct(np.concatenate(parts)) >> _DAY_BITS
+                cell = _distinct(np.concatenate(parts)) >> DAY_BITS
                 np.add.at(self._counts.ravel(), cell, np.int32(1))
         return self._counts
 
