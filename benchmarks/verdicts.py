@@ -170,6 +170,7 @@ def results_of(design: Design, seed: int, held: HeldOut, scores: Floats) -> Resu
         "code_rule": pl.DataFrame({"sensitivity": [None] * (CODE_RULE in labelled)}),
         "phenotyping": phenotyping([held], scores[None], seed),
         "transfer": {"sources": {}},
+        "exact_metrics": None,
         "surrogates": 5,
         "notes": [],
     }
