@@ -86,11 +86,11 @@ def test_a_folders_name_is_no_pattern(tmp_path):
         config = small_study(tmp_path / name, evaluated)
         table = cohort_table().with_columns(
             person_id=f"in{seed}" + pl.col("person_id"),
-            age=pl.col("age") + 40 * seed * pl.col("t2d"),
+            age=pl.col("age") + 40 * seed * (pl.int_range(120) // 2 % 2),
         )
         table.write_csv(config.with_name("part1.csv"))
         shown[name] = re.search(r"SUP +(\d\.\d{3})", strifle("run", config))[1]
-        metrics = read_tsv(config.parent / "results/summary/metrics.tsv")
+        metrics = read_tsv((config.parent / "results/summary/metrics.tsv").read_bytes())
         assert shown[name] in [f"{metrics[measure][0]:.3f}" for measure in ("auc", "auc_assisted")]
     assert len(set(shown.values())) == 2
     strifle("review", config, "--charts", 5, "--output", config.with_name("round.csv"))
