@@ -28,7 +28,7 @@ try:
         hide_passwords(config)
     CONFIG = CHECKED[id(config)][1]
     # Here, and not in a rule, since compute nodes often cannot reach a database.
-    if workflow.is_main_process and CONFIG.databases:
+    if workflow.is_main_process:
         take_snapshots(CONFIG)
     INPUTS = user_files(CONFIG)
     if workflow.is_main_process:
