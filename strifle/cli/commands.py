@@ -287,7 +287,8 @@ def validate(
         limit_threads(str(cores))
     from strifle.cli.validate import Site, validate
 
-    labels = {"column": outcome, "cases": cases, "controls": controls, "missing": missing}
+    labels: dict[str, Any] = {"column": outcome, "cases": cases, "controls": controls}
+    labels["missing"] = missing
     labels |= {"review_probability": review_probability, "review_strata": review_strata}
     labels["random_sample"] = random_sample
     given, day = {key: value for key, value in labels.items() if value}, age_at and age_at.date()

@@ -93,7 +93,7 @@ class RecordReader:
             two_are_0 = (given[known] == 0).sum(axis=1) > 1
             if ((least < 0) | (least > 5))[known].any() or (in_percent.all() and two_are_0.any()):
                 raise self._fault(record, "GP is neither from 0 to 1 nor on the phred scale")
-            given = 10 ** (-given / 10)
+            given = np.power(10, -given / 10, dtype=np.float32)
         else:
             self._require_up_to(1, record, "GP", given)
         total = np.nansum(given, axis=1)
