@@ -15,6 +15,7 @@ _FALSE_STOPS = 0.001  # for the whole study
 _LEAST_DIFFERENCE = 0.1  # in SDs: a smaller one moves the prevalence by a point or two at most
 _CUTS = (0.1, 0.5, 0.9)
 _LEAST_LABELS = 8
+_LEAST_PEOPLE = 100  # in a smaller population, only the sign of the disease is tested
 _ENOUGH_OTHERS = 3000
 _RELATED = 1.3  # standard errors
 
@@ -89,8 +90,9 @@ def _differing(
     for name, values in numeric_columns(surrogates):
         singly.append(tested(name, values))
         total += standard_ranks(values)
-    families = [singly] if singly else []
-    if total.any():
+    is_large = members.sum() >= _LEAST_PEOPLE
+    families = [singly] if singly and is_large else []
+    if total.any() and is_large:
         families.append([tested("the surrogates as a whole", total)])
     if sign is not None:
         families.append([(_p_value(as_floats(sign)[members], labelled), sign.name)])

@@ -132,6 +132,8 @@ def _scaled_copies(first: Floats, second: Floats, apart: float) -> tuple[float, 
     """A change of unit moves the logarithms, and keeps their spread. `apart` is in SDs."""
     if min(len(np.unique(first)), len(np.unique(second))) < 5:
         return None
+    if any(np.median(one) < 10 and (one == one.round()).all() for one in (first, second)):
+        return None  # small counts
     low, middle, high = np.log([np.quantile(one, [0.1, 0.5, 0.9]) for one in (first, second)]).T
     spreads = (high - low) / 2.563  # as SDs
     shift = abs(middle[0] - middle[1])
