@@ -11,6 +11,7 @@ from strifle.arrays import Floats
 _GROUP = 10  # people behind each figure, or half of them all in a tiny study
 _LEAST_GROUP = 5
 _MOST_CODES = 7
+ZERO = 1e-30  # some readers give SAS's 0 as 5e-79
 
 
 class Spread(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -22,12 +23,14 @@ class Spread(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     plausible : limits far beyond its tails, which nobody like these people should pass.
     codes : its values, if it is 0/1 or has a few that are all common. Otherwise empty.
     signed : whether it had negative values.
+    zeros : whether several people had 0, which is then no code for unknown.
     """
 
     usual: tuple[float, float]
     plausible: tuple[float, float]
     codes: tuple[float, ...] = ()
     signed: bool = False
+    zeros: bool = False
 
 
 def learn_spread(values: Floats, min_count: int = 0) -> Spread | None:
@@ -57,7 +60,8 @@ def learn_spread(values: Floats, min_count: int = 0) -> Spread | None:
     least = max(low - _coarse(max(low - least, width)), min(floor, low))
     most = high + _coarse(max(most - high, width))
     plausible = (round(least, 12), round(most, 12))
-    return Spread(usual=(low + 0.0, high), plausible=plausible, signed=signed)
+    zeros = bool((np.abs(known) < ZERO).sum() > 1)
+    return Spread(usual=(low + 0.0, high), plausible=plausible, signed=signed, zeros=zeros)
 
 
 def _limits(known: Floats, quarter: int, tail: int) -> tuple[float, float, float]:
