@@ -52,7 +52,7 @@ def test_a_site_like_that_of_the_fit(model, validate, tmp_path):
     printed = validate(people, "--subgroup", "sex")
     assert "show no need to" in printed
     assert "No term's mean clearly differs" in printed
-    assert "were drawn at random" in printed
+    assert "were drawn" not in printed
     assert "very people" not in printed
     risk, male = scored(model, tmp_path)["risk"], people["sex"] == "M"
     assert read_tsv(tmp_path / "out/metrics.tsv")["auc"][0] == pytest.approx(

@@ -197,7 +197,8 @@ def _write(
     is_weighted = "chance" in people
     is_own = holds_their_means(model, features, site.covariates)
     line = (intercept, slope)
-    found = Validation(model, shown, roc, labels, cases, is_weighted, line, said, is_own)
+    is_sample = is_weighted or site.flow["people"][-1] > site.flow["labels"][-1]
+    found = Validation(model, shown, roc, labels, cases, is_weighted, line, said, is_own, is_sample)
     summary.write(folder / "report.html", found.page())
     return found
 

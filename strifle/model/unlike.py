@@ -14,7 +14,7 @@ import polars as pl
 from strifle.arrays import Floats, Mask
 from strifle.model.chance import too_many
 from strifle.preprocessing.encoding import Coding
-from strifle.preprocessing.spread import Spread
+from strifle.preprocessing.spread import ZERO, Spread
 
 QUARTERS_APART = 2.54  # the SDs between the means of a normal distribution's outer quarters
 # What surveys and registries write for unknown.
@@ -129,17 +129,21 @@ class FittedNumber:
             return np.asarray((shift > 20) | (tiny & (shift > 3)))
         least, most = self._limits(spread)
         # A zero may be a true one in a column that is otherwise far from it.
-        true_zero = (values == 0) & (spread.plausible[0] <= 0 <= most)
+        true_zero = (np.abs(values) < ZERO) & (spread.zeros or spread.plausible[0] <= 0 <= most)
         true_zero &= not spread.codes or spread.codes[0] <= 0
-        return np.asarray(((values < least) | (values > most)) & ~true_zero)
+        outside = ((values < least) | (values > most)) & ~true_zero
+        # A rare allele's count may have had nobody with two copies, and so pass for a coded column.
+        may_count_alleles = not spread.codes or abs(self.mean - 1) > 0.7
+        if spread.usual[1] in (1, 2) and spread.usual[0] % 1 == 0 and may_count_alleles:
+            outside &= (values < 0) | (values > 2)
+        return np.asarray(outside)
 
     def _limits(self, spread: Spread) -> tuple[float, float]:
         low, high = spread.usual
         least, most = spread.plausible
         if spread.codes:
             margin = 1e-6 * (high - low)  # single precision
-            # A rare 0/1 column may be a count, or a dosage, that happened to have no 2.
-            if len(spread.codes) == 2 and high <= 2 and self.mean > 0.3:
+            if len(spread.codes) == 2 and high <= 2:
                 return low - margin, high + margin
             return (low - margin if low == 1 else least), most
         if low <= 0 or spread.signed:

@@ -33,6 +33,7 @@ class Validation:
     recalibration: tuple[float, float]
     notes: list[str]
     same_people: bool = False  # as those of the model's fit
+    sampled: bool = True  # whether some of the site's people have no label
 
     @property
     def row(self) -> dict[str, Any]:
@@ -59,7 +60,8 @@ class Validation:
         yield from accuracy_worries(name, self.row, measure)
         yield from self.notes
         how = "with the inclusion probabilities given" if self.weighted else "at random"
-        yield f"These figures assume that the labelled people were drawn {how}."
+        if self.sampled:
+            yield f"These figures assume that the labelled people were drawn {how}."
 
     def page(self) -> str:
         method, binary = self.model.method, self.model.family == "binomial"

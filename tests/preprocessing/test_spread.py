@@ -155,3 +155,24 @@ def test_a_saved_model_a_prior_and_an_estimator_all_notice(tmp_path):
     strifle("run", config, "--until", "priors")
     notes = (tmp_path / "results/stages/priors/notes.json").read_text()
     assert "'glucose' is unlike that of the prior sup" in notes
+
+
+@pytest.mark.parametrize("fit", [0.02, 0.06, 0.1, 0.3, 0.7, 0.9, 0.94, 0.98])
+def test_a_column_of_allele_counts_serves_for_another_ancestry(fit):
+    rng = np.random.default_rng(0)
+    for size in (100, 400, 2000):
+        counts = rng.binomial(2, fit, (size, 1)).astype(float)
+        (coding,) = with_spreads([Coding(column="rs1")], counts)
+        new = pl.DataFrame({"rs1": rng.binomial(2, 0.4 * fit + 0.3, 300).astype(float)})
+        blanks = judge_columns(new, [FittedColumn(coding, counts.mean(axis=0))], NO_FACTS)[1]
+        assert not blanks.reasons().count()
+
+
+@pytest.mark.parametrize("zero", [0, 5.4e-79])
+def test_zero_is_a_value_if_the_fit_had_it(zero):
+    pressure = np.random.default_rng(0).normal(74, 10, (500, 1))
+    pressure[:4] = zero
+    (coding,) = with_spreads([Coding(column="diastolic")], pressure)
+    new = pl.DataFrame({"diastolic": pressure[:50, 0]})
+    blanks = judge_columns(new, [FittedColumn(coding, pressure.mean(axis=0))], NO_FACTS)[1]
+    assert not blanks.reasons().count()
