@@ -206,6 +206,13 @@ def test_a_code_lists_features_are_counted_to_find_the_anchor():
     assert (config.anchors, config.cohort.sources) == (["second"], ["EUR", "SAS"])
 
 
+def test_a_code_lists_only_feature_is_the_anchor():
+    table = clinic({})[0].filter(pl.col("ancestry") != "SAS")
+    log = as_events(table, code_count="192671", pets="80180")
+    codes = pl.DataFrame({"feature": ["gi_bleed"], "code": ["192671"]})
+    assert drafted(people=table[:, :4], log=log, codes=codes).anchors == ["gi_bleed"]
+
+
 def test_with_no_code_list_the_labels_name_the_diagnosis_or_it_is_asked_for():
     table, _ = clinic()
     log = as_events(table, code_count="M10.9", pets="L20.9", visits="Z00.0", drug_orders="pill")

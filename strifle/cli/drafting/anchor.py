@@ -7,6 +7,7 @@ import numpy as np
 
 from strifle.cli.drafting import names
 from strifle.cli.drafting.guess import Guess, leaders, placeholder, runners_up
+from strifle.cli.drafting.roles import is_unnamed
 from strifle.cli.drafting.signs import Link, Signs, is_count
 from strifle.cli.drafting.tables import People
 from strifle.readers.events.code_list import CodeList
@@ -27,17 +28,21 @@ def named_diagnoses(tables: Sequence[People], listed: CodeList) -> dict[str, str
         own = [entry for entry in listed.entries if entry.feature == place]
         if all("ICD" in e.vocabulary.upper() or re.fullmatch(_ICD, e.code) for e in own):
             found[name] = " ".join([name, *(entry.code for entry in own)])
-        elif names.of_a_diagnosis(name):
+        elif names.of_a_diagnosis(name) or (len(listed.features) == 1 and is_unnamed(name)):
             found[name] = name
     return found
 
 
-def guess_anchor(diagnoses: Mapping[str, str], label: str, signs: Signs) -> Guess | None:
+def guess_anchor(
+    diagnoses: Mapping[str, str], counted: Sequence[str], label: str, signs: Signs
+) -> Guess | None:
     """Left open if several are as likely, since a wrong anchor would model another disease."""
     declared = [name for name in diagnoses if names.says(name, "anchor")]
     if declared:
         return _chosen(declared, "it is named as the anchor", diagnoses)
-    namesakes = {name: name for name in signs.counts if names.is_plainly_of(name, label)}
+    namesakes = {
+        name: name for name in (*signs.counts, *counted) if names.is_plainly_of(name, label)
+    }
     found = {**namesakes, **diagnoses}
     found = {name: text for name, text in found.items() if name != label}
     if own := [name for name, text in found.items() if names.of_one_disease(text, label)]:

@@ -9,8 +9,6 @@ from strifle.cli.drafting.guess import Guess
 from strifle.cli.drafting.tables import People
 from strifle.readers.numbers import parsed
 
-_MAY_BE_CHANCE = r"p|pi|prob\w*|chance|fraction|frac"
-
 
 def guess_design(
     tables: Sequence[People], labels: pl.DataFrame, review: People
@@ -21,16 +19,17 @@ def guess_design(
     for column in columns:
         beside = column.home is review and review is not tables[0]
         is_named = names.says(column.name, names.CHANCE + r"|^prob(ability)?$" * beside)
-        if not is_named and not names.says(column.name, _MAY_BE_CHANCE):
+        is_of_review = is_sample and column.filled == len(labels)
+        if not is_named and not is_of_review:
             continue
         values = column.home.read(column.name).join(labels, on="id")["value"]
         chances = parsed(values, None).drop_nulls()
         if not len(chances) or not chances.is_between(0, 1, closed="right").all():
             continue
-        # Each chart stands for 1/p people, so together they cannot stand for many more than all.
-        fits = (1 / chances).sum() < 1.5 * len(tables[0].ids) and len(chances) == len(labels)
-        if is_named or (fits and len(chances) >= 0.95 * column.filled and is_sample):
-            why = "it is named like an inclusion probability, and lies between 0 and 1."
+        # Each chart stands for 1/p people, so together they stand for about a population.
+        adds_up = 2 * len(labels) < (1 / chances).sum() < 1.5 * len(tables[0].ids)
+        if is_named or (adds_up and column.levels):
+            why = "its name or its values are those of an inclusion probability."
             return {"review_probability": Guess(column.name, why)}
     for column in columns:
         is_named = names.says(column.name, f"{names.STRATA}|^strat(um|a)$")

@@ -28,7 +28,6 @@ class Features:
     predictors: dict[str, str] = field(default_factory=dict)
     surrogates: dict[str, str] = field(default_factory=dict)
     open: dict[str, str] = field(default_factory=dict)  # they could be either
-    unknown: list[str] = field(default_factory=list)  # their names say nothing
     categorical: list[str] = field(default_factory=list)
     blank_is_zero: list[str] = field(default_factory=list)
     missing: dict[str, list[str]] = field(default_factory=dict)
@@ -171,8 +170,6 @@ def _place(column: Column, disease: str, evidence: Evidence, found: Features) ->
     role, remark = role_of(named, evidence)
     places = {"predictor": found.predictors, "surrogate": found.surrogates, "open": found.open}
     places[role][name] = remark
-    if not named:
-        found.unknown.append(name)
     if _is_ticked(column) or (role == "surrogate" and _lacks_its_zeros(column, evidence)):
         found.blank_is_zero.append(name)
     if words := _words_for_unknown(column):

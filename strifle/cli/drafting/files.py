@@ -17,7 +17,7 @@ from strifle.errors import InputError, Problems
 from strifle.model.priors import read_prior
 from strifle.readers.events.meds import is_meds
 from strifle.readers.events.omop import OMOP_EVENTS, is_omop
-from strifle.readers.genotypes import open_genotypes
+from strifle.readers.genotypes import genotype_set, open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.summary_statistics import read_ranked
 from strifle.readers.genotypes.weight_scale import InDoubt
@@ -52,6 +52,9 @@ def sort_files(paths: Sequence[Path]) -> Sorted:
         with problems.noting():
             _sort(path, found)
     problems.raise_any()
+    for path in found.genotypes:
+        for file in genotype_set(expanded([path])[0]):
+            found.unused.pop(file, None)
     return found
 
 

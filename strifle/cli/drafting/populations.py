@@ -132,30 +132,26 @@ def _target(
         return named[0], "it is named so"
     if len(found) == 1:
         return found[0], "there is no other of any size"
-    if not labelled:
-        needy = [one for one in found if _borrows(one, found)]
-        return (needy[0] if anchored and len(found) == 2 and needy else None), "it has fewer people"
-    if len(labelled) == 1:
-        rest = [one for one in found if one is not labelled[0]]
-        if not all(_borrows(one, [one, labelled[0]]) for one in rest):
-            return labelled[0], "it alone has labels"
-        # The charts of the largest population may be a source's.
-        is_source = len(rest) == 1 and labelled[0].labels >= _SOURCE_LABELS
-        return (rest[0] if is_source else None), "it alone is still to be reviewed"
-    fewer = [one for one in labelled if one.labels < labelled[0].labels]
-    is_plain = len(fewer) == 1 and not _borrows(labelled[0], labelled)
-    return (fewer[0] if is_plain else None), "it has the fewest labels"
-
-
-def _borrows(one: _Population, among: Sequence[_Population]) -> bool:
-    """Whether another is plainly the one to borrow from."""
-    if one.is_reference:
-        return False
-    return any(
-        other.people >= _FAR_MORE * one.people
-        or (other.is_reference and other.people >= one.people)
-        for other in among
-    )
+    if len(labelled) > 1:
+        most = labelled[0]
+        fewer = [one for one in labelled if one.labels < most.labels]
+        if len(fewer) != 1:
+            return None, ""
+        is_larger = fewer[0].people >= _FAR_MORE * most.people
+        is_doubtful = is_larger and (fewer[0].is_reference or most.labels < 2 * fewer[0].labels)
+        return (None if is_doubtful else fewer[0]), "it has the fewest labels"
+    largest = max(found, key=lambda one: (one.people, one.is_reference))
+    rest = [one for one in found if one is not largest]
+    # The charts of the largest population may be a source's.
+    if labelled == [largest] and all(largest.people >= _FAR_MORE * one.people for one in rest):
+        if largest.labels >= _SOURCE_LABELS:
+            is_source = largest.is_reference and len(rest) == 1
+            return (rest[0] if is_source else None), "it alone is still to be reviewed"
+        return (None if largest.is_reference else largest), "it alone has labels"
+    if labelled:
+        return labelled[0], "it alone has labels"
+    is_plain = anchored and largest.is_reference and len(rest) == 1
+    return (rest[0] if is_plain else None), "the other is larger, and is the usual source"
 
 
 def _described(title: str, found: Sequence[_Population], taken: Sequence[_Population]) -> str:

@@ -44,6 +44,11 @@ def named_role(name: str, disease: str, is_flag: bool) -> Role | None:
     return "surrogate" if names.says(name, names.RECORDS) else None
 
 
+def is_unnamed(name: str) -> bool:
+    """Whether its name says nothing of its role."""
+    return named_role(name, "", is_flag=False) is None
+
+
 def role_of(named: Role | None, evidence: Evidence) -> tuple[Role, str]:
     """With a remark, which may be empty."""
     leak = evidence.leak

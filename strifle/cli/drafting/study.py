@@ -51,7 +51,9 @@ def guess_study(linked: Linked, events: Sequence[dict[str, Any]], codes: Path | 
         outcome = _open_labels([outcome.name])
         signs = replace(signs, labels=np.full(len(signs.ids), np.nan))
 
-    anchor = guess_anchor(diagnoses, outcome.name, signs) if outcome.is_binary else None
+    anchor = (
+        guess_anchor(diagnoses, listed.features, outcome.name, signs) if outcome.is_binary else None
+    )
     anchors = anchor.names if anchor and not anchor.is_open else []
     coded = signs.coded(anchors)
     if coded is not None:

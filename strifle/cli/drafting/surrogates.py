@@ -8,6 +8,7 @@ from strifle.cli.drafting.anchor import guess_utilization, open_anchor
 from strifle.cli.drafting.features import Features
 from strifle.cli.drafting.guess import Guess
 from strifle.cli.drafting.outcome import Outcome
+from strifle.cli.drafting.roles import is_unnamed
 from strifle.cli.drafting.signs import Signs, is_count
 from strifle.cli.drafting.tables import People
 from strifle.readers.events.options import TOTAL
@@ -41,7 +42,7 @@ def unnamed_anchor(
     counts.sort(key=lambda name: -signs.link(name).correlation)
     if is_needed and counts:
         return open_anchor(counts, "People with no charts can be used only with an anchor. ")
-    unnamed = [name for name in counts if name in features.unknown and signs.link(name).is_strong]
+    unnamed = [name for name in counts if is_unnamed(name) and signs.link(name).is_strong]
     return open_anchor(unnamed) if unnamed else None
 
 
@@ -52,7 +53,7 @@ def anchor_settings(
     anchors = [] if anchor.is_open else anchor.names
     surrogates = [*features.surrogates, *features.open, *counted]
     # With events, their total is surer than a column that only behaves like visits.
-    unknown = [] if has_events else features.unknown
+    unknown = [] if has_events else [*filter(is_unnamed, [*features.predictors, *surrogates])]
     utilization = guess_utilization(surrogates, unknown, anchors, signs)
     for name in (*anchors, *(utilization.names if utilization else ())):
         if name not in counted:
