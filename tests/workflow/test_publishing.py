@@ -63,6 +63,15 @@ def test_only_a_finished_run_changes_the_summary(study):
         assert path.name == "summary" or path.is_file() or path.stat().st_mode & 0o077 == 0, path
 
 
+def test_a_result_that_a_new_cohort_leaves_as_it_was_is_still_published(study):
+    config = write_config(study, AFTER)
+    strifle("run", config)
+    before = results_in(study / "results")
+    strifle("run", config, "--rerun", "extract", "--until", "extract")
+    strifle("run", config)
+    assert results_in(study / "results") == before
+
+
 def test_a_host_is_not_given_the_old_summary_after_a_failure(study):
     (study / "Snakefile").write_text(HOST)
     write_config(study, AFTER, cohort={"exclude": None})

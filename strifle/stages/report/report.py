@@ -20,7 +20,7 @@ class Report(Stage):
         unmasked = outputs.one("unmasked").parent
         outputs.clear()  # they go into place by whole folders
         stages = inputs.one("ready").parent
-        remove_outdated(stages.parent, inputs["current"])
+        remove_outdated(stages.parent, inputs.paths)
 
         files = _by_name(inputs["summary"], stages / "summary")
         exact = files | _by_name(inputs["unmasked"], stages / "unmasked")
