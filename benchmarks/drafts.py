@@ -3,7 +3,7 @@
 import json
 import re
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -92,7 +92,10 @@ def _answer(error: str, draft: Config, expert: Config) -> str:
 
 
 def _at(config: Config, key: str) -> Any:
-    return reduce(lambda part, name: (part or {}).get(name), key.split("."), config)
+    part: Any = config
+    for name in key.split("."):
+        part = (part or {}).get(name)
+    return part
 
 
 def _auc(folder: Path, name: str, config: Config) -> float:

@@ -119,6 +119,13 @@ def test_an_anchor_is_found_in_a_second_table_unless_that_lacks_people():
     assert "counts.csv lacks many people" in asked()["surrogates.anchor"]
 
 
+def test_a_diagnosis_that_is_no_count_is_pointed_out():
+    table, _ = clinic(drug_orders=None)
+    dated = pl.when(pl.col("code_count") > 0).then(pl.lit("2019-03-20"))
+    draft(people=table.with_columns(first_dx_date=dated).drop("code_count"))
+    assert "'first_dx_date' looks like the anchor" in asked()["surrogates.anchor"]
+
+
 @pytest.mark.parametrize(("case", "control"), [("1", "2"), ("2", "1"), ("A", "B")])
 def test_the_anchor_says_which_value_is_a_case(case, control):
     table, _ = clinic()

@@ -102,8 +102,8 @@ def guess_utilization(
         ]
         others = runners_up(name for name in named if name != best)
         return Guess(best, f"it is named like a measure of healthcare utilisation.{others}")
-    others = [name for name in surrogates if signs.counts_events(name) or name in anchors]
-    rises = {name: _rise_with(name, others, signs) for name in unknown if signs.is_common(name)}
+    counts = [name for name in surrogates if signs.counts_events(name) or name in anchors]
+    rises = {name: _rise_with(name, counts, signs) for name in unknown if signs.is_common(name)}
     found = leaders({name: rise for name, rise in rises.items() if rise >= _WITH_CARE})
     why = "nearly everyone has some, and the other counts rise with it, as they do with visits."
     return Guess(found[0], why) if found else None

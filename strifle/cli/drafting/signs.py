@@ -13,7 +13,8 @@ from strifle.readers.numbers import parsed
 
 _MOST_PEOPLE = 10_000  # with labels, and as many without
 _LEAST_CASES = 10  # and controls. Fewer show little
-_ANSWERS = dict.fromkeys(["yes", "y", "true"], 1.0) | dict.fromkeys(["no", "n", "false"], 0.0)
+_YES = dict.fromkeys(["yes", "y", "true", "positive", "present"], 1.0)
+_ANSWERS = _YES | dict.fromkeys(["no", "n", "false", "negative", "absent"], 0.0)
 
 
 @dataclass(frozen=True)

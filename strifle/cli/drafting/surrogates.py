@@ -1,5 +1,6 @@
 """The section `surrogates`: what is counted in the events, the anchor, and the utilisation."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -40,6 +41,14 @@ def unnamed_anchor(
     counts = [name for name in counts if not signs.is_common(name)]
     counts = [name for name in counts if not (signs.has_labels and signs.link(name).is_absent)]
     counts.sort(key=lambda name: -signs.link(name).correlation)
+    for column in tables[0].columns if is_needed else ():
+        is_diagnosis = names.of_a_diagnosis(re.sub(r"(?i)date|first", "", column.name))
+        if is_diagnosis and column.name != outcome.name and not is_count(column):
+            cause = (
+                f"{column.name!r} looks like the anchor, but holds neither counts nor yes and no. "
+                "Recode it, and draft again. Otherwise: "
+            )
+            return open_anchor(counts, cause)
     if is_needed and counts:
         return open_anchor(counts, "People with no charts can be used only with an anchor. ")
     unnamed = [name for name in counts if is_unnamed(name) and signs.link(name).is_strong]
