@@ -271,6 +271,13 @@ def validate(
     random_sample: Annotated[
         bool, typer.Option("--random-sample", help="The charts are a simple random sample.")
     ] = False,
+    forms_finished: Annotated[
+        bool, typer.Option("--forms-finished", help="Every chart that has a label was read.")
+    ] = False,
+    real_labels: Annotated[
+        bool,
+        typer.Option("--real-labels", help="No label is a code for unknown or in another unit."),
+    ] = False,
     cases: Annotated[list[str] | None, _codes("a case, if not 1, yes or the like")] = None,
     controls: Annotated[list[str] | None, _codes("a control")] = None,
     missing: Annotated[list[str] | None, _codes("a chart that was not reviewed")] = None,
@@ -290,7 +297,7 @@ def validate(
     labels: dict[str, Any] = {"column": outcome, "cases": cases, "controls": controls}
     labels["missing"] = missing
     labels |= {"review_probability": review_probability, "review_strata": review_strata}
-    labels["random_sample"] = random_sample
+    labels |= {"random_sample": random_sample, "forms_finished": forms_finished}
     given, day = {key: value for key, value in labels.items() if value}, age_at and age_at.date()
     dates = {"events": events, "schema": schema, "index": index, "end": end, "death": death}
     dates["undated"] = "omit" * omit_undated
@@ -305,6 +312,7 @@ def validate(
         subgroup or [],
         min_count,
         cores,
+        real_labels,
     )
     validate(model, site, output)
 
