@@ -97,9 +97,8 @@ def guess_utilization(
     ]
     if named:
         means = {name: signs.counts[name].mean() if name in signs.counts else 0 for name in named}
-        best = leaders({name: (names.says(name, "care|util\\w*"), means[name]) for name in named})[
-            0
-        ]
+        ranks = {name: (names.says(name, r"care|util\w*"), means[name]) for name in named}
+        best = leaders(ranks)[0]
         others = runners_up(name for name in named if name != best)
         return Guess(best, f"it is named like a measure of healthcare utilisation.{others}")
     counts = [name for name in surrogates if signs.counts_events(name) or name in anchors]
