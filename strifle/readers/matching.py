@@ -15,6 +15,7 @@ from strifle.readers.ids import NearMiss, Roster, tidy_ids
 
 _HELD = 1_000_000  # repeats of unknown IDs, before they are dropped
 _SEVERAL = 10
+_USUALLY_SILENT = 0.05  # the share of people who may well have no event
 
 
 class FileMatch:
@@ -126,7 +127,8 @@ class IdAccount:
     def note_unmentioned(self) -> None:
         rows, unmatched = self._totals()
         rest = f" Of their rows, {share(unmatched, rows)} match nobody in the study."
-        if silent := int((~self.seen).sum()):
+        silent = int((~self.seen).sum())
+        if silent > _USUALLY_SILENT * len(self.seen):
             note(
                 f"The events never mention {people(silent)}, whose counts are all 0."
                 + rest * bool(unmatched)
