@@ -41,6 +41,7 @@ ACCURACY = [
     "drafts",
     "clean_studies",
     "censoring",
+    "stops",
 ]
 
 if __name__ == "__main__":
