@@ -135,6 +135,20 @@ def test_a_cause_of_death_is_a_diagnosis_on_that_day(tmp_path, kind):
     assert dates["death"].to_list() == [LATE] * 4 + [None]
 
 
+def test_a_cause_of_death_that_is_also_that_days_condition_counts_once(tmp_path):
+    conditions = [row(1, T2D, E119), row(2, T2D, E119, day=EARLY)]
+    deaths = [row(1, T2D, E119), row(2, T2D, E119)]
+    files = export(tmp_path, "files", condition=conditions, cause=deaths)
+    assert count(tmp_path, files, f"f,{T2D},", since="2000-01-01")["f"] == [1, 2, 0, 0, 0]
+
+
+def test_a_source_concepts_id_needs_concept_relationship_too(tmp_path):
+    rest = {name: own for name, own in VOCABULARY.items() if name != "concept_relationship"}
+    files = export(tmp_path, "files", rest, condition=[row(1, T2D, E119), row(2, T2D)])
+    with refused("concept_relationship"):
+        count(tmp_path, files, f"f,{E119},")
+
+
 @everywhere
 def test_a_history_is_the_persons_own_and_a_family_history_is_not(tmp_path, kind):
     observations = [

@@ -106,26 +106,32 @@ class Gaps:
             for concept, vocabulary in self._own[number].items()
             if vocabulary.startswith(("OMOP", *_HIERARCHIES))
         }
-        domains = self._domains_below(doubtful)
+        described = self._described(doubtful)
+        # A concept that is not standard has no descendants.
+        domains = {
+            concept: _HIERARCHIES.get(vocabulary, ()) if is_standard else ()
+            for concept, (vocabulary, is_standard) in described.items()
+        }
         unknown = doubtful - domains.keys()
         if unknown and is_empty(self._folder, "concept_ancestor"):
             domains |= dict.fromkeys(unknown - measured(), (*_CLINICAL, "drug"))
         for number in lacking:
             own = self._own[number].keys()
+            for concept in own & described.keys():
+                self._own[number][concept] = described[concept][0]
             if own <= unknown:
                 self._absent.append(self._entries[number].code)
             below = {domain for concept in own for domain in domains.get(concept, ())}
             for domain in below if descendants else ():
                 self._childless[domain].append(self._entries[number].code)
 
-    def _domains_below(self, among: Collection[int]) -> dict[int, tuple[str, ...]]:
-        """Where the descendants could be of those that the concept table has."""
+    def _described(self, among: Collection[int]) -> dict[int, tuple[str, bool]]:
+        """For those that the concept table has, the vocabulary and whether they may be standard."""
         found = {}
         for part in concept_parts(self._folder, ["standard_concept"]) if among else ():
             for concept, vocabulary, _, standard in part.filter(pl.col("id").is_in(among)).rows():
                 name = vocabulary_name(vocabulary).removesuffix("EXTENSION")
-                # A concept that is not standard has no descendants.
-                found[concept] = _HIERARCHIES.get(name, ()) if standard in (None, "S", "C") else ()
+                found[concept] = name, standard in (None, "S", "C")
         return found
 
     def _find_unmapped(self) -> dict[str, set[int]]:

@@ -106,7 +106,9 @@ class OmopRows:
             doubt = _UNMAPPED
         # A measurement's value must stay with its row.
         has_value = any(self._codes.entries[match.entry].code in self._valued for match in matches)
-        source = "" if has_value or domain == "death" else _source(row) or "parts" * bool(parts)
+        # With no dates, a cause of death could not be told from an earlier diagnosis.
+        is_apart = has_value or (domain == "death" and not self._counting.needs_dates)
+        source = "" if is_apart else _source(row) or ("parts" if parts else "")
         return Meaning(
             matches=frozenset({match.entry: match for match in matches}.values()),
             excluded_by=pattern,
