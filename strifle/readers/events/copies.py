@@ -103,11 +103,13 @@ def _united(copies: Sequence[Meaning]) -> Meaning:
 
 
 def _changes(values: Integers) -> Mask:
-    return np.diff(values.astype(np.int64), prepend=-1) != 0
+    found: Mask = np.diff(values.astype(np.int64), prepend=-1) != 0
+    return found
 
 
 def _run_starts(is_first: Mask) -> Indices:
-    return np.flatnonzero(is_first)[is_first.cumsum() - 1]
+    found: Indices = np.flatnonzero(is_first)[is_first.cumsum() - 1]
+    return found
 
 
 def _rows(kind: Indices, rows: pl.DataFrame) -> Rows:
