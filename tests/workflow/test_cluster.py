@@ -45,8 +45,8 @@ def test_slurm_retries_a_cancelled_job_and_gives_the_local_results(request, tmp_
     # The fits would ask for 40 minutes if there were no cap.
     assert all(memory <= 6000 and minutes <= 36 for memory, minutes in asked)
     assert {job[1] for job in jobs} == {"1"}  # CPUs
-    assert len(jobs) == 6  # the extraction twice, the fits, and three jobs of the evaluation
-    submitted, ended = zip(*(job[4:] for job in jobs[3:]), strict=True)
+    assert len(jobs) == 7  # the extraction twice, the components, the fits, and three to evaluate
+    submitted, ended = zip(*(job[4:] for job in jobs[4:]), strict=True)
     assert max(submitted) < min(ended)  # they did not wait for each other to stay under the caps
     assert results_in(tmp_path / "results") == results_in(finished / "results")
 
