@@ -41,6 +41,7 @@ ACCURACY = [
     "drafts",
     "clean_studies",
     "censoring",
+    "new_people",
     "stops",
 ]
 
