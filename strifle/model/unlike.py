@@ -157,9 +157,11 @@ class FittedNumber:
             return min(typical / factor, four_sds_down), typical * factor
         is_narrow = low > 0.6 * self.mean
         is_skewed = high - self.mean > 1.25 * (self.mean - low)
+        # The sickest lie many SDs out, so only a factor that a unit could give counts.
+        factor = min(max(2, math.exp(12 * log_sd)), 7)
         if is_narrow or is_skewed:  # otherwise it may run right down to 0
-            least = typical / max(1.9, math.exp(7 * log_sd))
-        return least, max(most, typical * min(max(2, math.exp(12 * log_sd)), 4))
+            least = typical / max(factor, math.exp(7 * log_sd))
+        return least, max(most, typical * factor)
 
     def _is_scaled(self, known: Floats) -> bool:
         """Whether most people lie to one side of the fit's, by a factor that a unit could give."""

@@ -62,7 +62,7 @@ def test_a_clean_batch_is_scored_in_silence(tmp_path):
 def test_each_persons_fault_blanks_their_row_alone_in_any_batch(scored):
     people, calls = PEOPLE.clone(), CALLS.copy()
     people[0, "glucose"] = 999
-    people[1, "glucose"] = 20
+    people[1, "glucose"] = 14
     people[2, "sex"] = "=1+1"
     calls[:, 3] = np.nan
     calls[0, 4] = np.nan
