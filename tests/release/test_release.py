@@ -19,7 +19,7 @@ FIRST_FORMAT = ["0.1.0", "0.1.0-f65a4d9"]
 SECOND_FORMAT = "0.2.0"
 # As CHANGELOG.md gives them.
 EARLIER_DEFAULTS = {
-    "genotypes": {"min_maf": 0.08, "max_correlation": 0.5, "pcs": 0},
+    "genotypes": {"min_maf": 0.08, "max_correlation": 0.5, "min_call_rate": 0.95, "pcs": 0},
     "report": {"min_count": 0},
 }
 
