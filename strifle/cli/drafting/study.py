@@ -65,7 +65,9 @@ def guess_study(linked: Linked, events: Sequence[dict[str, Any]], codes: Path | 
     named = [roles["population"], *family.values(), *outcome.settings.values()]
     taken = [guess.value for guess in named if isinstance(guess.value, str)]
     taken += [table.id for table in tables]
-    features = guess_features(tables, outcome, signs, anchors, taken)
+    # The only diagnosis shows what follows from it, though it has yet to be confirmed.
+    likely = list(diagnoses) if anchor and len(diagnoses) == 1 else []
+    features = guess_features(tables, outcome, signs, anchors or likely, taken)
 
     surrogates: dict[str, Any] = {}
     lacks_anchor = outcome.is_binary and not anchor
