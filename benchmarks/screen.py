@@ -35,6 +35,7 @@ def one_run(folder: Path, design: Design, seed: int) -> dict[str, object]:
     gain, high, low = (-alone[f"auc_assisted_difference{end}"] for end in ("", "_low", "_high"))
     model = load_model(summary / "models/stack_plus.json")
     new = score(model, folder / "new.csv", folder / "genome.bed").people.join(truth.people, on="id")
+    new = new.drop_nulls("risk")  # a few people lack calls for much of the score
     without = new["linear_predictor"] - new["genetic_score"]
     return {
         "causal": design.causal,
