@@ -11,7 +11,7 @@ from strifle.preprocessing.encoding import level_of
 
 # In standard errors. A sign of the disease runs with it, so chance stops far fewer than this says.
 AGAINST = 2.9
-_FALSE_STOPS = 0.001  # for the whole study
+_FALSE_STOPS = 0.001  # for the whole study, and half as many again if it has an anchor
 _LEAST_DIFFERENCE = 0.1  # in SDs: a smaller one moves the prevalence by a point or two at most
 _CUTS = (0.1, 0.5, 0.9)
 _LEAST_LABELS = 8
@@ -102,7 +102,19 @@ def _differing(
         for p, name in family
         if p < level / len(families) / len(family)
     ]
+    if sign is not None and _p_of_more_coded(as_floats(sign)[members], labelled) < level / 2:
+        found.append((0, sign.name))
     return list(dict.fromkeys(name for _, name in sorted(found)))
+
+
+def _p_of_more_coded(sign: Floats, labelled: Mask) -> float:
+    """The commonest design by far takes more charts from the coded, so it has a test of its own."""
+    uncoded = ~(sign > np.median(np.nan_to_num(sign)))
+    share = uncoded.mean()
+    if share - uncoded[labelled].mean() <= _LEAST_DIFFERENCE * np.sqrt(share * (1 - share)):
+        return 1.0
+    read = uncoded[labelled]
+    return _at_most(int(read.sum()), len(sign), int(uncoded.sum()), len(read))
 
 
 def link(values: Floats, y: Floats) -> float:
