@@ -81,8 +81,7 @@ def _shapes() -> Iterator[tuple[str, Labelled]]:
     target, source = DESIGN.sample(rng, P, UNLABELLED + TARGET_LABELS, UNLABELLED + 1200)
     study = study_of(target, {"source": source}, UNLABELLED, DensityRatioOptions(), seed=1)
     yield "target", study.target
-    parts = zip(*((p.features, p.y, p.weights) for p in study.populations), strict=True)
-    yield "pooled and weighted", Labelled(*map(np.concatenate, parts))
+    yield "pooled and weighted", Labelled.joined(study.populations)
     imputed = impute(fit_meta(study, settings), study.unlabelled, study.target, settings)
     y = np.concatenate([study.target.y, imputed])
     yield "outcome, fractional y", Labelled(target_predictors(study), y, np.ones(len(y)))

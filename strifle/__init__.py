@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from strifle.model.scoring import score
     from strifle.runner.catalog import snakefile
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ConvergenceWarning",
     "InputError",

@@ -33,7 +33,7 @@ from strifle.limits import (
     require_short_listing,
 )
 from strifle.method.requirements import usable_sources
-from strifle.model.overlap import note_same_people
+from strifle.model.overlap import require_other_people
 from strifle.model.priors import is_model, read_prior
 from strifle.model.saved import load_model
 from strifle.preprocessing.encoding import encode, feature_names, learn_codings
@@ -208,15 +208,15 @@ def _counted(config: Config, people: pl.DataFrame) -> pl.DataFrame | None:
     return counts
 
 
-def _note_own_priors(config: Config, cohort: Cohort) -> None:
+def _require_priors_of_others(config: Config, cohort: Cohort) -> None:
     """By the covariates alone. The run looks at the variants too."""
-    models = [listed for listed in config.priors if is_model(listed.files[0])]
+    models = [one for one in config.priors if is_model(one.files[0]) and not one.other_people]
     if models and (codings := learn_codings(cohort.predictors)):
         in_target = (cohort.people["population"] == config.cohort.target).to_numpy()
         values = encode(cohort.predictors, codings)[in_target]
         for listed in models:
             model = load_model(listed.files[0])
-            note_same_people(listed.label, model, feature_names(codings), values)
+            require_other_people(listed.label, model, feature_names(codings), values)
 
 
 def _check_cohort(config: Config, cohort: Cohort, counted: list[str], problems: Problems) -> None:
@@ -254,7 +254,7 @@ def show_check(path: Path) -> None:
         notes += unresolved_codes(config.events, counting, config.cohort.id)
         if config.events:
             _require_sound_labels(config, checked.cohort, _counted(config, checked.cohort.people))
-        _note_own_priors(config, checked.cohort)
+        _require_priors_of_others(config, checked.cohort)
     cohort = checked.cohort
     flow = cohort.flow.select(column for column in cohort.flow if column.count())
     rows: list[list[str]] = []

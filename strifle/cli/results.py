@@ -4,7 +4,7 @@ import json
 
 from strifle.cli.display import console, show_notes, show_table
 from strifle.config import Config
-from strifle.evaluation.comparison import ASSISTED, MEASURE_NAMES, measures_in
+from strifle.evaluation.comparison import ASSISTED, MEASURE_NAMES, measures_in, recommended
 from strifle.method.catalog import LABELS
 from strifle.model.saved import load_model
 from strifle.report.tables import interval_text, read_metrics
@@ -19,7 +19,7 @@ def show_results(config: Config) -> None:
     if metrics is not None and (measures := measures_in(metrics)):
         header += [f"CV {MEASURE_NAMES[measure][0]} (95% interval)" for measure in measures]
         rows = {r["method"]: [interval_text(r, m) for m in measures] for r in metrics.to_dicts()}
-    for method in config.methods:
+    for method in rows.keys() & set(config.saved_models):
         model = load_model(summary / "models" / f"{method}.json")
         used = sum(bool(term.coefficient) for term in model.covariates)
         used += len(model.variant_table())
@@ -32,6 +32,10 @@ def show_results(config: Config) -> None:
     show_table([*header, "terms"], ([LABELS[method], *cells] for method, cells in rows.items()))
     if assisted := [MEASURE_NAMES[name][0] for name in measures if ASSISTED in name]:
         console.print(f"{' and '.join(assisted)}: assisted by the unlabelled people.")
+    if measures:
+        choice = recommended(read_metrics(config.output / "unmasked/metrics.tsv"))
+        advice = LABELS[choice] if choice else "none, as none is shown to be better than guessing"
+        console.print(f"Recommended model: {advice}.")
     if config.anchored and config.evaluation.repeats and not measures:
         console.print(
             "Accuracy and absolute risk are unverified: the target has too few reviewed charts.\n"

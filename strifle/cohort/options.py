@@ -305,6 +305,9 @@ class PriorFile(Settings):
         False,
         description="The genotypes lack the variants with most of the score's variance.",
     )
+    other_people: bool = Field(
+        False, description="A model that holds this study's own means was fitted to other people."
+    )
 
     @property
     def files(self) -> list[Path]:

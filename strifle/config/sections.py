@@ -16,7 +16,7 @@ from strifle.cohort.options import (
     VariantsInUse,
 )
 from strifle.limits import MOST_REPEATS
-from strifle.method.catalog import DEFAULT_METHODS, MethodName, first_borrowing, using
+from strifle.method.catalog import CODE_RULE, DEFAULT_METHODS, MethodName, first_borrowing, using
 from strifle.method.options import (
     DensityRatioOptions,
     FitSettings,
@@ -151,6 +151,13 @@ class Config(Settings):
     @property
     def repeats(self) -> int:
         return self.evaluation.repeats if self.may_have_labels else 0
+
+    @property
+    def saved_models(self) -> list[str]:
+        """With the code rule, if the evaluation may show that it is the model to use."""
+        # Discovery's anchors may all be excluded, and then there is no rule.
+        has_rule = self.surrogates.anchor or (self.anchored and not self.surrogates.exclude)
+        return [*self.methods, CODE_RULE] if has_rule and self.repeats else self.methods
 
     @property
     def databases(self) -> list[Located]:

@@ -11,30 +11,30 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
-from strifle.errors import note
+from strifle.errors import InputError
 from strifle.model.saved import RiskModel
 
 _NEARLY_ALL = 0.9  # of the means, to be equal
 _MOSTLY_SHARED = 0.2  # the mean squared z, which is about the share of the people who differ
 _COINCIDENCE = 1e-4
+_FEW_VALUES = 10
+_COMMON = 0.8  # the furthest that a common variant's mean count lies from 1
 _ENOUGH = 10_000  # variants to compare
 
 
-def note_same_people(
+def require_other_people(
     name: str,
     model: RiskModel,
     features: Sequence[str],
     values: Floats,
     account: pl.DataFrame | None = None,
-) -> bool:
-    if found := holds_their_means(model, features, values, account):
-        note(
-            f"The prior {name} was fitted to the same people as this study: it holds their means. "
-            "It has seen everyone who could test it, so the accuracy and the intervals were "
-            "measured without it, and the saved Stack+ model, which uses it, may be worse than "
-            "they say. Remove it from priors."
+) -> None:
+    if holds_their_means(model, features, values, account):
+        raise InputError(
+            f"The prior {name} seems to have been fitted to the same people as this study: it "
+            "holds their means. It would get far too much weight, and flatter every figure. "
+            "Remove it from priors or, if it comes from other people, give it other_people: true."
         )
-    return found
 
 
 def holds_their_means(
@@ -48,7 +48,8 @@ def holds_their_means(
     for feature, column in zip(features, values.T, strict=True):
         known = column[~np.isnan(column)].astype(float)
         if feature in theirs and len(known) and np.ptp(known):
-            rows.append((theirs[feature], known.mean(), known.var() / len(known)))
+            is_fine = len(np.unique(known)) > _FEW_VALUES
+            rows.append((theirs[feature], known.mean(), known.var() / len(known), is_fine))
     if account is not None and len(account):
         both = (
             model.variant_table()
@@ -58,8 +59,13 @@ def holds_their_means(
         for weight, stored, mean, per_copy in both.gather_every(len(both) // _ENOUGH + 1).rows():
             if mean is not None and 0 < mean < 2:
                 own = mean if per_copy * weight > 0 else 2 - mean
-                rows.append((stored, own, own * (1 - own / 2) / len(values)))
-    return bool(rows) and same_sample(*np.array(rows).T)
+                rows.append(
+                    (stored, own, own * (1 - own / 2) / len(values), abs(own - 1) < _COMMON)
+                )
+    # Masking rounds the mean of a share, of a few codes or of a rare variant far more than others.
+    every = [row[:3] for row in rows]
+    fine = [row[:3] for row in rows if row[3]]
+    return any(same_sample(*np.array(some).T) for some in (every, fine) if some)
 
 
 def same_sample(stored: Floats, means: Floats, variances: Floats) -> bool:

@@ -2,19 +2,14 @@
 
 from collections.abc import Iterator
 
-from strifle.evaluation.comparison import MEASURE_NAMES, beats_guessing, recommended, standings
+from strifle.evaluation.comparison import MEASURE_NAMES, beats_guessing, standings
 from strifle.method.catalog import CODE_RULE, COVARIATES_ONLY, LABELS, METHODS
 from strifle.report.results import Results
 from strifle.report.tables import in_words
 
 
-def choice_of(results: Results) -> str | None:
-    """A method or a rival. With no accuracy to go by, it is the first method."""
-    return results.primary if results.metrics is None else recommended(results.metrics)
-
-
 def choice_in_words(results: Results) -> Iterator[str]:
-    choice = choice_of(results)
+    choice = results.choice
     best = LABELS[results.best]
     if choice is None:
         yield "None yet: these labels do not show that any of the models is better than guessing."
@@ -23,6 +18,8 @@ def choice_in_words(results: Results) -> Iterator[str]:
     if choice == COVARIATES_ONLY:
         yield "A model without the variants, which these labels support better."
         yield "To fit and save it, remove the genotypes from the config and run again."
+    elif choice == CODE_RULE and results.lacks_rule:
+        yield "The code rule's model. To save it, name surrogates.anchor and run again."
     else:
         name = "The code rule's model" if choice == CODE_RULE else LABELS[choice]
         yield f"{name}, which is saved as models/{choice}.json."

@@ -16,7 +16,7 @@ from strifle.evaluation.comparison import (
     standings,
 )
 from strifle.method.catalog import CODE_RULE, COVARIATES_ONLY, LABELS
-from strifle.report.choice import choice_in_words, choice_of
+from strifle.report.choice import choice_in_words
 from strifle.report.results import Results
 from strifle.report.tables import in_words, interval_text, number, percent_text
 
@@ -41,7 +41,7 @@ def findings(results: Results) -> dict[str, str]:
 
 
 def worries(results: Results) -> Iterator[str]:
-    model = choice_of(results) or results.best
+    model = results.choice or results.best
     labels = results.count("labels")
     yield from few_of_a_class("The target", labels, results.count("cases"))
     if labels and labels < (1 - _MANY_LOST) * (results.count("labels", 0) or 0):
@@ -89,7 +89,7 @@ def accuracy_worries(
 
 
 def _quality(results: Results) -> Iterator[str]:
-    model = choice_of(results) or results.best
+    model = results.choice or results.best
     row = results.accuracy(model)
     if row is None:
         yield from _unverified(results)
@@ -227,7 +227,7 @@ def _signed(*figures: float) -> str:
 
 
 def _more_charts(results: Results) -> Iterator[str]:
-    row = results.accuracy(choice_of(results) or results.best)
+    row = results.accuracy(results.choice or results.best)
     narrowing = (results.phenotyping or {}).get("narrowing")
     if not row and results.anchors and results.config["evaluation"]["repeats"]:
         yield "Yes: they correct the model, and they measure it. “strifle review” draws them."

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from strifle.evaluation.comparison import best_method, measures_in
+from strifle.evaluation.comparison import best_method, measures_in, recommended
 from strifle.method.catalog import first_borrowing
 from strifle.method.pipeline import Borrowing
 from strifle.report.tables import unmasked
@@ -38,6 +38,7 @@ class Results:
     notes: list[str]
     tables: dict[str, pl.DataFrame]  # the characteristics, and those of `assess`
     unadjusted: str = ""  # why ancestry may explain what the variants add, or nothing
+    lacks_rule: bool = False  # whether the code rule's model was not saved
     masked: bool = False  # whether small counts are hidden: not in the owner's copy
     # Never shown. It is judged by, so that masking cannot change which model is chosen.
     exact_metrics: pl.DataFrame | None = None
@@ -48,8 +49,17 @@ class Results:
 
     @property
     def best(self) -> str:
-        metrics = self.metrics if self.exact_metrics is None else self.exact_metrics
-        return self.primary if metrics is None else best_method(metrics)
+        """Of the methods."""
+        return self.primary if self._judged is None else best_method(self._judged)
+
+    @property
+    def choice(self) -> str | None:
+        """A method, a rival or nothing. With no accuracy to go by, it is the first method."""
+        return self.primary if self._judged is None else recommended(self._judged)
+
+    @property
+    def _judged(self) -> pl.DataFrame | None:
+        return self.metrics if self.exact_metrics is None else self.exact_metrics
 
     @property
     def borrower(self) -> Borrowing | None:

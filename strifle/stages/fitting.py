@@ -1,7 +1,7 @@
 """What the stages that fit have in common."""
 
 from collections.abc import Sequence
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 from strifle.cohort.selection import among
 from strifle.method.anchored.steps import resume_start
@@ -65,15 +65,3 @@ class Fitting(Stage):
         if inputs.get("decisions"):
             pipeline.resume(detect_transfer, load_decisions(inputs))
         return pipeline
-
-
-def scores_among(inputs: Files, kind: Literal["covariates", "same_people"]) -> list[str]:
-    """The priors' scores that are of covariates, or that were fitted to this study's target."""
-    return [*inputs.read_json("prior_kinds")[kind]] if inputs.get("prior_kinds") else []
-
-
-def without_own_priors(pipeline: Pipeline, inputs: Files) -> Pipeline:
-    """For whatever holds people out: a prior that was fitted to them has seen them all."""
-    if own := scores_among(inputs, "same_people"):
-        return Pipeline(pipeline.with_priors.without_priors(own), pipeline.settings)
-    return pipeline

@@ -1,9 +1,11 @@
 """Telling a model of the same people from another sample's, by the means that it holds."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from strifle.model.overlap import same_sample
+from strifle.model.overlap import holds_their_means, same_sample
 
 
 def recognised(theirs, ours, decimals):
@@ -29,3 +31,14 @@ def test_the_same_people_are_recognised_and_others_of_their_population_are_not(v
 def test_a_few_people_may_have_left_since():
     ours = people(np.random.default_rng(1), 2000, 30)
     assert recognised(ours, ours[100:], None)
+
+
+def test_a_model_is_recognised_although_masking_has_rounded_a_share():
+    rng = np.random.default_rng(2)
+    ours = people(rng, 400, 0)
+    means = {"age": round(ours[:, 0].mean(), 2), "male": 0.44}
+    terms = [SimpleNamespace(name=name, mean=float(mean)) for name, mean in means.items()]
+    model = SimpleNamespace(covariates=terms, computed_columns=[])
+    assert holds_their_means(model, list(means), ours)
+    others = (people(rng, 400, 0) for _ in range(200))
+    assert sum(holds_their_means(model, list(means), one) for one in others) <= 4

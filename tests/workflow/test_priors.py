@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 import pytest
 import yaml
-from polars.testing import assert_frame_equal
 
 from strifle import load_model, save_model, score
 from strifle.errors import collected_notes
@@ -35,9 +34,9 @@ def borrowing(finished, tmp_path_factory):
     (folder / "candidates.txt").write_text("\n".join(variants["id"][:12]))
     changes = {"cohort": {"sources": []}, "genotypes": {"variants": "candidates.txt"}}
     columns = {"id": "a", "effect_allele": "b", "weight": 3}
-    priors = [{"path": "score_chr*.txt", "columns": columns}, "other.json", "their <b>.json"]
+    priors = [{"path": "score_chr*.txt", "columns": columns}, "other.json"]
+    priors.append({"path": "their <b>.json", "other_people": True})
     config = write_config(folder, BIOBANK, changes, methods=["stack_plus", "sas"], priors=priors)
-    (folder / "checked.txt").write_text(" ".join(strifle("check", config).split()))
     strifle("run", config)
     return folder
 
@@ -94,17 +93,13 @@ def rerun(borrowing, folder, priors, **changes):
     return folder / "results"
 
 
-def test_the_studys_own_model_is_recognised_and_kept_out_of_the_evaluation(borrowing, tmp_path):
-    summary, warning = borrowing / "results/summary", "was fitted to the same people"
-    for path in (borrowing / "checked.txt", summary / "notes.txt"):
-        assert f"The prior their <b> {warning}" in path.read_text()
-        assert path.read_text().count(warning) == 1
-    assert warning in (summary / "report.html").read_text()
-    assert read_tsv(summary / "borrowed.tsv")["gain"].is_null().to_list() == [0, 0, 1, 1]
-    without = rerun(borrowing, tmp_path, slice(2)) / "summary"
-    for name, columns in (("metrics", pl.all()), ("coefficients", ["debiased", "ci_low"])):
-        tables = (read_tsv(one / f"{name}.tsv").select(columns) for one in (summary, without))
-        assert_frame_equal(*tables, abs_tol=1e-4)
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_the_studys_own_model_is_refused_as_a_prior(borrowing, tmp_path, command):
+    config = yaml.safe_load(copy_inputs(borrowing, tmp_path).read_text())
+    path = write_config(tmp_path, config, priors=["their <b>.json"])
+    printed = " ".join(strifle(command, path, succeeds=False).split())
+    assert "The prior their <b> seems to have been fitted to the same people" in printed
+    assert "other_people: true" in printed
 
 
 def test_covariates_only_is_the_same_study_with_no_genotypes(borrowing, tmp_path):

@@ -154,7 +154,6 @@ rule intervals:
         weights=STAGES / "density_ratio/weights.parquet",
         prior_scores=if_wanted(StandardizePriors, "scores"),
         lessons=if_wanted(SourceLessons, "lessons"),
-        prior_kinds=if_wanted(StandardizePriors, "kinds"),
         fits=STAGES / "outcome/fits.json",
         decisions=STAGES / "transfer_detection/decisions.json",
     output:

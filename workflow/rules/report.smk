@@ -11,7 +11,7 @@ from strifle.stages.report.report import Report
 from strifle.stages.report.score_distributions import ScoreDistributions
 from strifle.store.output_folder import ask_again_if_unpublished
 
-EXPORTED = CONFIG.methods if PARTS else []
+EXPORTED = CONFIG.saved_models if PARTS else []
 PLOTS = plots(CONFIG)
 
 
@@ -60,7 +60,7 @@ rule models:
         distributions=if_wanted(ScoreDistributions, "distributions"),
         history=if_wanted(ExtractTimeline, "history"),
     output:
-        models=expand(SUMMARY / "models/{method}.json", method=CONFIG.methods),
+        models=expand(SUMMARY / "models/{method}.json", method=CONFIG.saved_models),
         plink=expand(SUMMARY / "scores/{method}.plink.tsv", method=EXPORTED),
         loci=expand(SUMMARY / "scores/{method}.loci.tsv", method=EXPORTED),
         catalog=expand(SUMMARY / "scores/{method}.pgs.txt", method=EXPORTED),

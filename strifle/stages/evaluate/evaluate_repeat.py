@@ -12,7 +12,7 @@ from strifle.method.pipeline import Pipeline
 from strifle.method.requirements import can_be_evaluated
 from strifle.preprocessing.encoding import feature_names
 from strifle.runner.stage import Files, taken
-from strifle.stages.fitting import Fitting, scores_among, without_own_priors
+from strifle.stages.fitting import Fitting
 from strifle.store.prepared import load_codings
 
 
@@ -47,7 +47,7 @@ class EvaluateRepeat(Fitting):
             .filter(population=self.target)
             .drop("population")
         )
-        return without_own_priors(self.pipeline(inputs, self.methods, self.folds), inputs), people
+        return self.pipeline(inputs, self.methods, self.folds), people
 
     def compared(self, pipeline: Pipeline) -> list[str]:
         return [*self.methods, CODE_RULE] if pipeline.with_priors.anchor else self.methods
@@ -71,4 +71,5 @@ class EvaluateRepeat(Fitting):
 
     def not_genetic(self, inputs: Files) -> tuple[int, list[str]]:
         """The number of covariates, and the priors' scores of those."""
-        return len(feature_names(load_codings(inputs))), scores_among(inputs, "covariates")
+        scores = inputs.read_json("prior_kinds")["covariates"] if inputs.get("prior_kinds") else []
+        return len(feature_names(load_codings(inputs))), scores

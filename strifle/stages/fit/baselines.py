@@ -14,11 +14,8 @@ class Baselines(Fitting):
         "penalty.bias_correction",
         "penalty.outcome",
     )
-    methods: list[str] = taken(lambda config: sorted({*config.methods} - {*IMPUTING}))
-    # The evaluation may show that it is the model to use.
-    code_rule: bool = taken(lambda config: config.anchored and config.repeats > 0)
+    models: list[str] = taken(lambda config: sorted({*config.saved_models} - {*IMPUTING}))
 
     def run(self, inputs: Files, outputs: Files) -> None:
-        pipeline = self.pipeline(inputs, self.methods)
-        rivals = [CODE_RULE] if self.code_rule and pipeline.with_priors.anchor else []
-        save_fits(outputs, fit_models(pipeline, self.methods + rivals))
+        pipeline = self.pipeline(inputs, [name for name in self.models if name != CODE_RULE])
+        save_fits(outputs, fit_models(pipeline, self.models))

@@ -3,10 +3,10 @@
 import polars as pl
 
 from strifle.config import Config
-from strifle.method.catalog import fit_intervals, fit_models, imputing
+from strifle.method.catalog import fit_intervals, imputing
 from strifle.runner.environment import shared_out
 from strifle.runner.stage import Files, taken
-from strifle.stages.fitting import Fitting, without_own_priors
+from strifle.stages.fitting import Fitting
 from strifle.store.fits import load_fits
 from strifle.store.prepared import load_scaling
 
@@ -22,8 +22,6 @@ class Intervals(Fitting):
 
     def run(self, inputs: Files, outputs: Files) -> None:
         pipeline, fits = self.pipeline(inputs, self.methods), load_fits(inputs, "fits")
-        if (unseen := without_own_priors(pipeline, inputs)) is not pipeline:
-            pipeline, fits = unseen, fit_models(unseen, self.methods)
         with shared_out() as each:
             found = fit_intervals(pipeline, fits, each)
         scaling = load_scaling(inputs)

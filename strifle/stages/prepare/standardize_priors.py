@@ -5,7 +5,7 @@ import polars as pl
 
 from strifle.config import Config
 from strifle.errors import InputError
-from strifle.model.overlap import note_same_people
+from strifle.model.overlap import require_other_people
 from strifle.model.priors import is_model, read_prior, standardise_scores, weighted_sums
 from strifle.preprocessing.encoding import feature_names
 from strifle.preprocessing.options import Standardize
@@ -18,6 +18,9 @@ class StandardizePriors(Stage):
     target: str = taken(lambda config: config.cohort.target)
     standardize: Standardize = taken(lambda config: config.standardize)
     names: list[str] = taken(lambda config: [prior.label for prior in config.priors])
+    of_others: list[str] = taken(
+        lambda config: [prior.label for prior in config.priors if prior.other_people]
+    )
 
     @staticmethod
     def wanted(config: Config) -> bool:
@@ -31,16 +34,18 @@ class StandardizePriors(Stage):
         genetic, covariates = inputs.read_table("scores"), np.load(inputs.one("predictors"))
         means, scores, weights = load_scaling(inputs).mean[: covariates.shape[1]], {}, {}
         population = inputs.read_table("people")["population"].to_numpy().astype(str)
-        codings, accounts, same_people = load_codings(inputs), inputs.read_table("variants"), []
+        codings = load_codings(inputs)
+        accounts = inputs.read_table("variants")
         for path, name in zip(inputs["priors"], self.names, strict=True):
-            own, parts = np.zeros(covariates.shape[1]), [name, f"{name} (covariates)"]
+            own = np.zeros(covariates.shape[1])
+            of_covariates = f"{name} (covariates)"
             if is_model(path):
                 prior, values = read_prior(path, name, None), covariates[population == self.target]
                 own, account = prior.covariate_weights(codings), accounts.filter(prior=name)
                 own[prior.note_unlike_covariates(codings, values)] = 0
                 assert prior.model
-                if note_same_people(name, prior.model, feature_names(codings), values, account):
-                    same_people += parts
+                if name not in self.of_others:
+                    require_other_people(name, prior.model, feature_names(codings), values, account)
             if genetic[name].n_unique() > 1:
                 scores[name] = genetic[name].to_numpy()
             elif not own.any():
@@ -49,9 +54,9 @@ class StandardizePriors(Stage):
                     "Remove it from priors."
                 )
             if own.any():
-                weights[parts[1]] = own
-                scores[parts[1]] = weighted_sums(covariates, means, own[:, None])[:, 0]
+                weights[of_covariates] = own
+                scores[of_covariates] = weighted_sums(covariates, means, own[:, None])[:, 0]
         raw = np.column_stack(list(scores.values()))
         scaling, scaled = standardise_scores(raw, population, self.target, self.standardize)
         save_priors(outputs, pl.DataFrame(scaled, list(scores), orient="row"), scaling, weights)
-        outputs.write_json("kinds", {"covariates": [*weights], "same_people": same_people})
+        outputs.write_json("kinds", {"covariates": [*weights]})

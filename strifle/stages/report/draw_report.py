@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from strifle.config import Config
+from strifle.method.catalog import CODE_RULE
 from strifle.preprocessing.encoding import feature_names
 from strifle.report.masking import Masking
 from strifle.report.results import Results
@@ -197,5 +198,6 @@ def _results(
         notes=shown("notes.txt", list(dict.fromkeys(notes))),
         tables=tables,
         exact_metrics=exact if evaluated else None,
+        lacks_rule=CODE_RULE not in config.saved_models,
         masked=masking.min_count > 0,
     )

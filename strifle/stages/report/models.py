@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from strifle.method.catalog import METHODS
 from strifle.model.ancestry import Ancestry
 from strifle.model.building import coefficient_table, saved_model, with_ancestry
 from strifle.model.exports import (
@@ -23,7 +24,7 @@ from strifle.store.priors import load_prior_terms
 
 
 class Models(Publishing):
-    methods: list[str] = taken(lambda config: config.methods)
+    methods: list[str] = taken(lambda config: config.saved_models)
     title: str | None = taken(lambda config: config.report.title)
     outcome: str = taken(lambda config: config.disease)
     family: FamilyName = taken(lambda config: config.outcome.family)
@@ -62,7 +63,8 @@ class Models(Publishing):
                 summary.write(outputs["loci"][i], plink_weights_by_locus(model))
                 header = catalog_header(model)
                 summary.write(outputs["catalog"][i], catalog_weights(model), preamble=header)
-            tables.append(coefficient_table(model, scaling))
+            if method in METHODS:
+                tables.append(coefficient_table(model, scaling))
         table = pl.concat(tables)
         for intervals in filter(len, map(pl.read_parquet, inputs["intervals"])):
             table = table.join(intervals, ["method", "place"], "left", maintain_order="left")

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from strifle.method.catalog import METHODS
+from strifle.method.catalog import CODE_RULE, METHODS
 from strifle.runner.stage import Files, Stage
 from strifle.stages.plots import PLOTS
 from strifle.stages.publishing import MASKS
@@ -44,7 +44,7 @@ def _by_name(paths: list[Path], folder: Path) -> dict[str, Path]:
 
 def _could_be_ours(name: str) -> bool:
     """Whether some config makes a file of this name."""
-    methods = "|".join(METHODS)
+    methods = "|".join([*METHODS, CODE_RULE])
     plots = "|".join(PLOTS)
     nested = (
         rf"models/({methods})\.json|plots/({plots})\.(png|pdf)"

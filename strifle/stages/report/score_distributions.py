@@ -18,7 +18,7 @@ _MOST_PEOPLE = 50_000
 
 class ScoreDistributions(Stage):
     target: str = taken(lambda config: config.cohort.target)
-    methods: list[str] = taken(lambda config: sorted(config.methods))
+    methods: list[str] = taken(lambda config: sorted(config.saved_models))
     min_count: int = taken(lambda config: config.report.min_count)
 
     @staticmethod
