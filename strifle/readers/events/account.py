@@ -142,7 +142,7 @@ def note_doubts(
         _refuse_stems(codes, [entry for entry in unused if entry.feature not in counted])
     for cause in causes:
         note(cause)
-    if unused:
+    if unused and (must_match or events.total() >= _TELLING_EVENTS):
         note(f"Listed codes that matched no event: {listing(names, most=_MOST_NAMED)}.{nearest}")
 
 
