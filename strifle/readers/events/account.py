@@ -28,6 +28,7 @@ _NAME_IT = (
     "Name the one that is meant in the code list's column vocabulary or, in discover.anchors, "
     "before the code, as in ICD10*:E11*."
 )
+_TELLING_EVENTS = 200  # among a few new people, many a listed code is absent by chance
 _MOST_NAMED, _MOST_NEAREST, _LONGEST_QUOTE = 50, 3, 40
 
 
