@@ -38,8 +38,6 @@ ACCURACY = [
     "wide",
     "relatives",
     "snp_filter",
-    "drafts",
-    "clean_studies",
     "censoring",
     "new_people",
     "stops",

@@ -16,7 +16,7 @@ from strifle.arrays import Floats
 
 def _scale(z: Floats, *shares: float) -> Floats:
     """The levels 0, 1 and so on, with these shares of people."""
-    return np.searchsorted(np.cumsum(shares)[:-1], ndtr(z)).astype(float)
+    return np.asarray(np.searchsorted(np.cumsum(shares)[:-1], ndtr(z)), dtype=float)
 
 
 # Each column is a function of a standard normal, so that another clinic can shift it.

@@ -233,7 +233,8 @@ def _check_cohort(config: Config, cohort: Cohort, counted: list[str], problems: 
         require_new_names(counted, cohort.surrogates.columns)
         log1p = resolved_log1p(config.surrogates.log1p, [*cohort.surrogates.columns, *counted])
         learn_codings(cohort.surrogates, log1p)
-    if config.surrogates.anchor and not config.surrogates.discover:
+    is_listed = bool(counted) or not config.surrogates.codes  # or else that error is given
+    if config.surrogates.anchor and is_listed and not config.surrogates.discover:
         with problems.noting():
             given = config.anchors, config.surrogates.utilization
             anchors, utilization = anchor_columns(*given, [*cohort.surrogates.columns, *counted])

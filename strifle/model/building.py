@@ -9,6 +9,7 @@ import polars as pl
 from strifle import __version__
 from strifle.arrays import Floats
 from strifle.errors import note
+from strifle.method.catalog import CODE_RULE
 from strifle.method.fitting import Linear
 from strifle.model.ancestry import Ancestry
 from strifle.model.percentiles import ScoreDistribution
@@ -50,7 +51,7 @@ def saved_model(
         for name, weights in priors.covariates.items():
             coef[: len(covariates)] += multiples[name] * weights
         variants = _with_priors(variants, priors.variants, multiples)
-    if not fit.coef.any():
+    if not fit.coef.any() and about["method"] != CODE_RULE:
         note(f"{about['method']} selected no predictor, so it gives everyone the same prediction.")
     return RiskModel(
         strifle_version=__version__,

@@ -34,10 +34,11 @@ def scored(model, *paths, **options):
     return found.people, found.variants, " ".join(notes)
 
 
-def as_prior(folder, text, genotypes, ids):
+def as_prior(folder, text, genotypes, ids, **stated):
     (folder / "w.txt").write_text(text)
     with collected_notes() as notes:
-        prior, everyone = read_prior(folder / "w.txt", "P", None), np.ones(len(ids), dtype=bool)
+        prior = read_prior(folder / "w.txt", "P", None, **stated)
+        everyone = np.ones(len(ids), dtype=bool)
         found = prior.genetic_scores([open_genotypes(genotypes)], pl.Series(list(ids)), everyone)
     return *found, " ".join(notes)
 
@@ -90,7 +91,10 @@ def test_an_indel_whose_effect_allele_is_ref(tmp_path, columns, row, records, st
     text += "".join(f"1 {a[1]} {'T ' * (len(row.split()) - 1)}C 0.1\n" for a in ANCHORS)
     sites, calls = zip(*records, strict=True)
     vcf = vcf_of(tmp_path / "g.vcf", [*sites, *ANCHORS], [*calls, *[[0] * 3] * 3], "abc")
-    scores, account, notes = as_prior(tmp_path, text, vcf, "abc")
+    if status != "swapped":
+        with refused("97% of its variance", "partial: true"):
+            as_prior(tmp_path, text, vcf, "abc")
+    scores, account, notes = as_prior(tmp_path, text, vcf, "abc", partial=status != "swapped")
     assert account["status"][0] == status
     np.testing.assert_allclose(scores, RIGHT if status == "swapped" else 0)
     assert not notes if status == "swapped" else "77% of the weight" in notes

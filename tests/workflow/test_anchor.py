@@ -83,7 +83,11 @@ def test_with_no_charts_there_is_a_model_and_no_claim_of_accuracy(no_charts):
     assert metrics["method"].to_list() == ["stack_plus", "code_rule"]
     assert not any(column.count() for column in metrics.drop("method"))
     assert not read_tsv(summary / "borrowed.tsv")["gain"].count()
-    assert {path.stem for path in summary.glob("plots/*")} == {"coefficients", "borrowed"}
+    assert {path.stem for path in summary.glob("plots/*")} == {
+        "coefficients",
+        "borrowed",
+        "ancestry",
+    }
     assert "Transfer decision" not in (summary / "report.html").read_text(encoding="utf-8")
 
 
@@ -113,6 +117,10 @@ def test_with_charts_the_rule_is_measured_and_the_estimator_agrees(tmp_path):
     assert "unverified" not in answer(tmp_path / "results")
     target, source = read_tsv(summary / "code_rule.tsv").to_dicts()
     assert target["sensitivity_high"] < source["sensitivity_low"]
+    own = people.filter(ancestry="AFR")
+    risks = score(load_model(summary / "models/code_rule.json"), own).people["risk"]
+    assert risks.mean() == pytest.approx(target["share"], abs=0.01)
+    assert roc_auc_score(own["truth"], risks) > 0.65
 
     options = {"anchor": "t2d_code", "utilization": "visits", "cv": 3, "random_state": 1}
     with collected_notes():
@@ -127,6 +135,7 @@ def test_with_charts_the_rule_is_measured_and_the_estimator_agrees(tmp_path):
 
     strifle("run", write_config(tmp_path, QUICK, methods=["sup"]))
     assert not (tmp_path / "results/people/phenotypes.tsv").exists()  # it would pass for current
+    assert not (summary / "models/code_rule.json").exists()
 
 
 def test_charts_with_no_case_are_used_but_measure_nothing(tmp_path):

@@ -66,6 +66,8 @@ def test_the_scan_finds_the_causal_loci_and_the_report_shows_it(study):
 def test_new_peoples_scores_follow_ancestry_and_their_percentiles_do_not(study):
     folder, truth, model = study
     people, _ = scored(model, folder / "new.csv", folder / "genome.bed")
+    assert people["risk"].null_count() <= 2  # who lack a call at one of the four causal variants
+    people = people.drop_nulls("risk")
     admixture = people.join(truth.people, on="id", maintain_order="left")["admixture"]
     assert abs(np.corrcoef(people["PC1"], admixture)[0, 1]) > 0.98
     assert np.corrcoef(people["linear_predictor"] - people["genetic_score"], admixture)[0, 1] > 0.5
@@ -246,6 +248,8 @@ def test_null_variants_get_no_credit_for_ancestry_by_default(tmp_path):
 def test_init_drafts_what_the_genotypes_allow(tmp_path, variants, columns, expected):
     rng, table = np.random.default_rng(0), cohort_table(360)
     table = table.with_columns(pl.Series(name, rng.normal(size=360)) for name in columns)
+    is_read = (pl.col("ancestry") == "EUR") | (pl.int_range(360) < 120)  # fewest in the target
+    table = table.with_columns(t2d=pl.when(is_read).then("t2d"))
     table.write_csv(tmp_path / "cohort.csv")
     write_bed(tmp_path / "g.bed", np.ones((variants, 360)), table["person_id"])
     start_config(tmp_path, [tmp_path / "cohort.csv", tmp_path / "g.bed"])

@@ -111,7 +111,7 @@ def test_covariates_only_is_the_same_study_with_no_genotypes(borrowing, tmp_path
 
 def test_priors_need_stack_plus_names_of_their_own_and_genotypes(tmp_path):
     with refused("only stack_plus"):
-        checked(tmp_path, priors=["a.txt"])
+        checked(tmp_path, priors=["a.txt"], methods=["sas"])
     with refused("one name"):
         checked(tmp_path, priors=["a.txt", "b/a.txt.gz"], methods=["stack_plus"])
     (tmp_path / "a.txt").write_text("rs1 A 1\n")
