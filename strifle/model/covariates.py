@@ -33,6 +33,11 @@ class FittedColumn:
         """Whether its mean would be a poor stand-in for it."""
         return self.share >= _SLIGHT
 
+    @property
+    def has_many_zeros(self) -> bool:
+        """Then it may be light in all, and still decide the risk of the few who have it."""
+        return self.coding.spread is not None and self.coding.spread.usual[0] == 0
+
 
 def read_stated(cells: Cells, codings: Sequence[Coding], facts: Facts) -> pl.DataFrame:
     """The columns as the fit read them, and as the facts say."""
@@ -72,7 +77,9 @@ def judge_columns(
         with problems.noting():
             _require_values(column, one, facts)
             if one.coding.levels is None:
-                _judge_numbers(column, one, facts, blanks)
+                # In a light column the mean stands in well, and nobody need lose their risk.
+                reasons = blanks if one.matters or one.has_many_zeros else Blanks(len(frame))
+                values[_judge_numbers(column, one, facts, reasons), start] = np.nan
             elif len(one.means):
                 _judge_levels(column, np.isnan(values[:, start]), one, blanks)
         start += len(one.means)
@@ -98,7 +105,8 @@ def _require_values(column: pl.Series, fitted: FittedColumn, facts: Facts) -> No
         )
 
 
-def _judge_numbers(column: pl.Series, fitted: FittedColumn, facts: Facts, blanks: Blanks) -> None:
+def _judge_numbers(column: pl.Series, fitted: FittedColumn, facts: Facts, blanks: Blanks) -> Mask:
+    """Whose value cannot be used."""
     name = column.name
     values = column.to_numpy()
     number = FittedNumber(fitted.coding, float(fitted.means[0]), fitted.effect)
@@ -115,7 +123,7 @@ def _judge_numbers(column: pl.Series, fitted: FittedColumn, facts: Facts, blanks
         advice = f"To give them the fit's mean, add --unknown {name}=CODE."
         blanks.add(f"a code for unknown in {name}", unknown, advice)
     if name in facts.same_coding:
-        return
+        return unknown
     same = f"If the values are right as they are, add --same-coding {name}."
     if number.is_in_other_units(known):
         low, high = np.quantile(known, [0.05, 0.95], method="nearest")
@@ -130,11 +138,10 @@ def _judge_numbers(column: pl.Series, fitted: FittedColumn, facts: Facts, blanks
             f"{name!r} is {code:g} for far more people than are near that. If it means unknown, "
             f"add --unknown {name}={code:g}. {same}"
         )
-    blanks.add(
-        f"a value of {name} far outside those of the fit",
-        number.out_of_range(values),
-        f"Check its units, which --factor {name}=NUMBER converts. {same}",
-    )
+    far = number.out_of_range(values)
+    advice = f"Check its units, which --factor {name}=NUMBER converts. {same}"
+    blanks.add(f"a value of {name} far outside those of the fit", far, advice)
+    return unknown | far
 
 
 def _judge_levels(column: pl.Series, unread: Mask, fitted: FittedColumn, blanks: Blanks) -> None:

@@ -78,6 +78,18 @@ def test_each_persons_fault_blanks_their_row_alone_in_any_batch(scored):
         assert scored(people[i], calls).equals(found[i])
 
 
+def test_an_odd_value_in_a_light_column_is_filled_and_marked(scored):
+    terms = [TERMS[0] | {"coefficient": 0.002}, TERMS[1]]
+    light = RiskModel(**dict(MODEL) | {"covariates": terms})
+    people = PEOPLE.clone()
+    people[0, "glucose"] = 999
+    people[1, "glucose"] = 14
+    found = scored(people, model=light)[:2]
+    assert found["filled"].to_list() == ["glucose"] * 2
+    at_the_mean = ETA[:2] - 0.05 * PEOPLE["glucose"][:2].to_numpy() + 0.002 * 100
+    np.testing.assert_allclose(found["risk"], expit(at_the_mean))
+
+
 def test_one_missing_call_of_modest_effect_is_filled_and_marked(scored):
     weak = RiskModel(**dict(MODEL) | {"variants": LISTED.with_columns(coefficient=WEIGHTS / 5)})
     calls = CALLS.copy()

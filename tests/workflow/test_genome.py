@@ -150,7 +150,7 @@ def test_own_components_a_gwas_and_labels_with_no_anchor(tmp_path):
     summary = run(tmp_path, config, QUICK, {"methods": ["sup", "strifle"]})
     assert read_tsv(summary / "variants.tsv")["variant"].to_list() == ["rs32", "rs601"]
     assert "holds summary statistics" in (summary / "notes.txt").read_text()
-    assert (read_tsv(summary / "coefficients.tsv").filter(feature="pc_2")["estimate"] != 0).all()
+    assert (read_tsv(summary / "coefficients.tsv").filter(feature="pc_1")["estimate"] != 0).all()
     model = load_model(summary / "models/sup.json")
     with refused("pc_2"):
         score(model, pl.read_csv(tmp_path / "new.csv").drop("pc_2"), tmp_path / "genome.bed")

@@ -43,7 +43,11 @@ def test_nhanes_hidden_labels_are_predicted_well(public_data, tmp_path):
         write_config(tmp_path, QUICK, columns, cohort=cohort, outcome={"column": "y_diabetes"}),
     )
     saved = load_model(tmp_path / "results/summary/models/strifle.json")
-    np.testing.assert_allclose(score(saved, adults).people["risk"], risks[:, 1], atol=1e-5)
+    with collected_notes():
+        scored = score(saved, adults).people["risk"].to_numpy()
+    has_risk = ~np.isnan(scored)
+    assert has_risk.mean() > 0.9995  # the others have an extreme value in a heavy column
+    np.testing.assert_allclose(scored[has_risk], risks[has_risk, 1], atol=1e-5)
 
 
 def test_the_cdcs_transport_files_run_through_to_a_model(public_data, tmp_path):

@@ -68,12 +68,13 @@ def test_the_walkthrough_does_what_it_says(tmp_path):
     step("Review 50 charts")
     step("Read the report")
     page = (summary / "report.html").read_text(encoding="utf-8")
-    assert all(words in page for words in ("AUC is", "beat the code rule", "the rule finds"))
-    first_labels, first_width = labels_and_width(summary)
+    assert all(words in page for words in ("AUC is", "beat the code rule"))
+    assert "the rule finds" in (tmp_path / "results/unmasked/report.html").read_text("utf-8")
+    first_labels, first_width = labels_and_width(tmp_path / "results/unmasked")
 
     step("Review 50 more")
     drawn = pl.concat(pl.read_csv(tmp_path / f"round{n}.csv")[:, :2] for n in (1, 2))
-    labels, width = labels_and_width(summary)
+    labels, width = labels_and_width(tmp_path / "results/unmasked")
     assert (first_labels, labels, drawn["id"].n_unique()) == (50, 100, 100)
     assert width < first_width
 
