@@ -19,7 +19,7 @@ dependencies:
   - scipy>=1.15
   - sqlalchemy>=2.0.36
   - threadpoolctl>=3.5
-  - typer>=0.19
+  - typer>=0.19.2
   - pip
   # pip adds Snakemake and the genotype readers, which conda-forge lacks (its `bgen` is another
   # library), and polars, which it has in too old a version. It takes their bounds, such as
