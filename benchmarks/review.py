@@ -13,7 +13,6 @@ from benchmarks.draws import TARGET_LABELS, standardised, task_draw, tasks
 from benchmarks.held_out import trials
 from benchmarks.measure import show
 from strifle.arrays import Floats, Indices
-from strifle.cohort.random_sample import enriched
 from strifle.errors import InputError, collected_notes
 from strifle.evaluation.assisted import HeldOut, Target, limits, summarise_assisted
 from strifle.evaluation.cross_validation import everyone_out_of_fold, repeat_folds, unlabelled_folds
@@ -47,9 +46,7 @@ def run(folder: Path) -> None:
         "gap_assisted": "true_gap",
     }
     columns |= {name: ((pl.col(name) - pl.col(t)) ** 2).mean() for name, t in errors.items()}
-    table = found.group_by(task=task, design=design, maintain_order=True).agg(
-        **columns, warned=pl.col("warned").mean()
-    )
+    table = found.group_by(task=task, design=design, maintain_order=True).agg(**columns)
     # As many labels as a random review would need, without the unlabelled, to err as little.
     efficiency = {
         f"{name} efficiency": pl.col(name).first().over("task") / pl.col(f"{name}_assisted")
@@ -63,7 +60,7 @@ def run(folder: Path) -> None:
     )
     overall = table.group_by("design", maintain_order=True).agg(
         pl.col("^.* bias$").abs().mean(),
-        pl.col("^.* covers$", "warned").mean(),
+        pl.col("^.* covers$").mean(),
         pl.col("^.* efficiency$").median(),
     )
     show(overall.with_columns(pl.col(pl.Float64).round(3)).to_dicts())
@@ -82,8 +79,6 @@ def evaluated(cell: str, seed: int) -> dict[str, float]:
     with collected_notes():
         picked, given = _charts(design, Study.of(everyone, {"source": None}, p), settings, rng)
     y[target[picked]], inclusion[target[picked]] = draw.truth[target[picked]], given
-    frames = pl.DataFrame(draw.X), pl.DataFrame(draw.surrogates)
-    doubts = enriched(y, pl.Series(draw.population), *frames, None)
 
     study = Study.of(replace(everyone, inclusion=inclusion), {"source": None}, p)
     rows = np.append(everyone.rows("target"), everyone.rows("target", labelled=False))
@@ -111,7 +106,6 @@ def evaluated(cell: str, seed: int) -> dict[str, float]:
         "truth": truths[0],
         "true_gap": truths[1] - truths[0],
         "prevalence": float(known.y.mean()),
-        "warned": float(bool(doubts)),
     }
 
 
