@@ -37,7 +37,7 @@ from strifle.model.overlap import require_other_people
 from strifle.model.priors import is_model, read_prior
 from strifle.model.saved import load_model
 from strifle.preprocessing.encoding import encode, feature_names, learn_codings
-from strifle.readers.events.code_list import read_code_list
+from strifle.readers.events.code_list import CodeList, read_code_list
 from strifle.readers.events.counting import EventReader, unresolved_codes
 from strifle.readers.events.timeline import TimelineReader
 from strifle.readers.genotypes import open_genotypes
@@ -195,13 +195,16 @@ def _counted(config: Config, people: pl.DataFrame) -> pl.DataFrame | None:
     """Events are counted only if that takes seconds. The run looks at them in any case."""
     if not _has_few_events(config):
         return None
+    discover = None if config.surrogates.exclude else config.surrogates.discover
+    anchors = CodeList.of(discover.anchor_rows) if discover else None
     if timeline := config.timeline:
         history = study_history(config.surrogates, config.predictors, config.anchors, timeline)
-        within = TimelineReader(config.events, dated(config.surrogates, history), config.cohort.id)
+        counting = dated(config.surrogates, history)
+        within = TimelineReader(config.events, counting, config.cohort.id, anchors)
         return within.read(people["id"], people[INDEX], timeline.horizon).surrogates
-    if not config.surrogates.codes:
+    if not config.surrogates.codes and not anchors:
         return None
-    reader = EventReader(config.events, config.surrogates, config.cohort.id)
+    reader = EventReader(config.events, config.surrogates, config.cohort.id, anchors)
     counts = reader.count(people["id"])
     for line in reader.unmatched[:_MOST_FILES]:
         console.print(line)

@@ -107,6 +107,9 @@ def test_enrichment_by_a_code_in_the_events_stops(tmp_path, command):
         tmp_path, events={"path": "events.csv"}, surrogates={"codes": "codes.csv"}
     )
     assert "review_strata" in strifle(command[0], config, *command[1:], succeeds=False)
+    found = {"discover": {"anchors": ["E11"]}}
+    config = write_config(tmp_path, events={"path": "events.csv"}, surrogates=found)
+    assert "review_strata" in strifle("check", config, succeeds=False)
 
 
 def test_random_samples_pass():
