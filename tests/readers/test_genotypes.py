@@ -186,6 +186,7 @@ def thousand_genomes(public_data, tmp_path_factory):
     return [*published, *sorted(source.glob("bgen/*/*.bgen")), folder / "g.raw", folder / "g.bcf"]
 
 
+@pytest.mark.slow
 def test_real_genotypes_give_the_same_variants_and_risks_in_every_format(
     public_data, thousand_genomes
 ):

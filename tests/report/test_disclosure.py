@@ -244,7 +244,9 @@ def _rows(summary, name):
 
 
 # One study for each count that can be small in the target, and one where only the source's is.
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 19])
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3, 19))]
+)
 def test_no_masked_count_can_be_worked_out(tmp_path, seed):
     summary, people = tmp_path / "results/summary", write_study(tmp_path, seed)
     with mock.patch("strifle.report.style.save_all", keep_points):

@@ -51,6 +51,7 @@ def test_a_regression_with_several_sources(tmp_path, family, measure):
     np.testing.assert_allclose(risks, model.predict(X), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_model_that_selects_nothing_is_flagged_and_plotted(tmp_path):
     cohort_table().with_columns(age=pl.lit(50)).write_csv(tmp_path / "cohort.csv")
     changes = {"intervals": True, "evaluation": {"repeats": 1}, "predictors": {"columns": "age"}}

@@ -101,6 +101,7 @@ def test_a_run_killed_in_several_stages_resumes_to_the_same_results(finished, tm
     assert not list(tmp_path.rglob(".partial.*"))
 
 
+@pytest.mark.slow
 def test_a_second_run_on_one_folder_is_refused(tmp_path):
     cohort_table().write_csv(tmp_path / "cohort.csv")
     config = write_config(tmp_path, QUICK)
@@ -186,7 +187,9 @@ def test_a_folder_stays_ours_whichever_job_came_first(tmp_path):
     strifle("run", config, "--until", "extract")
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    "stop", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)]
+)
 def test_a_local_run_that_is_stopped_says_so_and_carries_on(tmp_path, stop):
     cohort_table().write_csv(tmp_path / "cohort.csv")
     config = write_config(tmp_path, QUICK)

@@ -45,6 +45,7 @@ def study(tmp_path_factory):
 
 
 @together
+@pytest.mark.slow
 def test_the_scan_finds_the_causal_loci_and_the_report_shows_it(study):
     folder, truth, model = study
     leads = read_tsv(folder / "results/summary/screen.tsv")["variant"]
@@ -63,6 +64,7 @@ def test_the_scan_finds_the_causal_loci_and_the_report_shows_it(study):
 
 
 @together
+@pytest.mark.slow
 def test_new_peoples_scores_follow_ancestry_and_their_percentiles_do_not(study):
     folder, truth, model = study
     people, _ = scored(model, folder / "new.csv", folder / "genome.bed")
@@ -76,6 +78,7 @@ def test_new_peoples_scores_follow_ancestry_and_their_percentiles_do_not(study):
 
 
 @together
+@pytest.mark.slow
 def test_a_result_depends_on_nobody_else_and_survives_missing_markers(study, tmp_path):
     folder, _, model = study
     people, _ = scored(model, folder / "new.csv", folder / "genome.bed")
@@ -97,6 +100,7 @@ def test_a_result_depends_on_nobody_else_and_survives_missing_markers(study, tmp
 
 
 @together
+@pytest.mark.slow
 def test_validation_keeps_the_percentiles(study, tmp_path):
     folder, _, model = study
     given = ["--cohort", folder / "new.csv", "--genotypes", folder / "genome.bed"]
@@ -110,6 +114,7 @@ def test_validation_keeps_the_percentiles(study, tmp_path):
 
 
 @together
+@pytest.mark.slow
 def test_damaged_loadings_are_noticed(study, tmp_path):
     content = json.loads((study[0] / "results/summary/models/stack_plus.json").read_bytes())
     content["ancestry"]["loadings"]["parquet"] = content["ancestry"]["loadings"]["parquet"][8:]

@@ -41,6 +41,7 @@ def borrowing(finished, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_saved_model_gives_the_fitted_scores_with_variants_that_were_no_candidates(borrowing):
     stages = borrowing / "results/stages"
     fit = json.loads((stages / "outcome/fits.json").read_bytes())["stack_plus"]
@@ -59,6 +60,7 @@ def test_the_saved_model_gives_the_fitted_scores_with_variants_that_were_no_cand
     assert len(load_model(borrowing / "results/summary/models/sas.json").variants) <= 12
 
 
+@pytest.mark.slow
 def test_the_summary_says_what_was_borrowed(borrowing):
     summary = borrowing / "results/summary"
     names = read_tsv(summary / "borrowed.tsv")["name"].to_list()
@@ -71,6 +73,7 @@ def test_the_summary_says_what_was_borrowed(borrowing):
     assert "<b>" not in page
 
 
+@pytest.mark.slow
 def test_a_gain_is_the_held_out_accuracy_that_is_lost_without_the_prior(borrowing):
     stages, summary = borrowing / "results/stages", borrowing / "results/summary"
     row = read_tsv(summary / "borrowed.tsv").row(0, named=True)
@@ -94,6 +97,7 @@ def rerun(borrowing, folder, priors, **changes):
 
 
 @pytest.mark.parametrize("command", ["check", "run"])
+@pytest.mark.slow
 def test_the_studys_own_model_is_refused_as_a_prior(borrowing, tmp_path, command):
     config = yaml.safe_load(copy_inputs(borrowing, tmp_path).read_text())
     path = write_config(tmp_path, config, priors=["their <b>.json"])
@@ -102,6 +106,7 @@ def test_the_studys_own_model_is_refused_as_a_prior(borrowing, tmp_path, command
     assert "other_people: true" in printed
 
 
+@pytest.mark.slow
 def test_covariates_only_is_the_same_study_with_no_genotypes(borrowing, tmp_path):
     changes = {"genotypes": None, "methods": ["stack_plus"], "intervals": False}
     folders = borrowing / "results", rerun(borrowing, tmp_path, slice(1, 2), **changes)

@@ -65,6 +65,7 @@ def test_two_rounds_from_no_labels_at_all(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_an_enriched_review_stops_and_its_strata_correct_it(tmp_path):
     inclusion = np.where(POPULATION == "EUR", 1, np.where(SURROGATES[:, 0] > 1, 0.5, 0.08))
     write_cohort(tmp_path, np.random.default_rng(0).random(len(Y)) < inclusion)

@@ -129,6 +129,7 @@ def test_omop_files_give_the_cohort_and_counts_of_plain_sql(study, tables):
 
 
 @together
+@pytest.mark.slow
 def test_the_how_to_page_shows_this_study_and_its_commands_run(study):
     page = (ROOT / "docs/timeline.md").read_text()
     assert (EXAMPLE / "config.yaml").read_text().partition("\n")[2] in page
