@@ -71,6 +71,7 @@ def test_the_page_loads_alone_and_shows_names_as_text(summary):
     assert not trouble
 
 
+@pytest.mark.slow
 def test_no_cell_of_a_table_is_a_formula(summary):
     for path in summary.rglob("*.tsv"):
         with path.open(newline="") as stream:
