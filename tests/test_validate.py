@@ -76,6 +76,7 @@ def test_another_site_gets_a_model_that_is_calibrated_there(model, validate, tmp
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_model_is_not_turned_upside_down(model, validate, tmp_path):
     people = site(300, 3, slope=-0.3)
     printed = validate(people)
@@ -87,6 +88,7 @@ def test_a_model_is_not_turned_upside_down(model, validate, tmp_path):
 
 
 @pytest.mark.parametrize("flags", [("--review-probability", "p"), ("--review-strata", "coded")])
+@pytest.mark.slow
 def test_an_enriched_review_is_weighted(validate, tmp_path, flags):
     people, rng = site(5000, 4), np.random.default_rng(4)
     coded = rng.random(5000) < np.where(people["t2d"], 0.8, 0.05)

@@ -81,6 +81,7 @@ def test_no_cell_of_a_table_is_a_formula(summary):
     assert set(features) == {SCRIPT, f"'{FORMULA}", MATHS}
 
 
+@pytest.mark.slow
 def test_the_three_withdrawn_cannot_be_counted(summary):
     before, after, *_ = read_tsv(summary / "cohort.tsv").filter(population=SHELL).to_dicts()
     assert (before["people"], after["people"], after["people_lost"]) == ("masked", "677", "masked")

@@ -32,6 +32,7 @@ def test_false_claims_are_rare(design, false):
     assert sum(found[name] for name in false) <= 0.06 * 20 * len(false) + 1
 
 
+@pytest.mark.slow
 def test_true_claims_are_made():
     found = counts("signal", 4)
     true = [*COMPARISONS, "better than guessing", "the surrogates tell"]

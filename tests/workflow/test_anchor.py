@@ -138,6 +138,7 @@ def test_with_charts_the_rule_is_measured_and_the_estimator_agrees(tmp_path):
     assert not (summary / "models/code_rule.json").exists()
 
 
+@pytest.mark.slow
 def test_charts_with_no_case_are_used_but_measure_nothing(tmp_path):
     who = (pl.int_range(pl.len()) < 90) & (pl.col("truth") == 0) & (pl.col("ancestry") == "AFR")
     labelled(who).write_csv(tmp_path / "cohort.csv")

@@ -216,6 +216,7 @@ def eunomia(public_data):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_real_omop_data_too(load, eunomia, tmp_path, kind):
     ids = eunomia["DRUG_EXPOSURE"][:, 0].unique().sort()
     people = pl.DataFrame({"person_id": ids, "ancestry": np.resize(["AFR", "EUR"], len(ids))})
@@ -249,6 +250,7 @@ def check_says(folder, capsys):
 
 
 @pytest.mark.parametrize("kind", KINDS[1:])
+@pytest.mark.slow
 def test_the_vocabulary_may_have_a_schema_of_its_own(load, tmp_path, capsys, kind):
     events = {"format": "omop", **load(kind, EVENTS)}
     load(kind, VOCABULARY, "vocab")
@@ -456,6 +458,7 @@ def test_only_the_studys_people_are_kept_whatever_their_ids(load, request, tmp_p
 
 @pytest.mark.parametrize("kind", KINDS[:2])
 @pytest.mark.parametrize("listed_at_once", [200, 7])
+@pytest.mark.slow
 def test_only_the_studys_people_are_kept_however_many(
     load, tmp_path, monkeypatch, kind, listed_at_once
 ):

@@ -50,6 +50,7 @@ def test_nhanes_hidden_labels_are_predicted_well(public_data, tmp_path):
     np.testing.assert_allclose(scored[has_risk], risks[has_risk, 1], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_cdcs_transport_files_run_through_to_a_model(public_data, tmp_path):
     files = public_data / "nhanes/xpt"
     (tmp_path / "codes.csv").write_text("feature,code\nmetformin,METFORMIN*\ninsulin,INSULIN*\n")

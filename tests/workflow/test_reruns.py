@@ -193,6 +193,7 @@ def test_a_moved_or_copied_study_redoes_nothing_but_still_sees_changes(finished,
 
 
 @on_finished
+@pytest.mark.slow
 def test_any_result_that_is_moved_away_is_made_again(finished, tmp_path):
     copy = shutil.copytree(finished, tmp_path / "copy")
     summary = copy / "results/summary"

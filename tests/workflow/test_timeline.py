@@ -218,6 +218,7 @@ def test_charts_are_drawn_with_their_dates_and_come_back(study, tables, tmp_path
 
 
 @together
+@pytest.mark.slow
 def test_validation_leaves_out_the_ineligible_and_weights_for_the_censored(study, tables, tmp_path):
     asked = by_sql(tables, date(2010, 1, 1), "observation_period_end_date >= $index")
     labels = asked.select(person_id="id", bled=pl.col("gi_bleed").sign())
