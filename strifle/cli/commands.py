@@ -173,11 +173,20 @@ OmitUndated = Annotated[
 ]
 
 
+DateFormat = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LAYOUT", help="Such as %d/%m/%Y, if the dates in these files do not show it."
+    ),
+]
+
+
 def _day(what: str) -> Any:
     return typer.Option(metavar="DATE|COLUMN", help=f"{what}: one date, or a cohort column.")
 
 
 Index = Annotated[str | None, _day("The index date")]
+Start = Annotated[str | None, _day("The first day of records, if not that of the events")]
 Death = Annotated[
     str | None, typer.Option(metavar="COLUMN", help="Dates of death, if the events lack them.")
 ]
@@ -217,6 +226,9 @@ def score(
     events: Events = None,
     schema: Schema = None,
     index: Index = None,
+    start: Start = None,
+    death: Death = None,
+    date_format: DateFormat = None,
     omit_undated: OmitUndated = False,
     factor: Factor = None,
     unknown: Unknown = None,
@@ -232,7 +244,8 @@ def score(
     from strifle.cli.score import write_scores
 
     day = age_at and age_at.date()
-    dates = {"events": events, "schema": schema, "index": index, "undated": "omit" * omit_undated}
+    dates = {"events": events, "schema": schema, "index": index, "start": start, "death": death}
+    dates |= {"date_format": date_format, "undated": "omit" * omit_undated}
     write_scores(model, cohort, genotypes or [], output, id_column, day, dates, stated, cores)
 
 
@@ -254,8 +267,10 @@ def validate(
     events: Events = None,
     schema: Schema = None,
     index: Index = None,
+    start: Start = None,
     end: Annotated[str | None, _day("The end of follow-up, if not the records'")] = None,
     death: Death = None,
+    date_format: DateFormat = None,
     omit_undated: OmitUndated = False,
     factor: Factor = None,
     unknown: Unknown = None,
@@ -300,7 +315,7 @@ def validate(
     labels |= {"random_sample": random_sample, "forms_finished": forms_finished}
     given, day = {key: value for key, value in labels.items() if value}, age_at and age_at.date()
     dates = {"events": events, "schema": schema, "index": index, "end": end, "death": death}
-    dates["undated"] = "omit" * omit_undated
+    dates |= {"start": start, "date_format": date_format, "undated": "omit" * omit_undated}
     site = Site(
         cohort,
         genotypes or [],

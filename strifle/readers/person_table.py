@@ -8,7 +8,8 @@ import polars as pl
 
 from strifle.errors import InputError, listing, note, people
 from strifle.readers.columns import Cells
-from strifle.readers.events.dates import DateColumn, as_dates, known_days
+from strifle.readers.events.date_forms import lacks_century
+from strifle.readers.events.dates import FOUR_DIGITS, DateColumn, as_dates, known_days
 from strifle.readers.shards import Shards, find_shards, omop_table
 from strifle.readers.table import ROW, Table, name_key, read_lines
 
@@ -22,6 +23,10 @@ _SEXES = {
     45878463.0: "female",
 }  # and All of Us's
 _NO_SEX = [0.0, 8521.0, 8551.0, 8570.0]  # no concept, other, unknown and ambiguous
+# With two-digit years, an age up to the first may lack a hundred. The others show whether it does.
+_CHILD_OR_CENTENARIAN = 10
+_TEENAGE = (11, 17)
+_OLD_AGE = 90
 
 
 class PersonTable(Table):
@@ -31,8 +36,10 @@ class PersonTable(Table):
         sheet: str | None = None,
         age_at: date | None = None,
         ignore: Sequence[str] = (),
+        date_format: str | None = None,
     ) -> None:
         super().__init__(person_table(path), sheet=sheet)
+        self.date_format = date_format
         for name in ignore:
             self.hide(self.require(name, "ignore"))
         self._age_at = age_at
@@ -73,7 +80,7 @@ class PersonTable(Table):
 
     def _derive(self, name: str, cells: Cells) -> pl.Series:
         if name == "age" and self._age_at is None:
-            return births(cells, self._derived[name], [self])
+            return births(cells, self._derived[name], [self], self.date_format)
         if name == "sex" or self._age_at is None:
             concepts = cells.numbers(_GENDER)
             sex = concepts.replace_strict(_SEXES, default=None)
@@ -99,10 +106,16 @@ def birth_columns(has: Callable[[str], bool]) -> list[str]:
     return [*filter(has, _BIRTH)] if has(_BIRTH[0]) else [*filter(has, _BIRTH_DATES)][:1]
 
 
-def births(cells: Cells, names: Sequence[str], tables: list[Table]) -> pl.Series:
-    """An unknown birthday is taken as the 1st of July."""
+def births(
+    cells: Cells, names: Sequence[str], tables: list[Table], layout: str | None = None
+) -> pl.Series:
+    """An unknown birthday is taken as the 1st of July.
+
+    A two-digit year is left without its century, which only the day of the age can tell.
+    """
     if names[0] in _BIRTH_DATES:
-        return as_dates(known_days(DateColumn(tables, names[0], None).parse(cells)))
+        dates = DateColumn(tables, names[0], layout).as_written(cells)
+        return dates.zip_with(lacks_century(dates), as_dates(known_days(dates)))
     year, month, day = (
         pl.lit(cells.numbers(part) if part in names else None, pl.Float64) for part in _BIRTH
     )
@@ -119,8 +132,24 @@ def with_ages(cells: Cells, days: pl.Series) -> Cells:
     for born in (c for c in cells.frame if name_key(c.name) == "age" and c.dtype == pl.Date):
         then, now = (one.dt.to_string("%Y%m%d").cast(pl.Int64) for one in (born, days))
         years = ((now - then) // 10_000).cast(pl.Float64).set((now < then).fill_null(False), None)
+        short = lacks_century(born)
+        if short.any():
+            years = _under_a_century(years, short, cells.origin)
         return Cells(cells.frame.with_columns(years.alias(born.name)), cells.origin)
     return cells
+
+
+def _under_a_century(years: pl.Series, short: pl.Series, origin: str) -> pl.Series:
+    """The ages, of which the `short` are right but for their hundreds."""
+    ages = (years % 100).zip_with(short, years)
+    doubtful = short & (ages <= _CHILD_OR_CENTENARIAN).fill_null(False)
+    has_old = (ages >= _OLD_AGE).any()
+    if doubtful.any() and has_old == ages.is_between(*_TEENAGE).any():
+        raise InputError(
+            f"{origin}: by their dates of birth, {people(int(doubtful.sum()))} may be children "
+            f"or over 100 years old on the index date. {FOUR_DIGITS}"
+        )
+    return (ages + 100).zip_with(doubtful, ages) if has_old else ages
 
 
 def person_table(path: Path) -> Shards:

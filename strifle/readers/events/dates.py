@@ -1,7 +1,7 @@
-"""Event dates, in whichever order they were written."""
+"""Every column of dates, in whichever way they were written."""
 
+from collections.abc import Iterator, Sequence
 from datetime import date
-from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -9,19 +9,12 @@ import polars as pl
 from strifle.arrays import Mask
 from strifle.errors import InputError, note
 from strifle.readers.columns import Cells
+from strifle.readers.events import date_forms as forms
 from strifle.readers.events.code_list import as_codes
 from strifle.readers.events.tally import Integers
 from strifle.readers.table import Table
 
 _EPOCH = date(1970, 1, 1).toordinal()
-_YEAR_LAST = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})\b"
-# What to take from the start of a cell, and how to read that.
-_SELF_EVIDENT = {
-    r"^(\d{4}[/.-]\d{1,2}[/.-]\d{1,2})": "%Y-%m-%d",
-    r"^((?:18|19|20)\d{6})\b": "%Y%m%d",
-    r"^(\d{1,2}[A-Za-z]{3}\d{4})": "%d%b%Y",
-    r"^(\d{1,2}[ /.-][A-Za-z]{3}[ /.-]\d{4})": "%d-%b-%Y",
-}
 # Dates that were saved as numbers: the day that is 0, and the units in a day.
 _COUNTED = {"excel": (date(1899, 12, 30), 1), "unix": (date(1970, 1, 1), 86_400)}
 _COUNTED |= dict.fromkeys(["sas", "stata"], (date(1960, 1, 1), 1))
@@ -32,6 +25,18 @@ PLACEHOLDERS += [date(2037, 7, 7), date(2099, 12, 31)]
 # A 0 becomes one of these in SAS and in Unix, but they are real days too.
 ZERO_DAYS = [date(1960, 1, 1), date(1970, 1, 1)]
 DOUBTFUL_BEFORE = date(1971, 1, 2)
+# What 1900-01-01 and the like become when their years are cut to two digits.
+_CUT_PLACEHOLDERS = [date(1999, 12, 31), date(2000, 1, 1), date(2001, 1, 1), date(2004, 1, 1)]
+_CUT_PLACEHOLDERS += [date(2002, 2, 2), date(2003, 3, 3), date(2009, 9, 9)]
+_YEARS_AHEAD = 10  # that an appointment or the end of an enrolment may lie
+_ISO_WITH_TIME = len("2020-12-31T23:59:59Z")
+_UNORDERED = {
+    forms.LONG: "In this form, every date could be day first or month first. Set date_format to "
+    '"%d/%m/%Y" or "%m/%d/%Y".',
+    forms.SHORT: "With two-digit years, these dates do not show the order of their parts. Set "
+    'date_format to "%d/%m/%y", "%m/%d/%y" or "%y/%m/%d".',
+}
+FOUR_DIGITS = "Two-digit years do not tell which. Export the column with four-digit years."
 
 
 def as_days(dates: pl.Series) -> Integers:
@@ -62,69 +67,142 @@ def is_placeholder(day: Integers) -> Mask:
 
 
 class DateColumn:
-    def __init__(self, tables: list[Table], name: str, layout: str | None) -> None:
-        """With no `tables`, the cells that it is given are the whole column."""
-        self._tables, self._name, self._layout = tables, name, layout
-        self._year_last: str | None = None
+    """Reads a column part by part, and keeps what one part shows of the order of day and month.
+
+    `layout` is the file's date_format. A cell that does not fit it is still read if it has only one
+    reading, so that one setting serves a file whose columns differ. `siblings` are the columns
+    whose cells it is also given. With no `tables`, the cells that it is given are the whole column.
+    """
+
+    def __init__(
+        self, tables: list[Table], name: str, layout: str | None, siblings: Sequence[str] = ()
+    ) -> None:
+        self._tables = tables
+        self._name = name
+        self._columns = [name, *siblings]
+        self._layout = layout or ""
+        self._order = forms.order_of(self._layout)
+        self._orders: dict[str, list[str]] = {}  # for each shape, those that the column allows
 
     def note_zone(self, cells: Cells) -> None:
         zone = getattr(cells.frame[self._name].dtype, "time_zone", None)
-        if zone or self._layout == "unix" or "%z" in (self._layout or ""):
+        if zone or self._layout == "unix" or "%z" in self._layout:
             note_time_zone(self._name, f"in {zone or 'UTC'}")
 
     def parse(self, cells: Cells, strict: bool = True) -> pl.Series:
         """Unless it is `strict`, a cell that is no date gives null."""
+        dates = self.as_written(cells, strict)
+        short = forms.lacks_century(dates)
+        return self._with_century(cells, dates, short) if short.any() else dates
+
+    def as_written(self, cells: Cells, strict: bool = True) -> pl.Series:
+        """Two-digit years are left without their century."""
         column = cells.frame[self._name]
         if column.dtype.is_temporal():
             return column.dt.date()
-        text = as_codes(column)
-        if self._layout in _COUNTED:
-            origin, unit = _COUNTED[self._layout]
-            days = (cells.numbers(self._name) // unit).cast(pl.Int32)
-            return (days + (origin - date(1970, 1, 1)).days).cast(pl.Date)
-        if self._layout:
-            dates = text.str.strip_chars().str.to_datetime(self._layout, strict=False).dt.date()
-            if "%y" in self._layout and (ahead := (dates > date.today()).fill_null(False)).any():
-                note(f"Column {self._name!r} has two-digit years. None was put in the future.")
-                dates = dates.dt.offset_by("-100y").zip_with(ahead, dates)
-        else:
-            iso = text.str.head(10)
-            dates = iso.str.to_date("%Y-%m-%d", strict=False)
-            dates = dates.set(iso.str.find("-", literal=True).ne_missing(4), None)
-        if dates.has_nulls():
-            text = as_codes(cells.text(self._name))
-            if not self._layout:
-                dates = dates.fill_null(self._other_forms(text))
-            if not strict:
-                return dates
+        dates = self._usual(cells)
+        if not dates.has_nulls():
+            return dates
+        text = cells.text(self._name).set(dates.is_not_null(), None)
+        # In this order, a cell that fits no better would be read as ISO's.
+        if text.count() and self._order != "ydm":
+            dates = dates.fill_null(self._others(cells, text))
+        if strict:
             cells.refuse(
                 self._name,
-                (dates.is_null() & (text != "")) | ((dates.dt.year() < 1000) & (dates != date.min)),
-                "It should be a date. Correct it, or give the column's layout as date_format.",
+                dates.is_null() & text.is_not_null(),
+                "It should be a date. Correct it, or give the file's layout as date_format.",
             )
         return dates
 
-    def _other_forms(self, text: pl.Series) -> pl.Series:
-        forms = dict(_SELF_EVIDENT)
-        if text.str.contains(_YEAR_LAST).any():
-            self._year_last = self._year_last or self._year_last_layout(text)
-            forms[f"({_YEAR_LAST})"] = self._year_last
-        readings = [
-            text.str.extract(pattern).str.replace_all(r"[ /.]", "-").str.to_date(form, strict=False)
-            for pattern, form in forms.items()
-        ]
-        return pl.select(pl.coalesce(readings)).to_series()
+    def _usual(self, cells: Cells) -> pl.Series:
+        """The cells that are in the layout, or with none, in ISO's."""
+        text = as_codes(cells.frame[self._name])
+        if self._layout in _COUNTED:
+            origin, unit = _COUNTED[self._layout]
+            numbers = text.str.strip_chars().str.replace(",", ".").cast(pl.Float64, strict=False)
+            days = (numbers // unit + origin.toordinal()).cast(pl.Int64, strict=False)
+            return as_dates(days.set(days > date.max.toordinal(), 0).fill_null(0).to_numpy())
+        if self._layout:
+            try:
+                return forms.in_layout(text.str.strip_chars(), self._layout)
+            except pl.exceptions.PolarsError:
+                raise InputError(
+                    f"date_format: {self._layout!r} is no layout of a date. Write it as %d/%m/%Y."
+                ) from None
+        iso = text.str.head(10)
+        dates = iso.str.to_date("%Y-%m-%d", strict=False)
+        other = iso.str.find("-", literal=True).ne_missing(4) | iso.str.starts_with("0")
+        if (text.str.len_bytes() > _ISO_WITH_TIME).any():
+            other |= text.str.contains(forms.SECOND_DATE)
+        return dates.set(other, None)
 
-    def _year_last_layout(self, given: pl.Series) -> str:
-        """The first date that can be read only one way decides. Any that disagree then fail."""
-        parts = (b[self._name] for table in self._tables for b in table.batches([self._name]))
-        for part in chain(parts, [given]):
-            text = as_codes(part).str.strip_chars()
-            for group, layout in ((1, "%d-%m-%Y"), (2, "%m-%d-%Y")):
-                if (text.str.extract(_YEAR_LAST, group).cast(pl.Int32) > 12).any():
-                    return layout
-        origin = self._tables[0].path if self._tables else "cohort"
-        raise InputError(
-            f"{origin}, column {self._name!r}: every date could be day first or "
-            'month first. Set date_format to "%d/%m/%Y" or "%m/%d/%Y".'
+    def _others(self, cells: Cells, text: pl.Series) -> pl.Series:
+        distinct = text.drop_nulls().unique()
+        dates = forms.self_evident(distinct)
+        for shape in forms.ORDERS:
+            if dates.has_nulls():
+                dates = dates.fill_null(self._numeric(cells, distinct, shape))
+        dates = dates.set(distinct.str.contains(forms.SECOND_DATE), None)
+        return text.replace_strict(distinct, dates, default=None, return_dtype=pl.Date)
+
+    def _numeric(self, cells: Cells, text: pl.Series, shape: str) -> pl.Series:
+        """The dates of this shape, whose order is the layout's, or else the only one that fits."""
+        if not text.str.contains(shape.format(*"dmy")).any():
+            return pl.Series([None] * len(text), dtype=pl.Date)
+        if self._order in forms.ORDERS[shape]:
+            return forms.in_order(text, shape, self._order)
+        if shape not in self._orders:
+            self._orders[shape] = self._fitting_orders(text, shape)
+        orders = self._orders[shape]
+        first, *others = (forms.in_order(text, shape, order) for order in orders)
+        # The year comes first so seldom that one mistyped day must not be taken to show it.
+        if orders == ["ymd"] or not all(first.equals(other) for other in others):
+            has_shape = cells.text(self._name).str.contains(shape.format(*"dmy"))
+            cells.refuse(self._name, has_shape, _UNORDERED[shape])
+        return first
+
+    def _fitting_orders(self, given: pl.Series, shape: str) -> list[str]:
+        """The first dates that can be read only one way decide. Any that disagree then fail."""
+        orders = forms.ORDERS[shape]
+        for text in self._parts(given):
+            read = {order: forms.in_order(text, shape, order).count() for order in orders}
+            orders = [order for order in orders if read[order] == max(read.values())]
+            if len(orders) == 1:
+                break
+        return orders
+
+    def _parts(self, given: pl.Series) -> Iterator[pl.Series]:
+        for table in self._tables:
+            for batch in table.batches(self._columns):
+                columns = (batch[name] for name in self._columns)
+                flat = (one.explode() if one.dtype.is_nested() else one for one in columns)
+                yield pl.concat(map(as_codes, flat)).unique().str.strip_chars()
+        yield given
+
+    def _with_century(self, cells: Cells, dates: pl.Series, short: pl.Series) -> pl.Series:
+        """A record is of the last hundred years, unless it could as well be of the next few."""
+        today = date.today()
+        recent = forms.in_century(dates, 2000)
+        ahead = short & (recent > today)
+        cells.refuse(
+            self._name,
+            ahead & (recent.dt.year() <= today.year + _YEARS_AHEAD),
+            f"That day may be still to come, or a century before. {FOUR_DIGITS}",
         )
+        past = forms.in_century(dates, 1900).zip_with(ahead, recent)
+        for day in _CUT_PLACEHOLDERS:
+            on_it = short & (past == day)
+            if _stands_out(past, day, int(on_it.sum())):
+                problem = "That may be a real day, or a placeholder such as 1900-01-01."
+                cells.refuse(self._name, on_it, f"{problem} {FOUR_DIGITS}")
+        return past.zip_with(short, dates)
+
+
+def _stands_out(dates: pl.Series, day: date, times: int) -> bool:
+    """Whether the day is far commoner than any other within a year of it."""
+    if times < 3 or times == dates.count():
+        return False
+    gaps = np.abs(as_days(dates.filter(dates != day)) - day.toordinal())
+    busiest = np.bincount(gaps[gaps <= 366], minlength=1).max()
+    return bool(times > 4 * busiest + 2)

@@ -37,7 +37,8 @@ class EventFiles(Located):
     )
     date_format: str | None = Field(
         None,
-        description="Such as %d/%m/%Y, if the dates do not show it; or excel, sas, stata or unix.",
+        description="The layout of all its dates, such as %d/%m/%Y, if they do not show it; or "
+        "excel, sas, stata or unix.",
     )
     vocabulary: str | None = Field(None, description="A table's column of vocabularies.")
     domain: str | None = Field(None, description="A table's column of domains.")
@@ -45,6 +46,11 @@ class EventFiles(Located):
         None,
         description="A table's column of counts, if a row stands for several events. 1 says that "
         "each row is one.",
+    )
+    daily: bool = Field(
+        False,
+        description="Each row has the events of one day, though the table looks like a summary of "
+        "each person's whole record.",
     )
     value: str | None = Field(None, description="A table's column of measured values.")
     unit: str | None = Field(None, description="A table's column of their units.")
@@ -58,7 +64,7 @@ class EventFiles(Located):
 
     @model_validator(mode="after")
     def _columns_are_for_tables(self) -> Self:
-        named = self.id or self.date or self.vocabulary or self.domain or self.count
+        named = self.id or self.date or self.vocabulary or self.domain or self.count or self.daily
         if (named or self.value or self.unit or self.code != "code") and self.format != "table":
             raise ValueError(f"{self.format} fixes its own columns. Give only its path")
         if self.url and self.format not in ("table", "omop"):

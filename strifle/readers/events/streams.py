@@ -65,6 +65,7 @@ class Stream:
     more: Sequence[str] = ()  # the other columns that are read
     count: str | None = None  # the one of those that says how many events a row stands for
     values: Sequence[str] = ()  # the column of measured values, then those that may give the unit
+    more_dates: Sequence[str] = ()  # those among `more` whose cells `reshape` moves into `date`
 
     def __post_init__(self) -> None:
         for table in self.tables:
@@ -77,7 +78,9 @@ class Stream:
         return [name for name in dict.fromkeys(names) if name not in (MADE_UNIT, MADE_DENIAL)]
 
     def dates(self) -> DateColumn | None:
-        return DateColumn(self.tables, self.date, self.date_format) if self.date else None
+        if not self.date:
+            return None
+        return DateColumn(self.tables, self.date, self.date_format, self.more_dates)
 
 
 def excluding(patterns: Sequence[str], kinds: Iterable[str]) -> str | None:
