@@ -138,7 +138,7 @@ class DateColumn:
         return dates.set(other, None)
 
     def _others(self, cells: Cells, text: pl.Series) -> pl.Series:
-        distinct = text.drop_nulls().unique()
+        distinct = text.drop_nulls().unique(maintain_order=True)
         dates = forms.self_evident(distinct)
         for shape in forms.ORDERS:
             if dates.has_nulls():
@@ -166,8 +166,10 @@ class DateColumn:
         """The first dates that can be read only one way decide. Any that disagree then fail."""
         orders = forms.ORDERS[shape]
         for text in self._parts(given):
-            read = {order: forms.in_order(text, shape, order).count() for order in orders}
-            orders = [order for order in orders if read[order] == max(read.values())]
+            read = {order: forms.in_order(text, shape, order).is_not_null() for order in orders}
+            # The order that reads the most, and among equals, the earliest.
+            fit = {order: (own.sum(), own.to_list()) for order, own in read.items()}
+            orders = [order for order in orders if fit[order] == max(fit.values())]
             if len(orders) == 1:
                 break
         return orders
@@ -177,7 +179,7 @@ class DateColumn:
             for batch in table.batches(self._columns):
                 columns = (batch[name] for name in self._columns)
                 flat = (one.explode() if one.dtype.is_nested() else one for one in columns)
-                yield pl.concat(map(as_codes, flat)).unique().str.strip_chars()
+                yield pl.concat(map(as_codes, flat)).unique(maintain_order=True).str.strip_chars()
         yield given
 
     def _with_century(self, cells: Cells, dates: pl.Series, short: pl.Series) -> pl.Series:
