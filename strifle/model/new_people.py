@@ -115,10 +115,11 @@ def _undated_part(
     """The cohort's columns, and those that it lacks from the person table of `omop`."""
     dates = [name for name in dating.timeline.dates.values() if isinstance(name, str)]
     required = dates if omop else [*dates, *needed]
-    cells = _cells(cohort, id_column, age_at, required, [*needed, *optional], dated=True)
+    wanted = [*needed, *optional]
+    cells = _cells(cohort, id_column, age_at, required, wanted, dating=dating)
     ids = cells.ids(id_column).alias("id")
     if omop and {*needed} - {*cells.frame.columns}:
-        person = PersonTable(_person_table(omop, folder, ids))
+        person = PersonTable(_person_table(omop, folder, ids), date_format=omop.date_format)
         cells = _completed(cells, ids, person, needed, optional)
     return NewPeople(ids, cells)
 
@@ -130,7 +131,7 @@ def _with_events(
     ids, cells, timeline = people.ids, people.cells, dating.timeline
     given = ids.to_frame().with_columns(
         (
-            read_dates(cells, when, [], None, role != "index")
+            read_dates(cells, when, [], timeline.date_format, role != "index")
             if isinstance(when, str)
             else pl.lit(when)
         ).alias(role)
@@ -153,12 +154,13 @@ def _cells(
     required: Sequence[str],
     optional: Sequence[str],
     why: str = "The model's covariates, or a date",
-    dated: bool = False,
+    dating: Dating | None = None,
 ) -> Cells:
-    """If they are `dated`, the column age may hold dates of birth."""
+    """With `dating`, the column age may hold dates of birth."""
+    layout = dating.timeline.date_format if dating else None
     if isinstance(cohort, str | os.PathLike):
-        table = PersonTable(Path(cohort), age_at=age_at)
-        if dated:
+        table = PersonTable(Path(cohort), age_at=age_at, date_format=layout)
+        if dating:
             table.offer_births()
         table.require(id_column, "The IDs (--id names another column)")
         for name in required:
@@ -169,8 +171,8 @@ def _cells(
     from strifle.readers.frames import table_cells  # pandas is slow to import
 
     cells = table_cells(cohort, "cohort", "x")
-    if dated and "age" not in cells.frame and (parts := birth_columns(cells.frame.__contains__)):
-        cells = replace(cells, frame=cells.frame.with_columns(age=births(cells, parts, [])))
+    if dating and "age" not in cells.frame and (parts := birth_columns(cells.frame.__contains__)):
+        cells = replace(cells, frame=cells.frame.with_columns(age=births(cells, parts, [], layout)))
     if absent := [name for name in (id_column, *required) if name not in cells.frame]:
         raise InputError(f"cohort lacks columns that the model needs: {listing(absent)}.")
     return cells
@@ -235,6 +237,5 @@ def _with_flags() -> Iterator[None]:
         yield
     except InputError as error:
         message = str(error).replace("set timeline.undated to omit", "add --omit-undated")
-        if "date_format" in message:
-            message += " For new people, write the dates as 2020-12-31."
+        message = message.replace(" date_format", " --date-format (date_format in Python or YAML)")
         raise InputError(message) from None
