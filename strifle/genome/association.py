@@ -13,6 +13,7 @@ from strifle.limits import require_short_listing
 from strifle.preprocessing.rare import few_carriers
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Calls, Chosen
+from strifle.readers.genotypes.quality import imputation_r2
 from strifle.readers.genotypes.variants import SCHEMA, chromosomes_in_use
 
 LEAST_MAF, LEAST_CALL_RATE = 0.01, 0.9
@@ -67,7 +68,9 @@ class Scan:
         shared = 2 * float(likeness @ (residual[first] * residual[second]))
         return replace(self, inflation=1 + max(shared, 0))
 
-    def test(self, calls: Calls, people: Chosen, min_count: int = 0) -> tuple[Floats, Floats]:
+    def test(
+        self, calls: Calls, people: Chosen, min_count: int = 0, min_r2: float = 0
+    ) -> tuple[Floats, Floats]:
         """Each variant's z, which is NaN if it is not tested, and its product with the residual.
 
         A missing call is taken at the mean. `people` are the `rows`.
@@ -78,6 +81,7 @@ class Scan:
         left = total - (products[:, 1:] ** 2).sum(axis=1)
         tested = (tally.maf >= LEAST_MAF) & (tally.called >= LEAST_CALL_RATE * len(self.rows))
         tested &= ~few_carriers(tally.means / 2, tally.called, max(min_count, _LEAST_CARRIERS))
+        tested &= imputation_r2(calls.variants, tally) >= min_r2
         r = products[:, 0] / np.sqrt(np.where(tested & (left > 1e-3 * total), left, np.nan))
         # The normal deviate with the p-value of Student's t, by Wallace's approximation.
         freedom = len(self.rows) - self.columns.shape[1] - 1
@@ -86,7 +90,13 @@ class Scan:
 
 
 def scan_block(
-    file: GenotypeFile, scan: Scan, block: int, blocks: int, include_x: bool, min_count: int = 0
+    file: GenotypeFile,
+    scan: Scan,
+    block: int,
+    blocks: int,
+    include_x: bool,
+    min_count: int = 0,
+    min_r2: float = 0,
 ) -> Iterator[pl.DataFrame]:
     """The tested variants with their `z`, from one of this many equal parts of the file.
 
@@ -99,9 +109,8 @@ def scan_block(
         records = file.listed(None)[start:end].filter(in_use)
     people, waiting = Chosen(len(scan.columns), scan.rows), []
     for calls in file.stream(records):
-        waiting.append(
-            calls.variants.select(*SCHEMA).with_columns(z=scan.test(calls, people, min_count)[0])
-        )
+        z, _ = scan.test(calls, people, min_count, min_r2)
+        waiting.append(calls.variants.select(*SCHEMA).with_columns(z=z))
         if sum(map(len, waiting)) >= 100_000:
             yield pl.concat(waiting).filter(in_use, pl.col("z").is_not_nan())
             waiting = []

@@ -8,10 +8,12 @@ import polars as pl
 
 from strifle.arrays import Indices
 from strifle.genome.clumping import in_genome_order, unlinked
+from strifle.preprocessing.options import MIN_IMPUTATION_R2
 from strifle.preprocessing.rare import few_carriers
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Calls, Chosen
 from strifle.readers.genotypes.identity import EFFECT, OTHER, locus_key
+from strifle.readers.genotypes.quality import well_imputed
 from strifle.readers.genotypes.variants import (
     COMPLEMENT,
     UNKNOWN,
@@ -33,13 +35,14 @@ def ancestry_markers(
     min_count: int = 0,
     count: int = COMMON_VARIANTS,
     portable: bool = True,
+    min_r2: float = MIN_IMPUTATION_R2,
 ) -> Calls:
     """Hard calls in genome order. Each file comes with the places of the same people in it.
 
     About `count` are taken, and then pruned. Other people's files can show `portable` ones.
     """
     listed = _shuffled([file for file, _ in files], portable)
-    calls = in_genome_order([*_common(files, listed, count, min_count)], len(files[0][1]))
+    calls = in_genome_order([*_common(files, listed, count, min_count, min_r2)], len(files[0][1]))
     # Several records of one variant may be probes that disagree.
     key = pl.when(pl.col("position") > 0).then(locus_key()).otherwise("id")
     calls = calls.take(np.flatnonzero(calls.variants.select(key.is_unique()).to_series()))
@@ -48,7 +51,11 @@ def ancestry_markers(
 
 
 def _common(
-    files: Sequence[tuple[GenotypeFile, Indices]], listed: pl.DataFrame, count: int, min_count: int
+    files: Sequence[tuple[GenotypeFile, Indices]],
+    listed: pl.DataFrame,
+    count: int,
+    min_count: int,
+    min_r2: float,
 ) -> Iterator[Calls]:
     """Most of an imputed genome is rare, so more records are tried until there are enough."""
     people = len(files[0][1])
@@ -61,7 +68,7 @@ def _common(
         tried += more
         common = []
         for calls in chain.from_iterable(
-            (calls.hard_calls(rows) for calls in file.stream(own.sort("row")))
+            (well_imputed(calls, min_r2).hard_calls(rows) for calls in file.stream(own.sort("row")))
             for number, (file, rows) in enumerate(files)
             if len(own := records.filter(file=number))
         ):

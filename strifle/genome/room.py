@@ -12,7 +12,6 @@ from strifle.preprocessing.options import Thresholds
 from strifle.preprocessing.snp_filter import filter_variants
 from strifle.readers.genotypes.base import Block, GenotypeFile
 from strifle.readers.genotypes.candidates import Candidates
-from strifle.readers.genotypes.variants import SCHEMA
 
 # These of the variants, in order, and their dosages for these of the people.
 Read = Callable[[Indices, Indices], tuple[pl.DataFrame, Singles]]
@@ -61,7 +60,7 @@ def require_room_in(
         for number, (file, rows) in enumerate(files):
             own = which[(which >= edges[number]) & (which < edges[number + 1])] - edges[number]
             blocks += file.read(rows[people], listed[number][own])
-        variants = pl.concat(block.variants.select(*SCHEMA) for block in blocks)
+        variants = pl.concat((block.variants for block in blocks), how="diagonal")
         return variants, np.vstack([block.dosages for block in blocks])
 
     require_room(int(edges[-1]), read, population, target, thresholds, min_count)

@@ -11,11 +11,33 @@ Log1p = Literal["auto", "all", "none"] | list[str]
 
 LISTED_MIN_MAF = 0.001  # whoever lists a rare variant has a reason to
 NEAR_COPY = 0.95  # an absolute correlation
+MIN_IMPUTATION_R2 = 0.3
+
+
+class SampleChecks(Settings):
+    min_sample_call_rate: float = Field(
+        0.9,
+        ge=0,
+        le=1,
+        description="The least number of calls in a sample, as a share of the usual sample's.",
+    )
+    wrong_sexes: bool = Field(
+        False,
+        description="The sexes in the genotype files are known to be wrong, though their IDs are "
+        "right. They are not compared with the cohort's.",
+    )
 
 
 class Thresholds(Settings):
     min_call_rate: float = Field(
         0.9, ge=0, le=1, description="The share of people called, in every population."
+    )
+    min_imputation_r2: float = Field(
+        MIN_IMPUTATION_R2,
+        ge=0,
+        le=1,
+        description="The least imputation quality: the file's R2, DR2 or INFO, or else that which "
+        "the dosages show.",
     )
     min_maf: float = Field(
         0.01,

@@ -1,4 +1,4 @@
-"""The SNP filter: call rate, minor allele frequency, then correlation, within populations."""
+"""The SNP filter: call rate, minor allele frequency, imputation quality, then correlation."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,7 +10,9 @@ from strifle.arrays import Floats, Indices, Mask, Singles, Texts, blocks_of
 from strifle.limits import require_few_features
 from strifle.preprocessing.options import NEAR_COPY, Thresholds
 from strifle.preprocessing.rare import too_rare_to_fit
+from strifle.readers.genotypes.calls import Tally
 from strifle.readers.genotypes.identity import display_name, genome_order, locus_key
+from strifle.readers.genotypes.quality import imputation_r2
 from strifle.readers.genotypes.variants import chromosomes_in_use, is_multi_allelic
 
 # The dosages of these variants, in rows, for a run of people.
@@ -85,6 +87,9 @@ def filter_variants(
         maf = tallies[name].maf
         drop(maf < thresholds.min_maf, "maf", f"in {name}, below {thresholds.min_maf}", maf)
     drop(tallies[target].spread == 0, "constant", f"everyone in {target} has the same genotype")
+    quality = imputation_r2(variants, _pooled(list(tallies.values())))
+    least = thresholds.min_imputation_r2
+    drop(quality < least, "imputation_quality", f"as its r², below {least}", quality)
     called = np.round([one.call_rate * one.members.sum() for one in tallies.values()])
     rare = too_rare_to_fit(np.array([one.frequency for one in tallies.values()]), called, min_count)
     drop(rare, "few_carriers", "it rests on too few people")
@@ -136,6 +141,13 @@ def _tally(fetch: Fetch, count: int, members: dict[str, Mask]) -> dict[str, _Tal
             tally.frequency[block] = mean / 2
             tally.spread[block] = np.sqrt(np.where(varies, squares - total * mean, 0).clip(min=0))
     return tallies
+
+
+def _pooled(tallies: list[_Tally]) -> Tally:
+    called = np.rint([one.call_rate * one.members.sum() for one in tallies]).astype(np.int64)
+    means = np.nan_to_num([2 * one.frequency for one in tallies])
+    squares = np.array([one.spread for one in tallies]) ** 2 + called * means**2
+    return Tally((called * means).sum(axis=0), called.sum(axis=0), squares.sum(axis=0))
 
 
 def _prune(

@@ -13,6 +13,7 @@ from strifle.arrays import Indices, blocks_of
 from strifle.errors import InputError, note
 from strifle.readers.genotypes.calls import Calls
 from strifle.readers.genotypes.candidates import Candidates
+from strifle.readers.genotypes.quality import QUALITY
 from strifle.readers.genotypes.variants import SCHEMA, is_multi_allelic
 from strifle.readers.ids import IdIndex, compare_ids, no_overlap, tidy_ids, undoubled
 
@@ -57,9 +58,17 @@ class GenotypeFile(ABC):
         A haploid call counts 0 or 2, as in PLINK. A half call or a polyploid one is missing.
         """
 
+    @abstractmethod
+    def sampled(self, rows: Indices, count: int) -> Iterator[Block]:
+        """As `read`, for up to `count` records, from as much of the file as is quick to reach."""
+
     def parents(self) -> pl.DataFrame:
         """Each sample's `father` and `mother`, if the format has them."""
         return pl.DataFrame()
+
+    def sexes(self) -> pl.Series | None:
+        """Each sample's as it is written, if the file has them."""
+        return None
 
     def listed_in_parts(self) -> Iterator[pl.DataFrame]:
         """Every record, in parts that fit in memory where the format allows it."""
@@ -158,6 +167,10 @@ class ListedFile(GenotypeFile):
             kept.append(pl.DataFrame(part.filter(wanted.near(part)).to_arrow()) if wanted else part)
         return pl.concat(kept)
 
+    def sampled(self, rows: Indices, count: int) -> Iterator[Block]:
+        records = pl.concat(_thinned(part, count) for part in self.listed_in_parts())
+        return self.read(rows, _thinned(records, count))
+
     def read(self, rows: Indices, records: pl.DataFrame | None) -> Iterator[Block]:
         records = self.listed(None) if records is None else records
         for run in blocks_of(len(records), len(rows), self.block_calls):
@@ -174,4 +187,10 @@ class ListedFile(GenotypeFile):
 
 def described(records: pl.DataFrame) -> pl.DataFrame:
     """Without the columns by which a reader finds them."""
-    return records.select(name for name in (*SCHEMA, "alias") if name in records)
+    return records.select(name for name in (*SCHEMA, "alias", QUALITY) if name in records)
+
+
+def _thinned(records: pl.DataFrame, count: int) -> pl.DataFrame:
+    """Copied, since a few of its strings would keep the whole table in memory."""
+    step = max(1, -(-len(records) // count))
+    return pl.DataFrame(records.gather_every(step).to_arrow())

@@ -54,8 +54,7 @@ class BgenFile(ListedFile):
                     f"as {self.path.with_suffix('.sample').name}."
                 )
             return pl.DataFrame({"IID": self._reader.samples})
-        # Under the header is a row of types.
-        table = pl.concat(read_fields(listed, _sample_layout, "#", ["FID", "IID"]))[1:]
+        table = _read_samples(listed, ["FID", "IID"])
         if len(table) != header.nsamples:
             raise InputError(
                 f"{listed} lists {len(table):,} samples, but {self.path.name} has "
@@ -63,6 +62,12 @@ class BgenFile(ListedFile):
             )
         is_blank = "FID" in table and table["IID"].is_in(["NA", "0", "-9", "."]).all()
         return table.select(IID="FID") if is_blank else table
+
+    def sexes(self) -> pl.Series | None:
+        listed = sample_file(self.path)
+        if listed == self.path:
+            return None
+        return _read_samples(listed, ["IID", "sex"]).get_column("sex", default=None)
 
     def listed(self, wanted: Candidates | None) -> pl.DataFrame:
         found = super().listed(wanted)
@@ -166,8 +171,16 @@ class BgenFile(ListedFile):
                 raise OSError(str(error)) from None
 
 
+def _read_samples(path: Path, names: Sequence[str]) -> pl.DataFrame:
+    """Under the header is a row of types."""
+    return pl.concat(read_fields(path, _sample_layout, "#", names))[1:]
+
+
 def _sample_layout(first: list[str]) -> tuple[Sequence[str], bool]:
-    return ["FID", "IID"] if [name.upper() for name in first[1:2]] == ["ID_2"] else ["IID"], True
+    names = [name.lower().replace("gender", "sex") for name in first]
+    ids = ["FID", "IID"] if names[1:2] == ["id_2"] else ["IID"]
+    end = names.index("sex") + 1 if "sex" in names else 0
+    return ids + names[len(ids) : end], True
 
 
 def _dosage(variant: Any) -> Dosages:

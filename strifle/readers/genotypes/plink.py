@@ -19,10 +19,12 @@ from strifle.readers.genotypes.base import Dosages, ListedFile, described
 from strifle.readers.genotypes.calls import Calls, packed_rows
 from strifle.readers.genotypes.fields import read_fields
 from strifle.readers.genotypes.packing import BED_START, NO_CALLS, Bytes, unpacked
+from strifle.readers.genotypes.quality import stated_in
 from strifle.readers.genotypes.variants import SCHEMA, is_multi_allelic, normalised
 from strifle.readers.table import readable
 
 _FAM = ["FID", "IID", "father", "mother", "sex"]
+_PSAM = {"PAT": "father", "MAT": "mother", "SEX": "sex"}
 _BIM = ["chromosome", "id", "centimorgans", "position", "effect_allele", "other_allele"]
 _PVAR = dict(zip(["ID", "CHROM", "POS", "ALT", "REF"], SCHEMA, strict=True))
 _BLOCK_BYTES = 1 << 22
@@ -38,9 +40,8 @@ class _PlinkFile(ListedFile):
             self._start = stream.read(12)
         if not self._start.startswith(BED_START[:2]):
             raise InputError(f"{path} is not a PLINK file. Make it with plink2 --make-pgen.")
-        self._samples = pl.concat(
-            read_fields(sample_file(path), _sample_layout, "#[FI]ID", _FAM[:2])
-        )
+        self._people = pl.concat(read_fields(sample_file(path), _sample_layout, "#[FI]ID", _FAM))
+        self._samples = self._people.select(pl.col("^[FI]ID$"))
         if "IID" not in self._samples:
             raise InputError(f"{sample_file(path)} has no column IID. Write it again with PLINK.")
         self._width = -(-len(self._samples) // 4)
@@ -49,10 +50,10 @@ class _PlinkFile(ListedFile):
         return self._samples
 
     def parents(self) -> pl.DataFrame:
-        names = {"PAT": "father", "MAT": "mother"}
-        wanted = [*names, *names.values()]
-        parts = read_fields(sample_file(self.path), _sample_layout, "#[FI]ID", ["IID", *wanted])
-        return pl.concat(parts).drop("IID").rename(names, strict=False)
+        return self._people.select(pl.col("^(father|mother)$"))
+
+    def sexes(self) -> pl.Series | None:
+        return self._people.get_column("sex", default=None)
 
     def stream(self, records: pl.DataFrame | None = None) -> Iterator[Calls]:
         records = self.listed(None) if records is None else records
@@ -68,15 +69,16 @@ class _PlinkFile(ListedFile):
 
     def _variant_parts(self) -> Iterator[pl.DataFrame]:
         path = variant_file(self.path)
-        for part in read_fields(path, _variant_layout, "#CHROM", SCHEMA.names()):
+        for part in read_fields(path, _variant_layout, "#CHROM", [*SCHEMA, "INFO"]):
             if (
-                part.width < len(SCHEMA)
+                any(name not in part for name in SCHEMA)
                 or part["position"].cast(pl.Int64, strict=False).has_nulls()
             ):
                 raise InputError(
                     f"{path} lacks a position or an allele. Write it again with PLINK."
                 )
-            yield normalised(part)
+            stated = part.select(stated_in(pl.col("INFO"))) if "INFO" in part else []
+            yield normalised(part).hstack(stated)
 
 
 class BedFile(_PlinkFile):
@@ -181,12 +183,14 @@ class PgenFile(_PlinkFile):
 
 
 def _sample_layout(first: list[str]) -> tuple[Sequence[str], bool]:
-    return (first, True) if first[0] in _FAM[:2] else (_FAM, False)
+    if first[0] in _FAM[:2]:
+        return [_PSAM.get(name.upper(), name) for name in first], True
+    return _FAM, False
 
 
 def _variant_layout(first: list[str]) -> tuple[Sequence[str], bool]:
     if first[0] == "CHROM":
-        last = max(i for i, name in enumerate(first) if name in _PVAR)
+        last = max(i for i, name in enumerate(first) if name in (*_PVAR, "INFO"))
         return [_PVAR.get(name, name) for name in first[: last + 1]], True
     return [name for name in _BIM if len(first) != 5 or name != "centimorgans"], False
 

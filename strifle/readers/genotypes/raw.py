@@ -37,6 +37,9 @@ class RawFile(ListedFile):
         names = [name for name in ("FID", "IID") if self._table.has(name)]
         return self._table.read(names).select(names)
 
+    def sexes(self) -> pl.Series | None:
+        return self._table.read(["IID", "SEX"])["SEX"] if self._table.has("SEX") else None
+
     def _parts(self) -> Iterator[pl.DataFrame]:
         ids, counted, other = (
             pl.Series([match[k] for match in self._columns], dtype=pl.String) for k in (1, 2, 3)

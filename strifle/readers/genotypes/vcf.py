@@ -3,7 +3,7 @@
 import gzip
 import struct
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -13,17 +13,20 @@ import numpy as np
 import polars as pl
 from cyvcf2 import VCF, cyvcf2
 
-from strifle.arrays import Indices
+from strifle.arrays import Indices, Mask
 from strifle.errors import InputError, note
-from strifle.readers.genotypes.base import BLOCK_CALLS, Block, GenotypeFile
+from strifle.readers.genotypes.base import BLOCK_CALLS, Block, Dosages, GenotypeFile
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.identity import compared, sequence
+from strifle.readers.genotypes.quality import lacks_reference_calls, with_stated
 from strifle.readers.genotypes.variants import SCHEMA, UNKNOWN, chromosome_name, normalised
 from strifle.readers.genotypes.vcf_calls import FIELDS, RecordReader
 from strifle.readers.streams import open_bytes
 from strifle.readers.table import readable
 
 _NEAR = 1_000  # bases between candidates that one look-up in the index may cover
+_GLANCE = 500_000  # calls at the file's start, which show how it writes the reference
+_SURELY_SOME = 10  # calls among them in the usual sample, so that a sound one has one at least
 # The empty block with which every whole bgzip file ends.
 END_OF_BGZIP = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
@@ -60,28 +63,60 @@ class VcfFile(GenotypeFile):
         return sum(1 for _ in islice(self._records(None, calls=False), enough))
 
     def read(self, rows: Indices, records: pl.DataFrame | None) -> Iterator[Block]:
-        chosen = None if records is None else records.select(*SCHEMA)
-        keys = set(() if chosen is None else chosen.iter_rows())
+        if records is None:
+            return self._blocks(rows, self._records(None))
+        chosen = records.select(*SCHEMA)
+        indexed = self._is_indexed and (chosen["position"] > 0).all()
+        found = self._records(chosen if indexed else None) if len(chosen) else iter(())
+        positions = set(chosen["position"])
+        found = (record for record in found if record.POS in positions)
+        return self._blocks(rows, found, set(chosen.iter_rows()))
+
+    def sampled(self, rows: Indices, count: int) -> Iterator[Block]:
+        """To pass over a record costs nearly as much as to read it, so they are the first."""
+        return self._blocks(rows, islice(self._records(None), count))
+
+    def _blocks(
+        self, rows: Indices, found: Iterator[Any], keys: Collection[tuple[Any, ...]] = ()
+    ) -> Iterator[Block]:
         reader = RecordReader(self.path, len(self._samples))
         fields: set[str] = set()
-        indexed = chosen is not None and self._is_indexed and (chosen["position"] > 0).all()
-        found = self._records(chosen if indexed else None) if chosen is None or keys else iter(())
-        if chosen is not None:
-            positions = set(chosen["position"])
-            found = (record for record in found if record.POS in positions)
         # Records hold every sample, so the file's size bounds a block, not the study's.
         while run := list(islice(found, max(1, BLOCK_CALLS // 4 // len(self._samples)))):
             variants = _variants(run)
             keep = [i for i, key in enumerate(variants.iter_rows()) if not keys or key in keys]
             if keep:
+                kept = [run[i] for i in keep]
                 dosages = np.full((len(keep), len(rows)), np.nan, dtype=np.float32)
-                for dosage, record in zip(dosages, (run[i] for i in keep), strict=True):
+                for dosage, record in zip(dosages, kept, strict=True):
                     if len(record.ALT) <= 1:
                         fields.update(record.FORMAT or ["none"])
-                        dosage[:] = reader.dosage(record)[rows]
-                yield Block(variants[keep], dosages)
+                        dosage[:] = self._with_reference(record, reader.dosage(record))[rows]
+                yield Block(with_stated(variants[keep], kept), dosages)
         if fields and fields.isdisjoint(FIELDS):
             raise InputError(f"{self.path} has none of the fields {', '.join(FIELDS)}. Export one.")
+
+    def _with_reference(self, record: Any, dosage: Dosages) -> Dosages:
+        """Where `./.` stands for the reference, with 0 for it. Half a call stays missing."""
+        blank = np.isnan(dosage)
+        if blank.any() and self._blank_is_reference.any() and "GT" in record.FORMAT:
+            has_alt = (record.genotype.array()[:, :-1] > 0).any(axis=1)
+            dosage[blank & self._blank_is_reference & ~has_alt] = 0
+        return dosage
+
+    @cached_property
+    def _blank_is_reference(self) -> Mask:
+        """For each sample. It is so in a merge of files that each listed one person's variants."""
+        reader = RecordReader(self.path, len(self._samples))
+        count = int(np.clip(_GLANCE // len(self._samples), 20, 500))
+        records = (one for one in islice(self._records(None), count) if len(one.ALT) == 1)
+        dosages = np.vstack([np.empty((0, len(self._samples))), *map(reader.dosage, records)])
+        if not lacks_reference_calls(dosages):
+            return np.zeros(len(self._samples), dtype=bool)
+        note(f"{self.path.name} has no calls of 0/0, so ./. was read as the reference.")
+        # A sample that failed is blank throughout too, and must not pass for the reference.
+        calls = (~np.isnan(dosages)).sum(axis=0)
+        return np.asarray((calls > 0) | (np.median(calls) < _SURELY_SOME))
 
     @cached_property
     def _is_indexed(self) -> bool:

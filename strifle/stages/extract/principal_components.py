@@ -18,6 +18,7 @@ from strifle.genome.components import (
 from strifle.genome.markers import ancestry_markers
 from strifle.model.ancestry import project
 from strifle.model.matching import Match
+from strifle.preprocessing.options import Thresholds
 from strifle.readers.genotypes import genotype_set
 from strifle.runner.environment import given_threads, shared_out
 from strifle.runner.stage import Files, Stage, taken
@@ -27,6 +28,7 @@ class PrincipalComponents(Stage):
     target: str = taken(lambda config: config.cohort.target)
     count: int = taken(lambda config: config.computed_pcs)  # or 0, to leave it to the data
     min_count: int = taken(lambda config: config.report.min_count)
+    min_r2: float = taken(lambda config: (config.genotypes or Thresholds()).min_imputation_r2)
     effort = 4
 
     @staticmethod
@@ -61,7 +63,7 @@ class PrincipalComponents(Stage):
         chosen = people_to_fit(population)
         with shared_out() as each:
             markers = ancestry_markers(
-                [(file, rows[chosen]) for file, rows in files], self.min_count
+                [(file, rows[chosen]) for file, rows in files], self.min_count, min_r2=self.min_r2
             )
             found = fit_components(markers, self.count or None, self.min_count, each)
         del markers

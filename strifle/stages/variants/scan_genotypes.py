@@ -11,6 +11,7 @@ from strifle.config import Config
 from strifle.genome.association import scan_block
 from strifle.genome.clumping import to_clump
 from strifle.genome.statistics import histogram, manhattan_points
+from strifle.preprocessing.options import Thresholds
 from strifle.readers.genotypes import genotype_set, open_genotypes, variant_file
 from strifle.readers.genotypes.identity import genome_order
 from strifle.runner.stage import Files, Stage, taken
@@ -23,6 +24,7 @@ class ScanGenotypes(Stage):
     kept: int = taken(lambda config: to_clump(config.screen or 0))
     include_x: bool = taken(lambda config: bool(config.genotypes and config.genotypes.include_x))
     min_count: int = taken(lambda config: config.report.min_count)
+    min_r2: float = taken(lambda config: (config.genotypes or Thresholds()).min_imputation_r2)
     block: str  # such as 3-2of5, for the second of five blocks of the file numbered 3
     effort = 2
 
@@ -43,7 +45,8 @@ class ScanGenotypes(Stage):
         scan, best = scan.in_file(rows, len(file.samples())), list[pl.DataFrame]()
         counts, points = histogram(np.empty(0)), []
         # A file that lacks people has no chromosome in use, so none of its variants is given.
-        for results in scan_block(file, scan, block - 1, blocks, self.include_x, self.min_count):
+        limits = (self.include_x, self.min_count, self.min_r2)
+        for results in scan_block(file, scan, block - 1, blocks, *limits):
             best = [strongest(pl.concat([*best, results]), self.kept)]
             counts += histogram(results["z"].to_numpy())
             points.append(manhattan_points(results))

@@ -1,0 +1,57 @@
+"""The cohort's column of sex, whether or not the config names it, and how it is coded."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from strifle.errors import InputError, collected_notes
+from strifle.readers.columns import Cells
+from strifle.readers.person_table import PersonTable
+from strifle.readers.table import name_key
+
+# From the surest to the least sure. Field 31 is UK Biobank's.
+_COLUMNS = [
+    r"sex_at_birth|birth_sex|sex_assigned_at_birth",
+    r"sex|(reported|biological|legal|patient|pat)_sex|sex_(code|cd)|p31|(f_)?31_0_0",
+    r"((is|sex|gender)_?)?(fe)?male|sex_[fm]",
+    r"gender|(patient|pat)_gender|gender_(code|cd)",
+]
+_WORDS = dict.fromkeys(["m", "male", "man"], "male")
+_WORDS |= dict.fromkeys(["f", "female", "woman"], "female")
+_PAIRS = [("1", "2"), ("0", "1"), ("true", "false"), ("yes", "no"), ("y", "n"), ("8507", "8532")]
+
+
+def stated_sex(tables: Sequence[PersonTable], id_columns: Sequence[str]) -> pl.DataFrame | None:
+    """The columns `id`, and one under its own name that holds two codes and nulls.
+
+    Words become male and female. Any other codes, such as 1 and 2, do not say which is which.
+    """
+    for pattern in _COLUMNS:
+        for table, id_column in zip(tables, id_columns, strict=True):
+            keys = pl.Series([name_key(name) for name in table.columns])
+            fits = keys.str.replace_all(r"[ .-]", "_").str.contains(f"^({pattern})$")
+            for name in pl.Series(table.columns).filter(fits):
+                if (sexes := _read(table, id_column, name)) is not None:
+                    return sexes
+    return None
+
+
+def in_words(codes: pl.Series) -> pl.Series:
+    """Male, female or null."""
+    return codes.str.to_lowercase().replace_strict(_WORDS, default=None, return_dtype=pl.String)
+
+
+def _read(table: PersonTable, id_column: str, name: str) -> pl.DataFrame | None:
+    try:
+        with collected_notes():  # those about the table are given when the study reads it
+            frame = table.people(id_column, [name])
+    except InputError:  # a column that the study may not use must not stop it
+        return None
+    codes = Cells(frame, str(table.path)).text(name).str.to_lowercase()
+    words = in_words(codes)
+    readings = [codes.set(~codes.is_in(pair).fill_null(False), None) for pair in _PAIRS]
+    # One word alone may be another language's, as M is for mujer.
+    if words.drop_nulls().n_unique() == 2 or words.count() > 0.9 * codes.count():
+        readings = [words]
+    sexes = max(readings, key=pl.Series.count)
+    return pl.DataFrame({"id": frame[id_column], name: sexes}) if sexes.count() else None
