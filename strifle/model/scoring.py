@@ -64,6 +64,7 @@ def score(
     age_at: date | None = None,
     events: EventSource | Sequence[EventSource] | None = None,
     index: date | str | None = None,
+    date_format: str | None = None,
     cores: int | None = None,
     factor: Mapping[str, float] | None = None,
     unknown: Mapping[str, Any] | None = None,
@@ -87,6 +88,8 @@ def score(
         left out, and the person table gives the columns that it lacks.
     index : with `events`, the index date, or the column of `cohort` that holds each person's.
         People who are not eligible on that day are left out.
+    date_format : the layout of the dates in `cohort` and `events`, such as "%d/%m/%Y", if they do
+        not show it. A dict in `events` may have its own.
     cores : how many cores may sum the genotypes. The default is all that the process may use.
     factor : for a column in other units, the number that takes it to those of the fit.
     unknown : for a column, the code or the list of codes that mean unknown.
@@ -100,7 +103,7 @@ def score(
     InputError : if a column is absent, or the batch as a whole is unlike the data of the fit. The
         message names the command's option that settles it, and the argument has the same name.
     """
-    dating = dating_of(model.timeline, events, index)
+    dating = dating_of(model.timeline, events, index, date_format=date_format)
     facts = Facts.about(
         model,
         factor=factor,
