@@ -176,12 +176,19 @@ class Timeline(Settings):
     horizon: int = Field(
         ge=1, le=_MOST_DAYS, description="Days after it in which the outcome counts."
     )
+    start: DateOrColumn | None = Field(
+        None,
+        description="The first day of records, if not that of the events: a column, or one date.",
+    )
     end: DateOrColumn | None = Field(
         None,
         description="The last day of follow-up, if not that of the records: a column, or one date.",
     )
     death: str | None = Field(
         None, description="A cohort column of dates of death, if the events do not give them."
+    )
+    exclude: UserPath | None = Field(
+        None, description="A code list. Any of these before the index date leaves a person out."
     )
     date_format: str | None = Field(None, description="As that of events, for these columns.")
     undated: Literal["refuse", "omit"] = Field(
@@ -190,7 +197,7 @@ class Timeline(Settings):
 
     @property
     def dates(self) -> dict[str, date | str]:
-        given = {"index": self.index, "end": self.end, "death": self.death}
+        given = {"index": self.index, "start": self.start, "end": self.end, "death": self.death}
         return {role: value for role, value in given.items() if value}
 
     @property
