@@ -49,6 +49,9 @@ class CohortTable(Located):
     age_at: date | None = Field(
         None, description="Adds the column age, at this date, to an OMOP person table."
     )
+    date_format: str | None = Field(
+        None, description="The layout of all its dates, if that is not timeline.date_format."
+    )
     missing: Missing = Field({}, description="As cohort.missing, for this table alone.")
     ignore: OneOrMore[str] = Field(
         [], description="Its columns that are not those of the same name in another table."
@@ -71,7 +74,7 @@ class CohortTable(Located):
     def open(self) -> "PersonTable":
         from strifle.readers.person_table import PersonTable  # planning needs no polars
 
-        return PersonTable(self.path, self.sheet, self.age_at, self.ignore)
+        return PersonTable(self.path, self.sheet, self.age_at, self.ignore, self.date_format)
 
 
 class Cohort(Settings):
@@ -190,7 +193,9 @@ class Timeline(Settings):
     exclude: UserPath | None = Field(
         None, description="A code list. Any of these before the index date leaves a person out."
     )
-    date_format: str | None = Field(None, description="As that of events, for these columns.")
+    date_format: str | None = Field(
+        None, description="As that of events, for every date in the cohort's tables, births too."
+    )
     undated: Literal["refuse", "omit"] = Field(
         "refuse", description="What becomes of events whose date is blank or a placeholder."
     )

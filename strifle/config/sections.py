@@ -259,6 +259,15 @@ class Config(Settings):
         return DEFAULT_METHODS if self.cohort.sources else WITHOUT_SOURCES
 
     @model_validator(mode="after")
+    def _tables_know_their_dates(self) -> Self:
+        """So that whatever opens a table reads its dates alike."""
+        if self.timeline and self.timeline.date_format:
+            usual = {"date_format": self.timeline.date_format}
+            tables = [t if t.date_format else t.model_copy(update=usual) for t in self.cohort.path]
+            object.__setattr__(self, "cohort", self.cohort.model_copy(update={"path": tables}))
+        return self
+
+    @model_validator(mode="after")
     def _timeline_agrees(self) -> Self:
         if not self.timeline:
             if self.predictors.code_lists:
