@@ -116,6 +116,8 @@ class Config(Settings):
         if self.timeline and self.databases:  # it keeps the days, whatever the windows are
             lists = (path.read_bytes() for path in self.predictors.code_lists if path.is_file())
             asked += (*lists, bool(self.predictors.measurements), "dated")
+        if self.databases and counting.measurements and counting.measurements.is_file():
+            asked += (counting.measurements.read_bytes(), "values")
         tables = [table.at_snapshot(folder) for table in self.cohort.path]
         events = [one.at_snapshot(folder, self.cohort.id, *asked) for one in self.events]
         cohort = self.cohort.model_copy(update={"path": tables})
@@ -281,10 +283,14 @@ class Config(Settings):
             raise ValueError("a timeline is for a binary outcome. Remove it, or outcome.family")
         if self.surrogates.since or self.surrogates.until:
             raise ValueError("the timeline sets the window. Remove surrogates.since and until")
-        if self.predictors.measurements and all(
-            one.format == "table" and not one.value for one in self.events
-        ):
-            raise ValueError("predictors.measurements needs values. Name their column in events")
+        return self
+
+    @model_validator(mode="after")
+    def _measurements_have_values(self) -> Self:
+        has_values = any(one.format != "table" or one.value for one in self.events)
+        for name, section in (("predictors", self.predictors), ("surrogates", self.surrogates)):
+            if section.measurements and not has_values:
+                raise ValueError(f"{name}.measurements needs values. Name their column in events")
         return self
 
     @model_validator(mode="after")
@@ -307,6 +313,7 @@ class Config(Settings):
         if len({prior.label for prior in self.priors}) < len(self.priors):
             raise ValueError("two priors have one name. Give each its own, with the key name")
         counted = bool(self.surrogates.codes or self.surrogates.total or self.surrogates.discover)
+        counted |= bool(self.surrogates.measurements)
         if self.events and not counted and not self.timeline:
             raise ValueError(
                 "events are given, but not what to count. Add surrogates.codes or discover"
