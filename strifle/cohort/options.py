@@ -259,6 +259,26 @@ class Surrogates(Counting):
     )
 
 
+class VariantColumns(Settings):
+    id: str | None = Field(None, description="The variants' IDs, by the column's name or number.")
+    chromosome: str | None = Field(None, description="Their chromosomes.")
+    position: str | None = Field(None, description="Their positions.")
+    effect_allele: str | None = Field(None, description="The allele that a weight is for.")
+    other_allele: str | None = Field(None, description="The variant's other allele.")
+    weight: str | None = Field(None, description="The weights, or a GWAS's effects.")
+
+    @property
+    def given(self) -> dict[str, str]:
+        return self.model_dump(exclude_none=True)
+
+
+class GwasColumns(VariantColumns):
+    standard_error: str | None = Field(None, description="The effects' standard errors.")
+    p: str | None = Field(None, description="The p-values.")
+    log10_p: str | None = Field(None, description="Their logarithms to base 10, of either sign.")
+    z: str | None = Field(None, description="The z-scores.")
+
+
 class Genotypes(Thresholds):
     path: OneOrMore[UserPath] = Field(
         min_length=1, description="A .bed, .pgen, .vcf, .bcf, .bgen or .raw file, a list or a glob."
@@ -267,6 +287,12 @@ class Genotypes(Thresholds):
         None,
         description="Candidates: a list of IDs or positions, a PGS Catalog scoring file, or a "
         "GWAS's summary statistics, which are clumped.",
+    )
+    columns: GwasColumns = GwasColumns()
+    partial: bool = Field(
+        False,
+        description="The genotypes lack most of the variants in variants, though the build is "
+        "the same.",
     )
     screen: int | None = Field(
         None,
@@ -292,16 +318,8 @@ class VariantsInUse(Settings):
     """What decides whether one of several genotype files matters."""
 
     candidates: list[Path] = Field([])
+    columns: GwasColumns = GwasColumns()
     include_x: bool = False
-
-
-class PriorColumns(Settings):
-    id: str | None = Field(None, description="The variants' IDs, by the column's name or number.")
-    chromosome: str | None = Field(None, description="Their chromosomes.")
-    position: str | None = Field(None, description="Their positions.")
-    effect_allele: str | None = Field(None, description="The allele that a weight is for.")
-    other_allele: str | None = Field(None, description="The variant's other allele.")
-    weight: str | None = Field(None, description="The weights.")
 
 
 class PriorFile(Settings):
@@ -309,7 +327,7 @@ class PriorFile(Settings):
         description="A file of weights or a strifle model, or a list or glob of one score's files."
     )
     name: str | None = Field(None, description="Its name in the report, if not the file's.")
-    columns: PriorColumns = PriorColumns()
+    columns: VariantColumns = VariantColumns()
     weight_type: Literal["beta", "ratio"] | None = Field(
         None, description="Whether the weights are effects or ratios, if the file does not say."
     )
@@ -328,7 +346,7 @@ class PriorFile(Settings):
     @property
     def layout(self) -> dict[str, Any]:
         """What the user has said of the files' content."""
-        columns = self.columns.model_dump(exclude_none=True)
+        columns = self.columns.given
         return {"columns": columns, "weight_type": self.weight_type, "partial": self.partial}
 
     @property

@@ -179,7 +179,11 @@ class Config(Settings):
             return VariantsInUse()
         # Components that nobody asked for make do with the files that have everyone.
         candidates = [] if self.computed_pcs else self.candidates
-        return VariantsInUse(candidates=candidates, include_x=self.genotypes.include_x)
+        return VariantsInUse(
+            candidates=candidates,
+            columns=self.genotypes.columns,
+            include_x=self.genotypes.include_x,
+        )
 
     @property
     def computed_pcs(self) -> int:
