@@ -11,7 +11,7 @@ from strifle.cohort.censoring import with_censoring
 from strifle.cohort.columns import Columns, find_columns
 from strifle.cohort.features import cell_rules, read_features, with_measured
 from strifle.cohort.flow import Flow
-from strifle.cohort.genotyped import genotyped
+from strifle.cohort.genotyped import genotype_steps
 from strifle.cohort.populations import OTHER, assign_populations
 from strifle.cohort.reviews import Charts, gather_draws, gather_labels, stated_inclusion
 from strifle.cohort.rounds import with_rounds, with_whole_rounds
@@ -98,7 +98,8 @@ def load_cohort(
                 if set(columns.read_from(i)) - {cohort.family}:
                     flow.keep(f"in {table.path.name}", table.ids)
         if files:
-            flow.keep(*genotyped(files, flow.people["id"], str(base.path), in_use))
+            for step, ids in genotype_steps(files, flow.people["id"], columns, in_use):
+                flow.keep(step, ids)
         for step, ids in dated.eligibility() if dated else ():
             flow.keep(step, ids, advice=CHECK_DATES)
     if dated:

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from strifle.cohort.populations import population_name
 from strifle.limits import MOST_COMPONENTS, MOST_SCREENED
 from strifle.names import Name
-from strifle.preprocessing.options import Log1p, Thresholds
+from strifle.preprocessing.options import Log1p, SampleChecks, Thresholds
 from strifle.readers.database.address import NO_PATH, Located
 from strifle.readers.events.options import TOTAL, Counting
 from strifle.readers.shards import expanded
@@ -92,6 +92,9 @@ class Cohort(Settings):
     exclude: UserPath | None = Field(
         None, description="A file of IDs, one a line, to drop before anything is computed."
     )
+    exclude_same_ids: bool = Field(
+        False, description="That file has this cohort's kind of ID, though it lists nobody here."
+    )
     missing: Missing = Field(
         {},
         description="Codes that mean unknown in predictors and surrogates, or in each column.",
@@ -129,6 +132,12 @@ class Outcome(Settings):
     )
     controls: OneOrMore[Code] = Field([], description="The codes for a control. Goes with cases.")
     missing: OneOrMore[Code] = Field([], description="More codes that mean not reviewed.")
+    ineligible: OneOrMore[Code] = Field(
+        [], description="Verdicts that mean that a person should not be in this study."
+    )
+    sex: Literal["both"] | Annotated[dict[Name, Code], Field(min_length=1, max_length=1)] | None = (
+        Field(None, description="Who can have the disease: both, or one sex, as in {sex: male}.")
+    )
     forms_finished: bool = Field(
         False, description="Every chart that has a label was read, though its form does not say so."
     )
@@ -161,10 +170,11 @@ class Outcome(Settings):
             raise ValueError("cases and controls go together. Give both")
         if self.cases and self.family != "binomial":
             raise ValueError("cases and controls are for a binomial outcome. Remove them")
-        codes = [code.casefold() for code in (*self.cases, *self.controls, *self.missing)]
+        listed = self.cases + self.controls + self.missing + self.ineligible
+        codes = [code.casefold() for code in listed]
         if len(set(codes)) < len(codes):
             raise ValueError(
-                "a code is listed twice in cases, controls and missing. List each once"
+                "a code is listed twice in cases, controls, missing and ineligible. List each once"
             )
         return self
 
@@ -232,6 +242,9 @@ class Predictors(Settings):
     unpenalized: OneOrMore[str] = Field(
         [], description="Columns that are always in the model and never shrunk, such as age."
     )
+    confirmed: OneOrMore[str] = Field(
+        [], description="True predictors, though they behave as signs of the disease itself."
+    )
 
     @property
     def code_lists(self) -> list[Path]:
@@ -244,6 +257,12 @@ class Surrogates(Counting):
         [],
         description="The surrogates that stand for the disease itself, such as the count of its "
         "diagnosis code. If it is left out, discover.anchors serve.",
+    )
+    anchor_rare_in: OneOrMore[Population] = Field(
+        [], description="Populations in which the anchor truly is absent, or nearly so."
+    )
+    present: dict[str, OneOrMore[Code]] = Field(
+        {}, description="By column, the codes that mean yes. Its other codes then mean no."
     )
     utilization: str | None = Field(
         None,
@@ -279,7 +298,7 @@ class GwasColumns(VariantColumns):
     z: str | None = Field(None, description="The z-scores.")
 
 
-class Genotypes(Thresholds):
+class Genotypes(SampleChecks, Thresholds):
     path: OneOrMore[UserPath] = Field(
         min_length=1, description="A .bed, .pgen, .vcf, .bcf, .bgen or .raw file, a list or a glob."
     )
@@ -314,8 +333,8 @@ class Genotypes(Thresholds):
         return value if not isinstance(value, str) else int(value) if value.isdigit() else [value]
 
 
-class VariantsInUse(Settings):
-    """What decides whether one of several genotype files matters."""
+class VariantsInUse(SampleChecks):
+    """What decides whether one of several genotype files matters, and which samples serve."""
 
     candidates: list[Path] = Field([])
     columns: GwasColumns = GwasColumns()

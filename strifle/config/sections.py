@@ -28,7 +28,7 @@ from strifle.method.options import (
     Tuning,
 )
 from strifle.method.pipeline import Uses
-from strifle.preprocessing.options import LISTED_MIN_MAF, Standardize
+from strifle.preprocessing.options import LISTED_MIN_MAF, SampleChecks, Standardize
 from strifle.readers.database.address import Located
 from strifle.readers.events.options import EventFiles, anchor_feature
 from strifle.readers.shards import expanded
@@ -175,14 +175,18 @@ class Config(Settings):
 
     @property
     def variants_in_use(self) -> VariantsInUse:
-        if not self.genotypes or len(self.genotype_files) < 2:
+        if not self.genotypes:
             return VariantsInUse()
+        checks = self.genotypes.model_dump(include={*SampleChecks.model_fields})
+        if len(self.genotype_files) < 2:
+            return VariantsInUse(**checks)
         # Components that nobody asked for make do with the files that have everyone.
         candidates = [] if self.computed_pcs else self.candidates
         return VariantsInUse(
             candidates=candidates,
             columns=self.genotypes.columns,
             include_x=self.genotypes.include_x,
+            **checks,
         )
 
     @property
