@@ -7,13 +7,16 @@ from dataclasses import dataclass
 import polars as pl
 
 from strifle.errors import InputError, listing
+from strifle.readers.columns import Cells
 from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, as_codes
 from strifle.readers.events.history import history_of, needs_values
 from strifle.readers.events.options import Counting, EventFiles
+from strifle.readers.events.pairing import as_lists, of_one_type, paired_dates, require_a_date_each
 from strifle.readers.events.streams import EventFormat, Meaning, Stream, plain_meaning
+from strifle.readers.events.summaries import require_single_days
 from strifle.readers.shards import find_shards
-from strifle.readers.table import Table, tables_of
+from strifle.readers.table import Table, name_key, tables_of
 
 _CODE = r"[A-Za-z]{0,3}\d[\w.-]*"
 _DIAGNOSIS = r"[A-Za-z]\d[\w.]+"
@@ -37,14 +40,11 @@ class TableFormat(EventFormat):
                 f"events: {need} needs the dates of {files.name}. Name its column under date."
             )
         tables = tables_of(find_shards(files.path))
-        columns, dates = tables[0].matching(files.code) or [files.code], []
-        if files.date and counting.needs_dates:
-            dates = tables[0].matching(files.date) or [files.date]
-        if 1 < len(dates) != len(columns) > 1:
-            raise InputError(
-                f"events: {files.code} names {len(columns)} columns, but {files.date} names "
-                f"{len(dates)}. Give one date for each code, or one for the row."
-            )
+        dates = _named(tables, files.date) if files.date else []
+        # A glob such as dx* takes dx1_date too.
+        others = [*dates, files.id or id_column, files.vocabulary, files.domain, files.count]
+        columns = _named(tables, files.code, [*filter(None, others)])
+        dates = paired_dates(columns, dates, files.name) if counting.needs_dates else []
         if not files.count and counting.count == "rows":
             refuse_unnamed_counts(files, count_columns(tables[0]))
 
@@ -61,12 +61,22 @@ class TableFormat(EventFormat):
             meaning,
             dates[0] if dates else None,
             files.date_format,
-            reshape=_OneCodeEach(columns, dates, codes),
+            reshape=_OneCodeEach(columns, dates, codes, files.origin),
             more=[*columns[1:], *dates[1:], *filter(None, [files.count_column])],
             count=files.count_column,
             values=value_columns(files, counting),
+            more_dates=dates[1:],
         )
+        if dates and not files.daily:
+            require_single_days(stream, counting)
         return [stream]
+
+
+def _named(tables: Sequence[Table], pattern: str, taken: Sequence[str] = ()) -> list[str]:
+    """The columns of a name or a glob, in any of the shards."""
+    found = {name_key(name): name for table in tables for name in table.matching(pattern)}
+    own = [name for key, name in found.items() if key not in map(name_key, taken)]
+    return own or [pattern]
 
 
 def value_columns(files: EventFiles, counting: Counting) -> list[str]:
@@ -111,9 +121,11 @@ class _OneCodeEach:
     codes: Sequence[str]
     dates: Sequence[str]  # none, one for the row, or one for each code
     listed: CodeList
+    origin: str
 
     def __call__(self, batch: pl.DataFrame) -> pl.DataFrame:
         code = self.codes[0]
+        batch = of_one_type(batch, self.dates)
         if len(self.codes) > 1:
             parts = [
                 self._split(batch.with_columns(as_codes(batch[name]).alias(code), *self._date(i)))
@@ -139,6 +151,11 @@ class _OneCodeEach:
             joined = {cell: "\x1e".join(parts) for cell, parts in split.items()}
             column = (text.replace(joined) if joined else text).str.split("\x1e")
         batch = batch.with_columns(column.cast(pl.List(pl.String)))
+        if self.dates:
+            batch = batch.with_columns(as_lists(batch[self.dates[0]]))
+            paired = batch[self.dates[0]].dtype.is_nested()
+        if paired:
+            require_a_date_each(Cells(batch, self.origin), code, self.dates)
         batch = batch.with_columns(pl.int_ranges(pl.col(code).list.len()).alias("\0place"))
         batch = batch.filter(pl.col(code).list.len() > 0).explode(code, "\0place")
         if paired:
