@@ -98,6 +98,9 @@ class Counting(Settings):
     codes: UserPath | None = Field(
         None, description="A table of feature, code and optionally vocabulary, to count in events."
     )
+    measurements: UserPath | None = Field(
+        None, description="A code list, whose mean values are surrogates."
+    )
     discover: Discover | None = Field(
         None, description="Find more surrogates among all the events' codes."
     )
