@@ -14,7 +14,7 @@ from strifle.errors import InputError
 from strifle.readers.events.history import History
 from strifle.readers.events.options import EventFiles
 
-_LAYOUT = {"id", "code", "date", "date_format", "vocabulary", "domain", "count", "value", "unit"}
+_LAYOUT = {"id", "code", "date", "vocabulary", "domain", "count", "value", "unit"}
 EventSource = str | os.PathLike[str] | Mapping[str, Any] | EventFiles
 
 
@@ -71,8 +71,10 @@ def dating_of(
             "The model needs both the people's events and their index date. Give both."
         )
     days = {"washout": saved.washout, "horizon": saved.horizon, "undated": saved.history.undated}
+    files = [EventFiles.checked(_entry(one, saved, schema), "events") for one in sources]
+    usual = {"date_format": more.get("date_format")}
     return Dating(
-        [EventFiles.checked(_entry(one, saved, schema), "events") for one in sources],
+        [one if one.date_format else one.model_copy(update=usual) for one in files],
         Timeline.checked({"index": index, **days, **more}, "timeline"),
     )
 
@@ -90,4 +92,5 @@ def _entry(source: EventSource, saved: SavedTimeline, schema: str | None) -> Any
     for name, is_one in (("omop", is_omop), ("meds", is_meds)):
         if Path(text).is_dir() and is_one(Path(text)):
             return {"format": name, "path": text}
-    return {"path": text, "date": "date", **saved.layout}
+    # Older models hold the date_format of the fit's file, which says nothing of this one.
+    return {"path": text, "date": "date", **saved.layout, "date_format": None}

@@ -57,6 +57,7 @@ class MedsFormat(EventFormat):
         subject = tables[0].first_of("subject_id", "patient_id") or "subject_id"
         date = "time" if counting.needs_dates else None
         stream = Stream(name, tables, subject, ["code"], meaning, date, undated_are_static=True)
+        stream = replace(stream, date_format=self.files.date_format)
         made = []
         if all(table.has("text_value") for table in tables):
             stream = replace(stream, keys=["code", MADE_DENIAL], more=["text_value"])
