@@ -52,6 +52,11 @@ class EventFiles(Located):
         description="Each row has the events of one day, though the table looks like a summary of "
         "each person's whole record.",
     )
+    rolled_up: bool | None = Field(
+        None,
+        description="Whether a table repeats each event under its code's parents, as PheTK's "
+        "counts of phecodes do.",
+    )
     value: str | None = Field(None, description="A table's column of measured values.")
     unit: str | None = Field(None, description="A table's column of their units.")
     vocabulary_schema: str | None = Field(
