@@ -20,9 +20,7 @@ from strifle.readers.genotypes.candidates import read_candidates
 from strifle.readers.genotypes.identity import locus_key
 from strifle.readers.genotypes.variants import chromosomes_in_use
 
-_SAME_PEOPLE = (
-    0.95  # of two files' people must be in both, if they have the same variants
-)
+_SAME_PEOPLE = 0.95  # of two files' people must be in both, if they have the same variants
 
 
 def genotype_steps(
@@ -53,13 +51,6 @@ def genotype_steps(
         count = people(int(differs.sum()))
         note(f"Left out, since the genotypes and the cohort disagree on their sex: {count}.")
         yield "of the sex that the genotypes give", ids.filter(~differs)
-
-
-def genotyped(
-    files: Sequence[GenotypeFile], ids: pl.Series, origin: str, in_use: VariantsInUse
-) -> tuple[str, pl.Series]:
-    rule, rows = _matched(_that_matter(files, ids, in_use), ids, origin)
-    return f"genotyped (matched on {rule})", ids.filter(rows.min(axis=0) >= 0)
 
 
 def _that_matter(

@@ -24,6 +24,7 @@ class Facts(Settings):
     unmeasured: OneOrMore[Name] = Field([])
     same_coding: OneOrMore[Name] = Field([])
     other_strand: OneOrMore[str] = Field([])
+    absent_is_reference: bool = False
 
     @classmethod
     def about(cls, model: RiskModel, **given: object) -> Self:

@@ -15,6 +15,7 @@ from strifle.model.matching import LEAST_OVERLAP, Match, describe, losses
 from strifle.model.saved import RiskModel
 from strifle.model.strands import require_same_alleles
 from strifle.model.summing import Summed, weighted_counts
+from strifle.model.unlisted import match_with_unlisted
 from strifle.model.variances import variant_variances
 from strifle.readers.genotypes.base import GenotypeFile
 
@@ -42,7 +43,7 @@ class GeneticScorer:
         if not files:
             count = len(self._variants)
             raise InputError(f"The model has {count:,} variants. Give the people's genotypes too.")
-        self.match = Match(self._variants, files)
+        self.match = match_with_unlisted(self._variants, files, facts)
         self._turn_round(facts.other_strand)
         variances = variant_variances(self._variants)
         self._shares = variances / variances.sum()
@@ -162,7 +163,9 @@ class GeneticScorer:
         return table.filter((summed.called > 0) & ~stated)
 
 
-def matched_markers(model: RiskModel, files: Sequence[GenotypeFile], needed: bool) -> Match | None:
+def matched_markers(
+    model: RiskModel, files: Sequence[GenotypeFile], needed: bool, facts: Facts
+) -> Match | None:
     """Of the variants that give the principal components. None if the risk can do without them."""
     if not model.ancestry or not model.ancestry.loadings:
         return None
@@ -173,7 +176,7 @@ def matched_markers(model: RiskModel, files: Sequence[GenotypeFile], needed: boo
                 "The model computes principal components. Give the people's genotypes too."
             )
         return None
-    match = Match(table.with_columns(effect_is_ref=False), files)
+    match = match_with_unlisted(table.with_columns(effect_is_ref=False), files, facts)
     used = match.account["used"].to_numpy()
     found = marker_shares(table, model.ancestry.columns)[used].sum(axis=0).min()
     if found >= _LEAST_MARKERS:

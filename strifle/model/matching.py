@@ -11,6 +11,7 @@ from strifle.arrays import Indices, Mask
 from strifle.errors import InputError, listing, note
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.candidates import Candidates
+from strifle.readers.genotypes.identity import paired
 from strifle.readers.genotypes.records import best_records, repeated
 from strifle.readers.genotypes.variants import SCHEMA
 
@@ -37,7 +38,19 @@ class Match:
         self.uncalled = np.zeros(len(variants), dtype=bool)
         self.discordant: set[int] = set()
         self.unsettled: set[int] = set()  # those among them whose probes fit equally well
-        self.origin = listing((file.path.name for file in files), most=2)
+        self.origin = listing(dict.fromkeys(file.path.name for file in files), most=2)
+
+    def absent_from(self, files: Sequence[GenotypeFile]) -> Mask:
+        """The variants for which none of these files has a record, of any use or none."""
+        numbers = [self._files.index(file) for file in files]
+        own = self._listed.filter(pl.col("file").is_in(numbers))
+        found = paired(self._variants, own)["ours"].to_numpy()
+        return np.bincount(found, minlength=len(self._variants)) == 0
+
+    def found_in(self, file: GenotypeFile) -> pl.DataFrame:
+        """Its records that are to be read."""
+        own = self._pairs.filter("used", file=self._files.index(file))
+        return self._listed[own["theirs"].unique().sort()]
 
     def set_on_other_strand(self, variants: Indices) -> None:
         """For A/T and C/G sites that the user knows to go against the file's other SNPs."""
@@ -102,8 +115,12 @@ class Match:
             chosen[ours[rows]] = rows
         places = pl.Series(chosen).replace(-1, None)
         first = self._pairs.select(pl.all().gather(places))
+        status = pl.col("status").cast(pl.String).fill_null("absent")
+        if "unlisted" in self._listed:
+            unlisted = self._listed["unlisted"].gather(first["theirs"])
+            status = pl.when(unlisted).then(pl.lit("reference")).otherwise(status)
         return first.select(
-            pl.col("status").cast(pl.String).fill_null("absent"),
+            status.alias("status"),
             pl.col("used").fill_null(False),
             "flipped",
             "moved",

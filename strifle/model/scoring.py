@@ -71,6 +71,7 @@ def score(
     unmeasured: Sequence[str] = (),
     same_coding: Sequence[str] = (),
     other_strand: Sequence[str] = (),
+    absent_is_reference: bool = False,
 ) -> Scores:
     """Predict for new people of the model's population.
 
@@ -97,6 +98,8 @@ def score(
     same_coding : columns and variants whose units, codes or strand are those of the fit, although
         they look otherwise. "genotypes" stands for all variants, and "events" for all codes.
     other_strand : A/T and C/G sites that are on another strand than the rest of their file.
+    absent_is_reference : everyone has the reference at the sites that the genotypes leave out, as
+        in a VCF from sequencing the whole genome.
 
     Raises
     ------
@@ -111,6 +114,7 @@ def score(
         unmeasured=unmeasured,
         same_coding=same_coding,
         other_strand=other_strand,
+        absent_is_reference=absent_is_reference,
     )
     found = eligible_people(model, cohort, id, age_at, dating, facts)
     return score_people(model, found, genotypes, cores, facts)
@@ -129,7 +133,7 @@ def score_people(
     fitted = fitted_columns(model)
     scorer = GeneticScorer(model, files, facts) if len(variants) else None
     needs_components = sum(fitted[name].share for name in model.computed_columns) > _NEGLIGIBLE
-    markers = matched_markers(model, files, needs_components)
+    markers = matched_markers(model, files, needs_components, facts)
     matches = [match for match in (scorer and scorer.match, markers) if match]
     if cohort is None and not files:
         raise InputError("There is nobody to score. Give a cohort table, genotypes or both.")
