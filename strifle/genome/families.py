@@ -12,7 +12,7 @@ from strifle.cohort.assembly import Cohort
 from strifle.cohort.flow import Flow
 from strifle.cohort.genotyped import files_with_everyone
 from strifle.errors import note, people
-from strifle.genome.kinship import Each
+from strifle.genome.kinship import SAME_GENOME, Each
 from strifle.genome.markers import ancestry_markers
 from strifle.genome.pedigree import stated_links
 from strifle.genome.relatives import MARKERS, PAIRS, Likeness
@@ -37,7 +37,13 @@ def with_families(
     everyone = cohort.people
     ids = everyone["id"]
     family, pairs = find_families(everyone, files_with_everyone(genotypes, ids), target, each)
+    same = np.unique(pairs.filter(pl.col("kinship") > SAME_GENOME).select("first", "second"))
     pairs = pairs.select("likeness", first=ids[pairs["first"]], second=ids[pairs["second"]])
+    if len(same):
+        note(
+            "One genome is under several IDs, as with duplicates or identical twins, for "
+            f"{people(len(same))}. They count as relatives, so no fold parts them."
+        )
     known = everyone["family"].n_unique() if "family" in everyone else len(everyone)
     if len(np.unique(family)) < known:
         related = int((np.bincount(family)[family] > 1).sum())

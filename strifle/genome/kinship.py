@@ -14,6 +14,7 @@ from strifle.readers.genotypes.calls import Calls
 Each = Callable[..., Iterable[Any]]
 
 RELATED = 2**-3.5  # between the second degree and the third
+SAME_GENOME = 2**-1.5  # between that and the first degree
 NOISE = 0.7  # the SD of unrelated people's kinship, times the root of the number of markers
 _CHUNK = 512  # markers, as in the kernel
 _GIVEN_UP = 2.2  # SDs below the least kinship, from which a pair will hardly recover

@@ -152,3 +152,21 @@ def test_the_scan_is_not_inflated_by_relatives():
     everyone = Chosen(500, np.arange(500))
     assert np.nanvar(plain.test(calls, everyone)[0]) > 1.7
     assert np.nanvar(allowing.test(calls, everyone)[0]) == pytest.approx(1, abs=0.1)
+
+
+def test_one_genome_under_two_ids_is_named_and_never_split(tmp_path):
+    values = drawn(np.random.default_rng(5), [80], 600, 0.01)
+    values[:, 1] = values[:, 0]  # twice in the target
+    values[:, 70] = values[:, 2]  # and in a source too
+    ids = [f"p{i:04d}" for i in range(80)]
+    table = variant_table(600).with_columns(position=pl.col("position") * 10_000)
+    path = write_bed(tmp_path / "g.bed", values, ids, table)
+    people = pl.DataFrame({"id": ids, "population": ["AFR"] * 50 + ["EUR"] * 30, "outcome": 1.0})
+    flow = pl.DataFrame(Flow(people, ["AFR", "EUR"], True).rows)
+    cohort = Cohort(people, people.select(own="id"), pl.DataFrame(), flow, {})
+    with collected_notes() as notes:
+        cohort = with_families(cohort, [path], "AFR", map)[0]
+    assert "duplicates or identical twins, for 4 people" in notes[0]
+    assert set(ids) - set(cohort.people["id"]) == {"p0070"}
+    assert cohort.flow["people_lost"].sum() == 1
+    assert is_split_as(cohort, [0, 0, *range(2, 79)])
