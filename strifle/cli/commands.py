@@ -210,7 +210,11 @@ SameCoding = Annotated[
 OtherStrand = Annotated[
     list[str] | None, _fact("VARIANT", "An A/T or C/G site that is on the other strand.")
 ]
-_FACTS = ("factor", "unknown", "unmeasured", "same_coding", "other_strand")
+AbsentIsReference = Annotated[
+    bool,
+    typer.Option("--absent-is-reference", help="Sites that a sequencing VCF lacks are 0/0."),
+]
+_FACTS = ("factor", "unknown", "unmeasured", "same_coding", "other_strand", "absent_is_reference")
 
 
 @app.command()
@@ -235,6 +239,7 @@ def score(
     unmeasured: Unmeasured = None,
     same_coding: SameCoding = None,
     other_strand: OtherStrand = None,
+    absent_is_reference: AbsentIsReference = False,
     cores: Cores = None,
 ) -> None:
     """Apply a saved model to new people. It needs no surrogates."""
@@ -277,6 +282,7 @@ def validate(
     unmeasured: Unmeasured = None,
     same_coding: SameCoding = None,
     other_strand: OtherStrand = None,
+    absent_is_reference: AbsentIsReference = False,
     review_probability: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Each label's inclusion probability.")
     ] = None,
