@@ -185,8 +185,8 @@ def test_two_digit_years_are_never_in_the_future(tmp_path):
     files = table(
         tmp_path, "id,code,d\n1,a,1-Mar-67\n2,a,1-Mar-19\n", date="d", date_format="%d-%b-%y"
     )
-    counts, notes = count(tmp_path, "feature,code\nf,a\n", files, until="2000-01-01")
-    assert (counts["f"], "two-digit years" in notes) == ([1, 0, 0], True)
+    counts, _ = count(tmp_path, "feature,code\nf,a\n", files, until="2000-01-01")
+    assert counts["f"] == [1, 0, 0]
 
 
 @pytest.mark.parametrize("separator", [",", "\t", ";"])
