@@ -119,12 +119,12 @@ def study_codings(
     rules: Mapping[str, CellRules],
     counts: Sequence[str] = (),
 ) -> dict[str, list[Coding]]:
-    """`counts` are the last of the surrogates: counts of events, which always take log(1+x)."""
+    """`counts` are the last of the surrogates, from events. Their integers take log(1+x)."""
     log1p = resolved_log1p(log1p, surrogates.columns)
     return {
         "predictors": learn_codings(predictors, event_counts(predictors), rules),
         "surrogates": learn_codings(surrogates.drop(counts), log1p)
-        + learn_codings(surrogates.select(counts), "all"),
+        + learn_codings(surrogates.select(counts), event_counts(surrogates.select(counts))),
     }
 
 

@@ -49,52 +49,57 @@ class Reading:
         self, labels: pl.Series, rules: CellRules | None, is_count: bool
     ) -> None:
         """An outcome's extremes are what the study is about, so none is left out unasked."""
-        values = _unvouched(labels.to_numpy(), rules)
+        values = unvouched(labels.to_numpy(), rules)
         where = f"The outcome {labels.name!r}"
-        doubted = self._codes(values, is_count) or ([] if is_count else far_values(values))
+        doubted = self.codes(values, is_count) or ([] if is_count else far_values(values))
         if doubted:
             as_missing = "outcome.missing: {}" if self.section else "y to NaN where it is {}"
             raise self._doubt(where, labels.name, doubted, as_missing)
-        self._require_one_unit(where, labels.name, values)
+        self.require_one_unit(where, labels.name, values)
 
     def _plain(
         self, column: pl.Series, rules: CellRules | None, is_surrogate: bool, origin: str
     ) -> pl.Series:
-        values = _unvouched(column.to_numpy(), rules)
+        values = unvouched(column.to_numpy(), rules)
         known = values[~np.isnan(values)]
         if not len(known) or ((known == known.min()) | (known == known.max())).all():
             return column
         name = column.name
         where = f"{origin}, column {name!r}"
-        as_missing = f"{self.section}missing: {{{name}: {{}}}}"
         is_count = is_surrogate and bool((known == known.round()).all())
-        codes = self._codes(values, is_count)
+        codes = self.codes(values, is_count)
         is_code = np.isin(values, codes)
-        if is_code.sum() > _FEW_PEOPLE:
-            raise self._doubt(where, name, codes, as_missing)
+        self.settle(where, name, codes, int(is_code.sum()))
         values = np.where(is_code, np.nan, values)
-        self._require_one_unit(where, name, values)
+        self.require_one_unit(where, name, values)
         far = [] if is_count else far_values(values)
         is_far = np.isin(values, far)
-        if is_far.sum() > max(_FEW_PEOPLE, _FEW_FAR * len(known)):
-            raise self._doubt(where, name, far, as_missing)
-        stray = is_code | is_far
-        if not stray.any():
-            return column
-        note(
-            f"{where} has a value far from all the rest for {people(int(stray.sum()))}, and it was "
-            f"taken as missing. To keep it, list it under {self.section}real_values."
-        )
-        return column.set(pl.Series(stray), None)
+        self.settle(where, name, far, int(is_far.sum()), len(known))
+        return column.set(pl.Series(is_code | is_far), None)
 
-    def _codes(self, values: Floats, is_count: bool) -> list[float]:
+    def settle(
+        self, where: str, name: str, odd: list[float], affected: int, among: int = 0
+    ) -> None:
+        """Says that odd values are left out, or stops if too many people are `affected`.
+
+        More may be left out of values that are only far, and these are `among` so many people.
+        """
+        if affected > max(_FEW_PEOPLE, _FEW_FAR * among):
+            raise self._doubt(where, name, odd, f"{self.section}missing: {{{name}: {{}}}}")
+        if affected:
+            note(
+                f"{where} has a value far from all the rest for {people(affected)}, and it was "
+                f"taken as missing. To keep it, list it under {self.section}real_values."
+            )
+
+    def codes(self, values: Floats, is_count: bool = False, is_assay: bool = False) -> list[float]:
         """One population's table may have codes that lie among another's real values."""
-        codes = unknown_codes(values, is_count)
+        codes = unknown_codes(values, is_count, is_assay)
         for members in self._members.values():
-            codes += unknown_codes(values[members], is_count)
+            codes += unknown_codes(values[members], is_count, is_assay)
         return sorted(set(codes))
 
-    def _require_one_unit(self, where: str, name: str, values: Floats) -> None:
+    def require_one_unit(self, where: str, name: str, values: Floats) -> None:
         if any(named_by(pattern, [name]) for pattern in self.same_units):
             return
         step = 1 + len(values) // _ENOUGH
@@ -137,7 +142,7 @@ class Reading:
         return {name: (self.population == name).to_numpy() for name in names if len(names) > 1}
 
 
-def _unvouched(values: Floats, rules: CellRules | None) -> Floats:
+def unvouched(values: Floats, rules: CellRules | None) -> Floats:
     """Without the values that are stated to be real. Two far ones vouch for those between them."""
     if not rules or not rules.real:
         return values

@@ -1,6 +1,7 @@
 """New people's covariates, from their table and, under a timeline, from their events."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from strifle.errors import InputError, listing, note
 from strifle.errors import people as count_of
 from strifle.model.code_systems import require_same_codes
 from strifle.model.facts import NO_FACTS, Facts
+from strifle.model.measurements import ScoringCare, for_new_people
 from strifle.model.saved import RiskModel
 from strifle.model.shares import fitted_columns
 from strifle.model.timeline import Dating
@@ -70,8 +72,9 @@ def read_people(
             id_column = id_column or model.id_column
             own = [[n for n in names if n not in history.features] for names in (needed, optional)]
             found = _undated_part(cohort, id_column, age_at, dating, omop, folder, *own)
-            counting = DatedCounting(history=history)
-            found, records = _with_events(found, id_column, dating, counting, folder)
+            counting = DatedCounting(history=for_new_people(history, [*needed, *optional], facts))
+            care = ScoringCare(fitted_columns(model), facts)
+            found, records = _with_events(found, id_column, dating, counting, care, folder)
         require_same_codes(records, fitted_columns(model), facts)
         return found
     why, id_column = "The model's covariates", id_column or model.id_column
@@ -125,7 +128,12 @@ def _undated_part(
 
 
 def _with_events(
-    people: NewPeople, id_column: str, dating: Dating, counting: DatedCounting, folder: Path
+    people: NewPeople,
+    id_column: str,
+    dating: Dating,
+    counting: DatedCounting,
+    care: ScoringCare,
+    folder: Path,
 ) -> tuple[NewPeople, Records]:
     """With their dates, their ages and the predictors that their events give."""
     ids, cells, timeline = people.ids, people.cells, dating.timeline
@@ -140,6 +148,7 @@ def _with_events(
     events = [_read(one, counting, ids, id_column, folder) for one in dating.events]
     reader = TimelineReader(events, counting, id_column)
     reader.must_match = False
+    reader.care = care
     records = reader.read(ids, given["index"], timeline.horizon)
     cells, anchored = with_ages(cells, given["index"]), bool(counting.history.anchor)
     dated = Dated(timeline, with_given(records.dates, given), records.predictors, anchored)
@@ -238,4 +247,6 @@ def _with_flags() -> Iterator[None]:
     except InputError as error:
         message = str(error).replace("set timeline.undated to omit", "add --omit-undated")
         message = message.replace(" date_format", " --date-format (date_format in Python or YAML)")
+        message = re.sub(r"set cohort.same_units: \[(.*)\]", r"add --same-coding \1", message)
+        message = re.sub(r"cohort.missing: \{(.*): \[(.*)\]\}", r"--unknown \1=\2", message)
         raise InputError(message) from None

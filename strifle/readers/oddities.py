@@ -18,6 +18,7 @@ _FEW_CODES = 5
 _LEAST_PEOPLE = 10
 _MANY_LEVELS = 20
 _LEAST_HARM = 0.02  # the share by which the doubted values swell a column's variance
+_ASSAY_SHARES = (0.002, 0.02, 0.25, 0.5, 0.75, 0.98)
 _FAR = 5  # times the range of all the rest
 _LEAST_RATIO = 1.8  # between two units. That of pounds and kilograms is 2.2
 
@@ -67,14 +68,17 @@ class _Tally:
         return float(self.levels[np.searchsorted(self.counts.cumsum(), share * self.people)])
 
 
-def unknown_codes(values: Floats, is_count: bool = False) -> list[float]:
-    """The values that seem to mean unknown. The long tail and the zeros of a count do not."""
+def unknown_codes(values: Floats, is_count: bool = False, is_assay: bool = False) -> list[float]:
+    """The values that seem to mean unknown. The long tail and the zeros of a count do not.
+
+    An assay's results are no dose, score or habit, so its zeros are judged more strictly.
+    """
     whole = _Tally.of(values)
     if len(whole) < 3 or whole.people < _LEAST_PEOPLE:
         return []
     codes = _apart(whole, is_count)
     codes += [-code for code in _apart(whole.without(codes).mirrored, is_count)]
-    for rule in (_negative, _heaped, _beyond_short_scale, _zero):
+    for rule in (_negative, _heaped, _beyond_short_scale, _no_result if is_assay else _zero):
         rest = whole.without(codes)
         if len(rest) >= 3:
             codes += rule(rest, is_count)
@@ -272,3 +276,18 @@ def _zero(tally: _Tally, is_count: bool) -> list[float]:
     median = rest.quantile(0.5)
     is_clear = rest.quantile(0.02) > median / 2.5 and rest.quantile(0.002) > median / 5
     return [0.0] if is_clear and median > 20 * np.median(np.diff(rest.levels)) else []
+
+
+def _no_result(tally: _Tally, is_count: bool) -> list[float]:
+    """0 where the other results thin out well above it. True zeros continue their lower end."""
+    rest = tally[1:]
+    if tally.levels[0] != 0 or len(rest) < 5 or rest.people < _LEAST_PEOPLE:
+        return []
+    least, low, quarter, median, upper, high = map(rest.quantile, _ASSAY_SHARES)
+    step = np.median(np.diff(rest.levels[: len(rest) // 2 + 1]))
+    is_mostly_zero = tally.counts[0] > tally.people / 4
+    reach = 2.5 if is_mostly_zero else 3.5
+    is_clear = low > median / reach and least > median / (2 * reach) and low > 3.5 * step
+    # Below its limit, an assay of troponin gives 0. Above it, results start at their commonest.
+    is_cut_off = high > 4 * low and quarter - low < 0.75 * (upper - median)
+    return [0.0] if is_clear and not is_cut_off else []

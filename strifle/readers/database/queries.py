@@ -27,6 +27,7 @@ from strifle.readers.events.dates import (
     note_time_zone,
 )
 from strifle.readers.events.history import history_of, listed_codes, needs_values, sought_codes
+from strifle.readers.events.lab_values import value_columns
 from strifle.readers.events.omop import (
     OMOP_CODED,
     OMOP_EVENTS,
@@ -44,7 +45,6 @@ from strifle.readers.events.table import (
     holding_counts,
     names_counts,
     refuse_unnamed_counts,
-    value_columns,
 )
 from strifle.readers.events.vocabularies import code_key
 from strifle.readers.table import name_key
@@ -156,7 +156,7 @@ class EventQuery:
                 refuse_unnamed_counts(files, holding_counts(as_frame(names, rows)))
         dates = [files.date] if files.date and self.counting.needs_dates else []
         person = self._required(table, [files.id or id_column])[0]
-        parts = (keys, dates, value_columns(files, self.counting))
+        parts = (keys, dates, value_columns(files, self.counting, table.columns.keys()))
         return _Events("rows", person, *(self._required(table, names) for names in parts))
 
     def _find_omop(self, files: EventFiles) -> dict[str, TableClause]:
@@ -232,6 +232,8 @@ class EventQuery:
         if (table := omop.get("concept")) is not None:
             query = self._vocabulary_query(table, "concept")
             conditions = self._among(query.selected_columns[0], related)
+            if needs_values(self.counting):  # the units, of which there are about a thousand
+                conditions.append(query.selected_columns[1] == "UCUM")
             self._copy_once("concept", [*map(query.where, conditions), query.limit(1)])
 
     def _vocabulary_query(self, table: TableClause, name: str) -> sa.Select[Any]:

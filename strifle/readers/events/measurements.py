@@ -8,10 +8,11 @@ import polars as pl
 from strifle.arrays import Floats, Indices
 from strifle.errors import InputError, cell_values, listing, note, share
 from strifle.readers.columns import Cells
-from strifle.readers.events.history import History, unit_key
+from strifle.readers.events.history import History
 from strifle.readers.events.scanning import Events
 from strifle.readers.events.streams import MADE_BOUND
 from strifle.readers.events.tally import Integers
+from strifle.readers.events.units import unit_key
 from strifle.readers.numbers import BOUND, is_numeric
 
 _NUMBER = r"^[+−-]?[\d.,'’\s]*\d\.?([eE][+-]?\d+)?$"

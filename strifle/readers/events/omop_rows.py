@@ -11,11 +11,17 @@ import polars as pl
 from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.concepts import concept_parts
 from strifle.readers.events.doubts import FEW, Doubt
-from strifle.readers.events.history import history_of, sought_codes, with_descendants
+from strifle.readers.events.history import (
+    History,
+    history_of,
+    sought_codes,
+    with_descendants,
+)
 from strifle.readers.events.omop_codes import ListedConcepts, bare_entries
 from strifle.readers.events.omop_gaps import Gaps
 from strifle.readers.events.options import Counting
 from strifle.readers.events.streams import CAUSE, DENIALS, Meaning, excluding
+from strifle.readers.events.units import measured_codes
 from strifle.readers.events.vocabularies import apparent_vocabulary, code_key
 
 # A preliminary diagnosis, in its present and its former concept, and one still to be diagnosed.
@@ -70,8 +76,9 @@ class OmopRows:
         self._counting = counting
         self._measured = measured
         self._bare = bare_entries(codes)
-        history = history_of(counting)
-        self._valued = {code for _, code, _ in history.measurements} if history else set()
+        history = history_of(counting) or History()
+        self._valued = {code for _, code, _ in history.measurements}
+        self._valued.update(entry.code for entry in measured_codes(counting).entries)
 
     def meaning(
         self, domain: str, kinds: Sequence[str], roles: Sequence[str], *keys: str

@@ -1,10 +1,11 @@
-"""The raw surrogates: the cohort's columns, then the counts of events."""
+"""The raw surrogates: the cohort's columns, then the counts and the values of events."""
 
 import sys
 from collections.abc import Sequence
 
 import polars as pl
 
+from strifle.cohort.measurements import StudyCare
 from strifle.cohort.timeline import INDEX, dated
 from strifle.config import Config
 from strifle.errors import InputError, listing
@@ -22,6 +23,7 @@ class ExtractSurrogates(Stage):
     id: str = taken(lambda config: config.cohort.id)
     events: list[EventFiles] = taken(lambda config: config.events)
     counting: Counting = taken(lambda config: config.surrogates)
+    care: StudyCare = taken(lambda config: StudyCare.of(config.cohort))
     enough: int = taken(lambda config: max(config.report.min_count, ENOUGH_PEOPLE))
     horizon: int | None = taken(lambda config: config.timeline.horizon if config.timeline else None)
 
@@ -29,7 +31,8 @@ class ExtractSurrogates(Stage):
     def reads(config: Config, **wildcards: str) -> Files:
         dates = config.timeline is not None
         events = [path for one in config.events for path in format_of(one).paths(dates)]
-        return Files(events=events, codes=[*filter(None, [config.surrogates.codes])])
+        lists = [config.surrogates.codes, config.surrogates.measurements]
+        return Files(events=events, codes=[*filter(None, lists)])
 
     def run(self, inputs: Files, outputs: Files) -> None:
         surrogates, matched = inputs.read_table("columns"), pl.DataFrame()
@@ -47,10 +50,12 @@ class ExtractSurrogates(Stage):
             if self.horizon:
                 counting = dated(self.counting, History(**inputs.read_json("history")))
                 reader = TimelineReader(self.events, counting, self.id, more)
+                reader.care = self.care
                 index = inputs.read_table("people")[INDEX]
                 counts = reader.read(ids, index, self.horizon, self.enough).surrogates
             else:
                 reader = EventReader(self.events, self.counting, self.id, more)
+                reader.care = self.care
                 counts = reader.count(ids, self.enough)
             matched = reader.matched
             print(*reader.unmatched, sep="\n", file=sys.stderr)  # the job's log

@@ -7,6 +7,7 @@ import polars as pl
 
 from strifle.cohort.ancestry import given_components
 from strifle.cohort.features import anchor_sign, find_anchor, study_codings
+from strifle.cohort.measurements import measured_names, on_a_log_scale, require_counted
 from strifle.cohort.options import Outcome
 from strifle.cohort.selection import anchor_columns
 from strifle.method.study import Anchor
@@ -34,6 +35,9 @@ class Transform(Stage):
         predictors, components, unpenalised = self._with_components(predictors, inputs)
         in_tables = pl.read_parquet_schema(inputs.one("columns"))
         counts = [name for name in surrogates.columns if as_written(name) not in in_tables]
+        measured = measured_names(surrogates.select(counts))
+        require_counted(self.anchors, measured)
+        surrogates = surrogates.with_columns(on_a_log_scale(surrogates[name]) for name in measured)
         rules = {name: CellRules(**one) for name, one in inputs.read_json("rules").items()}
         codings = study_codings(
             predictors.drop("id"), surrogates.drop("id"), self.log1p, rules, counts
