@@ -46,7 +46,8 @@ SUMMARIES = {
 
 
 @pytest.mark.parametrize("kind", SUMMARIES)
-def test_a_summary_is_refused_whatever_its_columns_are_called(tmp_path, kind):
+def test_a_summary_is_refused_whatever_its_columns_are_called(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(delimited, "_BLOCK_BYTES", 4096)
     files = saved(tmp_path, SUMMARIES[kind], date="day", count="x")
     with refused("after the index date", "daily: true"):
         predictor(files)

@@ -1,7 +1,7 @@
 """The ways in which a date is written as text."""
 
 import re
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
@@ -27,16 +27,17 @@ _MONTH_NUMBERS = {
 # A two-digit year is held in the 400s, which have the leap days of the 2000s, until its century
 # is known.
 NO_CENTURY = 400
+_TO_2000 = date(2000, 1, 1) - date(NO_CENTURY, 1, 1)
+CENTURY = timedelta(36_525)  # from any day of the 1900s after February 1900
 
 
 def lacks_century(dates: pl.Series) -> pl.Series:
     return dates.is_between(date(NO_CENTURY, 1, 1), date(NO_CENTURY + 99, 12, 31)).fill_null(False)
 
 
-def in_century(dates: pl.Series, first_year: int) -> pl.Series:
-    """The same days, in the century that starts with this year."""
-    years = first_year - dates.dt.year() // 100 * 100
-    return dates.dt.offset_by(years.cast(pl.String) + "y")
+def in_2000s(dates: pl.Series) -> pl.Series:
+    """Of those that lack their century."""
+    return dates + _TO_2000
 
 
 def order_of(layout: str) -> str:
@@ -47,7 +48,7 @@ def order_of(layout: str) -> str:
 def in_layout(text: pl.Series, layout: str) -> pl.Series:
     dates = text.str.to_datetime(layout, strict=False).dt.date()
     if re.search("%[yDx]", layout):
-        return in_century(dates, NO_CENTURY)
+        return (dates + CENTURY).zip_with(dates < date(2000, 1, 1), dates) - _TO_2000
     # %Y takes any number of digits.
     too_early = dates < date(1000, 1, 1)
     if too_early.any():

@@ -111,7 +111,8 @@ class DateColumn:
             cells.refuse(
                 self._name,
                 dates.is_null() & text.is_not_null(),
-                "It should be a date. Correct it, or give the file's layout as date_format.",
+                "It should be a date. Correct it, or give the file's layout as date_format, such "
+                "as %d/%m/%Y, or excel for a spreadsheet's numbers.",
             )
         return dates
 
@@ -133,7 +134,8 @@ class DateColumn:
         iso = text.str.head(10)
         dates = iso.str.to_date("%Y-%m-%d", strict=False)
         other = iso.str.find("-", literal=True).ne_missing(4) | iso.str.starts_with("0")
-        if (text.str.len_bytes() > _ISO_WITH_TIME).any():
+        is_long = text.str.len_bytes() > _ISO_WITH_TIME
+        if is_long.any() and text.str.slice(11).str.contains("-", literal=True).any():
             other |= text.str.contains(forms.SECOND_DATE)
         return dates.set(other, None)
 
@@ -185,14 +187,14 @@ class DateColumn:
     def _with_century(self, cells: Cells, dates: pl.Series, short: pl.Series) -> pl.Series:
         """A record is of the last hundred years, unless it could as well be of the next few."""
         today = date.today()
-        recent = forms.in_century(dates, 2000)
+        recent = forms.in_2000s(dates)
         ahead = short & (recent > today)
         cells.refuse(
             self._name,
-            ahead & (recent.dt.year() <= today.year + _YEARS_AHEAD),
+            ahead & (recent <= date(today.year + _YEARS_AHEAD, 12, 31)),
             f"That day may be still to come, or a century before. {FOUR_DIGITS}",
         )
-        past = forms.in_century(dates, 1900).zip_with(ahead, recent)
+        past = (recent - forms.CENTURY).zip_with(ahead, recent)
         for day in _CUT_PLACEHOLDERS:
             on_it = short & (past == day)
             if _stands_out(past, day, int(on_it.sum())):

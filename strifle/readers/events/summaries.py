@@ -52,7 +52,9 @@ def _sign_of_summary(stream: Stream, counting: Counting) -> str | None:
     rows = pl.DataFrame()
     for part in _some_peoples_rows(stream):
         rows = pl.concat([rows, part]) if len(rows) else part
-        if _recurring(rows).sum() >= _PLENTY and not _sign_in_counts(rows, date):
+        # Two rows that count 1 each are no tally, whatever is still to be read.
+        is_no_tally = rows.filter(count=1)["id", "code"].is_duplicated().any()
+        if is_no_tally and _recurring(rows).sum() >= _PLENTY and not _sign_in_counts(rows, date):
             return None
     return _sign_in_counts(rows, date) if len(rows) else None
 
