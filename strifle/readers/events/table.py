@@ -10,7 +10,8 @@ from strifle.errors import InputError, listing
 from strifle.readers.columns import Cells
 from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, as_codes
-from strifle.readers.events.history import history_of, needs_values
+from strifle.readers.events.history import history_of
+from strifle.readers.events.lab_values import value_columns
 from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.pairing import as_lists, of_one_type, paired_dates, require_a_date_each
 from strifle.readers.events.streams import EventFormat, Meaning, Stream, plain_meaning
@@ -53,6 +54,7 @@ class TableFormat(EventFormat):
                 codes, counting, code, *(kinds if files.vocabulary else ("", *kinds))
             )
 
+        in_every_shard = [n for n in tables[0].columns if all(table.has(n) for table in tables)]
         stream = Stream(
             files.name,
             tables,
@@ -64,7 +66,7 @@ class TableFormat(EventFormat):
             reshape=_OneCodeEach(columns, dates, codes, files.origin),
             more=[*columns[1:], *dates[1:], *filter(None, [files.count_column])],
             count=files.count_column,
-            values=value_columns(files, counting),
+            values=value_columns(files, counting, in_every_shard),
             more_dates=dates[1:],
         )
         if dates and not files.daily:
@@ -77,11 +79,6 @@ def _named(tables: Sequence[Table], pattern: str, taken: Sequence[str] = ()) -> 
     found = {name_key(name): name for table in tables for name in table.matching(pattern)}
     own = [name for key, name in found.items() if key not in map(name_key, taken)]
     return own or [pattern]
-
-
-def value_columns(files: EventFiles, counting: Counting) -> list[str]:
-    wanted = files.value and needs_values(counting)
-    return [*filter(None, [files.value, files.unit])] if wanted else []
 
 
 def names_counts(column: str) -> bool:
