@@ -10,6 +10,8 @@ from pydantic import (
     ConfigDict,
     ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
     model_validator,
 )
 from pydantic_core import ErrorDetails
@@ -26,6 +28,17 @@ def _from_config_folder(path: Path, info: ValidationInfo) -> Path:
     whole = folder / path.expanduser()
     # A link keeps its own name, since its ending and its neighbours say what it is.
     return whole.resolve() if whole.name == ".." else whole.parent.resolve() / whole.name
+
+
+def _numbers_made_text(given: Any, result: Any) -> list[float]:
+    """Of a setting's values, or of its keys if it is a mapping."""
+    if isinstance(given, dict) != isinstance(result, dict):
+        return []
+    before = list(given) if isinstance(given, dict) else _as_list(given)
+    after = list(result) if isinstance(result, dict) else _as_list(result)
+    if not any(isinstance(one, str) for one in after):
+        return []
+    return [one for one in before if isinstance(one, float)]
 
 
 T = TypeVar("T")
@@ -51,6 +64,20 @@ class Settings(BaseModel):
                     raise ValueError("unknown key with no value. Put quotes round the url")
                 raise ValueError(f"unknown key {key!r}. {suggestion(str(key), known)}")
         return value
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _text_is_whole(
+        cls, value: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
+        """A config that comes as Python's values cannot say whether 250.0 was written 250.00."""
+        result = validate(value)
+        numbers = _numbers_made_text(value, result) if info.context else []
+        if numbers:
+            raise ValueError(
+                f"found the number {numbers[0]}, which may have lost zeros. Put quotes round it"
+            )
+        return result
 
     def without(self, *keys: str) -> Self:
         """With these keys, which may be dotted, back at their defaults."""
@@ -97,6 +124,8 @@ def _reason(detail: ErrorDetails) -> str:
     found = "another kind of value" if is_private else repr(detail["input"])
     if detail["type"] == "model_type":
         return f"found {found}, but it should be a section of keys and values"
+    if detail["type"] == "string_type" and not isinstance(detail["input"], dict | list):
+        return f"found {found}, but it should be text. Put quotes round it"
     return f"found {found}, but it {detail['msg'].partition(' ')[2]}"
 
 

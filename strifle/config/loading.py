@@ -1,7 +1,7 @@
 """Reading the config file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import yaml
 from pydantic import Field
 
 from strifle.config.sections import Config
+from strifle.config.written import AsWritten, as_written
 from strifle.errors import InputError, could_hold_password
 from strifle.readers.events.options import EventFiles
 from strifle.settings import OneOrMore, Settings
@@ -40,7 +41,7 @@ def _read(path: Path) -> Any:
         _refuse_repeated_keys(root, path)
         if questions := list(_questions(root, "", content.splitlines())):
             raise InputError("\n".join(f"{path.name}, {question}" for question in questions))
-        return yaml.safe_load(content)
+        return yaml.load(content, AsWritten)
     except InputError:
         raise
     except OSError as error:
@@ -48,7 +49,9 @@ def _read(path: Path) -> Any:
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
     except ValueError:
-        raise InputError(f"{path} has an impossible date. Write YYYY-MM-DD.") from None
+        raise InputError(
+            f"{path} has an impossible date. Write YYYY-MM-DD, or put quotes round what is no date."
+        ) from None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f"{path}, line {mark.line + 1}" if mark else str(path)
@@ -59,11 +62,15 @@ def _read(path: Path) -> Any:
         ) from None
 
 
-def config_from(values: Any, path: Path) -> Config:
-    """Validate the content of the config at `path`, from whose folder relative paths start."""
+def config_from(values: Any, path: Path, files: Sequence[Path] = ()) -> Config:
+    """Validate the content of the config at `path`, from whose folder relative paths start.
+
+    `files` are those from which another reader of YAML took the `values`.
+    """
     if isinstance(values, dict):
         # Snakemake reads the file itself, and leaves a byte-order mark on the first key.
         values = {str(key).removeprefix("\ufeff"): value for key, value in values.items()}
+    values = as_written(values, files)
     _refuse_stray_urls(values, path.name)
     config = Config.checked(values, path.name, context={"folder": path.absolute().parent})
     return config.snapshots_in(config.output / "database")

@@ -24,7 +24,7 @@ try:
             require_one_study(workflow.config_settings.configfiles)
         require_same_config(workflow.config_settings.configfiles, workflow.is_main_process)
         source = Path(workflow.configfiles[-1] if workflow.configfiles else "config")
-        CHECKED[id(config)] = config, config_from(config, source)
+        CHECKED[id(config)] = config, config_from(config, source, workflow.configfiles)
         hide_passwords(config)
     CONFIG = CHECKED[id(config)][1]
     # Here, and not in a rule, since compute nodes often cannot reach a database.
