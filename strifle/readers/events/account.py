@@ -12,6 +12,7 @@ from strifle.errors import InputError, cell_values, listing, note, rare_cell
 from strifle.readers.events.cells import code_in, words_like_codes
 from strifle.readers.events.code_list import CodeList, Entry, Match
 from strifle.readers.events.doubts import FEW, Doubt
+from strifle.readers.events.notation import is_unread_pattern
 from strifle.readers.events.vocabularies import (
     apparent_vocabulary,
     family,
@@ -19,6 +20,7 @@ from strifle.readers.events.vocabularies import (
     is_known,
     vocabulary_name,
 )
+from strifle.readers.events.zeros import lost_zeros
 
 _TEXTS = dict.fromkeys(["feature", "listed", "vocabulary", "code"], pa.string())
 # Arrow builds a column of lists far sooner than polars does.
@@ -48,8 +50,16 @@ def passed_over(
     codes: CodeList, cell: str, code: str, vocabulary: str, matches: Collection[Match]
 ) -> Doubt | None:
     """Why events that seem to have a listed code do not count for it. `code` is the cell's own."""
+    return _misread(codes, cell, code, vocabulary, matches) or lost_zeros(
+        codes, code, vocabulary, matches
+    )
+
+
+def _misread(
+    codes: CodeList, cell: str, code: str, vocabulary: str, matches: Collection[Match]
+) -> Doubt | None:
     words = words_like_codes(cell)
-    if not words and (matches or not vocabulary or not codes.candidates(code)):
+    if not words and (matches or not codes.candidates(code)):
         return None
     counted = {codes.entries[match.entry].feature for match in matches}
 
@@ -61,11 +71,13 @@ def passed_over(
         may_be_a_name = " " in cell and all(len(word) == 3 for word in lost)  # as in vitamin B12
         return Doubt(_AMONG_TEXT, 1 if may_be_a_name else FEW, of_listed=True)
     name = vocabulary_name(vocabulary)
-    for entry in missed(code, "") if name and not matches else ():
+    if matches:
+        return None
+    for entry in missed(code, "") if name else ():
         is_own = is_known(name.removesuffix("*")) or any(
             is_among(name, other) for other in codes.vocabularies
         )
-        is_kin = family(name) == family(entry.vocabulary) and not name.endswith(("PCS", "PROC"))
+        is_kin = family(name) == family(entry.vocabulary)
         looks_so = apparent_vocabulary(code) == family(entry.vocabulary)
         if is_kin or not is_own:
             return Doubt(
@@ -74,6 +86,21 @@ def passed_over(
                 FEW if is_kin or looks_so else 1,
                 of_listed=True,
             )
+    return _undotted_procedure(codes, code, name)
+
+
+def _undotted_procedure(codes: CodeList, code: str, vocabulary: str) -> Doubt | None:
+    """4101 is the listed 41.01 if both are procedures, and 410.1 if not."""
+    if not code.isdecimal() or vocabulary not in ("", "ICD9*"):
+        return None
+    for match in codes.matching(code, "ICD9PROC"):
+        entry = codes.entries[match.entry]
+        if "." in entry.code and not entry.vocabulary:
+            text = (
+                f"would match the listed code {entry.code!r} only if they are ICD-9's procedures. "
+                "If they are, give ICD9Proc as its vocabulary. If it has lost a zero, put that back"
+            )
+            return Doubt(text, 0, unless_matched=match.entry)
     return None
 
 
@@ -141,6 +168,7 @@ def note_doubts(
                 raise InputError(f"{text} Correct the code list, or remove those rows.")
         counted = {codes.entries[number].feature for number in found}
         _refuse_stems(codes, [entry for entry in unused if entry.feature not in counted])
+        _refuse_patterns(unused)
     for cause in causes:
         note(cause)
     if unused and (must_match or events.total() >= _TELLING_EVENTS):
@@ -149,15 +177,27 @@ def note_doubts(
 
 def _refuse_stems(codes: CodeList, idle: Sequence[Entry]) -> None:
     """A feature of E11 alone counts nothing, where the events have E11.9."""
-    stems = [one for one in idle[:_MOST_NAMED] if apparent_vocabulary(one.code) == "ICD10"]
-    for entry in stems:
-        wider = CodeList.of([("", f"{entry.code}*", entry.vocabulary or "ICD10*")])
+    for entry in idle[:_MOST_NAMED]:
+        icd = apparent_vocabulary(entry.code) or family(entry.vocabulary)
+        if icd not in ("ICD9", "ICD10") or entry.code.endswith("*"):
+            continue
+        wider = CodeList.of([("", f"{entry.code}*", entry.vocabulary or f"{icd}*")])
         narrow = CodeList.of([("", entry.code, entry.vocabulary)])
         seen = (one for one in codes.cells_seen if one[0][:3].upper() == entry.code[:3].upper())
         if {bool(narrow.in_cell(*one)) for one in seen if wider.in_cell(*one)} == {False}:
             raise InputError(
                 f"No event has the listed code {entry.code!r} itself, but some have the codes "
                 f"below it. To count those, write {entry.code}*. Otherwise remove that row."
+            )
+
+
+def _refuse_patterns(unused: Sequence[Entry]) -> None:
+    """Any other way of naming several codes in one cell would count none of them."""
+    for entry in unused:
+        if is_unread_pattern(entry.code, entry.vocabulary):
+            raise InputError(
+                f"The listed code {entry.code!r} seems to stand for several, in a notation that "
+                "is not read. Give each a row of its own, and end a prefix with *, as in E11*."
             )
 
 

@@ -1,12 +1,13 @@
 """The code in a cell that holds more than a code: a description, a prefix or padding."""
 
 import re
-from functools import cache
 
 from strifle.readers.events.vocabularies import (
     case_matters,
     could_be,
+    icd_version,
     is_known,
+    plain_text,
     vocabulary_name,
 )
 
@@ -24,43 +25,45 @@ _DESCRIBED = [
 ]
 # Hospital statistics pad to four characters with X, and mark dagger and asterisk codes.
 _PADDED = re.compile(r"(?i)([A-Z]\d\d)\.?[X-]{1,2}|([A-Z]\d\d\.?\d{0,2})[-+*†]|(\d{4,})\.0+")
+_NUMBER = re.compile(r"(\d+)(?:\.(\d*))?")
 _LIKE_A_CODE = re.compile(r"(?<![A-Za-z\d])(?:[A-Za-z]\d\d[A-Za-z\d.]*|\d{3,}[.-]\d+)")
-_VERSIONS = {"9": "ICD9*", "10": "ICD10*", "0": "ICD10*"}  # claims write 0 for ICD-10
 
 
 def code_in(cell: str, vocabulary: str) -> tuple[str, str]:
     """The code alone, and its vocabulary, which the cell itself may name."""
     code = cell
-    if not _PLAIN.fullmatch(code):
-        if quoted := _QUOTED.fullmatch(code := code.strip()):
+    if not (code.isascii() and _PLAIN.fullmatch(code)):
+        code = plain_text(code)
+        quoted = _QUOTED.fullmatch(code)
+        if quoted:
             code = (quoted[2] or quoted[3] or "").strip()
         code, vocabulary = _unprefixed(code, vocabulary)
         if not _BARE.fullmatch(code):
             line = " ".join(code.split())
             code = next((found[1] for form in _DESCRIBED if (found := form.fullmatch(line))), code)
         code = unpadded(code, vocabulary)
-    icd = _icd_version(vocabulary)
+    icd = icd_version(vocabulary)
     return code, icd if icd and could_be(code, icd) else vocabulary
 
 
 def unpadded(code: str, vocabulary: str) -> str:
     """I10 for I10X, and 6809 for 6809.0. In ICD-9, 250.0 is not 250."""
-    name = vocabulary_name(vocabulary)
-    if name == "PHECODE":
-        return re.sub(r"\.0+$", "", code)
-    padded = None if case_matters(name) else _PADDED.fullmatch(code)
+    padded = None if case_matters(vocabulary_name(vocabulary)) else _PADDED.fullmatch(code)
     return padded[padded.lastindex or 0] if padded else code
 
 
 def words_like_codes(cell: str) -> list[str]:
     """Plain numbers are left out, since doses look like them."""
-    return [word for word in _LIKE_A_CODE.findall(cell) if word != cell]
+    text = plain_text(cell)
+    return [word for word in _LIKE_A_CODE.findall(text) if word != text]
 
 
-@cache
-def _icd_version(vocabulary: str) -> str | None:
-    number = re.fullmatch(r"[vV]?0?(\d+)(\.0+)?", vocabulary.strip())
-    return _VERSIONS.get(number[1]) if number else None
+def as_phecode(code: str) -> str:
+    """041.1 for 41.10. A phecode is a number, so its zeros can be put right."""
+    number = _NUMBER.fullmatch(code)
+    if not number:
+        return code
+    return f"{number[1].zfill(3)}.{number[2] or ''}".rstrip("0").removesuffix(".")
 
 
 def _unprefixed(code: str, vocabulary: str) -> tuple[str, str]:

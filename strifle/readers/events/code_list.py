@@ -1,24 +1,36 @@
 """The code list: which codes count towards which surrogate."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
+from strifle.errors import InputError, listing
 from strifle.names import held
 from strifle.readers.columns import Cells
-from strifle.readers.events.cells import code_in, unpadded
+from strifle.readers.events.cells import as_phecode, code_in
+from strifle.readers.events.notation import forms_of, placeholders
 from strifle.readers.events.vocabularies import (
     code_key,
     could_be,
+    icd_version,
     is_among,
-    same_spelling,
+    is_known,
+    is_same,
+    plain_text,
     vocabulary_name,
 )
 from strifle.readers.table import Table
+
+_VOCABULARY_COLUMN = (
+    r"(source)?(vocab(ulary)?|terminology|ontology|cod(e|ing)(system|type))(id|name)?"
+)
+_IDLE_ZEROS = re.compile(r"0\d+(\.\d*)?|\d+\.\d+0")
 
 Row = tuple[str, str, str]  # an entry's feature, code and vocabulary
 
@@ -26,7 +38,7 @@ Row = tuple[str, str, str]  # an entry's feature, code and vocabulary
 @dataclass(frozen=True)
 class Entry:
     feature: int
-    code: str  # as written; a closing * makes it a prefix
+    code: str  # as written
     vocabulary: str  # by its usual name, or a glob; empty for any
 
 
@@ -40,10 +52,6 @@ class CodeList:
     def __init__(self, entries: list[Entry], features: list[str]) -> None:
         self.entries, self.features = entries, features
         self.vocabularies = {entry.vocabulary for entry in entries} - {""}
-        self._by_code: dict[str, list[int]] = defaultdict(list)
-        for number, entry in enumerate(entries):
-            self._by_code[code_key(entry.code)].append(number)
-        self._prefix_lengths = {len(code) - 1 for code in self._by_code if code.endswith("*")}
         # These show why a listed code matched nothing.
         self.vocabularies_seen: set[str] = set()
         self.cells_seen: set[tuple[str, str]] = set()  # each with its vocabulary
@@ -51,7 +59,8 @@ class CodeList:
         self.vocabularies_of: dict[int, set[str]] = defaultdict(set)
 
     def __add__(self, other: "CodeList") -> "CodeList":
-        later = [replace(one, feature=one.feature + len(self.features)) for one in other.entries]
+        shift = len(self.features)
+        later = [Entry(one.feature + shift, one.code, one.vocabulary) for one in other.entries]
         return CodeList(self.entries + later, self.features + other.features)
 
     @classmethod
@@ -63,14 +72,36 @@ class CodeList:
         ]
         return cls(list(dict.fromkeys(entries)), list(numbers))
 
-    def candidates(self, code: str) -> list[int]:
-        """The entries that may take this code, whatever its vocabulary."""
+    @cached_property
+    def by_key(self) -> dict[str, list[tuple[int, str]]]:
+        """For the key of each code or prefix that is sought, its entries and their form of it."""
+        literal = placeholders(entry.code for entry in self.entries)
+        found = defaultdict(list)
+        for number, entry in enumerate(self.entries):
+            code = entry.code
+            for form in [code] if code in literal else forms_of(code, entry.vocabulary):
+                found[code_key(form)].append((number, form))
+        return dict(found)
+
+    @cached_property
+    def _prefix_lengths(self) -> list[int]:
+        return sorted({len(key) - 1 for key in self.by_key if key.endswith("*")})
+
+    @cached_property
+    def keeps_zeros(self) -> bool:
+        return any(has_idle_zeros(entry.code.removesuffix("*")) for entry in self.entries)
+
+    def candidates(self, code: str) -> list[tuple[int, str]]:
+        """The entries that may take this code, whatever its vocabulary, each with its form."""
         key = code_key(code)
-        forms = dict.fromkeys([key, *[key[:length] + "*" for length in self._prefix_lengths]])
-        return [number for form in forms if form in self._by_code for number in self._by_code[form]]
+        found = list(self.by_key.get(key, ()))
+        for length in self._prefix_lengths:
+            if length <= len(key):
+                found += self.by_key.get(f"{key[:length]}*", ())
+        return found
 
     def has_whole(self, code: str) -> bool:
-        return code_key(code) in self._by_code
+        return code_key(code) in self.by_key
 
     def in_cell(self, cell: str, vocabulary: str = "") -> list[Match]:
         """The entries that take a cell as it stands, or the code in it."""
@@ -80,7 +111,7 @@ class CodeList:
         if (code, own) == (cell, vocabulary):
             return found
         # As it stands, 2500.0 would pass for 25000.
-        if not cell.strip().startswith(f"{code}.0"):
+        if not plain_text(cell).startswith(f"{code}.0"):
             found += self.matching(cell, vocabulary)
         entries = dict.fromkeys(match.entry for match in found)
         return [Match(entry, own.strip().removesuffix("*"), cell.strip()) for entry in entries]
@@ -91,26 +122,40 @@ class CodeList:
         A code of unknown vocabulary fits any whose shape it could have. With `surely`, it fits a
         prefix only if that shape is known.
         """
-        name, found = vocabulary_name(vocabulary), []
+        name = vocabulary_name(vocabulary)
         self.vocabularies_seen.add(name)
-        for number in self.candidates(code):
-            entry = self.entries[number]
-            if entry.vocabulary and name and not is_among(name, entry.vocabulary):
+        text = plain_text(code)
+        found = self._taking(as_phecode(text) if name == "PHECODE" else text, name, surely)
+        if not name and "PHECODE" in self.vocabularies:
+            more = self._taking(as_phecode(text), "PHECODE", surely)
+            found += [number for number in more if self.entries[number].vocabulary]
+        return [Match(number, vocabulary.strip(), code.strip()) for number in dict.fromkeys(found)]
+
+    def _taking(self, code: str, vocabulary: str, surely: bool) -> list[int]:
+        found = []
+        for number, form in self.candidates(code):
+            listed = self.entries[number].vocabulary
+            if listed and vocabulary and not is_among(vocabulary, listed):
                 continue
-            if entry.vocabulary and not name and entry.code.endswith("*"):
-                shaped = could_be(code, entry.vocabulary)
-                if shaped is False or (surely and shaped is None and "/" not in entry.code):
+            if listed and not vocabulary and form.endswith("*"):
+                shaped = could_be(code, listed)
+                if shaped is False or (surely and shaped is None and "/" not in form):
                     continue
-            if same_spelling(entry.code, code, name or entry.vocabulary):
-                found.append(Match(number, vocabulary.strip(), code.strip()))
+            if is_same(form, listed, code, vocabulary):
+                found.append(number)
         return found
 
 
+def has_idle_zeros(code: str) -> bool:
+    """Whether it has zeros that a number would have lost. A float keeps that of 250.0."""
+    return bool(_IDLE_ZEROS.fullmatch(code))
+
+
 def as_codes(column: pl.Series) -> pl.Series:
-    """Text stays as it is, since 250.0 and 250 are different codes. Stored numbers lose .0."""
+    """Text stays as it is, since 250.0 and 250 are different codes. Numbers have no idle zeros."""
     text = column.cast(pl.String)
     if column.dtype.is_float() or column.dtype.is_decimal():
-        text = text.str.replace(r"\.0+$", "")
+        text = text.str.replace(r"\.0+$|(\.\d*[1-9])0+$", "${1}")
     return text.fill_null("")
 
 
@@ -123,17 +168,60 @@ def code_rows(path: Path | None, setting: str) -> list[Row]:
         return []
     table = Table(path)
     names = [table.require(name, setting) for name in ("feature", "code")]
-    frame = table.read([*names, "vocabulary"] if table.has("vocabulary") else names)
+    column = _vocabulary_column(table)
+    frame = table.read([*names, column] if column else names)
     cells = Cells(frame, str(path))
-    features, codes = cells.codes("feature"), as_codes(frame["code"]).str.strip_chars()
+    features = cells.codes("feature")
+    codes = as_codes(frame["code"]).str.strip_chars()
     cells.refuse("feature", features.is_null(), "Every row needs the name of a feature.")
     cells.refuse("code", codes == "", "Every row needs a code.")
     cells.refuse("code", codes.str.contains(r"\*."), "A * may only end a code, as in E11*.")
-    vocabularies = as_codes(frame["vocabulary"]) if "vocabulary" in frame else [""] * len(frame)
+    vocabularies = as_codes(frame[column]).to_list() if column else [""] * len(frame)
     # summary/ writes text that a spreadsheet would run with a leading apostrophe.
     codes = codes.str.replace(r"^'(\s*[=+\-@])", "${1}")
     rows = (
-        (held(feature), code if code.endswith("*") else unpadded(code, vocabulary), vocabulary)
+        (held(feature), plain_text(code), _revision(code, vocabulary) or vocabulary)
         for feature, code, vocabulary in zip(features, codes, vocabularies, strict=True)
     )
     return list(dict.fromkeys(rows))
+
+
+def _vocabulary_column(table: Table) -> str | None:
+    """Maps have many names for it, such as vocabulary_id and flag, so its values tell too."""
+    if table.has("vocabulary"):
+        return "vocabulary"
+    others = [name for name in table.columns if len(table.spellings(name)) == 1]
+    others = [name for name in others if name.lower() not in ("feature", "code")]
+    head = next(table.batches(["code", *others]), None) if others else None
+    if head is None:
+        return None
+    found = [name for name in others if _holds_vocabularies(head[name], head["code"])]
+    if len({tuple(as_codes(head[name])) for name in found}) > 1:
+        raise InputError(
+            f"{table.path} has vocabularies in the columns {listing(found)}. Rename the one that "
+            "goes with its column code to vocabulary."
+        )
+    return found[0] if found else None
+
+
+def _holds_vocabularies(column: pl.Series, codes: pl.Series) -> bool:
+    if column.dtype.is_nested():
+        return False
+    if re.fullmatch(_VOCABULARY_COLUMN, re.sub(r"[\W_]", "", column.name.lower())):
+        return True
+    rows = pl.DataFrame({"code": as_codes(codes), "value": as_codes(column)})
+    rows = rows.filter(pl.col("value") != "").gather_every(len(rows) // 200 + 1)
+    named = [
+        is_known(vocabulary_name(value).removesuffix("*"))
+        or (value != "0" and bool(_revision(code, value)))
+        for code, value in rows.iter_rows()
+    ]
+    return sum(named) > len(named) / 2
+
+
+def _revision(code: str, version: str) -> str | None:
+    """The ICD that a 9 or a 10 stands for, if the listed code starts as that one's do."""
+    icd = icd_version(version)
+    if icd and could_be(f"{plain_text(code).removesuffix('*')}00"[:3], icd):
+        return icd
+    return None

@@ -1,8 +1,8 @@
 """From streams of events to a count for each person and feature."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from itertools import product, starmap, zip_longest
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,7 @@ from strifle.readers.events.code_list import CodeList, Match, read_code_list
 from strifle.readers.events.history import history_codes, sought_codes
 from strifle.readers.events.omop import OMOP_CODED, table_names
 from strifle.readers.events.options import TOTAL, Counting, EventFiles
+from strifle.readers.events.parents import ParentCounts, without_repeats
 from strifle.readers.events.scanning import Events, Scan
 from strifle.readers.events.streams import CAUSE, Meaning, Stream, excluding, format_of
 from strifle.readers.events.tally import FirstPeople, Tally
@@ -65,11 +66,12 @@ class EventReader:
         features = np.empty((0, 0), dtype=np.intp)  # for each kind, padded with -1
         kinds: list[tuple[Meaning, int]] = []
         for entry, streams in self._sources:
-            for batch in scan.events(streams, entry.origin):
+            for batch in self._events(scan, entry, streams, ids):
                 if len(scan.meanings) * self.periods > len(kinds):
-                    kinds = list(product(scan.meanings, range(self.periods)))
-                    own = zip_longest(*starmap(self._features, kinds), fillvalue=-1)
-                    features = np.array(list(own), dtype=np.intp)
+                    met = list(scan.meanings)[len(kinds) // self.periods :]
+                    new = list(product(met, range(self.periods)))
+                    kinds += new
+                    features = _widened(features, [self._features(*pair) for pair in new])
                     events = np.pad(events, (0, len(kinds) - len(events)))
                 kind = self._kinds(scan, batch)
                 events += np.bincount(kind, batch.repeats, len(events))
@@ -96,6 +98,22 @@ class EventReader:
         if self._counting.total or not any(entry.url for entry, _ in self._sources):
             scan.account.note_unmentioned()
         return tally.counts()
+
+    def _events(
+        self, scan: Scan, files: EventFiles, streams: Sequence[Stream], ids: pl.Series
+    ) -> Iterator[Events]:
+        """Those of one entry of `events`, none of which only repeats another under its parent."""
+        if files.rolled_up:
+            streams = without_repeats(streams, files.origin, self._codes, Scan(ids, self._counting))
+        may_repeat = files.format == "table" and self._counting.count == "rows"
+        if files.rolled_up is not None or not may_repeat:
+            yield from scan.events(streams, files.origin)
+            return
+        parents = ParentCounts(self._codes, len(ids))
+        for batch in scan.events(streams, files.origin):
+            parents.add(batch, scan.meanings)
+            yield batch
+        parents.refuse_rolled_up(files.name, list(scan.meanings))
 
     def _account_for_exclusions(self, scan: Scan) -> None:
         exclude = self._counting.exclude
@@ -146,6 +164,16 @@ def unresolved_codes(files: Sequence[EventFiles], counting: Counting, id_column:
         found += source.unresolved()
     counted = (one for one in scan.meanings if not one.excluded_by)
     refuse_ambiguous(codes, (match for meaning in counted for match in meaning.matches))
+    return found
+
+
+def _widened(features: Indices, more: Sequence[Sequence[int]]) -> Indices:
+    """With a column for each new kind of event, which holds its features and then -1."""
+    rows, columns = features.shape
+    found = np.full((max(rows, *map(len, more)), columns + len(more)), -1, dtype=np.intp)
+    found[:rows, :columns] = features
+    for column, own in enumerate(more, columns):
+        found[: len(own), column] = own
     return found
 
 

@@ -14,7 +14,7 @@ import polars as pl
 from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.concepts import MAPS_TO, ancestry, concept_parts, mappings
 from strifle.readers.events.streams import Part, excluding
-from strifle.readers.events.vocabularies import code_key, vocabulary_name
+from strifle.readers.events.vocabularies import vocabulary_name
 
 # These stand for no disease themselves. A row's value_as_concept_id says which is meant.
 FAMILY_HISTORY = {4167217, 4210989, 4051104}
@@ -120,7 +120,7 @@ class ListedConcepts:
         words = {n for n in bare if re.fullmatch(r"[^\d*]{4,}\*?", codes.entries[n].code)}
         # Of millions of concepts, only those that start as a listed code does are tried one by one.
         heads: dict[int, list[str]] = defaultdict(list)
-        for stem in (code_key(entry.code).removesuffix("*") for entry in codes.entries):
+        for stem in {key.removesuffix("*") for key in codes.by_key}:
             heads[len(stem)].append(stem)
         names = ["concept_name"] if words else []
         texts = pl.col("code", *names).str.strip_chars().str.to_uppercase()

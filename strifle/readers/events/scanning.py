@@ -118,15 +118,17 @@ class Scan:
     def _settle(self, stream: Stream, doubts: Counter[Doubt], counts: Floats, rows: int) -> None:
         """`counts` has the stream's events of each meaning."""
         listed = 0
+        matched = set[int]()
         for meaning, count in zip(self.meanings, counts.tolist(), strict=False):
             doubt = meaning.doubt
-            if meaning.excluded_by:
+            if meaning.excluded_by or not count:
                 continue
             if doubt:
                 doubts[doubt] += int(count)
             if meaning.matches or (doubt and doubt.of_listed):
                 listed += int(count)
-        settle(stream.name, doubts, rows, listed)
+            matched.update(match.entry for match in meaning.matches)
+        settle(stream.name, doubts, rows, listed, matched)
 
     def _kinds(
         self, stream: Stream, batch: pl.DataFrame, kinds: dict[int, int]

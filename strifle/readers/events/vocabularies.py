@@ -1,6 +1,11 @@
-"""Each vocabulary's usual names, and its rules for spelling codes."""
+"""Each vocabulary's usual names, and the rule for when two codes are the same.
+
+They are the same if their characters are, and their dots are in the same place. A dot that is left
+out is where the code's vocabulary has it.
+"""
 
 import re
+import unicodedata
 from fnmatch import fnmatchcase
 from functools import cache
 
@@ -14,9 +19,20 @@ _ALIASES = {
     r"READ(V?2|CODES?)?": "READ",
     r"READV?3|READCTV3|CTV3": "CTV3",
     r"CPT4?": "CPT4",
+    r"PHE(WAS)?CODES?V?(12)?": "PHECODE",
+    r"ICD9(CM)?(PROC(EDURES?)?|PCS|VOL3)": "ICD9PROC",
     r"NAN?|NULL": "",
 }
 _CASE_MATTERS = ("READ", "CTV3", "UCUM")
+_PROCEDURES = ("ICD9PROC", "ICD10PCS")
+# How many characters come before the dot. It is 0 where codes have none.
+_DOTS = {"ICD9": 3, "ICD9PROC": 2, "ICD11": 4, "OPCS": 3, "OPCS4": 3}
+_DOTS |= dict.fromkeys(["ICD10PCS", "SNOMED", "LOINC", "RXNORM", "CPT4", "HCPCS", "NDC"], 0)
+_USUAL_DOT = 3  # an earlier one is never left out, unless the vocabulary says so
+_BEFORE_A_DOT = re.compile(r"(\w*\d\w*)\.(?!\w*\.)")
+_VERSIONS = {"9": "ICD9*", "10": "ICD10*", "0": "ICD10*"}  # claims write 0 for ICD-10
+_UNSEEN = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"), "")
+_DASHES = dict.fromkeys(map(ord, "\u2010\u2012\u2013\u2014\u2212"), "-")
 _KNOWN = re.compile(
     r"ICD(9|10|11)(CM|PCS|PROC|CA|AM|GM|WHO)?|SNOMED|LOINC|RXNORM|READ|CTV3|CPT4|HCPCS"
     r"|NDC|ATC|CVX|OPCS4?|BNF|DMD|PHECODEX?|OMOP"
@@ -38,9 +54,23 @@ _TELLING = {
 }
 
 
+def plain_text(text: str) -> str:
+    """Without what only changes how text looks, such as full-width letters."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_UNSEEN | _DASHES)
+    return text.strip()
+
+
+@cache
+def icd_version(vocabulary: str) -> str | None:
+    """The vocabulary that a bare 9 or 10 stands for."""
+    number = re.fullmatch(r"[vV]?0?(\d+)(\.0+)?", plain_text(vocabulary))
+    return _VERSIONS.get(number[1]) if number else None
+
+
 @cache
 def vocabulary_name(written: str) -> str:
-    name = re.sub(r"[^A-Z0-9*]", "", written.upper())
+    name = re.sub(r"[^A-Z0-9*]", "", plain_text(written).upper())
     return next((own for form, own in _ALIASES.items() if re.fullmatch(form, name)), name)
 
 
@@ -60,13 +90,17 @@ def case_matters(vocabulary: str) -> bool:
     return vocabulary in _CASE_MATTERS
 
 
+@cache
 def is_among(name: str, listed: str) -> bool:
     """Either may be a glob: events that say only 10 are of whichever ICD-10 is listed."""
     return fnmatchcase(name, listed) or (name.endswith("*") and fnmatchcase(listed, name))
 
 
+@cache
 def family(vocabulary: str) -> str:
     """ICD10 for ICD10CM too, whose codes mean nearly the same."""
+    if vocabulary in _PROCEDURES:
+        return vocabulary
     return next((name for name in _SHAPES if vocabulary.startswith(name)), vocabulary)
 
 
@@ -77,22 +111,51 @@ def apparent_vocabulary(code: str) -> str:
 
 def code_key(code: str) -> str:
     """What all spellings of a code share."""
-    return code.strip().upper().replace(".", "")
+    return plain_text(code).upper().replace(".", "")
 
 
-def same_spelling(listed: str, code: str, vocabulary: str) -> bool:
-    """For codes that agree but for case and dots, whether their vocabulary lets those differ."""
-    stem, code = listed.removesuffix("*"), code.strip()
-    if vocabulary in _CASE_MATTERS:  # dots only pad these
+def is_same(listed: str, listed_in: str, code: str, code_in: str) -> bool:
+    """For codes that agree but for case and dots, each with the vocabulary that it is known by."""
+    stem = listed.removesuffix("*")
+    if not code_in or (code_in.endswith("*") and listed_in):
+        code_in = listed_in
+    if listed_in in ("", "ICD*") and code_in != "ICD9PROC":  # a bare 410 is never 41.0
+        listed_in = code_in
+    if case_matters(code_in):  # dots only pad these
         return code.startswith(stem) if stem != listed else code.rstrip(".") == stem.rstrip(".")
-    if "." in stem and "." in code:  # 25.01 is not 250.1
-        return stem.index(".") == code.index(".")
-    return vocabulary != "PHECODE" or ("." not in stem and (stem != listed or "." not in code))
+    start = stem.rfind("/") + 1  # in MEDS, the code is the last part
+    if start == len(stem):
+        return True
+    own = _dot(stem[start:], listed_in)
+    other = _dot(code[start:], code_in)
+    if own is not None and other is not None:
+        return own == other
+    is_moved = _has_early_dot(stem[start:]) or _has_early_dot(code[start:])
+    return not is_moved or code.upper().startswith(stem.upper())
+
+
+def _dot(code: str, vocabulary: str) -> int | None:
+    """How many characters come before the dot, written or not. None if that is not known."""
+    written = _BEFORE_A_DOT.match(code)
+    if written:
+        return len(written[1])
+    kind = family(vocabulary)
+    if kind == "PHECODE" and code.isdecimal():  # these never leave it out
+        return max(len(code), _USUAL_DOT)
+    if kind == "ICD10" and code[:1].isalpha():
+        return _USUAL_DOT
+    if kind == "ICD9" and code.startswith(("E", "e")):
+        return _USUAL_DOT + 1
+    return _DOTS.get(kind)
+
+
+def _has_early_dot(code: str) -> bool:
+    return (_dot(code, "") or _USUAL_DOT) < _USUAL_DOT
 
 
 def could_be(code: str, vocabulary: str) -> bool | None:
     """Whether a code has that vocabulary's shape. None if that is not known."""
-    shape = _SHAPES.get(family(vocabulary)) if vocabulary != "ICD10PCS" else None
+    shape = _SHAPES.get(family(vocabulary))
     if shape is None:
         return None
     return bool(re.fullmatch(shape, code.strip().upper())) and not re.fullmatch(r"\w{4}\.", code)
