@@ -14,12 +14,14 @@ from strifle.readers.copies import refuse_copies
 from strifle.readers.events.account import matched_codes, near_names, note_doubts, refuse_ambiguous
 from strifle.readers.events.code_list import CodeList, Match, read_code_list
 from strifle.readers.events.history import history_codes, sought_codes
+from strifle.readers.events.lab_values import Care, Measurements, require_distinct
 from strifle.readers.events.omop import OMOP_CODED, table_names
 from strifle.readers.events.options import TOTAL, Counting, EventFiles
 from strifle.readers.events.parents import ParentCounts, without_repeats
 from strifle.readers.events.scanning import Events, Scan
 from strifle.readers.events.streams import CAUSE, Meaning, Stream, excluding, format_of
 from strifle.readers.events.tally import FirstPeople, Tally
+from strifle.readers.events.units import measured_codes
 from strifle.readers.events.vocabularies import is_known, vocabulary_name
 from strifle.readers.table import Table
 
@@ -31,6 +33,7 @@ class EventReader:
 
     periods = 1  # into which each person's events are split
     must_match = True  # whether it is an error that no listed code matches an event
+    care = Care()  # for the values of measurements
 
     def __init__(
         self,
@@ -40,7 +43,9 @@ class EventReader:
         more: CodeList | None = None,
     ) -> None:
         self._counting = counting
-        codes = read_code_list(counting.codes) + (more or CodeList([], []))
+        codes = read_code_list(counting.codes) + measured_codes(counting)
+        codes += more or CodeList([], [])
+        require_distinct(codes.features, counting)
         self.features = codes.features + [TOTAL] * counting.total
         if TOTAL in codes.features and counting.total:
             raise InputError(f"{counting.codes} has a feature named {TOTAL!r}. Rename it.")
@@ -56,13 +61,16 @@ class EventReader:
         It sets `matched`, in which a code's people are counted up to `enough`, and `unmatched`,
         which says of each file how many rows are nobody's.
         """
-        return pl.DataFrame(self._tally(ids, enough), schema=self.features, orient="row")
+        counts = self._tally(ids, enough)
+        return self._measurements.among(dict(zip(self.features, counts.T, strict=True)))
 
     def _tally(self, ids: pl.Series, enough: int) -> NDArray[np.int32]:
         """A kind of event is a meaning in a period. The total is the last column."""
         scan, events, first = Scan(ids, self._counting), np.zeros(0), FirstPeople(len(ids), enough)
         width = len(self._codes.features) + self._counting.total
         tally = Tally(len(ids), width, self._counting.count == "days")
+        entries = [entry for entry, _ in self._sources]
+        self._measurements = Measurements(self._counting, self._codes, entries, self.care, len(ids))
         features = np.empty((0, 0), dtype=np.intp)  # for each kind, padded with -1
         kinds: list[tuple[Meaning, int]] = []
         for entry, streams in self._sources:
@@ -78,6 +86,7 @@ class EventReader:
                 first.add(kind, batch.person)
                 for feature in (each[kind] for each in features):
                     rows = np.flatnonzero(feature >= 0)
+                    self._measurements.add(batch, rows, feature)
                     tally.add(
                         batch.person[rows], feature[rows], batch.day[rows], batch.repeats[rows]
                     )

@@ -14,7 +14,7 @@ from strifle.stages.extract.extract_surrogates import ExtractSurrogates
 class DiscoverCodes(Stage):
     id: str = taken(lambda config: config.cohort.id)
     events: list[EventFiles] = taken(lambda config: config.events)
-    counting: Counting = taken(lambda config: config.surrogates.without("total"))
+    counting: Counting = taken(lambda config: config.surrogates.without("total", "measurements"))
     seed: int = taken(lambda config: config.seed)
     min_count: int = taken(lambda config: config.report.min_count)
     timeline: Timeline | None = taken(lambda config: config.timeline)
