@@ -46,7 +46,6 @@ from strifle.readers.events.table import (
     names_counts,
     refuse_unnamed_counts,
 )
-from strifle.readers.events.vocabularies import code_key
 from strifle.readers.table import name_key
 
 Column = ColumnElement[Any]
@@ -247,7 +246,7 @@ class EventQuery:
         found = set(ids.values())
         if concept is None:
             return found
-        forms = {code_key(entry.code) for i, entry in enumerate(codes.entries) if i not in ids}
+        forms = {key for key, own in codes.by_key.items() if any(i not in ids for i, _ in own)}
         key, vocabulary, code = self._required(concept, VOCABULARY["concept"][0])
         texts, step = sorted(forms - {"*"}), _MOST_TEXTS.get(self.database.dialect, 400)
         for part in (texts[i : i + step] for i in range(0, len(texts), step)):
