@@ -128,6 +128,8 @@ rule outcome_models:
         lessons=if_wanted(SourceLessons, "lessons"),
         imputation=STAGES / "meta_learning/fits.json",
         decisions=STAGES / "transfer_detection/decisions.json",
+        predictors=STAGES / "transform/predictors.npy",
+        surrogates=STAGES / "transform/surrogates.npy",
     output:
         fits=STAGES / "outcome/fits.json",
         borrowed=STAGES / "outcome/borrowed.json",
