@@ -102,7 +102,7 @@ class Located(Settings):
         # A key that is newer than a snapshot must not rename it, until that key is set.
         unset = _NEWER_KEYS - self.model_fields_set
         asked = self.model_copy(update={"url": self.url.identity}).model_dump_json(
-            exclude={"path", "missing", "age_at", "date_format", "daily", *unset}
+            exclude={"path", "missing", "age_at", "date_format", "daily", "rolled_up", *unset}
         )
         digest = hashlib.sha256(f"{asked}{query}".encode()).hexdigest()[:8]
         name = re.sub(r"\W+", "_", self.name, flags=re.ASCII)[:40].strip("_")
