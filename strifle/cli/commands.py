@@ -302,6 +302,7 @@ def validate(
     cases: Annotated[list[str] | None, _codes("a case, if not 1, yes or the like")] = None,
     controls: Annotated[list[str] | None, _codes("a control")] = None,
     missing: Annotated[list[str] | None, _codes("a chart that was not reviewed")] = None,
+    ineligible: Annotated[list[str] | None, _codes("someone who is to be left out")] = None,
     subgroup: Annotated[
         list[str] | None,
         typer.Option(metavar="COLUMN", help="Measure within its levels too. Repeat it for more."),
@@ -316,7 +317,7 @@ def validate(
     from strifle.cli.validate import Site, validate
 
     labels: dict[str, Any] = {"column": outcome, "cases": cases, "controls": controls}
-    labels["missing"] = missing
+    labels |= {"missing": missing, "ineligible": ineligible}
     labels |= {"review_probability": review_probability, "review_strata": review_strata}
     labels |= {"random_sample": random_sample, "forms_finished": forms_finished}
     given, day = {key: value for key, value in labels.items() if value}, age_at and age_at.date()

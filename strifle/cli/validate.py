@@ -44,6 +44,7 @@ from strifle.report.masking import Masking
 from strifle.report.tables import unmasked
 from strifle.report.validation import Validation
 from strifle.review.design import design_weights, with_inclusion
+from strifle.review.ineligible import ELIGIBLE_STEP, is_eligible, with_eligibility
 from strifle.review.soundness import require_sound_labels
 from strifle.stages.publishing import Summary
 from strifle.store.swapping import swap_in
@@ -135,7 +136,10 @@ def _measured(model: RiskModel, site: Site, dating: Dating | None, facts: Facts)
         labelled_people(table, id_column, outcome), [POPULATION], model.family == "binomial"
     )
     people = _scored_people(model, site, flow, everyone, facts)
-    people = with_inclusion(people, outcome.review_strata)
+    people = with_eligibility(with_inclusion(people, outcome.review_strata))
+    if not is_eligible(people).all():
+        people = people.filter(is_eligible(people))
+        flow.keep(ELIGIBLE_STEP, people["id"])
     if model.family != "binomial" and not site.real_labels:
         reading = Reading(people["population"], [], "cohort.")
         labels = people["outcome"].alias(outcome.name)
@@ -270,7 +274,7 @@ def _with_flags(message: str) -> str:
     message = re.sub(r"cohort\.blank_is_zero: \[.*?\]", "it to 0 in the table", message)
     message = re.sub(r"cohort\.(real_values: \{.*\}|same_units: \[.*\])", "--real-labels", message)
     return re.sub(
-        r"outcome\.(cases|controls|missing|review_\w+|random_sample|forms_finished)"
+        r"outcome\.(cases|controls|missing|ineligible|review_\w+|random_sample|forms_finished)"
         r"(: \[([\w.-]+)\]|: true)?",
         lambda key: f"--{key[1].replace('_', '-')}{f' {key[3]}' if key[3] else ''}",
         message,
