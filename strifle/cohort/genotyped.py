@@ -40,13 +40,13 @@ def genotype_steps(
         note(f"Left out, since their samples have few or no calls: {people(int(failed.sum()))}.")
         yield "with enough genotype calls", ids.filter(~failed)
 
-    if in_use.wrong_sexes or all(file.sexes() is None for file in files):
+    if in_use.wrong_sexes or not any(file.sexes.count() for file in files):
         return
     sexes = stated_sex(columns.tables, columns.ids)
     if sexes is None:
         return
     stated = ids.to_frame("id").join(sexes, on="id", how="left", maintain_order="left")
-    differs = of_another_sex(placed, stated.to_series(1)) & ~failed
+    differs = of_another_sex(placed, stated.to_series(1), "set genotypes.wrong_sexes: true") & ~failed
     if differs.any():
         count = people(int(differs.sum()))
         note(f"Left out, since the genotypes and the cohort disagree on their sex: {count}.")
@@ -61,7 +61,7 @@ def _that_matter(
     found = {file: rows_in(file, ids) >= 0 for file in files}
     anywhere = np.any(list(found.values()), axis=0)
     used = [file for file in files if (found[file] == anywhere).all() or _matters(file, in_use)]
-    _refuse_batches({file: found[file] for file in used if found[file].any()})
+    _refuse_batches({file: found[file] for file in used})
     return used or files
 
 

@@ -62,25 +62,18 @@ def _sampled_calls(files: Placed) -> Mask:
     return np.vstack(found)
 
 
-def of_another_sex(files: Placed, stated: pl.Series) -> Mask:
-    """Whose sex in some file is not the `stated` one. If that is so of many, it stops."""
+def of_another_sex(files: Placed, stated: pl.Series, setting: str) -> Mask:
+    """Whose sex in some file is not the `stated` one. For many, it stops with the setting."""
     differs = np.zeros(len(stated), dtype=bool)
     for file, rows in files:
-        written = file.sexes()
-        if written is None:
-            continue
-        sexes = in_words(written.replace({"1": "male", "2": "female"}))
-        if sexes.drop_nulls().n_unique() < 2:  # one sex for everyone may be a placeholder
-            continue
-        own = _differences(sexes.gather(rows), stated)
+        own = _differences(file.sexes.gather(rows).set(pl.Series(rows < 0), None), stated)
         count = int(own.sum())
         if _are_many(count, own.count()):
             raise InputError(
                 f"The sexes that come with {file.path.name} disagree with the cohort's column "
                 f"{stated.name!r} for {people(count)} of {own.count():,}. The genotypes may be "
                 "other people's: check that their IDs are this project's, and in the right order. "
-                "If the IDs are right and only those sexes are wrong, set genotypes.wrong_sexes: "
-                "true."
+                f"If the IDs are right and only those sexes are wrong, {setting}."
             )
         differs |= own.fill_null(False).to_numpy()
     return differs

@@ -17,6 +17,7 @@ from strifle.model.strands import require_same_alleles
 from strifle.model.summing import Summed, weighted_counts
 from strifle.model.unlisted import match_with_unlisted
 from strifle.model.variances import variant_variances
+from strifle.preprocessing.options import MIN_IMPUTATION_R2
 from strifle.readers.genotypes.base import GenotypeFile
 
 _LEAST_MARKERS = 0.5  # the share of each component's variance that must be found
@@ -66,6 +67,7 @@ class GeneticScorer:
         lost_share = self._stakes.sum() - summed.covered
         uncalled = lost_share > 1 - LEAST_OVERLAP + 1e-9
         self._require_calls(uncalled, summed)
+        self._require_well_imputed(summed.imputation_r2)
         if GENOTYPES not in self._facts.same_coding:
             self._require_agreeing_probes()
             require_same_alleles(self._frequencies(summed), match.origin)
@@ -124,6 +126,16 @@ class GeneticScorer:
                 f"In {self.match.origin}, {people(count)} of {len(uncalled):,} have no calls for "
                 f"over {1 - LEAST_OVERLAP:.0%} of the genetic score's variance. "
                 f"Check how the file was made, or impute it. {self._heaviest(lost)}"
+            )
+
+    def _require_well_imputed(self, quality: Floats) -> None:
+        """A dosage that hardly leaves its mean is as good as no call."""
+        lost = self._stakes * (1 - quality) * (quality < MIN_IMPUTATION_R2)
+        if lost.sum() > 1 - LEAST_OVERLAP:
+            raise InputError(
+                f"In {self.match.origin}, variants whose imputation quality (r²) is below "
+                f"{MIN_IMPUTATION_R2} lose {lost.sum():.0%} of the genetic score's variance. "
+                f"Impute from a better panel. {self._heaviest(lost)}"
             )
 
     def _require_agreeing_probes(self) -> None:

@@ -16,9 +16,11 @@ from strifle.model.chance import too_many
 from strifle.model.matching import Match
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Calls, Chosen, Sums, Wholes, in_units, unit_for
+from strifle.readers.genotypes.quality import imputation_r2
 
 _DISCORD = 0.2  # the share of people in whom two probes of one variant may differ
 _LEAST_SHARE = 1 << 26  # calls that are worth a thread
+_ENOUGH_CALLS = 50  # for their variance to show how well a variant was imputed
 _STAKE_UNIT = np.array([2.0**-60])
 
 # From some variants' numbers, their copies and their numbers of calls. NaN leaves a variant out.
@@ -33,6 +35,7 @@ class Summed:
     called: Wholes  # for each variant, among the people who were `counted`
     copies: Floats  # likewise
     covered: Floats  # each person's sum of the `stakes` of the variants that they have calls for
+    imputation_r2: Floats  # for each variant; 1 if nothing shows it
 
 
 def weighted_counts(
@@ -110,6 +113,7 @@ class _Pass:
         self._units = np.zeros((len(ids), weights.shape[1]), dtype=np.int64)
         self._calls_each = np.zeros(len(ids), dtype=np.int64)
         self.copies, self.called = np.zeros(len(weights)), np.zeros(len(weights), dtype=np.int64)
+        self._quality = np.ones(len(weights))
         self._waiting: dict[int, list[tuple[int, Calls, Indices]]] = defaultdict(list)
         self._lock, self._stopped = threading.Lock(), False
 
@@ -123,7 +127,7 @@ class _Pass:
         missing = self._match.matched - self._calls_each
         totals = self._units * self._unit
         covered = self._covered * _STAKE_UNIT
-        return Summed(totals, missing, self._means, self.called, self.copies, covered)
+        return Summed(totals, missing, self._means, self.called, self.copies, covered, self._quality)
 
     def _read(self, file: GenotypeFile, pairs: pl.DataFrame) -> None:
         worth = len(pairs) * len(file.samples()) // _LEAST_SHARE if file.divisible else 1
@@ -177,7 +181,8 @@ class _Pass:
         self, totals: tuple[Sums, _Coverage], numbers: Indices, calls: Calls, chosen: Chosen
     ) -> None:
         sums, coverage = totals
-        copies, called, _ = calls.tally(chosen)
+        tally = calls.tally(chosen)
+        copies, called, _ = tally
         self.copies[numbers] += copies
         self.called[numbers] += called
         if self._means_of:
@@ -187,6 +192,8 @@ class _Pass:
         if self._dominance is not None:
             sums.add_dominance(calls, self._dominance[numbers], means)
         if self._stakes is not None:
+            quality = imputation_r2(calls.variants, tally, _ENOUGH_CALLS)
+            self._quality[numbers] = np.minimum(self._quality[numbers], quality)
             coverage.add(calls, self._stakes[numbers], bool((called < len(chosen.rows)).any()))
 
     def _terms(self, which: Indices | slice) -> tuple[Floats, Floats]:

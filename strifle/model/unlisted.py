@@ -112,8 +112,8 @@ def _require_reference_calls(
     among_ours = _none_by_chance(file.read(rows, match.found_in(file)[:_RECORDS]), usual)
     if anywhere < level or among_ours < _CHANCE:
         raise InputError(
-            f"{file.path.name} has no site with homozygous reference calls alone. Like a VCF from "
-            "sequencing, it seems to list only where someone differs from the reference. "
+            f"{file.path.name} seems to list no homozygous reference calls: like a VCF from "
+            "sequencing, it has only the sites at which someone differs from the reference. "
             f"It lacks {len(absent):,} of the model's variants: {listing(absent, 3)}. If it covers "
             f"the whole genome, in the model's build, add {_FLAG}. If a site was not sequenced, "
             f"add --unmeasured {absent[0]}."

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from strifle.readers.ids import IdIndex, compare_ids, no_overlap, tidy_ids, undo
 Dosages = NDArray[np.float32]
 
 BLOCK_CALLS = 1 << 24
+_SEXES = dict.fromkeys(["1", "m", "male"], "male") | dict.fromkeys(["2", "f", "female"], "female")
 _FEW_MISSPELT = 0.02  # the share of people who may be left out for how their IDs are written
 
 
@@ -66,7 +68,17 @@ class GenotypeFile(ABC):
         """Each sample's `father` and `mother`, if the format has them."""
         return pl.DataFrame()
 
-    def sexes(self) -> pl.Series | None:
+    @cached_property
+    def sexes(self) -> pl.Series:
+        """Each sample's: male, female or null. One sex for all is taken for a placeholder."""
+        written = self._sexes()
+        if written is not None:
+            sexes = written.cast(pl.String).str.to_lowercase().replace_strict(_SEXES, default=None)
+            if sexes.drop_nulls().n_unique() == 2:
+                return sexes
+        return pl.repeat(None, len(self.samples()), dtype=pl.String, eager=True)
+
+    def _sexes(self) -> pl.Series | None:
         """Each sample's as it is written, if the file has them."""
         return None
 

@@ -63,7 +63,7 @@ class BgenFile(ListedFile):
         is_blank = "FID" in table and table["IID"].is_in(["NA", "0", "-9", "."]).all()
         return table.select(IID="FID") if is_blank else table
 
-    def sexes(self) -> pl.Series | None:
+    def _sexes(self) -> pl.Series | None:
         listed = sample_file(self.path)
         if listed == self.path:
             return None

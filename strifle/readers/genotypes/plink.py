@@ -52,7 +52,7 @@ class _PlinkFile(ListedFile):
     def parents(self) -> pl.DataFrame:
         return self._people.select(pl.col("^(father|mother)$"))
 
-    def sexes(self) -> pl.Series | None:
+    def _sexes(self) -> pl.Series | None:
         return self._people.get_column("sex", default=None)
 
     def stream(self, records: pl.DataFrame | None = None) -> Iterator[Calls]:

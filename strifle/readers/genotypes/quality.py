@@ -11,21 +11,27 @@ from strifle.readers.genotypes.calls import Calls, Chosen, Tally
 
 QUALITY = "imputation_r2"  # a column of the variants, only if their file states it
 # Its names in the field INFO, by Minimac, Beagle, IMPUTE and GLIMPSE, STITCH, and others.
-KEYS = ("R2", "DR2", "INFO", "INFO_SCORE", "IMPINFO", "RSQ", "Rsq")
+_KEYS = ("R2", "DR2", "INFO", "INFO_SCORE", "IMPINFO", "RSQ", "Rsq")
 _SURELY_SEEN = 8  # calls of no copies: where so many are expected, chance gives some
 
 
 def stated_in(info: pl.Expr) -> pl.Expr:
     """From the text of the field INFO. A dash or -1 says that it is not known."""
-    text = info.str.extract(rf"(?:^|;)(?:{'|'.join(KEYS)})=([^;,-][^;,]*)")
+    text = info.str.extract(rf"(?:^|;)(?:{'|'.join(_KEYS)})=([^;,-][^;,]*)")
     return text.cast(pl.Float32, strict=False).alias(QUALITY)
 
 
 def with_stated(variants: pl.DataFrame, records: list[Any]) -> pl.DataFrame:
     """From the same variants' records in a VCF."""
-    fields = [dict(record.INFO) for record in records]
-    texts = [";".join(f"{key}={own[key]}" for key in KEYS if key in own) for own in fields]
-    return variants.with_columns(stated_in(pl.lit(pl.Series(texts)))) if any(texts) else variants
+    texts = pl.Series([*map(_stated_text, records)])
+    if not texts.count():
+        return variants
+    return variants.with_columns(stated_in(pl.lit(texts)))
+
+
+def _stated_text(record: Any) -> str | None:
+    key = next((key for key in _KEYS if record.INFO.get(key) is not None), None)
+    return key and f"{key}={record.INFO[key]}"
 
 
 def well_imputed(calls: Calls, least: float) -> Calls:
@@ -36,15 +42,16 @@ def well_imputed(calls: Calls, least: float) -> Calls:
     return calls.take(np.flatnonzero(imputation_r2(calls.variants, calls.tally(everyone)) >= least))
 
 
-def imputation_r2(variants: pl.DataFrame, tally: Tally) -> Floats:
-    """What the file states, or else MaCH's r², which is 1 at most and for a constant variant.
+def imputation_r2(variants: pl.DataFrame, tally: Tally, least_calls: int = 0) -> Floats:
+    """What the file states, or else MaCH's r². It is 1 at most, and where nothing shows it.
 
     That is the dosages' variance, as a share of what true genotypes of their frequency would have.
     """
     means = tally.means
     variance = tally.squares / tally.called.clip(min=1) - means**2
     expected = means * (1 - means / 2)
-    shown = np.divide(variance, expected, out=np.ones(len(means)), where=expected > 0)
+    is_shown = (expected > 0) & (tally.called >= least_calls)
+    shown = np.divide(variance, expected, out=np.ones(len(means)), where=is_shown)
     stated = variants[QUALITY].to_numpy() if QUALITY in variants else np.nan
     # Rounded, so that a stated 0.7 reaches a limit of 0.7 in single precision too.
     return np.asarray(np.where(np.isnan(stated), shown, stated).clip(0, 1).round(6))

@@ -37,7 +37,7 @@ class RawFile(ListedFile):
         names = [name for name in ("FID", "IID") if self._table.has(name)]
         return self._table.read(names).select(names)
 
-    def sexes(self) -> pl.Series | None:
+    def _sexes(self) -> pl.Series | None:
         return self._table.read(["IID", "SEX"])["SEX"] if self._table.has("SEX") else None
 
     def _parts(self) -> Iterator[pl.DataFrame]:
