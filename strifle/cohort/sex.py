@@ -12,12 +12,13 @@ from strifle.readers.table import name_key
 # From the surest to the least sure. Field 31 is UK Biobank's.
 _COLUMNS = [
     r"sex_at_birth|birth_sex|sex_assigned_at_birth",
-    r"sex|(reported|biological|legal|patient|pat)_sex|sex_(code|cd)|p31|(f_)?31_0_0",
+    r"sex|(reported|biological|legal|patient|pat)_sex|sex_(code|cd)|sex[oe]|geschlecht|p31|(f_)?31_0_0",
     r"((is|sex|gender)_?)?(fe)?male|sex_[fm]",
-    r"gender|(patient|pat)_gender|gender_(code|cd)",
+    r"gender|(patient|pat)_gender|gender_(code|cd)|riagendr",
 ]
 _WORDS = dict.fromkeys(["m", "male", "man"], "male")
 _WORDS |= dict.fromkeys(["f", "female", "woman"], "female")
+_UNKNOWN = ["0", "9", "-9", "u", "unknown"]
 _PAIRS = [("1", "2"), ("0", "1"), ("true", "false"), ("yes", "no"), ("y", "n"), ("8507", "8532")]
 
 
@@ -49,9 +50,17 @@ def _read(table: PersonTable, id_column: str, name: str) -> pl.DataFrame | None:
         return None
     codes = Cells(frame, str(table.path)).text(name).str.to_lowercase()
     words = in_words(codes)
-    readings = [codes.set(~codes.is_in(pair).fill_null(False), None) for pair in _PAIRS]
+    pairs = [*_PAIRS, _commonest(codes)]
+    readings = [codes.set(~codes.is_in(pair).fill_null(False), None) for pair in pairs]
     # One word alone may be another language's, as M is for mujer.
     if words.drop_nulls().n_unique() == 2 or words.count() > 0.9 * codes.count():
         readings = [words]
     sexes = max(readings, key=pl.Series.count)
     return pl.DataFrame({"id": frame[id_column], name: sexes}) if sexes.count() else None
+
+
+def _commonest(codes: pl.Series) -> tuple[str, ...]:
+    """Two codes of any other system or language, if nearly everyone has one of them."""
+    counts = codes.drop_nulls().alias("code").value_counts().sort("count", "code").tail(2)
+    is_pair = len(counts) == 2 and counts["count"].sum() > 0.9 * codes.count()
+    return tuple(counts["code"]) if is_pair and not counts["code"].is_in(_UNKNOWN).any() else ()
