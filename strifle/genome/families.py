@@ -9,7 +9,6 @@ import polars as pl
 
 from strifle.arrays import Indices, Mask
 from strifle.cohort.assembly import Cohort
-from strifle.cohort.flow import Flow
 from strifle.cohort.genotyped import files_with_everyone
 from strifle.errors import note, people
 from strifle.genome.kinship import SAME_GENOME, Each
@@ -56,20 +55,10 @@ def with_families(
 
 
 def _only(cohort: Cohort, kept: Mask, target: str) -> Cohort:
-    populations = cohort.flow.filter(pl.col("labels").is_not_null())["population"]
-    binary = cohort.flow["cases"].count() > 0
-    flow = Flow(cohort.people, populations.unique(maintain_order=True).to_list(), binary)
-    flow.rows.clear()
     advice = "A source cannot be the target's own families. Take it out of cohort.sources."
-    flow.keep(f"in {target} or unrelated to it", cohort.people["id"].filter(kept), advice=advice)
+    cohort = cohort.only(kept, f"in {target} or unrelated to it", advice)
     note(f"Left out of the sources as relatives of the target: {people(int((~kept).sum()))}.")
-    return replace(
-        cohort,
-        people=flow.people,
-        predictors=pl.DataFrame([column.filter(kept) for column in cohort.predictors]),
-        surrogates=pl.DataFrame([column.filter(kept) for column in cohort.surrogates]),
-        flow=pl.concat([cohort.flow, pl.DataFrame(flow.rows, cohort.flow.schema)]),
-    )
+    return cohort
 
 
 def find_families(

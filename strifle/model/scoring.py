@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Mask
+from strifle.cohort.at_risk import is_of_sex
 from strifle.errors import InputError, listing, note, people
 from strifle.glm.families import get_family
 from strifle.model.ancestry import project
@@ -147,6 +148,10 @@ def score_people(
     ids = ids.filter(genotyped).alias("id")
     own = _from_covariates(model, fitted, cohort, genotyped, facts)
     blanks = own.blanks
+    for name, code in (model.sex or {}).items():
+        at_risk = is_of_sex(cohort.cells, name, code).to_numpy()[genotyped] if cohort else False
+        others = ~np.broadcast_to(at_risk, len(ids))
+        blanks.add(f"no {name!r} of {code!r}", others, "The disease is of that sex alone.")
 
     nobody = np.zeros(len(ids), dtype=bool)
     genetic = Genetic(np.zeros(len(ids)), nobody, nobody, pl.DataFrame(), 1)
