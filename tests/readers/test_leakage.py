@@ -26,14 +26,14 @@ COUNTED = {"pressure": ["I10"], "either": ["I10", "E78.5"]}
 VALUES = {"value": "value", "unit": "unit"}
 
 
-def drawn(rng, rows, gaps, values, units):
+def drawn(rng, rows, gaps, values, units, spellings=()):
     """Events at these numbers of days from each one's index date."""
     person = rng.integers(PEOPLE, size=rows)
     gap = rng.choice(gaps, rows)
     events = pl.DataFrame(
         {
             "id": person + 1,
-            "code": rng.choice([*CONCEPTS], rows),
+            "code": rng.choice([*CONCEPTS, *spellings], rows),
             "day": [INDEX[i] + timedelta(int(days)) for i, days in zip(person, gap, strict=True)],
             "value": rng.choice(values, rows).astype(float),
             "unit": rng.choice(units, rows),
@@ -49,8 +49,9 @@ def past_and_futures(seed):
     gaps = [0, 0, 1, 40, HORIZON, HORIZON + 1, 1500]
     later = drawn(rng, 300, gaps, range(80, 140), ["mg/dL"])
     moved = later.with_columns(pl.col("day") + pl.duration(days=pl.Series(rng.choice(gaps, 300))))
-    # These outnumber the past, so they would win any vote on units or on what means no result.
-    odd = drawn(rng, 900, gaps, [0, 0, 5.5, 6.1, 9999999], ["mmol/L", "mmol/L", "mg/dL"])
+    # These outnumber the past, so they would win any vote on units, spellings or missing values.
+    spellings = ["E785", "i10", "I10X", "E78"]
+    odd = drawn(rng, 1200, gaps, [0, 0, 5.5, 9999999], ["mmol/L", "mmol/L", "mg/dL"], spellings)
     changed = pl.concat([moved.sample(fraction=0.5, seed=seed), odd])
     return past, {"changed": changed, "none": later.clear(), "first": later, "moved": moved}
 
@@ -132,7 +133,7 @@ def database_table(folder, events):
 
 
 def omop(load, name, folder, events):
-    rows = events.with_columns(pl.col("code").replace_strict(CONCEPTS))
+    rows = events.with_columns(pl.col("code").replace_strict(CONCEPTS, default=0))
     is_test = pl.col("code") == CONCEPTS[LAB]
     tests = rows.filter(is_test)
     tests.columns = [
