@@ -15,9 +15,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from strifle.arrays import Floats, Indices, Mask
 from strifle.cohort.features import cell_rules, find_anchor, study_codings
-from strifle.cohort.in_memory import read_design, read_populations, read_tables, require_sound_y
+from strifle.cohort.in_memory import (
+    read_design,
+    read_populations,
+    read_tables,
+    require_sound_anchor,
+    require_sound_y,
+)
 from strifle.cohort.options import Missing
 from strifle.cohort.populations import OTHER
+from strifle.cohort.signs import require_no_separation, unconfirmed
 from strifle.cohort.values import Reading
 from strifle.errors import InputError, listing, note, suggestion
 from strifle.glm.families import get_family
@@ -27,11 +34,11 @@ from strifle.method.density_ratio import weight_sources
 from strifle.method.density_ratio.basis import Basis
 from strifle.method.meta_learning import detect_transfer
 from strifle.method.options import DensityRatioOptions, FitSettings, Folds, Margin, Penalties, Seed
-from strifle.method.phenotypes import phenotypes
+from strifle.method.phenotypes import anchored_phenotypes, imputed_phenotypes
 from strifle.method.pipeline import Borrowing, Imputing, Method, Pipeline, Uses
 from strifle.method.requirements import usable_sources
 from strifle.method.stack import Stacked
-from strifle.method.study import Anchor, Everyone, Study, note_separation
+from strifle.method.study import Anchor, Everyone, Study
 from strifle.model.predicting import encode_new
 from strifle.model.priors import Weights, standardise_scores, weight_matrix, weighted_sums
 from strifle.preprocessing.encoding import (
@@ -86,6 +93,9 @@ _PARAMETERS = """
         itself, such as the count of its diagnosis code: a name or position, or a list of them. With
         an anchor, no labels are needed.
     utilization : with an anchor, the surrogate that measures healthcare utilisation.
+    anchor_rare_in : populations in which the anchor truly is absent, or nearly so.
+    confirmed : names or positions of columns of X that are true predictors, though they part the
+        cases from the controls perfectly.
     {own}
 
     Attributes
@@ -105,8 +115,8 @@ _PARAMETERS = """
     intervals_ : with `intervals`, a pandas table of debiased coefficients on the scale of X, their
         standard errors, 95% limits and p-values. Otherwise, or with too little data, None.
     phenotype_ : for a binary outcome, each row's probability of being a case: its label, or else
-        the method's imputation (its risk, if the method imputes nothing). It is NaN for a row that
-        is in neither the target nor a source.
+        the method's imputation (its risk, if the method imputes nothing). With an anchor, that is
+        from the surrogates alone. It is NaN for a row that is in neither the target nor a source.
     """
 
 
@@ -164,6 +174,8 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
     measured: Sequence[str] = ()
     anchor: str | int | Sequence[str | int] | None = None
     utilization: str | int | None = None
+    anchor_rare_in: Sequence[str | int] = ()
+    confirmed: Sequence[str | int] = ()
 
     def fit(
         self,
@@ -209,13 +221,11 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         self._learn_classes(y, used, labels)
 
         inclusion = read_design(review_probability, labels, assigned, target)
-        values, anchor = self._encoded(X, surrogates, labels, assigned, inclusion, options)
+        values, anchor = self._encoded(X, surrogates, labels, assigned, target, inclusion, options)
         scaling, blocks = standardise(values.__getitem__, groups, target, options.standardize)
-        everyone = Everyone(
-            np.vstack(list(blocks)), labels, groups, target, inclusion, anchor, families=kin
-        )
+        features = np.vstack(list(blocks))
+        everyone = Everyone(features, labels, groups, target, inclusion, anchor, families=kin)
         names, p = list(self.coef_names_), len(self.coef_names_)
-        note_separation(everyone, names)
         self.source_weights_, self.density_ratio_ = weight_sources(
             everyone,
             sources if Uses.WEIGHTS in method.uses else [],
@@ -238,7 +248,10 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         self._describe(method, pipeline)
         if options.family == "binomial":
             self.phenotype_ = np.full(len(used), np.nan)
-            self.phenotype_[used] = phenotypes(method, pipeline, everyone)
+            if anchor:
+                self.phenotype_[used] = anchored_phenotypes(everyone, features, p)
+            else:
+                self.phenotype_[used] = imputed_phenotypes(method, pipeline, everyone)
         if self.intervals and (found := fit_intervals(pipeline, {options.method: model})):
             columns = found[options.method].columns(scaling.multiplier[:p])
             self.intervals_ = pd.DataFrame(columns, index=self.coef_names_)
@@ -304,6 +317,7 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         surrogates: Any,
         y: Floats,
         population: pl.Series,
+        target: str,
         inclusion: Floats | None,
         options: _Checked,
     ) -> tuple[Floats, Anchor | None]:
@@ -324,17 +338,24 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         if column_names(X):
             self.feature_names_in_ = np.array(predictors.columns, dtype=object)
         blocks = [encode(surrogates, codings["surrogates"])] if surrogates.width else []
+        studied = population.filter(population != OTHER)
         anchor = None
         if anchors := _names(self.anchor, given, "anchor", "surrogate"):
             use = _names(self.utilization, given, "utilization", "surrogate")
             if len(use) > 1:
                 raise InputError(f"utilization takes one surrogate, but was given {listing(use)}.")
             anchor = find_anchor(surrogates, codings["surrogates"], anchors, next(iter(use), None))
+            raw = pl.DataFrame([surrogates[name] for name in anchors])
+            rare_in = _listed(self.anchor_rare_in)
+            require_sound_anchor(raw, anchor.count, y, studied, target, rare_in)
         unstated = np.full(len(y), True) if inclusion is None else np.isnan(inclusion)
         presumed = unstated & (not self.random_sample)
-        studied = population.filter(population != OTHER)
         require_sound_y(y, studied, presumed, predictors, surrogates, anchors)
-        if options.family != "binomial":
+        if options.family == "binomial":
+            confirmed = _names(self.confirmed, self._columns, "confirmed", "column")
+            doubted = unconfirmed(predictors, confirmed, "confirmed")
+            require_no_separation(doubted, y, studied, "confirmed")
+        else:
             stated = cell_rules(["y"], [], [], options.real_values).get("y")
             reading = Reading(studied, options.same_units, section="")
             reading.require_plain_outcome(pl.Series("y", y), stated, options.family == "poisson")

@@ -1,6 +1,6 @@
 """`strifle check`: all that can be known in seconds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -9,9 +9,9 @@ import polars as pl
 from strifle.cli.display import console, show_notes, show_table
 from strifle.cohort.ancestry import given_components, require_free_names
 from strifle.cohort.assembly import Cohort, included_ids, load_cohort
-from strifle.cohort.features import anchor_sign, find_anchor
+from strifle.cohort.features import find_anchor
 from strifle.cohort.genotyped import files_with_everyone
-from strifle.cohort.selection import among, anchor_columns, resolved_log1p
+from strifle.cohort.selection import among, anchor_columns, named_by, resolved_log1p
 from strifle.cohort.subgroups import levels, read_subgroups
 from strifle.cohort.timeline import (
     INDEX,
@@ -44,8 +44,9 @@ from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.candidates import read_candidates
 from strifle.readers.genotypes.summary_statistics import read_ranked
-from strifle.review.design import effective_labels, with_inclusion
-from strifle.review.soundness import require_sound_labels
+from strifle.review.design import effective_labels
+from strifle.review.ineligible import with_design
+from strifle.review.soundness import require_sound_study
 from strifle.runner.catalog import stage_of, user_files
 from strifle.runner.snapshots import take_snapshots
 from strifle.stages.extract.extract_surrogates import require_new_names
@@ -94,7 +95,7 @@ def check_study(config: Config, to_fit: bool = True) -> Checked:
             config.variants_in_use,
             _dated(config),
         )
-        cohort = replace(cohort, people=with_inclusion(cohort.people, config.outcome.review_strata))
+        cohort = with_design(cohort, config.outcome.review_strata)
         if to_fit:
             with problems.noting():
                 _require_labels(config, cohort)
@@ -184,11 +185,20 @@ def _require_sound_labels(config: Config, cohort: Cohort, counts: pl.DataFrame |
     if config.timeline and counts is None:  # who is eligible may not be known yet
         return
     surrogates = pl.DataFrame([*cohort.surrogates, *(() if counts is None else counts)])
-    sign = anchor_sign(surrogates, config.anchors)
-    is_whole = sign is not None or not config.anchored
-    require_sound_labels(
-        cohort.people, config.outcome, cohort.predictors, surrogates, sign, is_whole
+    require_sound_study(
+        cohort.people,
+        config.outcome,
+        cohort.predictors,
+        surrogates,
+        config.anchors,
+        config.cohort.target,
+        config.surrogates.anchor_rare_in,
+        is_whole=not config.anchored or _has_anchors(config, surrogates),
     )
+
+
+def _has_anchors(config: Config, surrogates: pl.DataFrame) -> bool:
+    return all(named_by(one, surrogates.columns) for one in config.anchors)
 
 
 def _counted(config: Config, people: pl.DataFrame) -> pl.DataFrame | None:

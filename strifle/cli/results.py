@@ -53,6 +53,11 @@ def show_results(config: Config) -> None:
     show_notes((summary / "notes.txt").read_text(encoding="utf-8").splitlines())
     if Phenotypes.wanted(config):
         console.print(f"Each person's phenotype: {config.output / 'people/phenotypes.tsv'}")
+        if not config.genotypes:
+            console.print(
+                "Its FID is the cohort's column FID, or else 0. If your genotypes have other "
+                "family IDs, add that column, or name the files in genotypes.path."
+            )
     if config.report.min_count:
         unmasked = config.output / "unmasked/report.html"
         console.print(f"With small counts unmasked, and not to be shared: {unmasked}")

@@ -64,6 +64,8 @@ def draw_charts(
     )
     if config.timeline:
         console.print(f"A case is an onset from {INDEX} to {HORIZON}, both days included.")
+    if outcome.ineligible:
+        console.print(f"For someone who should not be in the study, write {outcome.ineligible[0]}.")
 
 
 def _require_unreviewed(config: Config, people: pl.DataFrame, charts: int) -> None:

@@ -1,21 +1,27 @@
 """Assembling the people of a study from the cohort tables, with an account of who was lost."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import polars as pl
 
+from strifle.arrays import Mask
 from strifle.cohort import options
+from strifle.cohort.at_risk import ids_of_sex, with_sexes
 from strifle.cohort.censoring import with_censoring
 from strifle.cohort.columns import Columns, find_columns
-from strifle.cohort.features import cell_rules, read_features, with_measured
+from strifle.cohort.features import anchor_sign, cell_rules, read_features, with_measured
 from strifle.cohort.flow import Flow
+from strifle.cohort.follow_up import FollowUp
 from strifle.cohort.genotyped import genotype_steps
 from strifle.cohort.populations import OTHER, assign_populations
+from strifle.cohort.presence import with_presence
 from strifle.cohort.reviews import Charts, gather_draws, gather_labels, stated_inclusion
 from strifle.cohort.rounds import with_rounds, with_whole_rounds
 from strifle.cohort.selection import among
+from strifle.cohort.signs import require_true_predictors
 from strifle.cohort.timeline import CHECK_DATES, INDEX, Dated, require_new_predictors
 from strifle.cohort.values import Reading
 from strifle.errors import InputError, Problems, collected_notes, note
@@ -24,9 +30,11 @@ from strifle.preprocessing.encoding import CellRules
 from strifle.readers.columns import Cells
 from strifle.readers.database.people import with_stand_ins
 from strifle.readers.genotypes import open_genotypes
-from strifle.readers.ids import LOST_DIGITS, Roster, compare_ids, near_miss, no_overlap
+from strifle.readers.ids import LOST_DIGITS, compare_ids, near_miss, no_overlap
 from strifle.readers.person_table import PersonTable, read_list, with_ages
 from strifle.readers.table import missing_column, name_key
+
+CODED = "coded"  # a column of a table of people, until the ineligible leave: who has the anchor
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,21 @@ class Cohort:
     surrogates: pl.DataFrame
     flow: pl.DataFrame  # step, population, people, labels, cases, people_lost, labels_lost
     rules: dict[str, CellRules]  # by column
+
+    def only(self, kept: Mask, step: str, advice: str) -> Self:
+        """With one more step in the flow."""
+        studied = self.flow.filter(pl.col("labels").is_not_null())["population"]
+        binary = self.flow["cases"].count() > 0
+        flow = Flow(self.people, studied.unique(maintain_order=True).to_list(), binary)
+        flow.rows.clear()
+        flow.keep(step, self.people["id"].filter(kept), advice=advice)
+        return replace(
+            self,
+            people=flow.people,
+            predictors=pl.DataFrame([column.filter(kept) for column in self.predictors]),
+            surrogates=pl.DataFrame([column.filter(kept) for column in self.surrogates]),
+            flow=pl.concat([self.flow, pl.DataFrame(flow.rows, self.flow.schema)]),
+        )
 
 
 def load_cohort(
@@ -88,7 +111,7 @@ def load_cohort(
     flow = Flow(people, [cohort.target, *cohort.sources], outcome.family == "binomial")
     with problems.noting():
         if excluded is not None:
-            _require_withdrawn_found(excluded, base.ids, cohort.exclude)
+            _require_withdrawn_found(excluded, base.ids, cohort)
             flow.keep("not excluded", excluded, inverted=True)
         flow.keep("in the target or a source", people["id"].filter(people["population"] != OTHER))
         for i, table in tables.items():
@@ -100,6 +123,9 @@ def load_cohort(
         if files:
             for step, ids in genotype_steps(files, flow.people["id"], columns, in_use):
                 flow.keep(step, ids)
+        if isinstance(outcome.sex, dict):
+            step = "of the sex that can have the disease"
+            flow.keep(step, ids_of_sex(columns, outcome.sex), advice="Check outcome.sex.")
         for step, ids in dated.eligibility() if dated else ():
             flow.keep(step, ids, advice=CHECK_DATES)
     if dated:
@@ -116,6 +142,8 @@ def load_cohort(
             cells = table.rows_for(flow.people["id"])
             if dated and names:
                 cells = with_ages(cells, dated.dates["index"])
+            own_surrogates = columns.read_from(i, columns.surrogates)
+            cells = with_presence(cells, own_surrogates, surrogates.present, rules)
             here = flow.people.filter(pl.col("id").is_in(table.ids.implode()))
             reading = Reading(here["population"], cohort.same_units, "cohort.")
             own = read_features(cells, names, rules, categorical)
@@ -124,6 +152,7 @@ def load_cohort(
         named = {*cohort.missing, *(name for entry in cohort.path for name in entry.missing)}
         used = columns.predictors + columns.surrogates
         among([*named - {"*"}], used, "cohort.missing")
+        among([*surrogates.present], columns.surrogates, "surrogates.present")
         for setting in ("blank_is_zero", "real_values", "same_units"):
             patterns = [name for name in getattr(cohort, setting) if name != "*"]
             among(patterns, [*used, outcome.name], f"cohort.{setting}")
@@ -135,13 +164,19 @@ def load_cohort(
             reading.require_plain_outcome(y, stated, is_count=outcome.family == "poisson")
     problems.raise_any()
     known = pl.DataFrame([features[name] for name in columns.predictors])
+    follow_up = None
     if dated:
         require_new_predictors(dated.predictors.columns, known.columns)
         known = pl.DataFrame([*known, *dated.predictors])
         flow.people = flow.people.with_columns(dated.dates["index"].alias(INDEX))
         if "start" in dated.dates:
             with_censoring(flow, dated.dates, dated.timeline.horizon, known)
+            follow_up = FollowUp.of(dated.dates, dated.timeline.horizon)
     people = flow.people
+    if outcome.family == "binomial":
+        require_true_predictors(people, known, predictors.confirmed, follow_up)
+        if not outcome.sex:
+            people = with_sexes(people, columns)
     if cohort.family:
         people = _with_families(people, home[cohort.family], cohort.family)
     if name := outcome.review_strata:
@@ -151,6 +186,10 @@ def load_cohort(
     if draws is not None:
         people = with_whole_rounds(people, draws)
     recorded = pl.DataFrame([features[name] for name in columns.surrogates])
+    if outcome.ineligible and follow_up:
+        people = people.with_columns(pl.Series(CODED, follow_up.has_onset))
+    elif outcome.ineligible and (sign := anchor_sign(recorded, surrogates.anchor)) is not None:
+        people = people.with_columns((sign > 0).alias(CODED))
     return Cohort(
         people,
         known,
@@ -216,20 +255,17 @@ def _populations(base: _Rows, cohort: options.Cohort) -> pl.DataFrame:
     return people.sort(pl.col("id").str.len_bytes(), "id")  # 9 comes before 10
 
 
-def _require_withdrawn_found(listed: pl.Series, ids: pl.Series, path: Path | None) -> None:
+def _require_withdrawn_found(listed: pl.Series, ids: pl.Series, cohort: options.Cohort) -> None:
     """A list may name people who were never in this cohort, but it must miss nobody who is."""
     if advice := near_miss(listed, ids):
-        raise InputError(f"{path} lists people to leave out. {advice}")
-    entries = listed.filter(listed.str.contains(r"\d"))  # not a header
-    if not len(entries) or entries.is_in(ids.implode()).any():
-        return
-    is_as_long = entries.str.len_bytes().is_in(ids.str.len_bytes().unique().implode()).any()
-    if not is_as_long or len(Roster(ids).unlike(entries)) == len(entries):
+        raise InputError(f"{cohort.exclude} lists people to leave out. {advice}")
+    has_entries = listed.str.contains(r"\d").any()  # and not only a header
+    if has_entries and not cohort.exclude_same_ids and not listed.is_in(ids.implode()).any():
         raise InputError(
-            f"{path} lists people to leave out, but by another kind of ID than the cohort's, and "
-            "so leaves out nobody. Give the cohort's IDs, or remove cohort.exclude."
+            f"{cohort.exclude} leaves out nobody, so it may have another kind of ID than the "
+            "cohort's, or another project's. Give the cohort's IDs. If it has those, and its "
+            "people are not in these tables, set cohort.exclude_same_ids: true."
         )
-    note("Nobody in cohort.exclude is in the cohort.")
 
 
 def _account_for(ids: pl.Series, path: Path, base: _Rows, may_have_more: bool = False) -> None:

@@ -26,6 +26,7 @@ class Flow:
     def unlabel(self, step: str, who: pl.Series) -> None:
         """They stay, without their labels. If they have none, it is no step."""
         before = self.people
+        who = who & before["outcome"].is_not_nan().fill_null(False)  # the ineligible are to leave
         if before["outcome"].filter(who).count():
             self.people = before.with_columns(before["outcome"].set(who, None))
             self._record(step, before, None)
@@ -33,7 +34,8 @@ class Flow:
     def _record(self, step: str, before: pl.DataFrame, advice: str | None = _FILE) -> None:
         for name in (*self._populations, OTHER):
             was, now = (f.filter(population=name)["outcome"] for f in (before, self.people))
-            if advice and name != OTHER and (not len(now) or (was.count() and not now.count())):
+            lost_labels = was.drop_nans().count() and not now.count()
+            if advice and name != OTHER and (not len(now) or lost_labels):
                 who = "labelled people" if len(now) else "people"
                 raise InputError(f"None of the {who} of {name} is {step}. {advice}")
             if len(was):
@@ -44,7 +46,7 @@ class Flow:
                         "population": name,
                         "people": len(now),
                         "labels": now.count() if studied else None,
-                        "cases": int(now.sum()) if studied and self._binary else None,
+                        "cases": int((now == 1).sum()) if studied and self._binary else None,
                         "people_lost": len(was) - len(now),
                         "labels_lost": was.count() - now.count() if studied else None,
                     }

@@ -16,6 +16,7 @@ _REVIEWED = (
     r"|(chart )?(review|abstraction) (status|done|completed?)"
 )
 _SIGNED = r"reviewer|abstractor|reviewed by|review date|date (of )?review(ed)?"
+_FEW = 0.05  # unfinished forms for each finished one, whose labels can be spared
 _NOT_DONE = ["0", "no", "n", "false", "f", "incomplete", "pending", "not started", "not reviewed"]
 
 
@@ -49,27 +50,34 @@ def without_unread(
             )
         return labels
     states = cells.text(status).str.to_lowercase()
-    unfinished = states.is_in(_NOT_DONE).fill_null(True) & labels.is_not_null()
+    unfinished = states.is_in(_NOT_DONE).fill_null(True) & labels.is_not_nan().fill_null(False)
     # Among other columns whose names end so, REDCap's is known by its 2 for Complete.
     is_status = states.is_in(["2", "complete"]).any() or re.search("(?i)review|abstract", status)
     if not unfinished.any() or not (is_checkbox(label) or is_status):
         return labels
-    who, finished = people(int(unfinished.sum())), labels.filter(~unfinished).drop_nulls()
+    who = people(int(unfinished.sum()))
+    finished = labels.filter(~unfinished).drop_nulls().drop_nans()
     if is_checkbox(label) and not len(finished):
         raise InputError(
             f"{cells.origin}: {label!r} is a checkbox, but {status!r} shows no finished form, so a "
             "control cannot be told from an unread chart. Mark the forms that were read Complete, "
             "or if all were, set outcome.forms_finished: true."
         )
-    if is_checkbox(label) or _are_defaults(labels.filter(unfinished), finished):
-        note(
-            f"In {origin}, {status!r} shows unfinished forms for {who}, who were taken as not "
-            f"reviewed, whatever {label!r} holds. If their charts were read, mark them complete."
+    are_defaults = is_checkbox(label) or _are_defaults(labels.filter(unfinished), finished)
+    is_unsigned = not re.search("(?i)complete", status) and not states.filter(unfinished).count()
+    if is_unsigned and not are_defaults:  # labels from before this form have no reviewer
+        return labels
+    if not are_defaults and unfinished.sum() > _FEW * len(finished):
+        raise InputError(
+            f"In {origin}, {status!r} shows unfinished forms for {who}, but {label!r} is filled "
+            "in. If those charts were read, set outcome.forms_finished: true. If not, empty their "
+            "labels."
         )
-        return labels.set(unfinished, None)
-    if re.search("(?i)complete", status) or states.filter(unfinished).count():
-        note(f"In {origin}, {status!r} shows unfinished forms for {who}, whose labels were used.")
-    return labels
+    note(
+        f"In {origin}, {status!r} shows unfinished forms for {who}, who were taken as not "
+        f"reviewed, whatever {label!r} holds. If their charts were read, mark them complete."
+    )
+    return labels.set(unfinished, None)
 
 
 def _are_defaults(unfinished: pl.Series, finished: pl.Series) -> bool:

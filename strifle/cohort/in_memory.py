@@ -7,8 +7,10 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Mask
+from strifle.cohort.at_risk import require_anchor_everywhere
 from strifle.cohort.features import anchor_sign, cell_rules, read_features, with_measured
 from strifle.cohort.populations import OTHER, assign_populations, other_populations, population_name
+from strifle.cohort.presence import require_counts
 from strifle.cohort.random_sample import AGAINST, as_floats, enriched, link
 from strifle.cohort.selection import among
 from strifle.cohort.values import Reading
@@ -78,6 +80,21 @@ def read_design(given: Any, y: Floats, population: pl.Series, target: str) -> Fl
         cells, name, population.filter(used).filter(labelled), target
     )
     return inclusion
+
+
+def require_sound_anchor(
+    anchors: pl.DataFrame,
+    count: Floats,
+    y: Floats,
+    population: pl.Series,
+    target: str,
+    rare_in: Sequence[Any],
+) -> None:
+    """For the people in the study. `anchors` are raw, and `count` is their sum."""
+    for column in anchors:
+        require_counts(column, population, "Write 1 for yes and 0 for no.")
+    stated = [_name(name) for name in rare_in]
+    require_anchor_everywhere(count, y, population, target, stated, "anchor_rare_in")
 
 
 def require_sound_y(

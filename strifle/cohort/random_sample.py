@@ -114,7 +114,7 @@ def _p_of_more_coded(sign: Floats, labelled: Mask) -> float:
     if share - uncoded[labelled].mean() <= _LEAST_DIFFERENCE * np.sqrt(share * (1 - share)):
         return 1.0
     read = uncoded[labelled]
-    return _at_most(int(read.sum()), len(sign), int(uncoded.sum()), len(read))
+    return at_most(int(read.sum()), len(sign), int(uncoded.sum()), len(read))
 
 
 def link(values: Floats, y: Floats) -> float:
@@ -170,7 +170,7 @@ def _p_value(values: Floats, labelled: Mask) -> float:
         if difference > max(_LEAST_DIFFERENCE, 2 * _error(size, everyone)):
             rest = count if count < size * share else size - count
             kind = marked if count < size * share else everyone - marked
-            found.append(_at_most(rest, everyone, kind, size))
+            found.append(at_most(rest, everyone, kind, size))
     is_smooth = len(cuts) == len(_CUTS)
     if is_smooth:
         difference = abs(standard_ranks(values)[labelled].mean())
@@ -179,7 +179,7 @@ def _p_value(values: Floats, labelled: Mask) -> float:
     return 2 * (len(marks) + is_smooth) * min(found) if found else 1.0
 
 
-def _at_most(count: int, everyone: int, marked: int, size: int) -> float:
+def at_most(count: int, everyone: int, marked: int, size: int) -> float:
     """The hypergeometric tail. scipy.stats has it, but takes longer to import than a check runs."""
     from scipy.special import betaln
 

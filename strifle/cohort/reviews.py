@@ -129,25 +129,28 @@ def gather_labels(
     outcome: options.Outcome,
     blank_is_zero: bool = False,
 ) -> pl.DataFrame:
-    """The `id` and `outcome` of those who have a label in any table.
+    """The `id` and `outcome` of those who have a label in any table. It is NaN for the ineligible.
 
     Binary labels come with their `FILE` if there are several, and with `GUESSED` if any were 1 and
     2, so that their coding can be checked once the surrogates are known.
     """
     parts = [(one, one.review.label, *one.of(studied)) for one in reviews if one.review.label]
-    codes = {c for _, name, _, cells in parts for c in label_codes(cells, name, outcome.missing)}
+    unlabelled = outcome.missing + outcome.ineligible
+    codes = {c for _, name, _, cells in parts for c in label_codes(cells, name, unlabelled)}
     readings = [pl.DataFrame(schema=_SCHEMA)]
     for one, name, ids, cells in parts:
         coding = (outcome.cases, outcome.controls, outcome.missing)
         behind = one.review.table.codes_behind(name)
-        labels = read_labels(cells, name, outcome.family, *coding, behind, codes)
+        labels = read_labels(
+            cells, name, outcome.family, *coding, behind, codes, outcome.ineligible
+        )
         if blank_is_zero and not one.review.drawn:
             labels = labels.set(cells.text(name).is_null(), 0)
         is_guess = False
         if outcome.family == "binomial":
             if not outcome.forms_finished:
                 labels = without_unread(labels, cells, name, one.review.status, one.name)
-            own = label_codes(cells, name, outcome.missing)
+            own = label_codes(cells, name, unlabelled)
             # Beside another table's 1 and 2, a table of 1s alone may be coded either way.
             is_guess = not outcome.cases and "2" in codes and own <= {"1", "2"}
         if one.review.drawn and one.review.is_apart:
@@ -220,7 +223,8 @@ def _reconciled(readings: pl.DataFrame, is_binary: bool) -> pl.DataFrame:
     compared = reviewers if reviewers["id"].is_duplicated().any() else readings
     compared = compared.filter(pl.col("id").is_duplicated())
     twice, differing = compared["id"].n_unique(), _disputed(compared)["id"].n_unique()
-    kappa = _kappa(compared) if is_binary and differing else None
+    has_kappa = is_binary and differing and not compared["outcome"].is_nan().any()
+    kappa = _kappa(compared) if has_kappa else None
     if len(disputed := _disputed(final)):
         agreement = f"{1 - differing / twice:.0%}" + (f", kappa {kappa:.2f}" if kappa else "")
         raise InputError(

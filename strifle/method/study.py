@@ -1,6 +1,5 @@
 """The data that every method draws on."""
 
-import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, Self
@@ -8,13 +7,11 @@ from typing import Protocol, Self
 import numpy as np
 
 from strifle.arrays import Floats, Indices, Mask, Matrix, Texts, blocks_of
-from strifle.errors import listing, note
 from strifle.method.nuisance import nuisance_columns
 from strifle.method.people import Labelled as Labelled
 from strifle.method.people import effective_size as effective_size
 
 _MOST_SOURCE_VALUES = 150_000_000  # of one source's unlabelled people, in memory at once
-_ODDS_AGAINST_CHANCE = 1000
 
 
 class Rows(Protocol):
@@ -133,23 +130,6 @@ class _Narrowed:
 
     def __getitem__(self, rows: Indices) -> Matrix:
         return self.own[rows][:, self.kept]
-
-
-def note_separation(everyone: Everyone, predictors: Sequence[str]) -> None:
-    """Name the predictors that alone tell every case in the target from every control."""
-    rows = everyone.rows(everyone.target)
-    y, values = everyone.y[rows], everyone.features[rows][:, : len(predictors)]
-    if set(y) != {0, 1}:
-        return
-    # Among a few labels, some predictor may do so by chance.
-    if math.comb(len(y), int(y.sum())) > 2 * len(predictors) * _ODDS_AGAINST_CHANCE:
-        cases, controls = values[y == 1], values[y == 0]
-        apart = (cases.min(0) > controls.max(0)) | (cases.max(0) < controls.min(0))
-        if apart.any():
-            note(
-                f"{listing(np.array(predictors)[apart])} separates the target's cases from its "
-                "controls perfectly. Check that it is not derived from the outcome."
-            )
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Reading the outcome column."""
 
+import math
 from collections.abc import Mapping, Sequence, Set
 
 import polars as pl
@@ -9,6 +10,7 @@ from strifle.readers.columns import Cells
 _CASES = ("1", "yes", "y", "true", "t", "case", "checked")
 _CONTROLS = ("0", "no", "n", "false", "f", "control", "unchecked")
 _PLINK_MISSING = "-9"
+_OTHER_VERDICTS = ", or list it under outcome.missing or outcome.ineligible"
 GIVE_INCLUSION = "Give every labelled person's inclusion probability."
 
 
@@ -21,12 +23,14 @@ def read_labels(
     missing: Sequence[str] = (),
     codes_behind: Mapping[str, str] = {},
     pooled: Set[str] = frozenset(),
+    ineligible: Sequence[str] = (),
 ) -> pl.Series:
-    """The labels as numbers, null where a person was not reviewed.
+    """The labels as numbers, null where a person was not reviewed, and NaN if found ineligible.
 
     `pooled` has the `label_codes` of all the study's tables, since a part of a review may have
     only one of PLINK's two codes.
     """
+    missing = [*missing, *ineligible]
     if codes_behind and cells.frame[name].dtype == pl.String:
         # Stata's numbers stand in for labels that are not known, unless 1 might be a control.
         known = {word.lower() for word in (*(cases or _CASES), *(controls or _CONTROLS), *missing)}
@@ -38,12 +42,14 @@ def read_labels(
     text = _canonical(cells.text(name))
     unreviewed = text.is_in(_canonical(pl.Series(missing, dtype=pl.String)).to_list())
     unreviewed = unreviewed.fill_null(True)
+    verdicts = _canonical(pl.Series(ineligible, dtype=pl.String))
+    is_ineligible = text.is_in(verdicts.implode()).fill_null(False)
     if family != "binomial":
         blanked = cells.frame.with_columns(pl.when(~unreviewed).then(cells.frame[name]).alias(name))
-        values = Cells(blanked, cells.origin).numbers(name)
+        values = Cells(blanked, cells.origin).numbers(name, _OTHER_VERDICTS)
         if family == "poisson":
             cells.refuse(name, values < 0, "A Poisson outcome is a count, and cannot be negative.")
-        return values
+        return values.set(is_ineligible, math.nan)
 
     text = text.set(unreviewed, None)
     if not cases:
@@ -58,9 +64,10 @@ def read_labels(
         name,
         labels.is_null() & text.is_not_null(),
         f"A label should be {' or '.join([cases[0], controls[0]])}, or empty if not reviewed. "
-        "For other codes, list them under outcome.cases, outcome.controls and outcome.missing.",
+        "For other codes, list them under outcome.cases, outcome.controls and outcome.missing, "
+        "or under outcome.ineligible if the person should not be in the study.",
     )
-    return labels
+    return labels.set(is_ineligible, math.nan)
 
 
 def is_one_or_two(codes: Set[str], pooled: Set[str]) -> bool:

@@ -1,13 +1,17 @@
 """Whether the labels can be taken as they are read: the right way round, and drawn at random."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 import polars as pl
 
 from strifle.arrays import Mask
+from strifle.cohort.at_risk import require_anchor_everywhere, require_both_sexes
+from strifle.cohort.features import anchor_sign
 from strifle.cohort.follow_up import stands_for
 from strifle.cohort.options import Outcome
+from strifle.cohort.presence import require_counts
 from strifle.cohort.random_sample import (
     AGAINST,
     as_floats,
@@ -17,11 +21,40 @@ from strifle.cohort.random_sample import (
     standard_ranks,
 )
 from strifle.cohort.reviews import FILE, GUESSED
+from strifle.cohort.selection import named_by
 from strifle.errors import InputError, Problems
+from strifle.review.ineligible import ELIGIBLE
 
 # In standard errors.
 _OPPOSED = 3.7
 _CONFIRMS = 2.4
+_MOSTLY_ELIGIBLE = 0.99
+
+
+def require_sound_study(
+    people: pl.DataFrame,
+    outcome: Outcome,
+    predictors: pl.DataFrame,
+    surrogates: pl.DataFrame,
+    anchors: Sequence[str],
+    target: str,
+    rare_in: Sequence[str],
+    is_whole: bool = True,
+) -> None:
+    """The anchor, and then the labels by it. Unless it `is_whole`, events are yet to be counted."""
+    population = people["population"]
+    for name in (name for one in anchors for name in named_by(one, surrogates.columns)):
+        advice = f"Say which is yes, with surrogates.present: {{{name}: [2]}} or [1]."
+        require_counts(surrogates[name], population, advice)
+    sign = anchor_sign(surrogates, anchors)
+    count = None if sign is None else sign.to_numpy()
+    if is_whole and count is not None and count.any():  # `find_anchor` refuses one of all zeros
+        y = people["outcome"].to_numpy()
+        setting = "surrogates.anchor_rare_in"
+        require_anchor_everywhere(count, y, population, target, rare_in, setting)
+    if is_whole:
+        require_both_sexes(people, count)
+    require_sound_labels(people, outcome, predictors, surrogates, sign, is_whole)
 
 
 def require_sound_labels(
@@ -133,6 +166,13 @@ def _require_random_sample(
     sign: pl.Series | None,
 ) -> None:
     followed = stands_for(people) > 0  # the censored have lost their labels
+    if ELIGIBLE in people:
+        # The unread still hold the ineligible, who may differ in any way. Only their share of the
+        # anchor is known, and can be taken out.
+        eligible = people[ELIGIBLE].to_numpy()
+        followed &= np.random.default_rng(0).random(len(people)) < eligible
+        if eligible.mean() < _MOSTLY_ELIGIBLE:
+            predictors = surrogates = pl.DataFrame()
     presumed = people["outcome"].is_not_null().to_numpy()
     if "presumed" in people:
         presumed = presumed & people["presumed"].fill_null(False).to_numpy()

@@ -9,7 +9,7 @@ from scipy.stats import hypergeom
 
 from strifle import StrifleClassifier
 from strifle.cohort.bystanders import other_columns
-from strifle.cohort.random_sample import _at_most, enriched
+from strifle.cohort.random_sample import at_most, enriched
 from strifle.cohort.subgroups import levels
 from strifle.cohort.values import Reading
 from strifle.errors import collected_notes
@@ -122,7 +122,7 @@ def test_random_samples_pass():
 
 @pytest.mark.parametrize("case", [(3, 500, 60, 90), (70, 100, 90, 80), (0, 9000, 40, 300)])
 def test_the_exact_tail_is_scipys(case):
-    assert _at_most(*case) == pytest.approx(hypergeom.cdf(*case))
+    assert at_most(*case) == pytest.approx(hypergeom.cdf(*case))
 
 
 def test_the_estimators_stop_too():
@@ -228,3 +228,11 @@ def test_long_codes_are_levels_of_their_own():
     assert levels(sites, 0).to_list() == ["1000001", "1000002"] * 5
     thirds = levels(pl.Series("cost", 5e6 + np.arange(90.0)), 0).unique().sort()
     assert thirds[0] == "up to 5000030"
+
+
+def test_a_withdrawal_list_that_leaves_out_nobody_stops_until_its_ids_are_vouched_for(tmp_path):
+    (tmp_path / "withdrawn.txt").write_text("p8823\n")
+    cohort = {"exclude": "withdrawn.txt"}
+    with refused("leaves out nobody", "cohort.exclude_same_ids"):
+        checked(tmp_path, labelled(), cohort=cohort)
+    assert len(checked(tmp_path, cohort=cohort | {"exclude_same_ids": True})[0].people) == N

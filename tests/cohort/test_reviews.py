@@ -160,8 +160,11 @@ def test_forms_that_cannot_be_judged_are_named(tmp_path):
     assert finished["outcome"].to_list() == TABLE["t2d"].to_list()
     with refused("no finished form"):
         read(tmp_path, base, ticked.with_columns(form_complete=0), outcome=box)
-    people, notes = read(tmp_path, base, LABELS.with_columns(form_complete=pl.Series([0, 2] * 40)))
-    assert (people["outcome"].count(), "labels were used" in notes) == (80, True)
+    with refused("unfinished forms for 40 people", "outcome.forms_finished"):
+        read(tmp_path, base, LABELS.with_columns(form_complete=pl.Series([0, 2] * 40)))
+    few = LABELS.with_columns(form_complete=pl.Series([0] * 3 + [2] * 77))
+    people, notes = read(tmp_path, base, few)
+    assert (people["outcome"].count(), "taken as not reviewed" in notes) == (77, True)
 
 
 def test_a_join_on_redcaps_own_numbers_is_questioned(tmp_path):

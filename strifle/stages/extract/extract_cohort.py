@@ -13,7 +13,7 @@ from strifle.errors import InputError
 from strifle.genome.families import with_families
 from strifle.readers.genotypes import genotype_set
 from strifle.readers.person_table import person_table
-from strifle.review.design import with_inclusion
+from strifle.review.ineligible import with_design
 from strifle.runner.environment import shared_out
 from strifle.runner.stage import Files, Stage, taken
 
@@ -22,10 +22,12 @@ class ExtractCohort(Stage):
     cohort: options.Cohort = taken(lambda config: config.cohort)
     outcome: options.Outcome = taken(lambda config: config.outcome)
     predictors: options.Predictors = taken(
-        lambda config: config.cohort_predictors.only("columns", "categorical")
+        lambda config: config.cohort_predictors.only("columns", "categorical", "confirmed")
     )
     surrogates: options.Surrogates = taken(
-        lambda config: config.surrogates.only("columns", "measured")
+        lambda config: config.surrogates.only(
+            "columns", "measured", "present", *(["anchor"] if config.outcome.ineligible else [])
+        )
     )
     genotypes: list[Path] = taken(lambda config: config.genotype_files)
     in_use: options.VariantsInUse = taken(lambda config: config.variants_in_use)
@@ -54,7 +56,8 @@ class ExtractCohort(Stage):
             with shared_out() as each:
                 cohort, relatives = with_families(cohort, self.genotypes, self.cohort.target, each)
         outputs.write_table("relatives", relatives)
-        outputs.write_table("people", with_inclusion(cohort.people, self.outcome.review_strata))
+        cohort = with_design(cohort, self.outcome.review_strata)
+        outputs.write_table("people", cohort.people)
         outputs.write_table("flow", cohort.flow)
         outputs.write_json("rules", {name: one.model_dump() for name, one in cohort.rules.items()})
         for name, columns in (("predictors", cohort.predictors), ("surrogates", cohort.surrogates)):

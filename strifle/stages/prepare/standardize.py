@@ -7,7 +7,6 @@ from strifle.arrays import Floats, Singles, blocks_of
 from strifle.errors import InputError
 from strifle.genome.statistics import share_of_chance
 from strifle.limits import require_few_features
-from strifle.method.study import note_separation
 from strifle.preprocessing import options
 from strifle.preprocessing.encoding import feature_names
 from strifle.preprocessing.scaling import standardise
@@ -52,7 +51,6 @@ class Standardize(Stage):
         with MatrixWriter(outputs.one("features"), width) as writer:
             for block in blocks:
                 writer.append(block)
-        note_separation(load_everyone(inputs, self.target, outputs["features"]), names)
         save_scaling(outputs, scaling, len(names))
         save_dimensions(outputs, writer.rows, in_study, width)
 

@@ -31,6 +31,9 @@ class Models(Publishing):
     population: str = taken(lambda config: config.cohort.target)
     id_column: str = taken(lambda config: config.cohort.id)
     build: str | None = taken(lambda config: config.build)
+    sex: dict[str, str] | None = taken(
+        lambda config: config.outcome.sex if isinstance(config.outcome.sex, dict) else None
+    )
     days: tuple[int, int] | None = taken(
         lambda config: (one.washout, one.horizon) if (one := config.timeline) else None
     )

@@ -4,15 +4,21 @@ from pathlib import Path
 
 import polars as pl
 
+from strifle.cohort import options
 from strifle.cohort.genotyped import rows_in
+from strifle.cohort.subgroups import cells_of
 from strifle.config import Config
 from strifle.config.sections import WITHOUT_LABELS
 from strifle.readers.genotypes import open_genotypes, sample_file
 from strifle.report.tables import write_tsv
 from strifle.runner.stage import Files, Stage, taken
+from strifle.stages.extract.extract_cohort import ExtractCohort
+
+FID = "FID"
 
 
 class Phenotypes(Stage):
+    cohort: options.Cohort = taken(lambda config: config.cohort.only("path", "id"))
     genotypes: list[Path] = taken(lambda config: config.genotype_files)
 
     @staticmethod
@@ -21,7 +27,8 @@ class Phenotypes(Stage):
 
     @staticmethod
     def reads(config: Config, **wildcards: str) -> Files:
-        return Files(samples=[sample_file(path) for path in config.genotype_files])
+        samples = [sample_file(path) for path in config.genotype_files]
+        return Files(samples=samples, tables=ExtractCohort.reads(config)["tables"])
 
     def run(self, inputs: Files, outputs: Files) -> None:
         outputs.one("table").parent.chmod(0o700)
@@ -33,8 +40,23 @@ class Phenotypes(Stage):
 
     def _sample_names(self, ids: pl.Series) -> pl.DataFrame:
         """As the genotypes spell them. PLINK 2 gives the family 0 to a sample that has none."""
+        if not self.genotypes:
+            return pl.DataFrame({"FID": self._stated_families(ids).fill_null("0"), "IID": ids})
+        found = []
         for file in map(open_genotypes, self.genotypes):
-            if (rows := rows_in(file, ids)).min() >= 0:
-                samples = file.samples()[rows]
-                return samples.select(FID="FID" if "FID" in samples else pl.lit("0"), IID="IID")
-        return pl.DataFrame({"FID": ids, "IID": ids})
+            rows = rows_in(file, ids)
+            samples = file.samples()[rows[rows >= 0]]
+            own = samples.select(FID="FID" if "FID" in samples else pl.lit("0"), IID="IID")
+            found.append(own.with_columns(id=ids.filter(rows >= 0)))
+            if rows.min() >= 0:
+                break
+        names = pl.concat(found).unique("id", keep="first")
+        return ids.to_frame().join(names, "id", "left", maintain_order="left").drop("id")
+
+    def _stated_families(self, ids: pl.Series) -> pl.Series:
+        for entry in self.cohort.path:
+            table = entry.open()
+            if table.has(FID):
+                id_column = table.require(entry.id or self.cohort.id, "cohort.id")
+                return cells_of(table, id_column, [FID], ids).text(FID)
+        return pl.repeat(None, len(ids), dtype=pl.String, eager=True)
