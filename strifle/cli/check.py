@@ -11,6 +11,7 @@ from strifle.cohort.ancestry import given_components, require_free_names
 from strifle.cohort.assembly import Cohort, included_ids, load_cohort
 from strifle.cohort.features import find_anchor
 from strifle.cohort.genotyped import files_with_everyone
+from strifle.cohort.measurements import StudyCare, require_counted
 from strifle.cohort.selection import among, anchor_columns, named_by, resolved_log1p
 from strifle.cohort.subgroups import levels, read_subgroups
 from strifle.cohort.timeline import (
@@ -40,6 +41,7 @@ from strifle.preprocessing.encoding import encode, feature_names, learn_codings
 from strifle.readers.events.code_list import CodeList, read_code_list
 from strifle.readers.events.counting import EventReader, unresolved_codes
 from strifle.readers.events.timeline import TimelineReader
+from strifle.readers.events.units import measured_codes
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.candidates import read_candidates
@@ -83,6 +85,7 @@ def check_study(config: Config, to_fit: bool = True) -> Checked:
     if config.events:
         with problems.noting():
             counted = EventReader(config.events, config.surrogates, config.cohort.id).features
+            require_counted(config.anchors, measured_codes(config.surrogates).features)
             if config.surrogates.discover:
                 read_code_list(config.surrogates.discover.map)
     with problems.noting():
@@ -113,6 +116,7 @@ def _dated(config: Config) -> Dated | None:
         return None
     history = study_history(config.surrogates, config.predictors, config.anchors, timeline)
     reader = TimelineReader(config.events, dated(config.surrogates, history), config.cohort.id)
+    reader.care = StudyCare.of(config.cohort)
     given = given_dates(config.cohort, timeline, included_ids(config.cohort))
     if not _has_few_events(config):
         unread = pl.DataFrame({name: [0] * len(given) for name in history.features})
@@ -211,10 +215,12 @@ def _counted(config: Config, people: pl.DataFrame) -> pl.DataFrame | None:
         history = study_history(config.surrogates, config.predictors, config.anchors, timeline)
         counting = dated(config.surrogates, history)
         within = TimelineReader(config.events, counting, config.cohort.id, anchors)
+        within.care = StudyCare.of(config.cohort)
         return within.read(people["id"], people[INDEX], timeline.horizon).surrogates
-    if not config.surrogates.codes and not anchors:
+    if not (config.surrogates.codes or config.surrogates.measurements or anchors):
         return None
     reader = EventReader(config.events, config.surrogates, config.cohort.id, anchors)
+    reader.care = StudyCare.of(config.cohort)
     counts = reader.count(people["id"])
     for line in reader.unmatched[:_MOST_FILES]:
         console.print(line)

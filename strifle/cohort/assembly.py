@@ -16,6 +16,7 @@ from strifle.cohort.features import anchor_sign, cell_rules, read_features, with
 from strifle.cohort.flow import Flow
 from strifle.cohort.follow_up import FollowUp
 from strifle.cohort.genotyped import genotype_steps
+from strifle.cohort.measurements import measured_predictors
 from strifle.cohort.populations import OTHER, assign_populations
 from strifle.cohort.presence import with_presence
 from strifle.cohort.reviews import Charts, gather_draws, gather_labels, stated_inclusion
@@ -29,6 +30,7 @@ from strifle.errors import people as count_of
 from strifle.preprocessing.encoding import CellRules
 from strifle.readers.columns import Cells
 from strifle.readers.database.people import with_stand_ins
+from strifle.readers.events.units import measured_codes
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.ids import LOST_DIGITS, compare_ids, near_miss, no_overlap
 from strifle.readers.person_table import PersonTable, read_list, with_ages
@@ -150,7 +152,8 @@ def load_cohort(
             features |= reading.plain(own, rules, columns.surrogates, table.path.name)
     with problems.noting():
         named = {*cohort.missing, *(name for entry in cohort.path for name in entry.missing)}
-        used = columns.predictors + columns.surrogates
+        used = columns.predictors + columns.surrogates + measured_codes(surrogates).features
+        used += dated.predictors.columns if dated else []
         among([*named - {"*"}], used, "cohort.missing")
         among([*surrogates.present], columns.surrogates, "surrogates.present")
         for setting in ("blank_is_zero", "real_values", "same_units"):
@@ -167,7 +170,9 @@ def load_cohort(
     follow_up = None
     if dated:
         require_new_predictors(dated.predictors.columns, known.columns)
-        known = pl.DataFrame([*known, *dated.predictors])
+        before, declared = measured_predictors(dated.predictors, cohort, flow.people["population"])
+        rules |= declared
+        known = pl.DataFrame([*known, *before])
         flow.people = flow.people.with_columns(dated.dates["index"].alias(INDEX))
         if "start" in dated.dates:
             with_censoring(flow, dated.dates, dated.timeline.horizon, known)

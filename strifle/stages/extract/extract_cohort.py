@@ -18,17 +18,20 @@ from strifle.runner.environment import shared_out
 from strifle.runner.stage import Files, Stage, taken
 
 
+def _surrogates(config: Config) -> options.Surrogates:
+    keys = ["columns", "measured", "measurements", "present"]
+    if config.outcome.ineligible:  # the unread are weighted by whether they have the anchor
+        keys.append("anchor")
+    return config.surrogates.only(*keys)
+
+
 class ExtractCohort(Stage):
     cohort: options.Cohort = taken(lambda config: config.cohort)
     outcome: options.Outcome = taken(lambda config: config.outcome)
     predictors: options.Predictors = taken(
         lambda config: config.cohort_predictors.only("columns", "categorical", "confirmed")
     )
-    surrogates: options.Surrogates = taken(
-        lambda config: config.surrogates.only(
-            "columns", "measured", "present", *(["anchor"] if config.outcome.ineligible else [])
-        )
-    )
+    surrogates: options.Surrogates = taken(_surrogates)
     genotypes: list[Path] = taken(lambda config: config.genotype_files)
     in_use: options.VariantsInUse = taken(lambda config: config.variants_in_use)
     timeline: options.Timeline | None = taken(lambda config: config.timeline)
