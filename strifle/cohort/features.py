@@ -13,8 +13,8 @@ from strifle.preprocessing.encoding import CellRules, Coding, learn_codings, pos
 from strifle.preprocessing.options import Log1p
 from strifle.readers.columns import Cells
 
-_PRESENT = dict.fromkeys(["yes", "y", "true", "t", "positive", "present"], 1.0)
-_ABSENT = dict.fromkeys(["no", "n", "false", "f", "negative", "absent"], 0.0)
+_PRESENT = dict.fromkeys(["yes", "y", "true", "t", "positive", "present", "case"], 1.0)
+_ABSENT = dict.fromkeys(["no", "n", "false", "f", "negative", "absent", "control"], 0.0)
 _TICKS = {"1", "x", "checked", "✓", "yes", "y", "true"}
 
 
@@ -168,6 +168,7 @@ def _as_count(column: pl.Series) -> Floats:
     if (count < 0).any():
         raise InputError(
             f"The anchor {column.name!r} must be a count, or yes and no, but it has the value "
-            f"{column.filter(count < 0)[0]!r}. Recode it, or list that value as missing."
+            f"{column.filter(count < 0)[0]!r}. "
+            "List that value as missing, or the codes that mean yes in surrogates.present."
         )
     return count.to_numpy()

@@ -61,6 +61,7 @@ def read_people(
     """With the columns that the model weights, and those of the `optional` that can be found."""
     needed = [c.column for c in model.weighted_columns if c.column not in model.computed_columns]
     needed = [name for name in needed if name not in facts.unmeasured]
+    needed += [name for name in model.sex or () if name not in needed]
     if dating and model.timeline:
         history = model.timeline.history.model_copy(update={"undated": dating.timeline.undated})
         with TemporaryDirectory(prefix="strifle-") as name, _with_flags():

@@ -23,7 +23,7 @@ from strifle.settings import FamilyName
 FORMAT_VERSION = 3
 _FIRST_WITH_CHECKSUM = 3
 _CHECKSUM = "checksum"
-_OPTIONAL_PARTS = ("ancestry", "score_distribution", "timeline")
+_OPTIONAL_PARTS = ("ancestry", "score_distribution", "timeline", "sex")
 
 
 class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -48,6 +48,7 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     score_distribution : the genetic score's mean and variance in the fit, given those components.
         None if the variants' own means tell them well enough.
     timeline : the horizon and the code lists, or None for a model of existing disease.
+    sex : for a disease of one sex, the cohort column and its code for that sex. Otherwise None.
     """
 
     format_version: Literal[1, 2, 3] = 1
@@ -66,6 +67,7 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     ancestry: Ancestry | None = None
     score_distribution: ScoreDistribution | None = None
     timeline: SavedTimeline | None = None
+    sex: dict[str, str] | None = None
 
     @property
     def computed_columns(self) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from strifle.cohort.ancestry import given_components
-from strifle.cohort.features import anchor_sign, find_anchor, study_codings
+from strifle.cohort.features import find_anchor, study_codings
 from strifle.cohort.measurements import measured_names, on_a_log_scale, require_counted
 from strifle.cohort.options import Outcome
 from strifle.cohort.selection import anchor_columns
@@ -15,7 +15,7 @@ from strifle.names import as_written
 from strifle.preprocessing.encoding import CellRules, Coding
 from strifle.preprocessing.options import Log1p
 from strifle.preprocessing.rare import encode_common
-from strifle.review.soundness import require_sound_labels
+from strifle.review.soundness import require_sound_study
 from strifle.runner.stage import Files, Stage, taken
 from strifle.store.prepared import save_anchor, save_codings
 
@@ -26,6 +26,7 @@ class Transform(Stage):
     min_count: int = taken(lambda config: config.report.min_count)
     log1p: Log1p = taken(lambda config: config.surrogates.log1p)
     anchors: list[str] = taken(lambda config: config.anchors)
+    rare_in: list[str] = taken(lambda config: config.surrogates.anchor_rare_in)
     discovered: bool = taken(lambda config: config.anchored and not config.surrogates.anchor)
     utilization: str | None = taken(lambda config: config.surrogates.utilization)
     given_pcs: list[str] = taken(lambda config: config.given_pcs)
@@ -57,7 +58,9 @@ class Transform(Stage):
         save_anchor(outputs, self._anchor(surrogates.drop("id"), codings["surrogates"]))
         raw = surrogates.drop("id")
         given = inputs.read_table("predictors").drop("id")
-        require_sound_labels(people, self.outcome, given, raw, anchor_sign(raw, self.anchors))
+        require_sound_study(
+            people, self.outcome, given, raw, self.anchors, self.target, self.rare_in
+        )
 
     def _with_components(
         self, predictors: pl.DataFrame, inputs: Files
