@@ -85,7 +85,8 @@ def unknown_codes(values: Floats, is_count: bool = False, is_assay: bool = False
     rest = whole.without(codes)
     # Codes for most people may leave the variance as it is.
     if rest.people > whole.people / 2 and whole.variance < (1 + _LEAST_HARM) * rest.variance:
-        return []
+        # An assay's long tail hides the harm, which is that the code displaces a result.
+        codes = [code for code in codes if is_assay and code <= 0]
     return sorted(codes)
 
 
@@ -285,9 +286,8 @@ def _no_result(tally: _Tally, is_count: bool) -> list[float]:
         return []
     least, low, quarter, median, upper, high = map(rest.quantile, _ASSAY_SHARES)
     step = np.median(np.diff(rest.levels[: len(rest) // 2 + 1]))
-    is_mostly_zero = tally.counts[0] > tally.people / 4
-    reach = 2.5 if is_mostly_zero else 3.5
+    reach = 2.5 if tally.counts[0] > tally.people / 4 else 3.5
     is_clear = low > median / reach and least > median / (2 * reach) and low > 3.5 * step
     # Below its limit, an assay of troponin gives 0. Above it, results start at their commonest.
-    is_cut_off = high > 4 * low and quarter - low < 0.75 * (upper - median)
+    is_cut_off = high > 4 * low and np.log(quarter / low) < 1.2 * np.log(upper / median)
     return [0.0] if is_clear and not is_cut_off else []
