@@ -14,7 +14,9 @@ from strifle.readers.events.vocabularies import (
 _CODE = r"[A-Za-z]\d[\dA-Za-z][\w.]*[-+*†]?|\d{3,}(?:\.\d+)?|\d+-\d|\d{4}[A-Z]"
 _UNIT = r"(?i:m[gl]|mcg|ug|g|l|iu|meq|mmol|h(?:ou)?rs?|days?|un(?:i?ts?)?|actuat)\b"
 _BARE = re.compile(r"[\w.-]*")
-_PLAIN = re.compile(r"[A-Z]\d\d(\.?\d+)?|\d+(-\d)?")  # nearly every cell, and so tried first
+_PLAIN = re.compile(
+    r"[A-Z]\d\d(\.?\d+)?|\d{1,3}\.\d+|\d+(-\d)?"
+)  # nearly every cell, and so tried first
 _QUOTED = re.compile(r"""(?:=|b)?(["'])(.*)\1|'(.*)""")
 _WORDS = rf"(?!{_UNIT}|[A-Z]\d\d)[^\s\d%,;–-]"
 _DESCRIBED = [

@@ -3,8 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,8 +34,7 @@ _IDLE_ZEROS = re.compile(r"0\d+(\.\d*)?|\d+\.\d+0")
 Row = tuple[str, str, str]  # an entry's feature, code and vocabulary
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     feature: int
     code: str  # as written
     vocabulary: str  # by its usual name, or a glob; empty for any
@@ -60,28 +58,20 @@ class CodeList:
 
     def __add__(self, other: "CodeList") -> "CodeList":
         shift = len(self.features)
-        later = [Entry(one.feature + shift, one.code, one.vocabulary) for one in other.entries]
+        later = other.entries
+        if shift:
+            later = [Entry(one.feature + shift, one.code, one.vocabulary) for one in later]
         return CodeList(self.entries + later, self.features + other.features)
 
     @classmethod
     def of(cls, rows: Iterable[Row]) -> "CodeList":
-        numbers: dict[str, int] = {}
-        entries = [
-            Entry(numbers.setdefault(feature, len(numbers)), code, vocabulary_name(vocabulary))
-            for feature, code, vocabulary in rows
-        ]
-        return cls(list(dict.fromkeys(entries)), list(numbers))
+        entries, features = _numbered(tuple(rows))
+        return cls(list(entries), list(features))
 
     @cached_property
     def by_key(self) -> dict[str, list[tuple[int, str]]]:
         """For the key of each code or prefix that is sought, its entries and their form of it."""
-        literal = placeholders(entry.code for entry in self.entries)
-        found = defaultdict(list)
-        for number, entry in enumerate(self.entries):
-            code = entry.code
-            for form in [code] if code in literal else forms_of(code, entry.vocabulary):
-                found[code_key(form)].append((number, form))
-        return dict(found)
+        return _index(tuple(self.entries))
 
     @cached_property
     def _prefix_lengths(self) -> list[int]:
@@ -146,6 +136,27 @@ class CodeList:
         return found
 
 
+# Each check and each source of events asks for the same list again, which may be long.
+@lru_cache(maxsize=8)
+def _numbered(rows: tuple[Row, ...]) -> tuple[list[Entry], list[str]]:
+    numbers: dict[str, int] = {}
+    entries = [
+        Entry(numbers.setdefault(feature, len(numbers)), code, vocabulary_name(vocabulary))
+        for feature, code, vocabulary in rows
+    ]
+    return list(dict.fromkeys(entries)), list(numbers)
+
+
+@lru_cache(maxsize=8)
+def _index(entries: tuple[Entry, ...]) -> dict[str, list[tuple[int, str]]]:
+    literal = placeholders(entry.code for entry in entries)
+    found = defaultdict(list)
+    for number, (_, code, vocabulary) in enumerate(entries):
+        for form in [code] if code in literal else forms_of(code, vocabulary):
+            found[code_key(form)].append((number, form))
+    return dict(found)
+
+
 def has_idle_zeros(code: str) -> bool:
     """Whether it has zeros that a number would have lost. A float keeps that of 250.0."""
     return bool(_IDLE_ZEROS.fullmatch(code))
@@ -179,11 +190,15 @@ def code_rows(path: Path | None, setting: str) -> list[Row]:
     vocabularies = as_codes(frame[column]).to_list() if column else [""] * len(frame)
     # summary/ writes text that a spreadsheet would run with a leading apostrophe.
     codes = codes.str.replace(r"^'(\s*[=+\-@])", "${1}")
-    rows = (
+    return list(_tidied(tuple(zip(features.to_list(), codes.to_list(), vocabularies, strict=True))))
+
+
+@lru_cache(maxsize=8)
+def _tidied(rows: tuple[Row, ...]) -> dict[Row, None]:
+    return dict.fromkeys(
         (held(feature), plain_text(code), _revision(code, vocabulary) or vocabulary)
-        for feature, code, vocabulary in zip(features, codes, vocabularies, strict=True)
+        for feature, code, vocabulary in rows
     )
-    return list(dict.fromkeys(rows))
 
 
 def _vocabulary_column(table: Table) -> str | None:

@@ -64,19 +64,17 @@ class ParentCounts:
 
 def parents_of(codes: CodeList, matches: Collection[Match]) -> dict[Match, Match]:
     """For each that has one, the match of the nearest code above it in the same feature."""
-    by_code = {
-        (codes.entries[match.entry].feature, *code_in(match.code, match.vocabulary)): match
-        for match in matches
-    }
-    found = {}
+    by_code = {}
     for match in matches:
-        feature = codes.entries[match.entry].feature
         code, vocabulary = code_in(match.code, match.vocabulary)
+        by_code[codes.entries[match.entry].feature, vocabulary, code, match.entry] = match
+    first = {key[:3]: match for key, match in by_code.items()}
+    found = {}
+    for (feature, vocabulary, code, _), match in by_code.items():
         while "." in code and match not in found:
-            code = code[:-1]
-            parent = by_code.get((feature, code.removesuffix("."), vocabulary))
-            if parent and parent != match:
-                found[match] = parent
+            code = code[:-1].removesuffix(".")
+            if (feature, vocabulary, code) in first:
+                found[match] = first[feature, vocabulary, code]
     return found
 
 

@@ -117,6 +117,8 @@ def code_key(code: str) -> str:
 def is_same(listed: str, listed_in: str, code: str, code_in: str) -> bool:
     """For codes that agree but for case and dots, each with the vocabulary that it is known by."""
     stem = listed.removesuffix("*")
+    if stem == code and listed_in == code_in:
+        return True
     if not code_in or (code_in.endswith("*") and listed_in):
         code_in = listed_in
     if listed_in in ("", "ICD*") and code_in != "ICD9PROC":  # a bare 410 is never 41.0
