@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,7 +20,6 @@ from strifle.cohort.censoring import with_censoring
 from strifle.cohort.flow import Flow
 from strifle.cohort.options import Outcome
 from strifle.cohort.subgroups import levels, subgroup_column
-from strifle.cohort.timeline import CHECK_DATES
 from strifle.cohort.validation import POPULATION, labelled_people
 from strifle.cohort.values import Reading
 from strifle.errors import CELLS_IN_A_NOTE, InputError, collected_notes, note
@@ -218,8 +217,9 @@ def _scored_people(
     model: RiskModel, site: Site, flow: Flow, everyone: NewPeople, facts: Facts
 ) -> pl.DataFrame:
     """Those who have a risk, with it and their labels. The flow gains each step that lost any."""
-    for step, ids in everyone.dated.eligibility() if everyone.dated else ():
-        flow.keep(step, ids, advice=CHECK_DATES)
+    if everyone.dated:
+        dated = everyone.dated.admitted(flow)
+        everyone = replace(everyone.among(flow.people["id"]), dated=dated)
     eligible = everyone.among(flow.people["id"])
     scores = score_people(model, eligible, site.genotypes, site.cores, facts).people
     if len(scores) < len(flow.people):
@@ -273,6 +273,7 @@ def _with_flags(message: str) -> str:
     """The readers of labels speak of a config's keys."""
     message = re.sub(r"cohort\.blank_is_zero: \[.*?\]", "it to 0 in the table", message)
     message = re.sub(r"cohort\.(real_values: \{.*\}|same_units: \[.*\])", "--real-labels", message)
+    message = re.sub(r"timeline\.(start|end|death)\b", r"--\1", message)
     return re.sub(
         r"outcome\.(cases|controls|missing|ineligible|review_\w+|random_sample|forms_finished)"
         r"(: \[([\w.-]+)\]|: true)?",
