@@ -24,7 +24,7 @@ from strifle.cohort.in_memory import (
 )
 from strifle.cohort.options import Missing
 from strifle.cohort.populations import OTHER
-from strifle.cohort.signs import require_no_separation, unconfirmed
+from strifle.cohort.signs import separations
 from strifle.cohort.values import Reading
 from strifle.errors import InputError, listing, note, suggestion
 from strifle.glm.families import get_family
@@ -94,8 +94,6 @@ _PARAMETERS = """
         an anchor, no labels are needed.
     utilization : with an anchor, the surrogate that measures healthcare utilisation.
     anchor_rare_in : populations in which the anchor truly is absent, or nearly so.
-    confirmed : names or positions of columns of X that are true predictors, though they part the
-        cases from the controls perfectly.
     {own}
 
     Attributes
@@ -175,7 +173,6 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
     anchor: str | int | Sequence[str | int] | None = None
     utilization: str | int | None = None
     anchor_rare_in: Sequence[str | int] = ()
-    confirmed: Sequence[str | int] = ()
 
     def fit(
         self,
@@ -352,9 +349,8 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         presumed = unstated & (not self.random_sample)
         require_sound_y(y, studied, presumed, predictors, surrogates, anchors)
         if options.family == "binomial":
-            confirmed = _names(self.confirmed, self._columns, "confirmed", "column")
-            doubted = unconfirmed(predictors, confirmed, "confirmed")
-            require_no_separation(doubted, y, studied, "confirmed")
+            for doubt in separations(predictors, y, studied):
+                note(doubt)
         else:
             stated = cell_rules(["y"], [], [], options.real_values).get("y")
             reading = Reading(studied, options.same_units, section="")

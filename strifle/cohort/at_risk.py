@@ -63,8 +63,11 @@ def require_both_sexes(people: pl.DataFrame, count: Floats | None) -> None:
         y = np.where(np.isnan(y), count > 0, y)
     known = ~np.isnan(y) & people[SEX].is_not_null().to_numpy()
     sexes = people[SEX].filter(known)
+    ill = y[known] == 1
     for code in sexes.unique():
-        if _spares((sexes != code).to_numpy(), y[known] == 1):
+        others = (sexes != code).to_numpy()
+        # If that sex has no control, the outcome only repeats the sex.
+        if _spares(others, ill) and not ill[~others].all():
             name = people[SEX_COLUMN].drop_nulls()[0]
             sign = "is a case" if count is None else "has the anchor or is a case"
             raise InputError(

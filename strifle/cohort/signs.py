@@ -64,35 +64,31 @@ def require_true_predictors(
     follow_up: FollowUp | None,
 ) -> None:
     """For a study of a binary outcome. The predictors are raw."""
-    setting = "predictors.confirmed"
-    predictors = unconfirmed(predictors, confirmed, setting)
+    names = among(confirmed, predictors.columns, "predictors.confirmed")
+    predictors = pl.DataFrame([column for column in predictors if column.name not in names])
     y = people["outcome"].to_numpy()
     if follow_up:
         require_no_prevalent(predictors, y, stands_for(people), follow_up)
-    require_no_separation(predictors, y, people["population"], setting)
+    for doubt in separations(predictors, y, people["population"]):
+        raise InputError(
+            f"{doubt} Take it out of the predictors. If it is a true predictor, list it in "
+            "predictors.confirmed."
+        )
 
 
-def unconfirmed(predictors: pl.DataFrame, confirmed: Sequence[str], setting: str) -> pl.DataFrame:
-    names = among(confirmed, predictors.columns, setting)
-    return pl.DataFrame([column for column in predictors if column.name not in names])
-
-
-def require_no_separation(
-    predictors: pl.DataFrame, y: Floats, population: pl.Series, setting: str
-) -> None:
-    """No predictor may tell all of a population's cases from all its controls. They are raw."""
+def separations(predictors: pl.DataFrame, y: Floats, population: pl.Series) -> Iterator[str]:
+    """A sentence for each population whose cases some raw predictor parts from all its controls."""
     for name in population.unique(maintain_order=True):
         rows = (population == name).to_numpy() & ~np.isnan(y)
         cases = y[rows] == 1
         if not predictors.width or _log_orderings(cases) < math.log(_ORDERINGS):
             continue
         columns = numeric_columns(predictors.filter(rows))
-        found = [column for column, values in columns if _separates(values, cases)]
-        if found := list(dict.fromkeys(found)):
-            raise InputError(
+        found = dict.fromkeys(column for column, values in columns if _separates(values, cases))
+        if found:
+            yield (
                 f"{listing(found)} separates the cases of {name} from the controls perfectly, as "
-                "if it were derived from the outcome. Take it out of the predictors. If it is a "
-                f"true predictor, list it in {setting}."
+                "if it were derived from the outcome."
             )
 
 

@@ -124,7 +124,7 @@ def test_the_charts_of_a_source_without_the_anchor_leave_the_targets_prevalence_
     counts = COUNTS.copy()
     counts[TARGET:, 0] = 0
     without, with_charts = (
-        fitted(y, counts).phenotype_[:TARGET].mean() for y in (None, shown(ROWS >= 1800))
+        fitted(y, counts, anchor_rare_in="source").phenotype_[:TARGET].mean() for y in (None, shown(ROWS >= 1800))
     )
     assert with_charts == pytest.approx(without, abs=0.03)
 
@@ -136,10 +136,10 @@ UNUSUAL = {
     "no control": {"y": shown((ROWS < 40) & (TRUTH == 1))},
     "no source": {"rows": slice(TARGET)},
     "a source of three": {"rows": slice(TARGET + 3)},
-    "a target of three": {"rows": slice(TARGET - 3, None)},
+    "a target of three": {"rows": slice(TARGET - 3, None), "anchor_rare_in": "target"},
     "two sources": {"population": np.where(ROWS > 2000, "another", POPULATION)},
     "nobody unlabelled": {"y": TRUTH},
-    "a target that is never coded": {"counts": NEVER_CODED},
+    "a target that is never coded": {"counts": NEVER_CODED, "anchor_rare_in": "target"},
     "a binary anchor": {"counts": np.minimum(COUNTS, [1] + [999] * 8)},
     "two anchors": {"anchor": [0, 1]},
     "the anchor alone": {"counts": COUNTS[:, :1], "utilization": None},

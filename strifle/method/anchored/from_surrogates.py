@@ -4,6 +4,7 @@ No predictor enters it, so it can be tested against any of them, or against a va
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,10 @@ def from_surrogates(everyone: Everyone, populations: Sequence[str], n_covariates
     thinned = [own[:: -(-len(own) // MOST_PEOPLE)] for own in rows]
     samples = [everyone.group(own, everyone.features[own]) for own in thinned]
     identified = identify(samples, n_covariates, anchor)
+    # With no score of the predictors to steady its class, a population whose own people cast doubt
+    # on the others' surrogates stays with the anchor.
+    degrees = identified.degrees * (identified.degrees == identified.degrees.max())
+    identified = replace(identified, degrees=degrees)
     classes = fit_latent_classes([one.features[:, n_covariates:] for one in samples], identified)
 
     found = np.full(len(everyone.y), np.nan)
@@ -37,7 +42,7 @@ def from_surrogates(everyone: Everyone, populations: Sequence[str], n_covariates
     for name, own, latent in zip(populations, rows, classes, strict=True):
         start = Phenotype.of(latent, 0)
         if name == everyone.target and changes:
-            start = start.shifted(shared_change(changes, counts, np.roll(identified.degrees, 1)))
+            start = start.shifted(shared_change(changes, counts, np.roll(degrees, 1)))
         features = everyone.features[own][:, n_covariates:]
         charts = everyone.labelled(name)
         people = Population(
