@@ -271,9 +271,11 @@ def show_check(path: Path) -> None:
         counting = study_counting(
             config.surrogates, config.predictors, config.anchors, config.timeline
         )
-        notes += unresolved_codes(config.events, counting, config.cohort.id)
+        counts = _counted(config, checked.cohort.people) if config.events else None
+        if counts is None or config.surrogates.discover:  # or else every event has been seen
+            notes += unresolved_codes(config.events, counting, config.cohort.id)
         if config.events:
-            _require_sound_labels(config, checked.cohort, _counted(config, checked.cohort.people))
+            _require_sound_labels(config, checked.cohort, counts)
         _require_priors_of_others(config, checked.cohort)
     cohort = checked.cohort
     flow = cohort.flow.select(column for column in cohort.flow if column.count())
