@@ -7,11 +7,9 @@ from typing import Literal
 from pydantic import BaseModel
 
 from strifle.errors import InputError, listing
-from strifle.names import held
-from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import CodeList, Row, code_rows, read_code_list
 from strifle.readers.events.options import Counting
-from strifle.readers.table import Table
+from strifle.readers.events.units import Conversions, measured_codes, read_units
 
 ANCHOR = "\0anchor"  # no listed feature can have this name
 Undated = Literal["refuse", "omit"]
@@ -25,7 +23,8 @@ class History(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     anchor : the codes that mark the disease, each with its vocabulary.
     codes : those whose events are counted.
     measurements : those whose last value is taken.
-    units : for a measurement, the factor by which a value in each unit is multiplied.
+    units : for a measurement, the factor by which a value in each unit is multiplied, or that
+        and the offset that is then added.
     undated : what becomes of events that have no date.
     descendants : whether an OMOP concept stands for its descendants too.
     """
@@ -33,7 +32,7 @@ class History(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     anchor: list[tuple[str, str]] = []
     codes: list[Row] = []
     measurements: list[Row] = []
-    units: dict[str, dict[str, float]] = {}
+    units: dict[str, Conversions] = {}
     undated: Undated = "refuse"
     descendants: bool = True
 
@@ -65,7 +64,7 @@ def history_of(counting: Counting) -> History | None:
 
 
 def needs_values(counting: Counting) -> bool:
-    return bool((history := history_of(counting)) and history.measurements)
+    return bool(counting.measurements or (history_of(counting) or History()).measurements)
 
 
 def with_descendants(counting: Counting) -> bool:
@@ -79,7 +78,7 @@ def history_codes(counting: Counting) -> CodeList:
 
 
 def listed_codes(counting: Counting) -> CodeList:
-    return read_code_list(counting.codes) + history_codes(counting)
+    return read_code_list(counting.codes) + measured_codes(counting) + history_codes(counting)
 
 
 def sought_codes(counting: Counting) -> CodeList:
@@ -99,7 +98,7 @@ def read_history(
         anchor=list(anchor),
         codes=code_rows(codes, "predictors.codes"),
         measurements=code_rows(measurements, "predictors.measurements"),
-        units=_read_units(measurements) if measurements else {},
+        units=read_units(measurements, "predictors.measurements"),
         undated=undated,
         descendants=descendants,
     )
@@ -108,27 +107,3 @@ def read_history(
             f"{listing(twice)} is in both predictors.codes and predictors.measurements. Rename one."
         )
     return history
-
-
-def unit_key(unit: str) -> str:
-    return "".join(unit.split()).lower()
-
-
-def _read_units(path: Path) -> dict[str, dict[str, float]]:
-    table, units = Table(path), dict[str, dict[str, float]]()
-    if not table.has("unit") and not table.has("factor"):
-        return units
-    names = [table.require(name, "predictors.measurements") for name in ("unit", "factor")]
-    cells = Cells(table.read(["feature", *names]), str(path))
-    written, factors = cells.text("unit"), cells.numbers("factor")
-    wrong = (factors < 0) | (factors.is_null() & written.is_not_null())
-    cells.refuse("factor", wrong, "Give the number by which to multiply a value in this unit.")
-    for feature, unit, factor in zip(
-        map(held, cells.codes("feature")), written, factors, strict=True
-    ):
-        if (
-            factor is not None
-            and units.setdefault(feature, {}).setdefault(unit_key(unit or ""), factor) != factor
-        ):
-            raise InputError(f"{path} gives {feature!r} two factors for {unit!r}. Keep one.")
-    return units

@@ -16,7 +16,6 @@ from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.counting import ENOUGH_PEOPLE, EventReader
 from strifle.readers.events.dates import as_dates, as_days
 from strifle.readers.events.history import ANCHOR, DatedCounting, History
-from strifle.readers.events.measurements import LastValues
 from strifle.readers.events.options import EventFiles
 from strifle.readers.events.scanning import STATIC_DAY, Events, Scan
 from strifle.readers.events.streams import CAUSE, Meaning, format_of
@@ -78,20 +77,20 @@ class TimelineReader(EventReader):
     ) -> Records:
         history, self._windows = self._history, Windows.of(index, horizon)
         self._start, self._onset, self._death = np.full((3, len(ids)), _NEVER)
-        self._end, self._values = np.zeros(len(ids), dtype=np.int64), LastValues(history, len(ids))
-        # For each meaning: is it the anchor, a birth or a cause, a death, and each measurement?
-        self._marks = np.zeros((3 + len(history.measured), 0), dtype=bool)
+        self._end = np.zeros(len(ids), dtype=np.int64)
+        # For each meaning: is it the anchor, a birth or a cause, and a death?
+        self._marks = np.zeros((3, 0), dtype=bool)
 
         counts = self._tally(ids, enough)
         self.matched = self.matched.filter(pl.col("feature") != ANCHOR)
         own = {name: counts[:, i] for i, name in enumerate(self.features[: self._own])}
         total = dict.fromkeys(self.features[self._own :], counts[:, -1])
         counted = {name: counts[:, i] for i, name in enumerate(history.counted, self._own)}
-        values, units = self._values.result()
+        values, units = self._measurements.predictors()
         return Records(
             self._dates(ids, index),
-            pl.DataFrame(counted | values).fill_nan(None),
-            pl.DataFrame(own | total),
+            pl.DataFrame(counted | values),
+            self._measurements.among(own | total),
             history.model_copy(update={"units": units}),
             self._codes.cells_seen,
         )
@@ -102,7 +101,7 @@ class TimelineReader(EventReader):
         period = self._windows.period(batch)
         if not len(period):
             return period
-        anchor, unseen, death, *measured = self._marks
+        anchor, unseen, death = self._marks
         # A birth, a cause of death or a static fact is no sign that records were kept.
         seen: Mask | slice = slice(None)
         if unseen.any() or batch.day.min() == STATIC_DAY:
@@ -112,15 +111,13 @@ class TimelineReader(EventReader):
         for earliest, mark in ((self._onset, anchor), (self._death, death)):
             rows = np.flatnonzero(mark[batch.kind] if mark.any() else [])
             np.minimum.at(earliest, batch.person[rows], batch.day[rows])
-        for name, mark in zip(self._history.measured, measured, strict=True):
-            self._values.add(name, batch, np.flatnonzero(mark[batch.kind] & (period == BEFORE)))
         return batch.kind * self.periods + period
 
     def _marked(self, meaning: Meaning) -> list[bool]:
         own = {self._codes.entries[match.entry].feature for match in meaning.matches}
-        first, end = (self._own + len(n) for n in (self._history.counted, self._history.features))
+        end = self._own + len(self._history.features)
         vital = (meaning.vital in ("birth", CAUSE), meaning.vital == "death")
-        return [end in own, *vital, *(feature in own for feature in range(first, end))]
+        return [end in own, *vital]
 
     def _matches(self, meaning: Meaning, period: int) -> list[Match]:
         def counts(feature: int) -> bool:

@@ -4,6 +4,7 @@ import sys
 
 from strifle.cohort import options
 from strifle.cohort.assembly import included_ids
+from strifle.cohort.measurements import StudyCare
 from strifle.cohort.timeline import dated, given_dates, study_history, with_given
 from strifle.config import Config
 from strifle.readers.events.counting import ENOUGH_PEOPLE
@@ -47,6 +48,7 @@ class ExtractTimeline(Stage):
         assert self.timeline
         history = study_history(self.counting, self.predictors, self.anchors, self.timeline)
         reader = TimelineReader(self.events, dated(self.counting, history), self.cohort.id)
+        reader.care = StudyCare.of(self.cohort)
         given = given_dates(self.cohort, self.timeline, included_ids(self.cohort))
         records = reader.read(given["id"], given["index"], self.timeline.horizon, self.enough)
         print(*reader.unmatched, sep="\n", file=sys.stderr)  # the job's log
