@@ -8,6 +8,9 @@ from typing import Self
 import polars as pl
 
 from strifle.cohort import options
+from strifle.cohort.flow import Flow
+from strifle.cohort.leaving import estimated_ends
+from strifle.cohort.observation import with_given as with_given
 from strifle.cohort.rounds import round_columns
 from strifle.cohort.selection import named_by
 from strifle.errors import InputError, listing, note, people, suggestion
@@ -17,11 +20,17 @@ from strifle.readers.events.dates import DateColumn, as_dates, known_days
 from strifle.readers.events.doubts import FEW
 from strifle.readers.events.history import DatedCounting, History, read_history
 from strifle.readers.events.options import Counting
-from strifle.readers.person_table import PersonTable
 from strifle.readers.table import Table, missing_column
 
 INDEX, HORIZON = "index_date", "horizon_date"  # columns of a table of people, and of a review
-CHECK_DATES = "Check the timeline against the dates of the events."
+CHECK_DATES = (
+    "Check the timeline against the dates of the events. If the records cover more than the events "
+    "show, set timeline.start and timeline.end."
+)
+_MOST_UNSEEN = 0.05
+_INDEX = pl.col("index")
+_HAS_STARTED = pl.col("start") <= _INDEX
+_IS_ALIVE = (pl.col("death") >= _INDEX).fill_null(True)
 
 
 @dataclass(frozen=True)
@@ -29,7 +38,7 @@ class Dated:
     """What the events say of everyone, row for row. Unread, they leave only the given dates."""
 
     timeline: options.Timeline
-    dates: pl.DataFrame  # id, index, start, end, onset, death
+    dates: pl.DataFrame  # as `observation` gives them
     predictors: pl.DataFrame
     anchored: bool
 
@@ -39,25 +48,69 @@ class Dated:
         predictors = pl.DataFrame([column[rows] for column in self.predictors])
         return replace(self, dates=self.dates[rows], predictors=predictors)
 
+    def admitted(self, flow: Flow) -> Self:
+        """Keeps those of the flow who can be followed from their index date, and gives theirs."""
+        dated = self.of(flow.people["id"])
+        if self.is_read:
+            dated._require_start()
+            dated = dated._with_ends(flow.people["population"])
+        for step, ids in dated.eligibility():
+            flow.keep(step, ids, advice=CHECK_DATES)
+        return dated.of(flow.people["id"])
+
+    @property
+    def is_read(self) -> bool:
+        return "onset" in self.dates
+
     def eligibility(self, followed: bool = True) -> Iterator[tuple[str, pl.Series]]:
         """Each condition, and the IDs that meet it.
 
         Unless they are to be `followed`, the index date may lie after their last record.
         """
-        index, washout = pl.col("index"), self.timeline.washout
-        conditions = {"with an index date": index.is_not_null()}
-        if "start" in self.dates:
-            alive = (pl.col("death") >= index).fill_null(True)
-            observed = index.is_between("start", "end") if followed else index >= pl.col("start")
-            conditions["observed on the index date"] = observed & alive
-            if washout:
-                long_enough = (index - pl.col("start")).dt.total_days() >= washout
+        conditions = {"with an index date": _INDEX.is_not_null()}
+        if self.is_read:
+            observed = _HAS_STARTED & (pl.col("end") >= _INDEX)
+            if not followed:
+                observed = _HAS_STARTED | (pl.col("needs_no_event") & ~pl.col("has_start"))
+            conditions["observed on the index date"] = observed & _IS_ALIVE
+            if washout := self.timeline.washout:
+                long_enough = (_INDEX - pl.col("start")).dt.total_days() >= washout
                 conditions[f"with {washout:,} days of records before the index date"] = long_enough
             if self.anchored:
-                is_free = (pl.col("onset") >= index).fill_null(True)
-                conditions["without the anchor before the index date"] = is_free
+                conditions["without the anchor before the index date"] = _none_before("onset")
+            if self.timeline.exclude or self.dates["excluded"].count():
+                step = "without a code of timeline.exclude before the index date"
+                conditions[step] = _none_before("excluded")
+            if self.dates["undated"].any():
+                conditions["without an undated record of the disease"] = ~pl.col("undated")
         for step, condition in conditions.items():
             yield step, self.dates.filter(condition)["id"]
+
+    def _require_start(self) -> None:
+        """In a register, those with no earlier event are the healthiest. In a clinic, newcomers."""
+        if self.timeline.washout:
+            return
+        is_followed = (pl.col("has_end") | pl.col("needs_no_event")) & (pl.col("latest") >= _INDEX)
+        is_unseen = ~pl.col("has_start") & ~_HAS_STARTED.fill_null(False)
+        unseen = len(self.dates.filter(is_followed, is_unseen, _IS_ALIVE))
+        if unseen > _MOST_UNSEEN * len(self.dates):
+            raise InputError(
+                f"{people(unseen)} have no event before their index date, though their follow-up "
+                "runs past it. If the records covered them already, as a register does, give "
+                "their first day as timeline.start. If each person's records begin with their "
+                "first event, set timeline.washout to 1 or more."
+            )
+
+    def _with_ends(self, population: pl.Series) -> Self:
+        may_enter = _HAS_STARTED & _IS_ALIVE & _none_before("onset")
+        rows = self.dates.select(may_enter).to_series().arg_true()
+        ends = estimated_ends(self.dates[rows], self.timeline.horizon, population[rows])
+        ends = self.dates["end"].clone().scatter(rows, ends)
+        return replace(self, dates=self.dates.with_columns(end=ends))
+
+
+def _none_before(name: str) -> pl.Expr:
+    return (pl.col(name) >= _INDEX).fill_null(True)
 
 
 def study_history(
@@ -80,9 +133,11 @@ def study_history(
             )
         named.update(names)
     anchor = [(code, vocabulary) for feature, code, vocabulary in rows if feature in named]
-    return read_history(
+    history = read_history(
         anchor, predictors.codes, predictors.measurements, timeline.undated, surrogates.descendants
     )
+    exclude = dict.fromkeys(row[1:] for row in code_rows(timeline.exclude, "timeline.exclude"))
+    return history.model_copy(update={"exclude": [*exclude], "has_start": bool(timeline.start)})
 
 
 def study_counting(
@@ -103,11 +158,8 @@ def dated(counting: Counting, history: History) -> DatedCounting:
 
 
 def given_dates(cohort: options.Cohort, timeline: options.Timeline, ids: pl.Series) -> pl.DataFrame:
-    """The IDs with their `index`, and with the `end` and `death` if the config gives those."""
-    opened = {
-        PersonTable(one.path, one.sheet, ignore=one.ignore): one.id or cohort.id
-        for one in cohort.path
-    }
+    """The IDs with their `index`, and with whichever other dates the config gives."""
+    opened = {one.open(): one.id or cohort.id for one in cohort.path}
     # A review's file repeats the index dates of a few people.
     tables = sorted(opened, key=lambda table: round_columns(table) is not None)
     found = pl.DataFrame({"id": ids})
@@ -120,7 +172,8 @@ def given_dates(cohort: options.Cohort, timeline: options.Timeline, ids: pl.Seri
         key = table.require(opened[table], "cohort.id")
         cells = Cells(table.people(key, [given]), str(table.path))
         cells = Cells(cells.frame.filter(cells.frame[key].is_in(ids.implode())), cells.origin)
-        dates = read_dates(cells, given, [table], timeline.date_format, strict=role != "index")
+        layout = table.date_format or timeline.date_format
+        dates = read_dates(cells, given, [table], layout, strict=role != "index")
         own = pl.DataFrame({"id": cells.frame[key], role: dates})
         found = found.join(own, "id", "left", maintain_order="left")
     return found
@@ -141,12 +194,6 @@ def read_dates(
     if unread:
         note(f"Column {name!r} holds something other than a date for {people(unread)}.")
     return as_dates(known_days(dates))
-
-
-def with_given(dates: pl.DataFrame, given: pl.DataFrame) -> pl.DataFrame:
-    """The cohort's own `end` and `death` come before those of the events."""
-    names = [name for name in ("end", "death") if name in given]
-    return dates.with_columns(given[name].fill_null(dates[name]) for name in names)
 
 
 def require_new_predictors(features: Sequence[str], columns: Sequence[str]) -> None:

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from strifle.cohort.observation import with_given
 from strifle.errors import collected_notes
 from strifle.readers.database.queries import snapshot_events
 from strifle.readers.database.snapshot import People
@@ -122,6 +123,7 @@ def test_observation_periods_are_joined_only_where_they_touch(tmp_path):
     pl.DataFrame(rows, names, orient="row").write_csv(tmp_path / "observation_period.csv")
     pl.DataFrame({"person_id": 1, "death_date": day(17)}).write_csv(tmp_path / "death.csv")
     dates = read(tmp_path, "omop", [(person, 9, 1, None, None) for person in INDEX])[0].dates
+    dates = with_given(dates, dates[["id"]])
     assert dates["start", "end", "death"].rows() == [
         (day(0), day(30), day(17)),
         (day(12), day(18), None),

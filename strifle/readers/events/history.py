@@ -12,6 +12,7 @@ from strifle.readers.events.options import Counting
 from strifle.readers.events.units import Conversions, measured_codes, read_units
 
 ANCHOR = "\0anchor"  # no listed feature can have this name
+EXCLUDE = "\0timeline.exclude"
 Undated = Literal["refuse", "omit"]
 
 
@@ -21,20 +22,24 @@ class History(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     Attributes
     ----------
     anchor : the codes that mark the disease, each with its vocabulary.
+    exclude : those that leave a person out, in the same form.
     codes : those whose events are counted.
     measurements : those whose last value is taken.
     units : for a measurement, the factor by which a value in each unit is multiplied, or that
         and the offset that is then added.
     undated : what becomes of events that have no date.
     descendants : whether an OMOP concept stands for its descendants too.
+    has_start : whether the fit was told when the records start, and so took people with no event.
     """
 
     anchor: list[tuple[str, str]] = []
+    exclude: list[tuple[str, str]] = []
     codes: list[Row] = []
     measurements: list[Row] = []
     units: dict[str, Conversions] = {}
     undated: Undated = "refuse"
     descendants: bool = True
+    has_start: bool = False
 
     @property
     def counted(self) -> list[str]:
@@ -74,7 +79,8 @@ def with_descendants(counting: Counting) -> bool:
 def history_codes(counting: Counting) -> CodeList:
     history = history_of(counting) or History()
     anchor = [(ANCHOR, *row) for row in history.anchor]
-    return CodeList.of([*history.codes, *history.measurements, *anchor])
+    exclude = [(EXCLUDE, *row) for row in history.exclude]
+    return CodeList.of([*history.codes, *history.measurements, *anchor, *exclude])
 
 
 def listed_codes(counting: Counting) -> CodeList:

@@ -5,24 +5,24 @@ The index date and the horizon's last day both belong to the surrogates.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices, Mask
-from strifle.errors import note, people
+from strifle.arrays import Indices
 from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.counting import ENOUGH_PEOPLE, EventReader
 from strifle.readers.events.dates import as_dates, as_days
-from strifle.readers.events.history import ANCHOR, DatedCounting, History
+from strifle.readers.events.history import ANCHOR, EXCLUDE, DatedCounting, History
 from strifle.readers.events.options import EventFiles
+from strifle.readers.events.presence import NEVER, Presence, UndatedDiagnoses, periods_at
 from strifle.readers.events.scanning import STATIC_DAY, Events, Scan
-from strifle.readers.events.streams import CAUSE, Meaning, format_of
+from strifle.readers.events.streams import Meaning, format_of
 from strifle.readers.events.tally import Integers
 
 BEFORE, WITHIN, LATER = range(3)
-_NEVER = date.max.toordinal() + 1
+_EARLIEST = ("onset", "excluded", "birth", "death")
+_FATES = (ANCHOR, EXCLUDE)  # features that say who is at risk, and are not counted
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Windows:
     def period(self, events: Events) -> Indices:
         reached = events.day >= self.first[events.person]
         found: Indices = reached.astype(np.intp) + (events.day > self.last[events.person])
+        found[events.day == 0] = LATER  # an undated event counts for nothing
         return found
 
 
@@ -48,7 +49,7 @@ class Windows:
 class Records:
     """Each frame has a row for each person."""
 
-    dates: pl.DataFrame  # id, index, the start and end of observation, onset and death
+    dates: pl.DataFrame  # what the records show of each person, for `cohort.observation`
     predictors: pl.DataFrame
     surrogates: pl.DataFrame
     history: History  # with the unit in which each measurement was found
@@ -70,25 +71,26 @@ class TimelineReader(EventReader):
         self._observed = [format_of(one).observation() for one in files]
         names = self._codes.features
         # In the account of the codes, a predictor must not pass for the surrogate of its name.
-        names[self._own :] = [n if n == ANCHOR else f"{n} (predictor)" for n in names[self._own :]]
+        names[self._own :] = [n if n in _FATES else f"{n} (predictor)" for n in names[self._own :]]
 
     def read(
         self, ids: pl.Series, index: pl.Series, horizon: int, enough: int = ENOUGH_PEOPLE
     ) -> Records:
         history, self._windows = self._history, Windows.of(index, horizon)
-        self._start, self._onset, self._death = np.full((3, len(ids)), _NEVER)
-        self._end = np.zeros(len(ids), dtype=np.int64)
-        # For each meaning: is it the anchor, a birth or a cause, and a death?
-        self._marks = np.zeros((3, 0), dtype=bool)
+        self._presence = Presence(self._windows.first, horizon)
+        self._earliest = {name: np.full(len(ids), NEVER) for name in _EARLIEST}
+        self._undated = UndatedDiagnoses(len(ids))
+        # For each meaning: is it care, and is it each of `_EARLIEST`?
+        self._marks = np.zeros((1 + len(_EARLIEST), 0), dtype=bool)
 
         counts = self._tally(ids, enough)
-        self.matched = self.matched.filter(pl.col("feature") != ANCHOR)
+        self.matched = self.matched.filter(~pl.col("feature").is_in(_FATES))
         own = {name: counts[:, i] for i, name in enumerate(self.features[: self._own])}
         total = dict.fromkeys(self.features[self._own :], counts[:, -1])
         counted = {name: counts[:, i] for i, name in enumerate(history.counted, self._own)}
         values, units = self._measurements.predictors()
         return Records(
-            self._dates(ids, index),
+            self._dates(ids, index, horizon),
             pl.DataFrame(counted | values),
             self._measurements.among(own | total),
             history.model_copy(update={"units": units}),
@@ -101,62 +103,57 @@ class TimelineReader(EventReader):
         period = self._windows.period(batch)
         if not len(period):
             return period
-        anchor, unseen, death = self._marks
-        # A birth, a cause of death or a static fact is no sign that records were kept.
-        seen: Mask | slice = slice(None)
-        if unseen.any() or batch.day.min() == STATIC_DAY:
-            seen = ~unseen[batch.kind] & (batch.day > STATIC_DAY)
-        np.minimum.at(self._start, batch.person[seen], batch.day[seen])
-        np.maximum.at(self._end, batch.person, batch.day)
-        for earliest, mark in ((self._onset, anchor), (self._death, death)):
+        is_care, *marks = self._marks
+        self._presence.add(batch.person, batch.day, is_care[batch.kind])
+        for (name, earliest), mark in zip(self._earliest.items(), marks, strict=True):
             rows = np.flatnonzero(mark[batch.kind] if mark.any() else [])
+            # A static fact comes before every index date, but dates no birth or death.
+            rows = rows[batch.day[rows] > (STATIC_DAY if name in ("birth", "death") else 0)]
             np.minimum.at(earliest, batch.person[rows], batch.day[rows])
+        if self._history.undated == "omit":
+            self._undated.add(batch, marks[0][batch.kind], marks[1][batch.kind])
         return batch.kind * self.periods + period
 
     def _marked(self, meaning: Meaning) -> list[bool]:
-        own = {self._codes.entries[match.entry].feature for match in meaning.matches}
-        end = self._own + len(self._history.features)
-        vital = (meaning.vital in ("birth", CAUSE), meaning.vital == "death")
-        return [end in own, *vital]
+        codes = self._codes
+        names = {codes.features[codes.entries[match.entry].feature] for match in meaning.matches}
+        vital = meaning.vital
+        # A birth, a death or its cause is no sign that records were kept.
+        return [not vital, ANCHOR in names, EXCLUDE in names, vital == "birth", vital == "death"]
 
     def _matches(self, meaning: Meaning, period: int) -> list[Match]:
         def counts(feature: int) -> bool:
             if feature < self._own:
                 return self._is_surrogate(meaning, period)
-            return period == BEFORE or self._codes.features[feature] == ANCHOR
+            return period == BEFORE or self._codes.features[feature] in _FATES
 
         return [one for one in meaning.matches if counts(self._codes.entries[one.entry].feature)]
 
     def _is_surrogate(self, meaning: Meaning, period: int) -> bool:
         return period == WITHIN and not meaning.excluded_by
 
-    def _dates(self, ids: pl.Series, index: pl.Series) -> pl.DataFrame:
-        self._end[self._end == STATIC_DAY] = 0
-        found = [part for one in self._observed for part in one(ids)]
-        for part in found:
+    def _dates(self, ids: pl.Series, index: pl.Series, horizon: int) -> pl.DataFrame:
+        presence = self._presence
+        periods = [pl.DataFrame(schema=dict.fromkeys(["person", "start", "end"], pl.Int64))]
+        for part in (part for one in self._observed for part in one(ids)):
             if "death" in part:
-                np.minimum.at(self._death, part["person"].to_numpy(), part["death"].to_numpy())
-        if periods := [part for part in found if "start" in part and len(part)]:
-            self._use_periods(pl.concat(periods))
-        days = {"start": self._start, "end": self._end, "onset": self._onset, "death": self._death}
-        dates = {name: as_dates(np.where(day < _NEVER, day, 0)) for name, day in days.items()}
-        return pl.DataFrame({"id": ids, "index": index, **dates})
-
-    def _use_periods(self, periods: pl.DataFrame) -> None:
-        """Each person's last that starts by the index date, joined with those that touch it."""
-        listed = np.isin(np.arange(len(self._end)), periods["person"])
-        if others := int((~listed & (self._end > 0)).sum()):
-            note(f"With no observation period, first and last events served for {people(others)}.")
-        # One that is still open lasts as long as the data do.
-        periods = periods.with_columns(pl.col("end").replace(0, self._end.max()))
-        apart = pl.col("start") > pl.col("end").cum_max().shift().over("person") + 1
-        joined = (
-            periods.sort("person", "start")
-            .group_by("person", apart.fill_null(True).cum_sum().alias("run"), maintain_order=True)
-            .agg(pl.min("start"), pl.max("end"))
+                rows = part["person"].to_numpy()
+                np.minimum.at(self._earliest["death"], rows, part["death"].to_numpy())
+            else:
+                periods.append(part.cast(pl.Int64).with_columns(pl.col("end").replace(0, NEVER)))
+        period_start, period_end, has_period = periods_at(pl.concat(periods), self._windows.first)
+        days = self._earliest | {
+            "start": presence.first,
+            "second": presence.second,
+            "end": presence.last,
+            "period_start": period_start,
+        }
+        dates = {name: as_dates(np.where(day < NEVER, day, 0)) for name, day in days.items()}
+        return pl.DataFrame({"id": ids, "index": index, **dates}).with_columns(
+            horizon=horizon,
+            period_end=period_end,
+            has_period=has_period,
+            seen=presence.seen(),
+            undated=self._undated.people(self._earliest["onset"] < NEVER),
+            needs_no_event=self._history.has_start,
         )
-        begun = joined["start"].to_numpy() <= self._windows.first[joined["person"]]
-        chosen = joined.filter(begun).unique("person", keep="last", maintain_order=True)
-        for days, name in ((self._start, "start"), (self._end, "end")):
-            days[listed] = 0
-            days[chosen["person"]] = chosen[name]

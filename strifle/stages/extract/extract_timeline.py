@@ -5,7 +5,8 @@ import sys
 from strifle.cohort import options
 from strifle.cohort.assembly import included_ids
 from strifle.cohort.measurements import StudyCare
-from strifle.cohort.timeline import dated, given_dates, study_history, with_given
+from strifle.cohort.observation import with_given
+from strifle.cohort.timeline import dated, given_dates, study_history
 from strifle.config import Config
 from strifle.readers.events.counting import ENOUGH_PEOPLE
 from strifle.readers.events.options import Counting, EventFiles
@@ -41,7 +42,7 @@ class ExtractTimeline(Stage):
             ExtractSurrogates.reads(config),
             tables=cohort["tables"],
             excluded=cohort["excluded"],
-            history=config.predictors.code_lists,
+            history=[*config.predictors.code_lists, *filter(None, [config.timeline.exclude])],
         )
 
     def run(self, inputs: Files, outputs: Files) -> None:

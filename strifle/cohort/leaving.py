@@ -1,0 +1,110 @@
+"""The end of observation, for people whose records do not state it.
+
+The last event will not do. A diagnosis is itself an event, so the silence after the last one would
+count only for those who fall ill in it. Each person's end is drawn from what is known of it.
+"""
+
+import numpy as np
+import polars as pl
+
+from strifle.arrays import Floats, Indices, Mask
+from strifle.cohort.recapture import Recapture, Sightings
+from strifle.errors import InputError
+from strifle.readers.events.dates import as_dates, as_days
+from strifle.readers.events.presence import INDEX_SLOT, SLOTS, slot_length, slot_of, slots_seen
+from strifle.readers.events.tally import Integers
+
+_OWN_FIT = 1000  # people, with whom a population needs no others to show how it leaves
+_FEW = 0.05
+_LEAST_ONSETS = 10
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def estimated_ends(dates: pl.DataFrame, horizon: int, population: pl.Series) -> pl.Series:
+    """Each lies from `end`, the last day on which they surely were observed, to `latest`."""
+    ends = as_days(dates["end"]).copy()
+    is_unstated = ~dates["has_end"].to_numpy()
+    dates = dates.filter(is_unstated)
+    index, end, latest = (as_days(dates[name]) for name in ("index", "end", "latest"))
+    people = _sightings(dates, horizon)
+    is_in_doubt = ~people.has_onset & (end < np.minimum(latest, index + horizon))
+    if not is_in_doubt.any():
+        return as_dates(ends)
+
+    dies = (dates["death"] <= dates["latest"]).fill_null(False).to_numpy() & ~people.has_onset
+    if _come_back(people, ~dies):
+        groups = population.filter(is_unstated).to_numpy()
+        slot = _last_slots(people, is_in_doubt, dies, groups)
+        leaves = index + (slot + 1 - INDEX_SLOT) * slot_length(horizon) - 1
+        found = np.select([slot >= people.until, slot == people.last], [latest, end], leaves)
+    else:
+        _require_closing_events(people, is_in_doubt & ~dies)
+        found = np.where(dies, latest, end)
+    ends[is_unstated] = np.where(is_in_doubt, np.maximum(found, end), end)
+    return as_dates(ends)
+
+
+def _sightings(dates: pl.DataFrame, horizon: int) -> Sightings:
+    """From the start of the records to the onset, since the ill are seen more often."""
+    index = as_days(dates["index"])
+    onset = as_days(dates["onset"])
+    has_onset = onset > 0
+    first = slot_of(as_days(dates["start"]) - index, horizon).clip(max=INDEX_SLOT - 1)
+    # A slot counts if the data cover half of it.
+    until = slot_of(as_days(dates["latest"]) - index - slot_length(horizon) // 2, horizon)
+    until = np.where(has_onset, slot_of(onset - index, horizon) - 1, until).clip(first)
+
+    slots = np.arange(SLOTS)
+    seen = slots_seen(dates["seen"])
+    is_late = (seen & (slots > until[:, None])).any(axis=1) & ~has_onset
+    seen &= (slots > first[:, None]) & (slots <= until[:, None])
+    seen[np.arange(len(seen)), first] = True
+    seen[is_late, until[is_late]] = True
+    return Sightings(seen, until, has_onset)
+
+
+def _come_back(people: Sightings, survives: Mask) -> bool:
+    """Whether the events are a run of visits. Otherwise they mark only the ends of the records."""
+    times = people.seen[survives & ~people.has_onset, INDEX_SLOT + 1 :].sum(axis=1)
+    return bool((times > 1).sum() > _FEW * (times > 0).sum())
+
+
+def _require_closing_events(people: Sightings, is_silent: Mask) -> None:
+    """If onsets follow a person's only visit, then such a visit does not close the records."""
+    after_a_visit = people.seen[people.has_onset, INDEX_SLOT + 1 :].any(axis=1)
+    is_common = after_a_visit.sum() >= max(_LEAST_ONSETS, 2 * _FEW * len(after_a_visit))
+    if is_common and is_silent.mean() > _FEW:
+        raise InputError(
+            "Hardly anyone without the disease has two visits after the index date, so the events "
+            "cannot tell who left from who stayed well. Give the last day of follow-up, or a "
+            "column of them, as timeline.end."
+        )
+
+
+def _last_slots(people: Sightings, is_in_doubt: Mask, dies: Mask, groups: Indices) -> Integers:
+    """Those who die are often silent first, so only the survivors show how people leave."""
+    found = np.full(len(groups), SLOTS)
+    names, sizes = np.unique(groups[~dies], return_counts=True)
+    large = names[sizes >= _OWN_FIT]
+    parts = [(groups == name, groups == name) for name in large]
+    parts.append((~np.isin(groups, large), np.ones(len(groups), dtype=bool)))
+    for own, peers in parts:
+        rows = np.flatnonzero(own & is_in_doubt)
+        if not len(rows):
+            continue
+        model = Recapture(people.of(peers & ~dies))
+        left_by = model.left_by(people.of(rows))
+        # Nor do they leave more often than others, however long that silence is.
+        dying = people.of(own & dies)
+        expected = model.left_between(dying.seen.argmax(axis=1), dying.until).sum()
+        implied = left_by[dies[rows], -1].sum()
+        if implied > expected:
+            left_by[dies[rows]] *= expected / implied
+        found[rows] = (left_by < _even_draws(left_by[:, -1])[:, None]).sum(axis=1)
+    return found
+
+
+def _even_draws(order: Floats) -> Floats:
+    """Spread evenly over 0 to 1 among people who are alike, so that they add little noise."""
+    found: Floats = (order.argsort(kind="stable").argsort() * _GOLDEN + 0.5) % 1
+    return found
