@@ -16,7 +16,7 @@ Placed = Sequence[tuple[GenotypeFile, Indices]]  # each file, with the same peop
 
 _CALLS_SAMPLED = 2_000_000
 _VARIANTS_SAMPLED = (250, 2000)
-_WELL_CALLED = 0.9  # of the calls that the better variants have
+_WELL_CALLED = 0.9  # the share of the sound samples that have a call at a variant
 _ORDINARY_GAPS = 0.02  # the share of calls that a sound sample may lack
 _ORDINARY_SLIPS = 0.03  # the share of sexes that disagree in a biobank whose IDs are right
 _CHANCE = 0.001  # in a study, of leaving out a sound sample, and of stopping for the sexes
@@ -30,12 +30,15 @@ def poorly_called(files: Placed, least: float) -> Mask:
     called = _sampled_calls(files)
     if not called.any():
         return np.zeros(called.shape[1], dtype=bool)
-    by_variant = called.sum(axis=1)
-    better = np.quantile(by_variant[by_variant > 0], 0.75)
-    called = called[by_variant >= _WELL_CALLED * better]
     calls = called.sum(axis=0)
-    usual = np.median(calls[calls > 0])
-    poor = calls < least * usual
+    is_sound = calls >= np.median(calls[calls > 0]) / 2
+    well_called = called[:, is_sound].mean(axis=1) >= _WELL_CALLED
+    if well_called.any():
+        called = called[well_called]
+        calls = called.sum(axis=0)
+    usual = np.median(calls[is_sound])
+    # Where all the variants are hard to call, only a sample with no call at all is known to be bad.
+    poor = (calls < least * usual) & (well_called.any() | (calls == 0))
     gap_rate = max(_ORDINARY_GAPS, 1 - usual / len(called))
     if poor.any():
         from scipy.special import bdtr  # which is slow to import

@@ -1,5 +1,6 @@
 """The cohort's column of sex, whether or not the config names it, and how it is coded."""
 
+import re
 from collections.abc import Sequence
 
 import polars as pl
@@ -12,7 +13,8 @@ from strifle.readers.table import name_key
 # From the surest to the least sure. Field 31 is UK Biobank's.
 _COLUMNS = [
     r"sex_at_birth|birth_sex|sex_assigned_at_birth",
-    r"sex|(reported|biological|legal|patient|pat)_sex|sex_(code|cd)|sex[oe]|geschlecht|p31|(f_)?31_0_0",
+    r"sex|(reported|biological|legal|patient|pat)_sex|sex_(code|cd)|"
+    r"sex[oe]|geschlecht|p31|(f_)?31_0_0",
     r"((is|sex|gender)_?)?(fe)?male|sex_[fm]",
     r"gender|(patient|pat)_gender|gender_(code|cd)|riagendr",
 ]
@@ -29,12 +31,21 @@ def stated_sex(tables: Sequence[PersonTable], id_columns: Sequence[str]) -> pl.D
     """
     for pattern in _COLUMNS:
         for table, id_column in zip(tables, id_columns, strict=True):
-            keys = pl.Series([name_key(name) for name in table.columns])
-            fits = keys.str.replace_all(r"[ .-]", "_").str.contains(f"^({pattern})$")
-            for name in pl.Series(table.columns).filter(fits):
-                if (sexes := _read(table, id_column, name)) is not None:
+            for name in _named(table.columns, pattern):
+                sexes = _read(table, id_column, name)
+                if sexes is not None:
                     return sexes
     return None
+
+
+def sex_among(cells: Cells) -> pl.Series | None:
+    """As `stated_sex`, among columns that have been read, and without the IDs."""
+    names = [name for pattern in _COLUMNS for name in _named(cells.frame.columns, pattern)]
+    return _two_codes(cells, names[0]) if names else None
+
+
+def _named(columns: Sequence[str], pattern: str) -> list[str]:
+    return [name for name in columns if re.fullmatch(pattern, re.sub("[ .-]", "_", name_key(name)))]
 
 
 def in_words(codes: pl.Series) -> pl.Series:
@@ -48,15 +59,19 @@ def _read(table: PersonTable, id_column: str, name: str) -> pl.DataFrame | None:
             frame = table.people(id_column, [name])
     except InputError:  # a column that the study may not use must not stop it
         return None
-    codes = Cells(frame, str(table.path)).text(name).str.to_lowercase()
+    sexes = _two_codes(Cells(frame, str(table.path)), name)
+    return pl.DataFrame({"id": frame[id_column], name: sexes}) if sexes.count() else None
+
+
+def _two_codes(cells: Cells, name: str) -> pl.Series:
+    codes = cells.text(name).str.to_lowercase()
     words = in_words(codes)
     pairs = [*_PAIRS, _commonest(codes)]
     readings = [codes.set(~codes.is_in(pair).fill_null(False), None) for pair in pairs]
     # One word alone may be another language's, as M is for mujer.
     if words.drop_nulls().n_unique() == 2 or words.count() > 0.9 * codes.count():
         readings = [words]
-    sexes = max(readings, key=pl.Series.count)
-    return pl.DataFrame({"id": frame[id_column], name: sexes}) if sexes.count() else None
+    return max(readings, key=pl.Series.count)
 
 
 def _commonest(codes: pl.Series) -> tuple[str, ...]:

@@ -25,6 +25,7 @@ class Facts(Settings):
     same_coding: OneOrMore[Name] = Field([])
     other_strand: OneOrMore[str] = Field([])
     absent_is_reference: bool = False
+    wrong_sexes: bool = False
 
     @classmethod
     def about(cls, model: RiskModel, **given: object) -> Self:

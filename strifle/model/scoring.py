@@ -12,6 +12,8 @@ import polars as pl
 
 from strifle.arrays import Floats, Mask
 from strifle.cohort.at_risk import is_of_sex
+from strifle.cohort.sample_quality import of_another_sex
+from strifle.cohort.sex import sex_among
 from strifle.errors import InputError, listing, note, people
 from strifle.glm.families import get_family
 from strifle.model.ancestry import project
@@ -19,7 +21,7 @@ from strifle.model.blanks import Blanks
 from strifle.model.covariates import FittedColumn, judge_columns, read_stated
 from strifle.model.facts import NO_FACTS, Facts
 from strifle.model.genetic import Genetic, GeneticScorer, matched_markers
-from strifle.model.matching import LEAST_OVERLAP
+from strifle.model.matching import LEAST_OVERLAP, Match
 from strifle.model.new_people import NewPeople, eligible_people
 from strifle.model.percentiles import ScoreDistribution
 from strifle.model.saved import RiskModel
@@ -73,6 +75,7 @@ def score(
     same_coding: Sequence[str] = (),
     other_strand: Sequence[str] = (),
     absent_is_reference: bool = False,
+    wrong_sexes: bool = False,
 ) -> Scores:
     """Predict for new people of the model's population.
 
@@ -101,6 +104,7 @@ def score(
     other_strand : A/T and C/G sites that are on another strand than the rest of their file.
     absent_is_reference : everyone has the reference at the sites that the genotypes leave out, as
         in a VCF from sequencing the whole genome.
+    wrong_sexes : the sexes that come with the genotypes are wrong, though their IDs are right.
 
     Raises
     ------
@@ -116,6 +120,7 @@ def score(
         same_coding=same_coding,
         other_strand=other_strand,
         absent_is_reference=absent_is_reference,
+        wrong_sexes=wrong_sexes,
     )
     found = eligible_people(model, cohort, id, age_at, dating, facts)
     return score_people(model, found, genotypes, cores, facts)
@@ -152,6 +157,12 @@ def score_people(
         at_risk = is_of_sex(cohort.cells, name, code).to_numpy()[genotyped] if cohort else False
         others = ~np.broadcast_to(at_risk, len(ids))
         blanks.add(f"no {name!r} of {code!r}", others, "The disease is of that sex alone.")
+
+    stated = sex_among(cohort.cells) if cohort and matches and not facts.wrong_sexes else None
+    if stated is not None:
+        placed = [(file, Match.rows(file, ids)) for file in files if file.sexes.count()]
+        differs = of_another_sex(placed, stated.filter(genotyped), "add --wrong-sexes")
+        blanks.add("another sex in the genotypes", differs, "Check whose samples those are.")
 
     nobody = np.zeros(len(ids), dtype=bool)
     genetic = Genetic(np.zeros(len(ids)), nobody, nobody, pl.DataFrame(), 1)

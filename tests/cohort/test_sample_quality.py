@@ -180,3 +180,11 @@ def test_the_poorly_imputed_variants_are_those_of_plink2(tmp_path, name, stated)
     markers = set(ancestry_markers([(file, np.arange(120))]).variants["id"])
     assert len(markers) > 15
     assert markers <= theirs
+
+
+def test_a_region_that_is_hard_to_call_leaves_out_only_a_sample_with_no_call(tmp_path):
+    calls = calls_of(200)
+    calls[np.random.default_rng(3).random(calls.shape) < np.linspace(0.1, 0.6, 120)] = np.nan
+    calls[:, 0] = np.nan
+    write_bed(tmp_path / "g.bed", calls, IDS)
+    assert left_out(tmp_path) == [0]
