@@ -131,6 +131,7 @@ class GeneticScorer:
     def _require_well_imputed(self, quality: Floats) -> None:
         """A dosage that hardly leaves its mean is as good as no call."""
         lost = self._stakes * (1 - quality) * (quality < MIN_IMPUTATION_R2)
+        lost[list(self.match.discordant)] = 0  # the mean of two such probes varies little too
         if lost.sum() > 1 - LEAST_OVERLAP:
             raise InputError(
                 f"In {self.match.origin}, variants whose imputation quality (r²) is below "
