@@ -37,6 +37,7 @@ ACCURACY = [
     "screen",
     "wide",
     "relatives",
+    "genotype_checks",
     "snp_filter",
     "censoring",
     "new_people",
