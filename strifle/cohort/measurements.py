@@ -34,8 +34,8 @@ class StudyCare(Settings, Care):
     def missing(self, name: str) -> Sequence[str]:
         return self._rules(name).missing
 
-    def may_be_own(self, name: str, unit: str) -> bool:
-        return not unit or any(named_by(pattern, [name]) for pattern in self.same_units)
+    def is_one_unit(self, name: str) -> bool:
+        return any(named_by(pattern, [name]) for pattern in self.same_units)
 
     def without_codes(self, measurement: Measurement, results: pl.DataFrame) -> pl.DataFrame:
         judged = self._judged(measurement, results)

@@ -21,8 +21,8 @@ class ScoringCare(Care):
         rules = self.fitted[name].coding.rules if name in self.fitted else None
         return [*(rules.missing if rules else ()), *self.facts.unknown.get(name, ())]
 
-    def may_be_own(self, name: str, unit: str) -> bool:
-        return not unit or name in self.facts.same_coding
+    def is_one_unit(self, name: str) -> bool:
+        return name in self.facts.same_coding
 
     def without_strays(self, measurement: Measurement, results: pl.DataFrame) -> pl.DataFrame:
         """An odd result stands alone for its day, since a mean would hide it from the model."""

@@ -20,7 +20,7 @@ _MANY_LEVELS = 20
 _LEAST_HARM = 0.02  # the share by which the doubted values swell a column's variance
 _ASSAY_SHARES = (0.002, 0.02, 0.25, 0.5, 0.75, 0.98)
 _FAR = 5  # times the range of all the rest
-_LEAST_RATIO = 1.8  # between two units. That of pounds and kilograms is 2.2
+LEAST_RATIO = 1.8  # between two units. That of pounds and kilograms is 2.2
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ def _scaled_copies(first: Floats, second: Floats, apart: float) -> tuple[float, 
     spreads = (high - low) / 2.563  # as SDs
     shift = abs(middle[0] - middle[1])
     is_alike = spreads.max() < 3 * spreads.min()
-    if is_alike and shift > max(np.log(_LEAST_RATIO), apart * spreads.mean()):
+    if is_alike and shift > max(np.log(LEAST_RATIO), apart * spreads.mean()):
         return float(np.exp(middle[0])), float(np.exp(middle[1]))
     return None
 

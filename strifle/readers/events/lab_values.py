@@ -22,6 +22,7 @@ from strifle.readers.events.units import (
     unit_columns,
     unit_key,
 )
+from strifle.readers.oddities import LEAST_RATIO
 
 # Of a measurement's values, the share that may be left out for their unit.
 _FEW_LEFT_OUT = 0.05
@@ -51,9 +52,9 @@ class Care:
         """The cells that mean no result."""
         return ()
 
-    def may_be_own(self, name: str, unit: str) -> bool:
-        """Whether a unit with no factor may be the measurement's own, if its values agree."""
-        return not unit
+    def is_one_unit(self, name: str) -> bool:
+        """Whether the user says that its units, whatever their names, are one."""
+        return False
 
     def without_codes(self, measurement: Measurement, results: pl.DataFrame) -> pl.DataFrame:
         return results
@@ -136,19 +137,27 @@ class Measurements:
 
     def _conversions(self, name: str, results: pl.DataFrame, listed: Conversions) -> Conversions:
         """With those of the units that are not listed, but are the measurement's own."""
-        sizes = results.group_by("unit").agg(pl.sum("repeats"), pl.median("written"))
-        sizes = sizes.sort(pl.col("unit") == "", -pl.col("repeats"), "unit")
+        median = pl.col("written").filter(~pl.col("is_bound")).median()
+        units = results.group_by("unit").agg(pl.sum("repeats"), median)
+        units = units.sort(pl.col("unit") == "", -pl.col("repeats"), "unit")
         found = dict(listed)
-        if len(sizes) and not any(listed) and listed.get("", 1) == 1:
-            found.setdefault(sizes["unit"][0], 1.0)
-        known = results.select(converted(found)).to_series().drop_nulls().to_numpy()
-        low, high = np.quantile(known, [0.005, 0.995]) if len(known) else (-np.inf, np.inf)
-        for unit, _, median in sizes.rows():
-            # A list that only converts does not say what the own unit is.
-            is_told = len(known) or 1 in listed.values()
-            if is_told and self._care.may_be_own(name, unit) and low <= median <= high:
-                found.setdefault(unit, 1.0)
+        # Where a list converts some values, those with no unit could need that too.
+        is_plain = all(one in (0, 1) for one in listed.values())
+        for place, (unit, _, typical) in enumerate(units.rows()):
+            is_usual = place == 0 and not any(listed)
+            may_be_own = (is_plain and (is_usual or not unit)) or self._care.is_one_unit(name)
+            if unit not in found and may_be_own and _agrees(typical, results, found):
+                found[unit] = 1.0
         return found
+
+
+def _agrees(typical: float | None, results: pl.DataFrame, conversions: Conversions) -> bool:
+    """Whether a value could be in the same unit as the results whose unit is settled."""
+    known = results.select(converted(conversions)).to_series().drop_nulls().to_numpy()
+    if typical is None or not len(known):
+        return True
+    low, median, high = np.quantile(known, [0.005, 0.5, 0.995])
+    return bool(min(low, median / LEAST_RATIO) <= typical <= max(high, median * LEAST_RATIO))
 
 
 def value_columns(files: EventFiles, counting: Counting, columns: Sequence[str]) -> list[str]:

@@ -15,6 +15,7 @@ from strifle.readers.events.streams import MADE_BOUND
 from strifle.readers.events.units import concept_units, unit_key
 from strifle.readers.numbers import is_numeric
 
+TEXT_VALUE = "text_value"  # where MEDS has the results that are no plain number
 _BOUND = r"(?P<bound>[<>]=?|[≤≥]|(?:less|greater|more) than)"
 _NUMBER = r"(?P<number>[+−-]?[\d.,'’\s]*\d\.?(?:e[+-]?\d+)?)"
 _UNIT = r"(?P<unit>%|[a-zµμ]+/\S+|mmhg|kg|lbs?|cm)"
@@ -45,11 +46,11 @@ class Results:
         self._undetected = 0
 
     def add(self, batch: Events, rows: Indices) -> None:
-        column, *unit_columns = batch.values
-        cells = Cells(batch.cells.frame[rows], batch.cells.origin)
+        column = batch.values[0]
+        cells = Cells(_as_written(batch.cells.frame[rows], column), batch.cells.origin)
         if self._missing:
             cells = cells.settled(column, self._missing, blank_is_zero=False)
-        units = [cells.text(name) for name in unit_columns]
+        units = [cells.text(name) for name in batch.values[1:] if name != TEXT_VALUE]
         is_bound = pl.lit(cells.frame.get_column(MADE_BOUND, default=False))
         if not is_numeric(cells.frame[column]):
             parts = self._parts_of(cells, column, batch.repeats[rows])
@@ -113,3 +114,11 @@ class Results:
         if self._undetected:
             part = share(self._undetected, numbers)
             note(f"Of the values of {name!r}, {part} say that none was detected, and count as 0.")
+
+
+def _as_written(rows: pl.DataFrame, column: str) -> pl.DataFrame:
+    text = pl.col(column).cast(pl.String)
+    if TEXT_VALUE in rows and (rows[column].is_null() & rows[TEXT_VALUE].is_not_null()).any():
+        return rows.with_columns(text.fill_null(pl.col(TEXT_VALUE).cast(pl.String)))
+    # A 4-byte float's 999.9 is 999.90002.
+    return rows.with_columns(text.cast(pl.Float64)) if rows[column].dtype == pl.Float32 else rows
