@@ -2,6 +2,7 @@
 
 import polars as pl
 
+BOUND = r"^(?:[<>]=?|[≤≥])\s*"  # before a number that is only a limit, as in <5
 _SIGN = r"^[+-]?"
 _SPACED = _SIGN + r"\d{1,3}([ \u00a0\u202f\u2009'’]\d{3})+([.,]\d+)?$"
 # With a point, or with two commas, a comma can only separate thousands.
