@@ -22,12 +22,8 @@ from strifle.cohort.presence import with_presence
 from strifle.cohort.reviews import Charts, gather_draws, gather_labels, stated_inclusion
 from strifle.cohort.rounds import with_rounds, with_whole_rounds
 from strifle.cohort.selection import among
-<<<<<<< Updated upstream
 from strifle.cohort.signs import require_true_predictors
-from strifle.cohort.timeline import CHECK_DATES, INDEX, Dated, require_new_predictors
-=======
 from strifle.cohort.timeline import INDEX, Dated, require_new_predictors
->>>>>>> Stashed changes
 from strifle.cohort.values import Reading
 from strifle.errors import InputError, Problems, collected_notes, note
 from strifle.errors import people as count_of
@@ -129,16 +125,11 @@ def load_cohort(
         if files:
             for step, ids in genotype_steps(files, flow.people["id"], columns, in_use):
                 flow.keep(step, ids)
-<<<<<<< Updated upstream
         if isinstance(outcome.sex, dict):
             step = "of the sex that can have the disease"
             flow.keep(step, ids_of_sex(columns, outcome.sex), advice="Check outcome.sex.")
-        for step, ids in dated.eligibility() if dated else ():
-            flow.keep(step, ids, advice=CHECK_DATES)
-=======
         if dated:
             dated = dated.admitted(flow)
->>>>>>> Stashed changes
     if dated:
         problems.raise_any()
 
