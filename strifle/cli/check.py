@@ -12,6 +12,7 @@ from strifle.cohort.assembly import Cohort, included_ids, load_cohort
 from strifle.cohort.features import find_anchor
 from strifle.cohort.genotyped import files_with_everyone
 from strifle.cohort.measurements import StudyCare, require_counted
+from strifle.cohort.observation import with_given
 from strifle.cohort.selection import among, anchor_columns, named_by, resolved_log1p
 from strifle.cohort.subgroups import levels, read_subgroups
 from strifle.cohort.timeline import (
@@ -21,7 +22,6 @@ from strifle.cohort.timeline import (
     given_dates,
     study_counting,
     study_history,
-    with_given,
 )
 from strifle.config import Config, load_config
 from strifle.errors import InputError, Problems, collected_notes
