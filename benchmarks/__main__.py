@@ -42,6 +42,8 @@ ACCURACY = [
     "censoring",
     "new_people",
     "stops",
+    "at_risk",
+    "phenotypes",
 ]
 
 if __name__ == "__main__":
