@@ -214,7 +214,18 @@ AbsentIsReference = Annotated[
     bool,
     typer.Option("--absent-is-reference", help="Sites that a sequencing VCF lacks are 0/0."),
 ]
-_FACTS = ("factor", "unknown", "unmeasured", "same_coding", "other_strand", "absent_is_reference")
+WrongSexes = Annotated[
+    bool, typer.Option("--wrong-sexes", help="The genotypes' sexes are wrong, but not their IDs.")
+]
+_FACTS = (
+    "factor",
+    "unknown",
+    "unmeasured",
+    "same_coding",
+    "other_strand",
+    "absent_is_reference",
+    "wrong_sexes",
+)
 
 
 @app.command()
@@ -240,6 +251,7 @@ def score(
     same_coding: SameCoding = None,
     other_strand: OtherStrand = None,
     absent_is_reference: AbsentIsReference = False,
+    wrong_sexes: WrongSexes = False,
     cores: Cores = None,
 ) -> None:
     """Apply a saved model to new people. It needs no surrogates."""
@@ -283,6 +295,7 @@ def validate(
     same_coding: SameCoding = None,
     other_strand: OtherStrand = None,
     absent_is_reference: AbsentIsReference = False,
+    wrong_sexes: WrongSexes = False,
     review_probability: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Each label's inclusion probability.")
     ] = None,
