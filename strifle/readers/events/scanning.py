@@ -92,10 +92,11 @@ class Scan:
                     dates.note_zone(cells)
                     if stream.undated_are_static:
                         day = np.where(written == 0, STATIC_DAY, day)
-                    inside = day > 0
-                    if self._history.undated == "refuse" and not inside.all():
-                        _refuse_undated(stream, cells, counted & ~inside)
-                counted &= inside
+                    # Otherwise they go on with the day 0, since a diagnosis may be among them.
+                    if self._history.undated == "refuse" and not day.all():
+                        _refuse_undated(stream, cells, counted & (day == 0))
+                else:
+                    counted &= inside
             if not counted.all():
                 batch, person = _filtered(stream, batch, counted), person[counted]
                 day, repeats = day[counted], repeats[counted]
