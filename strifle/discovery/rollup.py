@@ -58,7 +58,7 @@ def _of_meds(code: str) -> list[Group]:
 
 def _category(code: str, vocabulary: str) -> Group | None:
     icd = family(vocabulary)
-    if icd not in ("ICD9", "ICD10") or vocabulary == "ICD9PROC" or not could_be(code, vocabulary):
+    if icd not in ("ICD9", "ICD10") or not could_be(code, vocabulary):
         return None
     stem = code_key(code)[: 4 if icd == "ICD9" and code.upper().startswith("E") else 3]
     return None if "." in code[:3] else Group(f"{stem}*", f"{icd}*", f"{stem}*")

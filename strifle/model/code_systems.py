@@ -9,6 +9,7 @@ from strifle.errors import InputError, listing
 from strifle.model.chance import too_few
 from strifle.model.covariates import FittedColumn
 from strifle.model.facts import EVENTS, Facts
+from strifle.readers.events.notation import forms_of
 from strifle.readers.events.timeline import Records
 from strifle.readers.events.vocabularies import family, vocabulary_name
 
@@ -81,7 +82,7 @@ def _revisions(codes: Iterable[tuple[str, str]], forms: Mapping[str, str]) -> se
         if name := vocabulary_name(vocabulary):
             found.add(family(name))
         else:
-            plain = code.strip().upper().removesuffix("*")
+            plain = forms_of(code, "")[-1].upper().removesuffix("*")
             found.update(name for name, form in forms.items() if re.fullmatch(form, plain))
     return found & forms.keys()
 

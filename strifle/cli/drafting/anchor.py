@@ -1,6 +1,7 @@
 """Which surrogate stands for the disease itself, and which measures healthcare utilisation."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -24,8 +25,10 @@ def named_diagnoses(tables: Sequence[People], listed: CodeList) -> dict[str, str
         for column in () if table.lacks_many_of(tables[0]) else table.columns:
             if names.of_a_diagnosis(column.name) and is_count(column):
                 found[column.name] = column.name
-    for place, name in enumerate(listed.features):
-        own = [entry for entry in listed.entries if entry.feature == place]
+    entries = defaultdict(list)
+    for entry in listed.entries:
+        entries[listed.features[entry.feature]].append(entry)
+    for name, own in entries.items():
         if all("ICD" in e.vocabulary.upper() or re.fullmatch(_ICD, e.code) for e in own):
             found[name] = " ".join([name, *(entry.code for entry in own)])
         elif names.of_a_diagnosis(name) or (len(listed.features) == 1 and is_unnamed(name)):

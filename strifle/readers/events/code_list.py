@@ -17,6 +17,7 @@ from strifle.readers.events.notation import forms_of, placeholders
 from strifle.readers.events.vocabularies import (
     code_key,
     could_be,
+    has_idle_zeros,
     icd_version,
     is_among,
     is_known,
@@ -29,7 +30,6 @@ from strifle.readers.table import Table
 _VOCABULARY_COLUMN = (
     r"(source)?(vocab(ulary)?|terminology|ontology|cod(e|ing)(system|type))(id|name)?"
 )
-_IDLE_ZEROS = re.compile(r"0\d+(\.\d*)?|\d+\.\d+0")
 
 Row = tuple[str, str, str]  # an entry's feature, code and vocabulary
 
@@ -157,11 +157,6 @@ def _index(entries: tuple[Entry, ...]) -> dict[str, list[tuple[int, str]]]:
     return dict(found)
 
 
-def has_idle_zeros(code: str) -> bool:
-    """Whether it has zeros that a number would have lost. A float keeps that of 250.0."""
-    return bool(_IDLE_ZEROS.fullmatch(code))
-
-
 def as_codes(column: pl.Series) -> pl.Series:
     """Text stays as it is, since 250.0 and 250 are different codes. Numbers have no idle zeros."""
     text = column.cast(pl.String)
@@ -190,6 +185,7 @@ def code_rows(path: Path | None, setting: str) -> list[Row]:
     vocabularies = as_codes(frame[column]).to_list() if column else [""] * len(frame)
     # summary/ writes text that a spreadsheet would run with a leading apostrophe.
     codes = codes.str.replace(r"^'(\s*[=+\-@])", "${1}")
+    codes = codes.str.replace(r"^(\d{4,})\.0+$", "${1}")  # a concept ID that was a float
     return list(_tidied(tuple(zip(features.to_list(), codes.to_list(), vocabularies, strict=True))))
 
 

@@ -29,7 +29,8 @@ _PROCEDURES = ("ICD9PROC", "ICD10PCS")
 _DOTS = {"ICD9": 3, "ICD9PROC": 2, "ICD11": 4, "OPCS": 3, "OPCS4": 3}
 _DOTS |= dict.fromkeys(["ICD10PCS", "SNOMED", "LOINC", "RXNORM", "CPT4", "HCPCS", "NDC"], 0)
 _USUAL_DOT = 3  # an earlier one is never left out, unless the vocabulary says so
-_BEFORE_A_DOT = re.compile(r"(\w*\d\w*)\.(?!\w*\.)")
+_BEFORE_A_DOT = re.compile(r"(\w{0,5}\d[A-Za-z]?)\.(?!\w*\.)")
+_IDLE_ZEROS = re.compile(r"0\d+(\.\d*)?|\d+\.\d+0")
 _VERSIONS = {"9": "ICD9*", "10": "ICD10*", "0": "ICD10*"}  # claims write 0 for ICD-10
 _UNSEEN = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"), "")
 _DASHES = dict.fromkeys(map(ord, "\u2010\u2012\u2013\u2014\u2212"), "-")
@@ -153,6 +154,11 @@ def _dot(code: str, vocabulary: str) -> int | None:
 
 def _has_early_dot(code: str) -> bool:
     return (_dot(code, "") or _USUAL_DOT) < _USUAL_DOT
+
+
+def has_idle_zeros(code: str) -> bool:
+    """Whether it has zeros that a number would have lost. A float keeps that of 250.0."""
+    return bool(_IDLE_ZEROS.fullmatch(code))
 
 
 def could_be(code: str, vocabulary: str) -> bool | None:

@@ -1,56 +1,76 @@
 """Codes that went through a column of numbers, in which 042 became 42 and 250.10 became 250.1."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from strifle.errors import rare_cell
-from strifle.readers.events.code_list import CodeList, Match, has_idle_zeros
-from strifle.readers.events.doubts import KEEPS_ZEROS, Doubt
-from strifle.readers.events.vocabularies import code_key
+from strifle.readers.events.code_list import CodeList, Match
+from strifle.readers.events.doubts import Doubt
+from strifle.readers.events.vocabularies import code_key, has_idle_zeros
 
 _NUMBER = re.compile(r"(\d+)(?:\.(\d+))?")
 # The lengths of ICD-9, CPT and NDC codes with no dot, and the most zeros that those start with.
 _WIDTHS = ((4, 2), (5, 2), (11, 4))
 _TELLING = 50  # events, among which some code would have kept a zero
-_AS_TEXT = "If they are phecodes, give phecode as the list's vocabulary"
+_PHECODES = "If they are phecodes, give phecode as the list's vocabulary"
+_KEEPS_ZEROS = Doubt("have codes such as 042 or 250.10", is_sign=True)
+_KEEPS_POINT = Doubt("have codes such as 428.0", is_sign=True)
 
 
 def lost_zeros(
     codes: CodeList, code: str, vocabulary: str, matches: Collection[Match]
 ) -> Doubt | None:
-    """Whether an event's code is a listed one but for its zeros, and so fails to count for it."""
+    """Whether an event's code is a listed one but for its zeros, or shows that zeros were kept."""
     number = _NUMBER.fullmatch(code)
     if not number:
         return None
     head, tail = number.groups("")
-    has_zeros = has_idle_zeros(code)
-    spellings = list(_shorter(head, tail)) if has_zeros and not codes.keeps_zeros else []
-    if not has_zeros:
-        spellings += _longer(head, tail)
-    counted = {codes.entries[match.entry].feature for match in matches}
-    for spelling in filter(codes.candidates, spellings):
-        for match in codes.matching(spelling, vocabulary):
-            entry = codes.entries[match.entry]
-            if entry.feature in counted:
-                continue
-            pair = f"{rare_cell(code)} beside the listed code {entry.code!r}"
-            if has_zeros:
-                text = (
-                    f"have zeros that the code list seems to have lost, as in {pair}. Save the "
-                    f"list's codes as text, with their zeros. {_AS_TEXT}"
-                )
-                return Doubt(text, 0, unless_matched=match.entry)
-            if any(code_key(codes.entries[own.entry].code) == code_key(code) for own in matches):
-                return None  # the list itself tells the two apart
+    if has_idle_zeros(code):
+        spellings = () if codes.keeps_zeros else _shorter(head, tail)
+        for _, entry in _missed(codes, spellings, vocabulary, matches):
             text = (
-                f"have codes that seem to have lost zeros, as in {pair}. Export the codes as "
-                f"text, or list them as the events write them. {_AS_TEXT}"
+                f"have zeros that the code list seems to have lost, as in {rare_cell(code)} beside "
+                f"the listed {codes.entries[entry].code!r}. Save the list's codes as text, with "
+                f"their zeros. {_PHECODES}"
             )
-            if len(head) == 1 and tail:  # no vocabulary has such a code
-                return Doubt(text, 0)
-            least = _TELLING if len(head) >= 3 else 0  # 389 is a code too, as well as 0389
-            return Doubt(text, 0, unless_matched=match.entry, unless=KEEPS_ZEROS, least=least)
-    return KEEPS_ZEROS if has_zeros else None
+            return Doubt(text, 0, unless_matched=entry)
+        return _KEEPS_ZEROS
+    for spelling, entry in _missed(codes, _longer(head, tail), vocabulary, matches):
+        listed = codes.entries[entry].code
+        is_whole = code_key(listed) == code_key(spelling)
+        is_a_code_too = len(head) >= 3 and spelling.startswith("0")  # as both 389 and 0389 are
+        is_told_apart = any(
+            code_key(codes.entries[m.entry].code) == code_key(code) for m in matches
+        )
+        if is_told_apart or (is_a_code_too and not (is_whole or vocabulary)):
+            continue
+        text = (
+            f"have codes that seem to have lost zeros, as in {rare_cell(code)} beside the listed "
+            f"{listed!r}. Export the codes as text, or list them as the events write them. "
+            f"{_PHECODES}"
+        )
+        if len(head) == 1 and tail:  # no vocabulary has such a code
+            return Doubt(text, 0)
+        is_bare = not tail and not spelling.startswith("0")
+        return Doubt(
+            text,
+            0,
+            unless=(_KEEPS_ZEROS, _KEEPS_POINT) if is_bare else (_KEEPS_ZEROS,),
+            unless_matched=entry if is_whole else None,
+            least=_TELLING if is_a_code_too else 0,
+        )
+    return _KEEPS_POINT if tail == "0" else None
+
+
+def _missed(
+    codes: CodeList, spellings: Iterable[str], vocabulary: str, matches: Collection[Match]
+) -> Iterator[tuple[str, int]]:
+    """The spellings that would count for another feature than the event does, with the entry."""
+    for spelling in filter(codes.candidates, spellings):
+        counted = {codes.entries[match.entry].feature for match in matches}
+        for match in codes.matching(spelling, vocabulary):
+            if codes.entries[match.entry].feature not in counted:
+                yield spelling, match.entry
 
 
 def _longer(head: str, tail: str) -> Iterator[str]:
