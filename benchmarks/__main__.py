@@ -11,6 +11,7 @@ SPEED = [
     "overhead",
     "scale",
     "extraction",
+    "code_lists",
     "candidates",
     "database",
     "anchor_cost",
