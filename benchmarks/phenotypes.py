@@ -10,7 +10,7 @@ from strifle import StrifleClassifier
 from strifle.errors import collected_notes
 from strifle.simulation.hospital import Hospital, Scenario
 
-DRAWS = 4
+DRAWS = 10
 PEOPLE = 2000  # in the target, and as many in the source
 VARIANTS = 200
 

@@ -16,14 +16,13 @@ from strifle.errors import InputError, listing
 _ORDERINGS = 1e8  # of the cases among the labels. With fewer, a good predictor may part them.
 _SOON = 1 / 5  # of the horizon
 # The most risk that a true risk factor is taken to give, by then and by the horizon. Where the
-# disease is common, it is what this odds ratio gives.
-_MOST_RISK_SOON = 0.3
+# disease is common, it is what this hazard ratio gives.
+_MOST_RISK_SOON = 0.2
 _MOST_RISK = 0.7
-_MOST_ODDS_RATIO = 15
-# A few people cannot be shown to pass those limits. If nearly all fall ill, lower ones serve.
-_NEARLY_ALL = 0.95
+_MOST_HAZARD_RATIO = 12
+# A few people cannot be shown to pass those limits. If every one falls ill, lower ones serve.
 _ORDINARY_RISK = 0.5
-_ORDINARY_ODDS_RATIO = 3
+_ORDINARY_HAZARD_RATIO = 3
 _CHANCE = 0.001
 _LEAST_PEOPLE = 5
 
@@ -48,10 +47,10 @@ class _Course:
             return False
         risk = np.average(self.ill, weights=own)
         base = np.average(self.ill, weights=rest)
-        if risk >= _NEARLY_ALL:
-            limit = max(min(_ORDINARY_RISK, self.most_risk), _raised(base, _ORDINARY_ODDS_RATIO))
+        if self.ill[own > 0].all():
+            limit = max(min(_ORDINARY_RISK, self.most_risk), _raised(base, _ORDINARY_HAZARD_RATIO))
         else:
-            limit = max(self.most_risk, _raised(base, _MOST_ODDS_RATIO))
+            limit = max(self.most_risk, _raised(base, _MOST_HAZARD_RATIO))
         cases = risk * size
         # The binomial's upper tail, for a count that need not be whole.
         return bool(risk > limit and betainc(cases, size - cases + 1, limit) < _CHANCE)
@@ -65,7 +64,9 @@ def require_true_predictors(
 ) -> None:
     """For a study of a binary outcome. The predictors are raw."""
     names = among(confirmed, predictors.columns, "predictors.confirmed")
-    predictors = pl.DataFrame([column for column in predictors if column.name not in names])
+    is_leaving = people["outcome"].is_nan().fill_null(False)  # found ineligible
+    doubted = [column.set(is_leaving, None) for column in predictors if column.name not in names]
+    predictors = pl.DataFrame(doubted)
     y = people["outcome"].to_numpy()
     if follow_up:
         require_no_prevalent(predictors, y, stands_for(people), follow_up)
@@ -152,5 +153,5 @@ def _log_orderings(cases: Mask) -> float:
     return math.lgamma(len(cases) + 1) - math.lgamma(ill + 1) - math.lgamma(len(cases) - ill + 1)
 
 
-def _raised(risk: float, odds_ratio: float) -> float:
-    return odds_ratio * risk / (1 - risk + odds_ratio * risk)
+def _raised(risk: float, hazard_ratio: float) -> float:
+    return float(1 - (1 - risk) ** hazard_ratio)

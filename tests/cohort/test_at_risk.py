@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from strifle import StrifleClassifier, load_model, score
+from strifle import StrifleClassifier, StrifleWarning, load_model, score
 from strifle.cohort.at_risk import is_spared
 from strifle.cohort.follow_up import FollowUp, stands_for
 from strifle.cohort.signs import require_no_prevalent
 from strifle.review.design import design_weights
 from tests.cohort.test_doubts import ANCHORED, CODE, IN_TARGET, PEOPLE, READ, SICK, N, labelled
-from tests.studies import QUICK, checked, read_tsv, refused, strifle, write_config
+from tests.studies import QUICK, checked, merged, read_tsv, refused, strifle, write_config
 
 MALE = (PEOPLE["sex"] == "M").to_numpy()
 NO_LABELS = {"outcome": {"column": None}, "surrogates": ANCHORED}
@@ -51,7 +51,8 @@ def test_the_other_sex_gets_no_risk(tmp_path):
     strifle("run", write_config(tmp_path, QUICK, study, methods=["sup"]))
     path = tmp_path / "results/summary/models/sup.json"
     site = labelled(SICK & MALE, True | READ).with_columns(sex=np.where(MALE, "Male", "Female"))
-    risks = score(load_model(path), site).people["risk"]
+    with pytest.warns(StrifleWarning, match="of that sex alone"):
+        risks = score(load_model(path), site).people["risk"]
     np.testing.assert_array_equal(risks.is_not_null(), MALE)
 
     left = MALE & (np.arange(N) < 100)
@@ -162,3 +163,29 @@ def test_a_sign_of_existing_disease_is_told_from_a_strong_risk_factor(kind):
     else:
         with refused("'metformin' behaves as a sign", "timeline.exclude", "predictors.confirmed"):
             require_no_prevalent(*arguments)
+
+
+def test_those_on_the_drug_with_no_code_yet_stop_a_study_until_they_are_excluded(tmp_path):
+    rows = []
+    for i, who in enumerate(PEOPLE["person_id"][:200]):
+        rows += [(who, "visit", "2012-03-01"), (who, "visit", "2021-03-01")]
+        if i < 30:
+            rows += [(who, "metformin", "2014-06-01"), (who, "E11", f"2015-{1 + i % 9:02d}-15")]
+        elif i % 7 == 0:
+            rows.append((who, "E11", f"{2015 + i % 5}-08-15"))
+    pl.DataFrame(rows, ["person_id", "code", "date"], orient="row").write_csv(tmp_path / "e.csv")
+    (tmp_path / "codes.csv").write_text("feature,code\nt2d_code,E11\n")
+    (tmp_path / "drugs.csv").write_text("feature,code\ndrug,metformin\n")
+    study = {
+        "outcome": {"column": None},
+        "events": [{"path": "e.csv", "date": "date"}],
+        "surrogates": {"codes": "codes.csv", "anchor": "t2d_code"},
+        "predictors": {"columns": "age", "codes": "drugs.csv"},
+        "timeline": {"index": "2015-01-01", "horizon": 1826},
+    }
+    with refused("'drug' behaves as a sign", "timeline.exclude"):
+        checked(tmp_path, PEOPLE[:200], **study)
+    excluded = merged(study, {"timeline": {"exclude": "drugs.csv"}})
+    assert len(checked(tmp_path, **excluded)[0].people) == 170
+    confirmed = merged(study, {"predictors": {"confirmed": "drug"}})
+    assert len(checked(tmp_path, **confirmed)[0].people) == 200
