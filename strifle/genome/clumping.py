@@ -12,6 +12,7 @@ from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Calls, Chosen
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.identity import genome_order
+from strifle.readers.genotypes.quality import well_imputed
 from strifle.readers.genotypes.variants import SCHEMA
 
 MAX_R2, WINDOW = 0.1, 500_000
@@ -25,7 +26,10 @@ def to_clump(leads_wanted: int) -> int:
 
 
 def clumped(
-    ranked: pl.DataFrame, files: Sequence[tuple[GenotypeFile, Indices]], count: int
+    ranked: pl.DataFrame,
+    files: Sequence[tuple[GenotypeFile, Indices]],
+    count: int,
+    min_r2: float = 0,
 ) -> pl.DataFrame:
     """The strongest leads, as the genotypes spell them, with the `row` of each in `ranked`.
 
@@ -34,7 +38,9 @@ def clumped(
     wanted, blocks = Candidates(ranked.select(*SCHEMA)), []
     for file, rows in files:
         sample = linkage_sample(rows, _LINKAGE_PEOPLE)
-        blocks += [calls.hard_calls(sample) for calls in file.stream(file.candidates(wanted))]
+        # A poorly imputed lead would displace its neighbours, and then fail the filter.
+        for calls in file.stream(file.candidates(wanted)):
+            blocks.append(well_imputed(calls, min_r2).hard_calls(sample))
     calls = in_genome_order(blocks, min(len(files[0][1]), _LINKAGE_PEOPLE))
     varies = calls.tally(Chosen(calls.samples, np.arange(calls.samples))).maf > 0
     rows = wanted.first_rows(calls.variants)

@@ -18,9 +18,9 @@ from strifle.preprocessing.encoding import Coding, feature_names
 from strifle.preprocessing.options import Standardize
 from strifle.preprocessing.rare import few_values
 from strifle.preprocessing.scaling import Scaling, standardise
+from strifle.readers.genotypes.associations import in_build
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Wholes
-from strifle.readers.genotypes.listings import in_build
 from strifle.readers.genotypes.variants import SCHEMA, UNKNOWN
 from strifle.readers.genotypes.weight_scale import require_unlike_frequencies
 from strifle.readers.genotypes.weights import read_weights

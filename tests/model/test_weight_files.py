@@ -225,26 +225,32 @@ def test_ids_alone_against_genotypes_without_them_ask_for_positions(tmp_path):
         used(bed, written(tmp_path / "w.txt", "", "{id} {e} {w}"))
 
 
+# Names that have one meaning, and names that have none or another.
 NAMES = {
-    "{id}": ["SNP", "rsid", "Variant ID", "MarkerName", "lead_snp"],
-    "{e}": ["A1", "effect_allele", "EffectAllele", "Risk allele", "coded.allele", "X", "A2"],
-    "{o}": ["other_allele", "NEA", "Non-risk allele", "a0", "Y"],
-    "{w}": ["BETA", "weight", "log(OR)", "Effect size", "prs_weight", "Z", "T2D"],
-    "0.{n}": ["SE", "P", "beta_se", "EAF", "effect_allele_frequency"],
-    "{n}": ["Id", "Index", "N"],
+    "{id}": (["SNP", "rsid", "Variant ID", "MarkerName", "lead_snp"], []),
+    "{e}": (["A1", "effect_allele", "EffectAllele", "coded.allele"], ["X", "A2", "Risk allele"]),
+    "{o}": (["other_allele", "NEA", "Non-risk allele", "a0"], ["Y"]),
+    "{w}": (["BETA", "weight", "log(OR)", "Effect size", "prs_weight"], ["Z", "T2D"]),
+    "0.{n}": (["SE", "P", "beta_se", "EAF", "effect_allele_frequency"], []),
+    "{n}": (["Id", "Index", "N"], []),
 }
 
 
 @settings(max_examples=20)
 @given(st.data(), st.sampled_from("\t,; "), st.sampled_from([str.lower, str.upper, str]))
-def test_a_respelled_file_gives_the_clean_weights_or_names_the_doubt(bed, data, separator, case):
+def test_a_respelled_file_is_read_or_else_one_setting_settles_it(bed, data, separator, case):
+    kind = data.draw(st.sampled_from(["plain names", "any names", "plain names", "no header"]))
     cells = data.draw(st.permutations(list(NAMES)))
-    names = [data.draw(st.sampled_from(NAMES[cell])) for cell in cells]
-    header = separator.join(f'"{name}"' for name in names) if data.draw(st.integers(0, 4)) else ""
-    path = written(bed.with_name("w.txt"), header, separator.join(cells))
+    pools = [NAMES[cell][0] + NAMES[cell][1] * (kind == "any names") for cell in cells]
+    header = separator.join(f'"{data.draw(st.sampled_from(pool))}"' for pool in pools)
+    path = written(bed.with_name("w.txt"), header * (kind != "no header"), separator.join(cells))
     path.write_text(case(path.read_text()))
     try:
-        weights, _, notes = used(bed, path)
+        weights = used(bed, path)[0]
     except InputError as error:
-        weights, notes = None, str(error)
-    assert "columns: {" in notes if weights is None else np.allclose(weights, WEIGHTS)
+        if kind == "plain names" or "columns: {" not in str(error):
+            raise
+        roles = {"id": "{id}", "effect_allele": "{e}", "other_allele": "{o}", "weight": "{w}"}
+        columns = {role: str(cells.index(cell) + 1) for role, cell in roles.items()}
+        weights = used(bed, path, columns=columns)[0]
+    np.testing.assert_allclose(weights, WEIGHTS)

@@ -130,7 +130,7 @@ def test_only_plink2s_additive_rows_weight_and_rank(bed, options):
     rows = pl.read_csv(path, separator="\t", null_values="NA").filter(TEST="ADD")
     np.testing.assert_array_equal(read_weights([path], None)["weight"], rows["BETA"])
     ranked = read_ranked(path, None, required=True)
-    np.testing.assert_allclose(ranked["log10_p"], -np.log10(rows["P"].drop_nulls().sort()))
+    np.testing.assert_allclose(ranked.best["log10_p"], -np.log10(rows["P"].drop_nulls().sort()))
 
 
 @pytest.mark.parametrize("model", ["dominant", "recessive", "hethom", "interaction"])

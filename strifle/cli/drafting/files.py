@@ -19,8 +19,9 @@ from strifle.readers.events.meds import is_meds
 from strifle.readers.events.omop import OMOP_EVENTS, is_omop
 from strifle.readers.genotypes import genotype_set, open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.genotypes.listing_forms import is_gwas_vcf
+from strifle.readers.genotypes.listings import InDoubt, Listing, start_of
 from strifle.readers.genotypes.summary_statistics import read_ranked
-from strifle.readers.genotypes.weight_scale import InDoubt
 from strifle.readers.person_table import PersonTable
 from strifle.readers.shards import expanded, omop_table
 from strifle.readers.table import readable
@@ -63,7 +64,9 @@ def _sort(path: Path, found: Sorted) -> None:
     if not first.exists():
         raise InputError(f"{path} does not exist. Check the path.")
     ending = Path(first.name.lower().removesuffix(".zst")).suffix
-    if first.name.lower().endswith(GENOTYPES):
+    if ".vcf" in first.name.lower() and first.is_file() and is_gwas_vcf(start_of(first)):
+        found.take("variants", path)
+    elif first.name.lower().endswith(GENOTYPES):
         found.genotypes[path] = open_genotypes(first)
     elif ending in BESIDE_GENOTYPES:
         found.unused[path] = "it is found beside its genotype file, which is the one to name"
@@ -89,13 +92,16 @@ def _sort(path: Path, found: Sorted) -> None:
 
 def _is_gwas(path: Path) -> bool:
     """Its effects would make a poor prior, since linked variants would each count in full."""
-    with suppress(InputError), readable(path):
-        table = PersonTable(path)
-        if table.first_of(
-            "rsid", "snp", "variant_id", "markername", "chr", "chrom", "#chrom", "chromosome"
-        ):
-            return read_ranked(path, None, required=False) is not None
-    return False
+    try:
+        table = Listing.open(path, "genotypes.columns")
+        # A cohort has IDs too, and may have a column called P.
+        if not table or not {*table.named("id"), *table.named("chromosome")} - {
+            *table.called("id name sid")
+        }:
+            return False
+        return table.is_from_catalog or read_ranked(path, None, required=False) is not None
+    except InputError as error:
+        return isinstance(error, InDoubt)  # which check will ask about
 
 
 def _has_weights(path: Path) -> bool:

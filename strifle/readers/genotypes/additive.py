@@ -1,12 +1,15 @@
 """Which rows of a GWAS or a score give the effect of each further copy of an allele."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from strifle.errors import InputError, listing
 from strifle.readers.columns import Cells
-from strifle.readers.genotypes.listings import Listing
+from strifle.readers.genotypes.layout import Layout
+from strifle.readers.genotypes.listings import VARIANT, Listing
+from strifle.readers.genotypes.variants import SPELLED
 
-_TEST_COLUMNS = "test model geneticmodel inheritance inheritancemodel modeofinheritance"
 # regenie adds how the test was made. PLINK's --model gives the last two for every variant.
 _ADDITIVE = (
     r"^((LOG.?)?ADD(ITIVE)?|MULTIPLICATIVE|PER.ALLELE)(-(WGR|FIRTH|SPA|LR|LOG|CONDTL))*$",
@@ -14,47 +17,55 @@ _ADDITIVE = (
     "^ALLELIC$",
 )
 _OTHER = r"^(ADD[-X]|(CO|OVER)?.?DOM|REC|GENO|HET|HOM|USER_|INTERACTION|HAPLOTYP|\dDF)"
-_FLAGS = "isdominant isrecessive ishaplotype isdiplotype isinteraction"
-_BY_GENOTYPE = "dosage0weight dosage1weight dosage2weight"
 
 
 def columns_of_tests(table: Listing) -> list[str]:
     """Those that `additive_rows` reads."""
-    return table.called(f"{_TEST_COLUMNS} {_FLAGS} {_BY_GENOTYPE}")
+    return table.named("test") + table.named("not_additive") + table.named("by_genotype")
 
 
-def additive_rows(table: Listing, cells: Cells) -> pl.Series:
+def additive_rows(layout: Layout, cells: Cells) -> pl.Series:
     """By the name of each row's test, and by the PGS Catalog's flags and weights by genotype."""
-    additive = pl.repeat(True, len(cells.frame), eager=True)
-    for name in table.called(_TEST_COLUMNS):
-        additive &= _is_additive_test(cells.text(name).str.to_uppercase())
-    for name in table.called(_FLAGS):
-        flags = cells.text(name).str.to_lowercase()
-        additive &= ~flags.is_in(["true", "t", "yes", "y", "1", "1.0"]).fill_null(False)
-    if len(names := table.called(_BY_GENOTYPE)) == 3:
+    table = layout.table
+    additive = ~flagged(cells, table.named("not_additive"))
+    for name in table.named("test"):
+        additive &= _is_own_test(layout, cells, name)
+    names = table.named("by_genotype")
+    if len(names) == 3:
         none, one, two = map(cells.numbers, names)
         bend = (two - one) - (one - none)
         additive &= (bend.abs() <= 0.02 * (two - none).abs()).fill_null(True)
     return additive
 
 
+def flagged(cells: Cells, names: Sequence[str]) -> pl.Series:
+    """The rows in which any of these columns says yes."""
+    flags = pl.repeat(False, len(cells.frame), eager=True)
+    for name in names:
+        yes = cells.frame[name].cast(pl.String).str.contains(r"(?i)^\s*(true|t|yes|y|1|1\.0)\s*$")
+        flags |= yes.fill_null(False)
+    return flags
+
+
 def step_by_genotype(table: Listing, cells: Cells) -> pl.Series | None:
     """Half the difference between the homozygotes, if there is a weight for each genotype."""
-    if len(names := table.called(_BY_GENOTYPE)) < 3:
+    names = table.named("by_genotype")
+    if len(names) < 3:
         return None
     return (cells.numbers(names[2]) - cells.numbers(names[0])) / 2
 
 
 def require_additive(table: Listing, cells: Cells, additive: pl.Series) -> None:
     """Stop if the tests that it names give no variant's own additive effect."""
-    for name in table.called(_TEST_COLUMNS):
-        tests = cells.text(name).drop_nulls().unique(maintain_order=True)
+    for name in table.named("test"):
+        tests = cells.frame[name].cast(pl.String).drop_nulls().unique(maintain_order=True)
         if not additive.any():
             raise InputError(
                 f"{table.path}: the tests in its column {name!r} ({listing(tests, 4)}) are not "
                 "additive, and strifle's models are. Give the results of the additive test, ADD."
             )
-        if len(crossed := tests.filter(tests.str.contains("^ADDx"))):
+        crossed = tests.filter(tests.str.contains("^ADDx"))
+        if len(crossed):
             raise InputError(
                 f"{table.path}: its column {name!r} has interactions, such as {crossed[0]!r}, so "
                 "ADD is not the additive effect in everyone, but that where the covariates are 0. "
@@ -63,11 +74,21 @@ def require_additive(table: Listing, cells: Cells, additive: pl.Series) -> None:
             )
 
 
-def _is_additive_test(tests: pl.Series) -> pl.Series:
+def _is_own_test(layout: Layout, cells: Cells, column: str) -> pl.Series:
     """Beside the tests of a variant, any other name is a covariate's."""
-    names = tests.drop_nulls().unique()
+    written = cells.frame[column].cast(pl.String)
+    distinct = written.unique()
+    names = Cells(distinct.to_frame(), cells.origin).text(column).str.to_uppercase()
+    unnamed = written.is_in(distinct.filter(names.is_null()).implode(), nulls_equal=True)
     for pattern in _ADDITIVE:
-        if len(found := names.filter(names.str.contains(pattern))):
-            return tests.is_in(found.implode()).fill_null(True)
+        found = distinct.filter(names.str.contains(pattern))
+        if len(found):
+            return written.is_in(found.implode()) | unnamed
+    # rvtests calls the variant's own row by its name. A covariate may be another variant.
+    if distinct.str.contains(VARIANT).any():
+        own = [written == cells.text(name) for name in layout.ids if name != column]
+        own += [written.str.extract(SPELLED, 2) == cells.text(name) for name in layout.place[1:]]
+        is_own = pl.select(pl.any_horizontal(*own, False)).to_series().fill_null(False)
+        return is_own if is_own.any() else written.str.contains(VARIANT).fill_null(False)
     # A column of this name may say something else, such as Wald or logistic.
-    return tests.is_null() | (not names.str.contains(_OTHER).any())
+    return unnamed | (not names.str.contains(_OTHER).any())

@@ -1,5 +1,6 @@
 """The variants to look for."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -7,11 +8,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices
-from strifle.errors import note
+from strifle.arrays import Indices, Mask
+from strifle.errors import InputError, note
+from strifle.readers.genotypes.associations import Associations
 from strifle.readers.genotypes.identity import EFFECT, OTHER, STATUS, compared, names, spelled
-from strifle.readers.genotypes.listings import read_variants
+from strifle.readers.genotypes.layout import Layout
+from strifle.readers.genotypes.listings import Listing, lines_of
+from strifle.readers.genotypes.variants import SCHEMA, from_names
 
+SETTING = "genotypes.columns"
 _DIFFERS = spelled(EFFECT, OTHER) & STATUS.is_in(["other_alleles", "multi_allelic"])
 
 
@@ -41,6 +46,11 @@ class Candidates:
         rows[pairs["theirs"].to_numpy()] = pairs["ours"].to_numpy()
         return rows
 
+    def found_in(self, variants: pl.DataFrame) -> Mask:
+        """Which candidates are among these. Other alleles do not count."""
+        pairs = self._pairs(variants).filter(~_DIFFERS)
+        return _flags(len(self.variants), pairs["ours"]).to_numpy()
+
     def absent_from(self, variants: pl.DataFrame) -> pl.DataFrame:
         return self.variants.filter(~_flags(len(self.variants), self._pairs(variants)["ours"]))
 
@@ -64,8 +74,24 @@ class Candidates:
         return compared(self.variants, variants).filter(pl.col("by_id") | placed)
 
 
-def read_candidates(path: Path, build: str | None) -> Candidates:
-    return Candidates(read_variants(path, build).unique(maintain_order=True))
+def read_candidates(path: Path, build: str | None, columns: Mapping[str, str] = {}) -> Candidates:
+    table = Listing.open(path, SETTING, list(columns.values()))
+    if not table and not columns:
+        lines = lines_of(path)["line"]
+        variants = from_names(lines.str.replace_all(r"[\s,]+|;\s*\b([^r])", " ${1}"))
+        unread = variants.filter(pl.col("position") == 0, pl.col("id").str.contains(" "))["id"]
+        if not len(unread):
+            return Candidates(variants.unique(maintain_order=True))
+        # A score or a .bim has no header either, but has several fields in every line.
+        if len(unread) < len(variants) or unread[0].count(" ") < 2:
+            raise InputError(
+                f"{path}: found {unread[0]!r}. Give one ID or position (1:12345) a line, "
+                "or a table with a header that names id, or chromosome and position."
+            )
+    layout = Layout.of(table or Listing.unnamed(path, SETTING), build, columns)
+    return Candidates(
+        Associations.read(layout).in_build().select(*SCHEMA).unique(maintain_order=True)
+    )
 
 
 def _flags(length: int, places: pl.Series) -> pl.Series:

@@ -1,27 +1,36 @@
 """Which column of a weight file holds the allele that the weights are for."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from strifle.errors import InputError
-from strifle.readers.genotypes.listings import Layout, Listing, key
-from strifle.readers.genotypes.weight_columns import ALLELE, correlation, is_ratio, unsure
+from strifle.readers.genotypes.column_names import key
+from strifle.readers.genotypes.layout import Layout
+from strifle.readers.genotypes.listings import ALLELE, InDoubt, Listing
+from strifle.readers.genotypes.weight_columns import correlation, is_ratio
 
 _SAYS_EFFECT = r"^(?!non|not|other).*(eff|risk|tested|coded|counted|assessed|scor|increas)|^ea$"
 _SAYS_OTHER = r"major|minor|anc|derived|^ax$"
 
 
-def with_alleles(layout: Layout, table: Listing, weight: str, given: Mapping[str, str]) -> Layout:
+def with_alleles(layout: Layout) -> Layout:
     """With the effect allele settled. Every column that holds alleles is accounted for."""
-    alleles = [name for name in table.columns if table.holds(name, ALLELE)]
+    table = layout.table
+    given = layout.given
+    weight = given.get("weight") or layout.statistic("z")[0]
+    usual = layout.chosen("effect_allele")[:1]
+    # The Neale lab's effects are for the ALT that a variant's name spells, not for minor_allele.
+    if not usual and table.called("ytx"):
+        return layout
+    alleles = [name for name in table.keys if table.holds(name, ALLELE)]
     says = [name for name in alleles if re.search(_SAYS_EFFECT, key(name))]
     stated = [given["effect_allele"]] if "effect_allele" in given else []
     in_weight = [n for n in alleles if re.fullmatch(_for_allele(n), key(weight))]
     stated = stated or table.called("effectallele") or says or in_weight
     if stated and _differing(table, stated[0], stated):
         raise _unsure(table, stated)
-    effect = stated[:1] or layout.effect
+    effect = stated[:1] or usual
     if not effect and len(alleles) == 1 and alleles[0] not in layout.others:
         effect = alleles
     if not effect or table.holds(effect[0], r"^-?\d*\.\d+$|^\d\d+$"):
@@ -36,10 +45,13 @@ def with_alleles(layout: Layout, table: Listing, weight: str, given: Mapping[str
     elif "effect_allele" not in given and "risk" in key(effect[0]):
         # Beside A1 or ALT, a risk allele may only show the sign of a weight for that one.
         lowers = table.sample.text(weight).str.contains(r"^0[.,]" if is_ratio(weight) else "^-")
-        if lowers.any() and (rivals := _differing(table, effect[0], layout.effect)):
+        rivals = _differing(table, effect[0], usual)
+        if lowers.any() and rivals:
             raise _unsure(table, [*effect, *rivals], "Some weights lower the risk. ")
-    is_other = not others and len(unknown) == 1
-    return replace(layout, effect=effect, others=unknown if is_other else layout.others)
+    settled = {**given, "effect_allele": effect[0]}
+    if not others and len(unknown) == 1:
+        settled["other_allele"] = unknown[0]
+    return replace(layout, given=settled)
 
 
 def _by_convention(table: Listing, first: str, weight: str) -> str:
@@ -72,4 +84,5 @@ def _differing(table: Listing, chosen: str, names: Sequence[str]) -> list[str]:
 
 
 def _unsure(table: Listing, options: Sequence[str], why: str = "") -> InputError:
-    return unsure(table, "effect_allele", "the effect alleles", options, why)
+    kind = InDoubt if len(options) > 1 else InputError
+    return kind(table.unsure("effect_allele", "the effect alleles", options, why))

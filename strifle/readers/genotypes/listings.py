@@ -1,230 +1,214 @@
-"""Files that list variants: IDs or positions, association results, and weights for a score."""
+"""A file that lists variants, as a table: a GWAS's results, candidates, or a score's weights."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 import polars as pl
 
-from strifle.errors import InputError, note
+from strifle.arrays import Floats
+from strifle.errors import InputError, listing, suggestion
 from strifle.readers.columns import Cells
-from strifle.readers.genotypes.variants import SPELLED, UNKNOWN, build_name, from_names, normalised
+from strifle.readers.genotypes.column_names import NAMES, has_role, key, untagged
+from strifle.readers.genotypes.listing_forms import GwasVcf, catalog_associations, is_gwas_vcf
+from strifle.readers.genotypes.variants import SPELLED
 from strifle.readers.streams import encoding_of, open_bytes
-from strifle.readers.table import ROW, Table, read_lines, readable
+from strifle.readers.table import ROW, Table, name_key, read_lines, readable
 
-# Columns' names, as `key` writes them, from the most to the least preferred.
-_IDS = "hmrsid rsid rs rsnumber variant variantid varid snp snpid snpname id markerid markername "
-_IDS += "marker name sid predictor"
-_CHROMOSOMES = "chrname chromosome chrom chr"
-_POSITION = re.compile(
-    r"(?:hmpos|chrposition|position|pos|bp|ps|genpos|physicalpos|basepairlocation|basepair)"
-    r"((?:hg|b|build|grch)?\d\d)?"
-)
-_OTHER_ALLELES = "otherallele noneffectallele nea oa hminferotherallele omitted a2 a0 allele0 "
-_OTHER_ALLELES += "allele2 nt2 ref refallele referenceallele alt altallele a1 allele1 nt1"
-_EFFECT_ALLELES = "effectallele ea a1 allele1 nt1 alt altallele allele"
-_VARIANT = rf"{SPELLED}|^rs\d+$"
+VARIANT = rf"{SPELLED}|^rs\d+$"
+ALLELE = r"(?i)^([ACGT]+|[ID-])$"
+NUMBER = r"^[-+−]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$"
+WHOLE = r"^[-+]?\d+$"
 _SAMPLE_ROWS = 500
+_MOST_TITLES = 3
 
 
-def key(name: str) -> str:
-    """What `effect_allele`, `Effect Allele` and `EffectAllele` share."""
-    return re.sub(r"[^a-z0-9]", "", name.lower())
+class InDoubt(InputError):
+    """The file does hold what is wanted, and a setting would say how to read it."""
 
 
 @dataclass(frozen=True)
 class Listing:
-    """A table of variants. The columns of one that has no header are named 1, 2 and so on."""
+    """The columns of one that has no header are named 1, 2 and so on."""
 
     path: Path
+    setting: str  # that which names its columns
     about: dict[str, str]  # what the comments above it say
-    source: Table | pl.DataFrame
+    source: Table | GwasVcf | pl.DataFrame
 
     @classmethod
-    def open(cls, path: Path, named: Sequence[str] = ()) -> "Listing | None":
-        """None if it has no header. `named` are columns that the user says it has."""
-        with readable(path), open_bytes(path) as stream:
-            start = stream.read(1 << 18)
-        text = start.decode(encoding_of(start), errors="replace")
+    def open(cls, path: Path, setting: str, named: Sequence[str] = ()) -> "Listing | None":
+        """None if no line names a known column. `named` are those that the user says it has."""
+        text = start_of(path)
         about = {k: v.strip(' \t\r,;"') for k, v in re.findall(r'(?m)^"?#(\w+)=(.*)', text)}
-        if "\0" in text:  # a workbook, or the like
-            return cls(path, about, Table(path))
-        known = {*f"{_IDS} {_CHROMOSOMES}".split(), *(key(n) for n in named if not n.isdigit())}
-        titles = 0
-        for skipped, line in enumerate(text.splitlines()):
-            words = re.split(r"[\s,;\"]+", line.strip(' \t"'))
-            is_name = [key(word) in known or _POSITION.fullmatch(key(word)) for word in words]
-            if not line.strip() or (words[0].startswith("#") and not is_name[0]):
-                continue
-            if any(is_name):
-                return cls(path, about, Table(path, skip_lines=skipped))
-            if (titles := titles + 1) > 3 or any(re.search(_VARIANT, w) for w in words):
-                break
-        return None
+        above = 0 if "\0" in text else _lines_above_header(text, named)  # a workbook has a \0
+        if above is None:
+            return None
+        table = Table(path, skip_lines=above)
+        table.number_repeats()
+        if is_gwas_vcf(text):
+            assembly = re.search(r"(?m)^##contig=.*assembly=([^,>]+)", text)
+            about = {"genome_build": assembly[1]} if assembly else {}
+            return cls(path, setting, about | {"weight_type": "beta"}, GwasVcf(table, text))
+        if catalog := catalog_associations(table):
+            return cls(path, setting, catalog[1], catalog[0])
+        return cls(path, setting, about, table)
+
+    @classmethod
+    def unnamed(cls, path: Path, setting: str) -> "Listing":
+        """A file with no known column's name. Its first line is a header if it has no values."""
+        lines = lines_of(path)
+        # A comma may be a decimal mark, unless nothing else separates the fields.
+        field = r'[^\s;"]+' if re.search(r"[^,]\s|;", lines["line"][0]) else r'[^\s,"]+'
+        fields = lines["line"].str.extract_all(field)
+        first = fields[0]
+        if len(lines) > 1 and not first.str.contains(rf"{NUMBER}|{ALLELE}").any():
+            table = Table(path, skip_lines=lines[ROW][0] - 1)
+            table.number_repeats()
+            return cls(path, setting, {}, table)
+        Cells(lines, str(path)).refuse(
+            "line",
+            fields.list.len() != len(first),
+            "Give each variant a line, with as many fields in each.",
+        )
+        columns = {str(i + 1): fields.list.get(i) for i in range(len(first))}
+        return cls(path, setting, {}, lines.select(ROW, **columns))
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return [name for name in self.source.columns if name and name != ROW]
+
+    @property
+    def has_header(self) -> bool:
+        return self.columns[0] != "1"
+
+    @property
+    def is_from_catalog(self) -> bool:
+        """Whether it is the GWAS Catalog's table of associations."""
+        return self.has_header and isinstance(self.source, pl.DataFrame)
+
+    @cached_property
+    def keys(self) -> dict[str, str]:
+        """Each column's `key`. The GWAS Catalog's harmonised columns replace those they repeat."""
+        keys = {name: key(name) for name in self.columns}
+        keys.pop("n_miss", None)  # GEMMA's counts the missing calls, and PLINK's NMISS the others
+        if "hmeffectallele" not in keys.values():
+            return keys
+        repeated = "effectallele otherallele beta oddsratio cilower ciupper effectallelefrequency"
+        replaced = {f"hm{one}": one for one in repeated.split() if f"hm{one}" in keys.values()}
+        kept = {name: own for name, own in keys.items() if own not in replaced.values()}
+        return {name: replaced.get(own, own) for name, own in kept.items()}
+
+    @cached_property
+    def tags(self) -> dict[str, str]:
+        """Which analysis each column is of."""
+        keys = self.keys
+        return {name: untagged(name)[1] if keys[name] == key(name) else "" for name in keys}
+
+    def called(self, patterns: str, analysis: str = "") -> list[str]:
+        """The columns that have these names, in their order, and the tag of this analysis."""
+        keys = self.keys
+        if analysis:
+            keys = {name: untagged(name)[0] for name in keys if self.tags[name] == analysis}
+        found = (n for one in patterns.split() for n in keys if re.fullmatch(one, keys[n]))
+        return list(dict.fromkeys(found))
+
+    def named(self, role: str, analysis: str = "") -> list[str]:
+        return self.called(NAMES[role], analysis)
+
+    def column(self, role: str, name: str) -> str:
+        """That which the user means: by its name, or else by its number."""
+        for column in self.columns:
+            if name_key(column) == name_key(name):
+                return column
+        every = [column for column in self.source.columns if column != ROW]
+        if name.isdigit() and 0 < int(name) <= len(every) and every[int(name) - 1]:
+            return every[int(name) - 1]
+        raise InputError(
+            f"{self.setting}.{role}: there is no column {name!r} in {self.path}. "
+            + suggestion(name, self.columns)
+        )
 
     @cached_property
     def sample(self) -> Cells:
         """The first rows of every column."""
-        if isinstance(table := self.source, Table):
-            table.number_repeats()
-            names = [name for name in table.columns if name]
-            first = next(table.batches(names), pl.DataFrame())
-            frame = first if len(first) else table.read(names)  # which says that it is empty
-        else:
-            frame = table
-        return Cells(frame.head(_SAMPLE_ROWS), str(self.path))
-
-    @cached_property
-    def columns(self) -> list[str]:
-        return self.sample.frame.drop(ROW).columns
-
-    def called(self, keys: str) -> list[str]:
-        """The columns that have these names, in their order."""
-        return [name for one in keys.split() for name in self.columns if key(name) == one]
+        first = next(self._batches(self.columns), pl.DataFrame())
+        if not len(first):
+            raise InputError(f"{self.path} has a header but no rows. Export it again.")
+        return Cells(first.head(_SAMPLE_ROWS), str(self.path))
 
     def holds(self, name: str, pattern: str, share: float = 0.5) -> bool:
         """Whether at least this share of a column's first values are of this kind."""
         fits = self.sample.text(name).drop_nulls().str.contains(pattern)
         return len(fits) > 0 and fits.sum() >= share * len(fits)
 
+    def first_numbers(self, name: str) -> Floats:
+        text = self.sample.text(name).str.replace_many([",", "−"], [".", "-"])
+        return text.cast(pl.Float64, strict=False).to_numpy()
+
     def read(self, names: Sequence[str]) -> Cells:
+        """Without blank rows, and the header that files repeat when they are joined with cat."""
         names = list(dict.fromkeys(names))
-        if not isinstance(self.source, Table):
-            return Cells(self.source.select(ROW, *names), str(self.path))
-        # Files that were joined with cat repeat their header.
-        repeated = pl.all_horizontal(pl.col(n).cast(pl.String).eq_missing(n) for n in names[-2:])
-        return Cells(self.source.read(names).filter(~repeated), str(self.path))
+        text = {name: pl.col(name).cast(pl.String) for name in names}
+        blank = pl.all_horizontal(
+            (own.str.strip_chars() == "").fill_null(True) for own in text.values()
+        )
+        repeated = pl.all_horizontal(text[name].eq_missing(name) for name in names[-2:])
+        rows = pl.concat(
+            [self.sample.frame.select(ROW, *names).clear(), *self._batches(names)],
+            how="vertical_relaxed",
+        )
+        rows = rows.filter(~blank, ~repeated | (not self.has_header))
+        if not len(rows):
+            raise InputError(f"{self.path} has a header but no rows. Export it again.")
+        return Cells(rows, str(self.path))
 
-
-@dataclass(frozen=True)
-class Layout:
-    """The columns that say which variant a row is. Of several, the first that serves is used."""
-
-    ids: list[str]
-    place: list[str]  # the chromosome and the position, or neither
-    build: str | None  # of that position
-    effect: list[str]
-    others: list[str]
-
-    @classmethod
-    def of(cls, listing: Listing, build: str | None, given: Mapping[str, str] = {}) -> "Layout":
-        def chosen(role: str, found: list[str]) -> list[str]:
-            return [given[role]] if role in given else found
-
-        # A column of row numbers may be called ID too.
-        ids = [name for name in listing.called(_IDS) if not listing.holds(name, r"^\d+$", 1)]
-        ids = ids or [name for name in listing.columns if listing.holds(name, _VARIANT)]
-        ids = chosen("id", ids or listing.called(_IDS))
-        positions = [name for name in listing.columns if _POSITION.fullmatch(key(name))]
-        builds = {name: _build_of(name, listing.about) for name in chosen("position", positions)}
-        ours = build_name(build)
-
-        def doubt(name: str) -> tuple[bool, ...]:
-            theirs = build_name(builds[name])
-            other = bool(ours and theirs and theirs != ours)
-            # GENPOS is in bases for regenie, but in morgans for BOLT-LMM, which has BP too.
-            return other, key(name) != "hmpos", theirs != ours, key(name) == "genpos"
-
-        position = sorted(builds, key=doubt)[:1]
-        # A harmonised file leaves blank what it could not map, and its first places are not ours.
-        lifted = "hmchr " * (not position or key(position[0]) == "hmpos")
-        chromosome = chosen("chromosome", listing.called(f"{lifted}{_CHROMOSOMES} hmchr"))[:1]
-        if not ids and not (chromosome and position):
-            raise InputError(
-                f"{listing.path} has no column of variants' IDs, nor of chromosomes and positions. "
-                "Call them id, chromosome and position, or name them in a prior's `columns`."
-            )
-        place = [*chromosome, *position] if chromosome and position else []
-        return cls(
-            ids,
-            place,
-            builds[position[0]] if place else listing.about.get("genome_build"),
-            chosen("effect_allele", listing.called(_EFFECT_ALLELES)[:1]),
-            chosen("other_allele", listing.called(_OTHER_ALLELES)),
+    def unsure(self, role: str, what: str, options: Sequence[str], why: str = "") -> str:
+        could = f"It could be {listing(options, 10)}"
+        if not options:
+            could = f"It has {listing(self.columns, 15)}"
+        return (
+            f"{self.path}: strifle cannot tell which column holds {what}. {could}. {why}"
+            f"To settle it, name one in {self.setting}, as in `columns: {{{role}: NAME}}`."
         )
 
-    @property
-    def columns(self) -> list[str]:
-        return [*self.ids, *self.place, *self.others, *self.effect]
-
-    def variants(self, cells: Cells) -> pl.DataFrame:
-        """With `effect_is_ref`, which is null unless a column or the ID says which is REF."""
-        blank = pl.repeat(None, len(cells.frame), dtype=pl.String, eager=True)
-        ids = [cells.text(name) for name in self.ids]
-        spelling = next(
-            (own for own in ids if own.head(_SAMPLE_ROWS).str.contains(SPELLED).any()), None
-        )
-        spelled = None if spelling is None else from_names(spelling)
-        alleles = {n: cells.text(n).str.to_uppercase() for n in {*self.effect, *self.others}}
-        effect = alleles[self.effect[0]] if self.effect else blank
-        refs = [alleles[name] for name in self.others if key(name) in ("ref", "refallele")]
-        others = [alleles[name] for name in self.others if name not in self.effect]
-        chromosome, position = blank, blank
-        if spelled is not None:
-            chromosome, position = spelled["chromosome"], spelled["position"]
-            ref, alt = spelled["other_allele"], spelled["effect_allele"]
-            fits = ((effect == ref) | (effect == alt)).fill_null(False)
-            refs.append(ref.zip_with(fits, blank))
-            others += [refs[-1], alt.zip_with(fits, blank)]
-        if self.place:
-            chromosome = cells.text(self.place[0]).str.strip_prefix("chrom_")  # LDpred's
-            position = cells.numbers(self.place[1])
-        # The other allele is the first that is one allele, and is not the effect allele.
-        others = [o.zip_with(o.ne_missing(effect), blank) for o in others]
-        others = [
-            o.zip_with(~o.str.contains_any(["/", ","]).fill_null(True), blank) for o in others
-        ]
-        columns = {"id": _first(ids, blank), "chromosome": chromosome, "position": position}
-        columns |= {"effect_allele": effect, "other_allele": _first(others, blank)}
-        is_ref = effect == _first(refs, blank)
-        return normalised(pl.DataFrame(columns)).with_columns(effect_is_ref=is_ref)
+    def _batches(self, names: Sequence[str]) -> Iterator[pl.DataFrame]:
+        if isinstance(self.source, pl.DataFrame):
+            return iter([self.source.select(ROW, *names)])
+        return self.source.batches(names)
 
 
-def read_variants(path: Path, build: str | None) -> pl.DataFrame:
-    if listing := Listing.open(path):
-        layout = Layout.of(listing, build)
-        variants = layout.variants(listing.read(layout.columns)).drop("effect_is_ref")
-        return in_build(variants, layout.build, build, path)
-    variants = from_names(lines_of(path)["line"].str.replace_all(r"[\s,]+|;\s*\b([^r])", " ${1}"))
-    unread = variants.filter(pl.col("position") == 0, pl.col("id").str.contains(" "))["id"]
-    if len(unread):
-        raise InputError(
-            f"{path}: found {unread[0]!r}. Give one ID or position (1:12345) a line, "
-            "or a table with a header that names id, or chromosome and position."
-        )
-    return variants
-
-
-def in_build(
-    variants: pl.DataFrame, theirs: str | None, ours: str | None, path: Path
-) -> pl.DataFrame:
-    """Without their positions if those are another build's, and so would find other variants."""
-    builds = {build_name(theirs), build_name(ours)}
-    if None in builds or len(builds) == 1 or not len(variants):
-        return variants
-    if 4 * (variants["id"] == UNKNOWN).sum() > len(variants):
-        raise InputError(
-            f"{path} has positions in {theirs}, but genotypes.build is {ours}. "
-            f"Use a file for {ours}, such as the Catalog's harmonised one."
-        )
-    note(f"{path.name} is in {theirs}, not {ours}, so only its IDs were used.")
-    return variants.with_columns(position=pl.lit(0, pl.Int64))
+def start_of(path: Path) -> str:
+    """Enough for the comments of a VCF, which may list thousands of contigs."""
+    with readable(path), open_bytes(path) as stream:
+        start = stream.read(1 << 20)
+    return start.decode(encoding_of(start), errors="replace")
 
 
 def lines_of(path: Path) -> pl.DataFrame:
-    if not len(lines := read_lines(path)):
+    lines = read_lines(path)
+    if not len(lines):
         raise InputError(f"{path} lists no variants. Give one ID or position a line.")
     return lines
 
 
-def _build_of(position: str, about: Mapping[str, str]) -> str | None:
-    """That which a column of positions is in, by its name or by the file's comments."""
-    named = _POSITION.fullmatch(key(position))
-    stated = about.get("HmPOS_build" if key(position) == "hmpos" else "genome_build")
-    return named[1] if named and named[1] else stated
+def _lines_above_header(text: str, named: Sequence[str]) -> int | None:
+    given = {key(name) for name in named if not name.isdigit()}
+    titles = 0
+    for above, line in enumerate(text.splitlines()):
+        words = re.split(r"[\s,;\"]+", line.strip(' \t"'))
+        is_name = [key(word) in given or _identifies(word) for word in words]
+        if not line.strip() or (words[0].startswith("#") and not is_name[0]):
+            continue
+        if any(is_name):
+            return above
+        titles += 1
+        if titles > _MOST_TITLES or any(re.search(VARIANT, word) for word in words):
+            break
+    return None
 
 
-def _first(columns: Sequence[pl.Series], blank: pl.Series) -> pl.Series:
-    return pl.select(pl.coalesce(*columns, blank)).to_series()
+def _identifies(name: str) -> bool:
+    return any(has_role(name, role) for role in ("id", "chromosome", "position"))

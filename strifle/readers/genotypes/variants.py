@@ -17,8 +17,10 @@ AUTOSOMES = [str(number) for number in range(1, 23)]
 COMPLEMENT = {"A": "T", "T": "A", "C": "G", "G": "C"}
 UNPLACED = "0"
 UNKNOWN = "."
+# A name that spells a place, and perhaps the alleles. It may go on, as 1:1234:SNP does.
 SPELLED = (
-    r"(?i)^((?:chr)?(?:\d{1,2}|XY?|Y|MT?))[:_\s-](\d+)(?:[:_\s-]([ACGT]+)[:_/>\s-]([ACGT]+))?$"
+    r"(?i)^((?:chr)?(?:\d{1,2}|XY?|Y|MT?))[:_\s-](\d+)(?:[:_\s-]([ACGT]+)[:_/>\s-]([ACGT]+))?"
+    r"(?:[:_][A-Z<]\S*)?$"
 )
 _BUILDS = {
     number: name
@@ -57,6 +59,10 @@ def from_names(names: pl.Series) -> pl.DataFrame:
 
 def chromosomes_in_use(include_x: bool) -> list[str]:
     return [*AUTOSOMES, UNPLACED, *["X", "XY"] * include_x]
+
+
+def is_findable() -> pl.Expr:
+    return (pl.col("id") != UNKNOWN) | (pl.col("position") > 0)
 
 
 def is_multi_allelic() -> pl.Expr:

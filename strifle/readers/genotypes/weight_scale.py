@@ -7,16 +7,12 @@ p-values, frequencies and standard errors never have, so only such a column is j
 import numpy as np
 
 from strifle.arrays import Floats
-from strifle.errors import InputError
+from strifle.readers.genotypes.listings import InDoubt
 
 LEAST_COUNT = 100  # no effect is this large, and few studies are this small
 _ENOUGH = 20  # variants, to judge by the shape of their weights
 _EFFECTS = "`weight_type: beta` to use them as they are"
 _ANOTHER = f"Give the prior the right column, as in `columns: {{weight: NAME}}`, or {_EFFECTS}."
-
-
-class InDoubt(InputError):
-    """The file does hold weights, and a setting of the prior would say how to read them."""
 
 
 def require_ratios(sizes: Floats, origin: str) -> None:

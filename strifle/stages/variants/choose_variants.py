@@ -9,15 +9,15 @@ from strifle.cohort.genotyped import files_with_everyone
 from strifle.config import Config
 from strifle.errors import InputError, note
 from strifle.genome.clumping import MAX_R2, MOST_CLUMPED, clumped, to_clump
-from strifle.genome.evidence import with_evidence
+from strifle.genome.evidence import read_listed, with_evidence
 from strifle.genome.statistics import inflation
-from strifle.readers.genotypes import genotype_set
-from strifle.readers.genotypes.candidates import read_candidates
+from strifle.preprocessing.options import Thresholds
+from strifle.readers.genotypes import genotype_set, open_genotypes
+from strifle.readers.genotypes.candidates import Candidates
+from strifle.readers.genotypes.estimates import log10_p
 from strifle.readers.genotypes.summary_statistics import (
     UNASKED_LEADS,
     UNASKED_P,
-    log10_p,
-    read_ranked,
 )
 from strifle.runner.stage import Files, Stage, taken
 from strifle.stages.variants.scan_genotypes import strongest
@@ -27,6 +27,11 @@ class ChooseVariants(Stage):
     target: str = taken(lambda config: config.cohort.target)
     build: str | None = taken(lambda config: config.build if config.candidates else None)
     screen: int | None = taken(lambda config: config.screen)
+    columns: dict[str, str] = taken(
+        lambda config: config.genotypes.columns.given if config.genotypes else {}
+    )
+    partial: bool = taken(lambda config: bool(config.genotypes and config.genotypes.partial))
+    min_r2: float = taken(lambda config: (config.genotypes or Thresholds()).min_imputation_r2)
 
     @staticmethod
     def wanted(config: Config) -> bool:
@@ -47,19 +52,25 @@ class ChooseVariants(Stage):
             chosen = self._leads(best.with_columns(log10_p=log10_p(best["z"].to_numpy())), inputs)
             about = {"tested": int(counts.sum()), "inflation": inflation(counts)}
             about["histogram"] = counts.tolist()
-        elif (ranked := read_ranked(inputs.one("listed"), self.build, bool(self.screen))) is None:
-            listed = read_candidates(inputs.one("listed"), self.build).variants
-            chosen = with_evidence(listed, inputs.one("listed"), self.build)
         else:
-            chosen = self._leads(ranked, inputs)
-            more = f" with p ≤ {UNASKED_P}. Set genotypes.screen to choose their number"
-            note(
-                f"{inputs.one('listed').name} holds summary statistics. They were clumped at an r² "
-                f"of {MAX_R2}, and the candidates are the best {len(chosen):,} leads"
-                f"{more * (not self.screen)}."
-            )
+            chosen = self._listed(inputs)
         outputs.write_table("candidates", chosen)
         outputs.write_json("about", about)
+
+    def _listed(self, inputs: Files) -> pl.DataFrame:
+        path = inputs.one("listed")
+        files = [] if self.partial else [open_genotypes(one) for one in inputs["genotypes"]]
+        listed = read_listed(path, self.build, bool(self.screen), self.columns, files)
+        if isinstance(listed, Candidates):
+            return with_evidence(listed.variants, path, self.build, self.columns)
+        chosen = self._leads(listed.best, inputs)
+        more = f" with p ≤ {UNASKED_P}. Set genotypes.screen to choose their number"
+        note(
+            f"{path.name} holds summary statistics. They were clumped at an r² "
+            f"of {MAX_R2}, and the candidates are the best {len(chosen):,} leads"
+            f"{more * (not self.screen)}."
+        )
+        return chosen
 
     def _leads(self, ranked: pl.DataFrame, inputs: Files) -> pl.DataFrame:
         """Linkage is measured in the largest source, which is likeliest to resemble a GWAS's."""
@@ -69,9 +80,10 @@ class ChooseVariants(Stage):
         members = (people["population"] == reference).to_numpy()
         files = files_with_everyone(inputs["genotypes"], people["id"])
         files = [(file, rows[members]) for file, rows in files]
-        found = clumped(ranked[: to_clump(count)], files, count)
+        found = clumped(ranked[: to_clump(count)], files, count, self.min_r2)
         if len(found) < count and to_clump(count) < min(len(ranked), MOST_CLUMPED):
-            found = clumped(ranked[:MOST_CLUMPED], files, count)  # an array has few of a GWAS's
+            # An array has few of a GWAS's variants.
+            found = clumped(ranked[:MOST_CLUMPED], files, count, self.min_r2)
         if not len(found):
             raise InputError(_why_none(inputs, len(ranked)))
         return found.drop("row").hstack(ranked.select(pl.col("^(z|log10_p)$"))[found["row"]])

@@ -1,0 +1,107 @@
+"""Whether the genotypes have a GWAS's variants, or only a few that chance puts in their places.
+
+An array has a small share of an imputed GWAS's variants, but most of its own are in that GWAS.
+In another build, neither has many of the other's.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from strifle.arrays import Mask
+from strifle.errors import InputError
+from strifle.limits import MOST_VARIANTS_IN_A_FILE
+from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.genotypes.candidates import Candidates
+from strifle.readers.genotypes.summary_statistics import SPREAD, Ranked, spread_over
+from strifle.readers.genotypes.variants import SCHEMA, SPELLED, UNKNOWN
+
+_FEW = 0.1  # of a file's variants. With more in the genotypes, the build is theirs.
+_SHARED = 0.2  # of the smaller of two genome-wide sets is at least in the other
+_CHANCE = 5e-4
+_BASES = 3e9
+_LOCUS = 1_000_000  # bases
+_SIGNIFICANT = -np.log10(5e-8)
+
+
+def require_found(listed: Ranked | Candidates, path: Path, files: Sequence[GenotypeFile]) -> None:
+    """Stop if so few of the variants are in the genotypes that chance would choose them."""
+    if isinstance(listed, Candidates):
+        if _are_named(listed.variants):  # so none is found by chance
+            return
+        total = len(listed.variants)
+        spread = listed.variants[spread_over(total)]
+        listed = Ranked(spread.clear().with_columns(log10_p=0.0), spread, total, has_nulls=False)
+    best = listed.best[:SPREAD]
+    wanted = Candidates(pl.concat([listed.spread, best.select(*SCHEMA)]))
+    records = [
+        file.candidates(wanted).select(pl.col(f"^({'|'.join(SCHEMA)}|alias)$")) for file in files
+    ]
+    found = wanted.found_in(pl.concat(records, how="diagonal"))
+    in_spread, in_best = np.split(found, [len(listed.spread)])
+
+    share = float(in_spread.mean())
+    is_all_seen = listed.tested == len(listed.spread)
+    if is_all_seen and not share:
+        raise InputError(
+            f"None of the variants of {path} is in the genotypes. Check that both use the same "
+            "kind of ID, or the same build."
+        )
+    if share < _FEW and _share_too_little(listed, in_spread, files):
+        raise _few(path, f"{in_spread.sum():,} of the {len(in_spread):,} that were looked for")
+    loci = loci_found(best, in_best)
+    if lacks_the_hits(loci, share):
+        raise _few(path, f"{loci.sum():,} of its {len(loci):,} significant loci")
+
+
+def is_too_few(found: int, sought: int, ours: int, theirs: int, is_whole: bool) -> bool:
+    """For `sought` of a file's `theirs` variants, in genotypes that have `ours`."""
+    from scipy.special import bdtr
+
+    # An array may well lack nearly all of a table of hits, unless it is no longer than that table.
+    least = _SHARED if is_whole or ours <= 2 * theirs else _SHARED / 10
+    return bool(bdtr(found, sought, least * min(1, ours / theirs)) < _CHANCE)
+
+
+def loci_found(best: pl.DataFrame, found: Mask) -> Mask:
+    """For each stretch of the genome with significant variants, whether any of them was found."""
+    hits = best.with_columns(found=found).filter(pl.col("log10_p") > _SIGNIFICANT)
+    hits = hits.filter(pl.col("position") > 0, pl.col("chromosome").str.contains(r"^\d"))
+    loci = hits.group_by("chromosome", pl.col("position") // _LOCUS).agg(pl.any("found"))
+    return loci["found"].to_numpy()
+
+
+def lacks_the_hits(loci: Mask, share: float) -> bool:
+    """Whether the genotypes have few of the loci, and far fewer than of the other variants."""
+    from scipy.special import bdtr
+
+    return bool(loci.sum() < _SHARED * len(loci) and bdtr(loci.sum(), len(loci), share) < _CHANCE)
+
+
+def _share_too_little(listed: Ranked, found: Mask, files: Sequence[GenotypeFile]) -> bool:
+    from scipy.special import pdtrc
+
+    ours = sum(file.count_up_to(MOST_VARIANTS_IN_A_FILE) for file in files)
+    if is_too_few(found.sum(), len(found), ours, listed.tested, listed.has_nulls):
+        return True
+    if listed.has_nulls or not found.any() or _are_named(listed.spread):
+        return False
+    # Dense genotypes have a variant at some of any list of positions.
+    return bool(pdtrc(found.sum() - 1, len(found) * ours / _BASES) > 0.01)
+
+
+def _are_named(variants: pl.DataFrame) -> bool:
+    """Whether most have an ID that is more than their position."""
+    ids = variants["id"]
+    return 2 * ((ids != UNKNOWN) & ~ids.str.contains(SPELLED)).sum() >= len(ids)
+
+
+def _few(path: Path, count: str) -> InputError:
+    return InputError(
+        f"Few of the best variants of {path} are in the genotypes: {count}. The two seem to be in "
+        "different builds, or to use different IDs. Give a file with rsIDs, or one in the "
+        "genotypes' build. If the build is the same, and the genotypes do lack the rest, set "
+        "`genotypes.partial: true`."
+    )
