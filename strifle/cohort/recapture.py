@@ -17,10 +17,10 @@ from strifle.readers.events.presence import INDEX_SLOT, SLOTS
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_HABITS = np.linspace(-3.5, 3.5, 8)  # log odds of being seen in a slot
+_HABITS = np.linspace(-5, 5, 11)  # log odds of being seen in a slot
 _GAPS = 5  # gaps up to this many slots have an effect each, for bursts of care and yearly visits
 _MOST_PEOPLE = 20_000
-_SPLITS = np.cumsum([len(_HABITS), SLOTS, _GAPS])
+_SPLITS = np.cumsum([len(_HABITS), len(_HABITS), SLOTS, _GAPS])
 _RETURN, _ONSET, _SILENCE = range(3)
 # Indexed by the slot of a sighting, and then by a later slot.
 _SINCE = np.arange(SLOTS) - np.arange(SLOTS)[:, None]
@@ -28,6 +28,7 @@ _GAP = (_SINCE - 1).clip(0, _GAPS)
 _IS_LATER = (_SINCE > 0)[:, :, None]
 # The priors' precisions. Leaving changes slowly, though it may jump at the index date.
 _SHARE_PRIOR = 0.1
+_ILLNESS_PRIOR = 0.25
 _SLOT_PRIOR = 0.25
 _GAP_PRIOR = 1.0
 _STEP_PRIOR = np.where(np.isin(np.arange(1, SLOTS), [2, INDEX_SLOT]), 0.1, 25.0)
@@ -59,11 +60,9 @@ class Recapture:
 
         count = len(people.until)
         people = people.of(np.arange(0, count, -(-count // _MOST_PEOPLE)))
-        at_risk = (people.until + 1 - INDEX_SLOT).clip(1).sum()
-        onset_hazard = min(people.has_onset.sum() / at_risk, 0.5)
-        self._no_onset = np.log1p(-onset_hazard) * (np.arange(SLOTS) >= INDEX_SLOT)
         self._gaps = _gaps(people)
         start = np.concatenate([np.zeros(_SPLITS[-1]), np.full(SLOTS, -5.0)])
+        start[_SPLITS[0] : _SPLITS[1]] = -5
         bounds = [(-15, 15)] * len(start)
         options = {"maxiter": 300, "maxcor": 30, "ftol": 1e-8}
         best = minimize(self._loss, start, jac=True, bounds=bounds, options=options)
@@ -87,17 +86,19 @@ class Recapture:
 
     def _set(self, parameters: Floats) -> None:
         """Each table is by the slot of a sighting, a later slot, and the habit."""
-        shares, by_slot, by_gap, leaving = np.split(parameters, _SPLITS)
+        shares, illness, by_slot, by_gap, leaving = np.split(parameters, _SPLITS)
         self._log_shares = shares - np.logaddexp.reduce(shares)
         self._hazard = 1 / (1 + np.exp(-leaving))
         odds = (by_slot + np.append(by_gap, 0)[_GAP])[:, :, None] + _HABITS
         self._chance = 1 / (1 + np.exp(-odds))
-        step = (np.log1p(-self._hazard) + self._no_onset)[:, None] - np.log1p(np.exp(odds))
+        self._illness = 1 / (1 + np.exp(-illness))
+        step = np.log1p(-self._hazard)[:, None] - np.log1p(np.exp(odds))
+        step[:, INDEX_SLOT:] += np.log1p(-self._illness)
         log_unseen = (step * _IS_LATER).cumsum(axis=1)
         self._unseen = np.exp(log_unseen) * (_SINCE >= 0)[:, :, None]
         self._leaves = self._unseen * np.append(self._hazard[1:], 0)[:, None]
         self._silence = self._leaves.cumsum(axis=1) - self._leaves + self._unseen + 1e-300
-        tables = [log_unseen + odds, log_unseen, np.log(self._silence)]
+        tables = [log_unseen + odds, log_unseen + np.log(self._illness), np.log(self._silence)]
         self._log_gaps = np.concatenate(tables).reshape(-1, len(_HABITS))
 
     def _habits(self, gaps: "csr_array") -> tuple[Floats, float]:
@@ -118,8 +119,10 @@ class Recapture:
         present = _from_on(returns + onsets + left + self._unseen * ratio) * _IS_LATER
         by_odds = (returns - present * self._chance).sum(axis=2)
         leavers = np.append(0, left.sum(axis=(0, 2))[:-1])
+        cases = onsets.sum(axis=(0, 1))
         gradient = [
             habits.sum(axis=0) - len(habits) * np.exp(self._log_shares),
+            cases - (cases + present[:, INDEX_SLOT:].sum(axis=(0, 1))) * self._illness,
             by_odds.sum(axis=0),
             np.bincount(_GAP.ravel(), by_odds.ravel())[:_GAPS],
             leavers - (leavers + present.sum(axis=(0, 2))) * self._hazard,
@@ -130,9 +133,9 @@ class Recapture:
 
 def _penalty(parameters: Floats) -> tuple[float, Floats]:
     """Minus the log prior, and its gradient."""
-    shares, by_slot, by_gap, leaving = np.split(parameters, _SPLITS)
-    centred = [shares, by_slot - by_slot.mean(), by_gap]
-    priors = [_SHARE_PRIOR, _SLOT_PRIOR, _GAP_PRIOR]
+    shares, illness, by_slot, by_gap, leaving = np.split(parameters, _SPLITS)
+    centred = [shares, illness - illness.mean(), by_slot - by_slot.mean(), by_gap]
+    priors = [_SHARE_PRIOR, _ILLNESS_PRIOR, _SLOT_PRIOR, _GAP_PRIOR]
     slopes = [prior * one for prior, one in zip(priors, centred, strict=True)]
     steps = np.diff(leaving)
     cost = _LEAVING_PRIOR * np.exp(leaving)
