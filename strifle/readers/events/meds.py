@@ -64,7 +64,7 @@ class MedsFormat(EventFormat):
             made.append(_denials)
         if needs_values(counting):
             unit = tables[0].first_of("unit", "units")
-            stream = replace(stream, values=["numeric_value", unit or MADE_UNIT])
+            stream = replace(stream, values=["numeric_value", unit or MADE_UNIT, *stream.more])
             if not unit:
                 made.append(_units)
         if not made:
