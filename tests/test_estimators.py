@@ -112,14 +112,11 @@ def test_a_source_without_labels_is_skipped():
 
 
 @pytest.mark.parametrize("unpenalized", [[], [4]])
-def test_a_separating_predictor_stops_or_if_confirmed_gives_a_finite_fit(unpenalized):
+def test_a_separating_predictor_gives_a_finite_fit_and_a_note(unpenalized):
     X, y, *rest = arrays()
     X[:80, 4] = y[:80]
-    options = {"method": "sup", "unpenalized": unpenalized, "random_sample": True}
-    with refused("'x4' separates", "confirmed"):
-        fitted((X, y, *rest), **options)
-    with collected_notes():
-        model = fitted((X, y, *rest), confirmed=[4], **options)
+    with pytest.warns(StrifleWarning, match="'x4' separates"):
+        model = fitted((X, y, *rest), method="sup", unpenalized=unpenalized, random_sample=True)
     assert 1 < model.coef_[4] < 1000
 
 

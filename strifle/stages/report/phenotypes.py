@@ -18,7 +18,7 @@ FID = "FID"
 
 
 class Phenotypes(Stage):
-    cohort: options.Cohort = taken(lambda config: config.cohort.only("path", "id"))
+    cohort: options.Cohort = taken(lambda config: config.cohort)
     genotypes: list[Path] = taken(lambda config: config.genotype_files)
 
     @staticmethod
