@@ -26,6 +26,7 @@ from strifle.cohort.timeline import (
 from strifle.config import Config, load_config
 from strifle.errors import InputError, Problems, collected_notes
 from strifle.genome.components import component_names
+from strifle.genome.evidence import read_listed
 from strifle.genome.room import require_room_in
 from strifle.limits import (
     MOST_FEATURES,
@@ -44,8 +45,8 @@ from strifle.readers.events.timeline import TimelineReader
 from strifle.readers.events.units import measured_codes
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile
-from strifle.readers.genotypes.candidates import read_candidates
-from strifle.readers.genotypes.summary_statistics import read_ranked
+from strifle.readers.genotypes.candidates import Candidates, read_candidates
+from strifle.readers.genotypes.summary_statistics import Ranked
 from strifle.review.design import effective_labels
 from strifle.review.ineligible import with_design
 from strifle.review.soundness import require_sound_study
@@ -55,6 +56,7 @@ from strifle.stages.extract.extract_surrogates import require_new_names
 from strifle.store.output_folder import require_own_folder
 
 _QUICK_EVENTS = 100  # megabytes
+_QUICK_VCF = 100  # megabytes
 _MOST_FILES = 10
 
 
@@ -136,11 +138,11 @@ def _count_variants(config: Config, paths: list[Path]) -> int | None:
     listed = next(iter(config.candidates), None)
     for path in paths if config.scans else ():
         require_short_listing(open_genotypes(path).count(None) or 0, path)
-    if config.scans or (
-        listed and read_ranked(listed, config.build, bool(config.screen)) is not None
-    ):
+    if config.scans:
         return None
-    wanted = read_candidates(listed, config.build) if listed else None
+    wanted = _listed(config, paths)
+    if wanted and not isinstance(wanted, Candidates):
+        return None
     counts = [open_genotypes(path).count(wanted) for path in paths]
     total = sum(count or 0 for count in counts)
     require_few_variants(total)
@@ -154,6 +156,18 @@ def _count_variants(config: Config, paths: list[Path]) -> int | None:
     return total
 
 
+def _listed(config: Config, paths: list[Path]) -> Ranked | Candidates | None:
+    """It is compared with the genotypes only if that takes seconds. The run does so in any case."""
+    if not config.genotypes or not config.genotypes.variants:
+        return None
+    files = [open_genotypes(path) for path in paths]
+    unlisted = sum(file.path.stat().st_size for file in files if not isinstance(file, ListedFile))
+    if config.genotypes.partial or unlisted > _QUICK_VCF * 1e6:
+        files = []
+    columns = config.genotypes.columns.given
+    return read_listed(config.genotypes.variants, config.build, bool(config.screen), columns, files)
+
+
 def _require_room(config: Config, cohort: Cohort, counted: int, variants: int | None) -> None:
     """Before anything is coded as a matrix, which may not fit in memory."""
     codings = learn_codings(cohort.predictors) + learn_codings(cohort.surrogates)
@@ -163,7 +177,7 @@ def _require_room(config: Config, cohort: Cohort, counted: int, variants: int | 
     listed = config.genotypes.variants
     require_room_in(
         files_with_everyone(config.genotype_files, cohort.people["id"]),
-        read_candidates(listed, config.build) if listed else None,
+        read_candidates(listed, config.build, config.genotypes.columns.given) if listed else None,
         cohort.people["population"].to_numpy().astype(str),
         config.cohort.target,
         config.genotypes,
