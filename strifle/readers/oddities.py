@@ -286,7 +286,8 @@ def _no_result(tally: _Tally, is_count: bool) -> list[float]:
         return []
     least, low, quarter, median, upper, high = map(rest.quantile, _ASSAY_SHARES)
     step = np.median(np.diff(rest.levels[: len(rest) // 2 + 1]))
-    reach = 2.5 if tally.counts[0] > tally.people / 4 else 3.5
+    # The smaller the results and the commoner the zeros, the likelier it is that they are true.
+    reach = 1.5 if median < 0.5 else 2 if tally.counts[0] > tally.people / 4 else 3.5
     is_clear = low > median / reach and least > median / (2 * reach) and low > 3.5 * step
     # Below its limit, an assay of troponin gives 0. Above it, results start at their commonest.
     is_cut_off = high > 4 * low and np.log(quarter / low) < 1.2 * np.log(upper / median)
