@@ -113,5 +113,6 @@ def files_with_everyone(
 
 
 def _matters(file: GenotypeFile, in_use: VariantsInUse) -> bool:
-    wanted = next((read_candidates(path, None) for path in in_use.candidates), None)
+    listed = (read_candidates(path, None, in_use.columns.given) for path in in_use.candidates)
+    wanted = next(listed, None)
     return file.candidates(wanted)["chromosome"].is_in(chromosomes_in_use(in_use.include_x)).any()

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
-from strifle.readers.genotypes.summary_statistics import log10_p
+from strifle.readers.genotypes.estimates import log10_p
 
 _STEP, _BINS = 0.01, 4000
 _SIZES = (np.arange(_BINS) + 0.5) * _STEP
