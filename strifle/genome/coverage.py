@@ -16,20 +16,21 @@ from strifle.limits import MOST_VARIANTS_IN_A_FILE
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.summary_statistics import SPREAD, Ranked, spread_over
-from strifle.readers.genotypes.variants import SCHEMA, SPELLED, UNKNOWN
+from strifle.readers.genotypes.variants import SCHEMA
 
 _FEW = 0.1  # of a file's variants. With more in the genotypes, the build is theirs.
 _SHARED = 0.2  # of the smaller of two genome-wide sets is at least in the other
 _CHANCE = 5e-4
 _BASES = 3e9
-_LOCUS = 1_000_000  # bases
+_LOCUS = 10_000_000  # bases, so that even the MHC counts as one or two
 _SIGNIFICANT = -np.log10(5e-8)
 
 
 def require_found(listed: Ranked | Candidates, path: Path, files: Sequence[GenotypeFile]) -> None:
     """Stop if so few of the variants are in the genotypes that chance would choose them."""
+    is_list = isinstance(listed, Candidates)
     if isinstance(listed, Candidates):
-        if _are_named(listed.variants):  # so none is found by chance
+        if not _are_found_by_place(listed.variants, files):  # so none is found by chance
             return
         total = len(listed.variants)
         spread = listed.variants[spread_over(total)]
@@ -45,9 +46,11 @@ def require_found(listed: Ranked | Candidates, path: Path, files: Sequence[Genot
     share = float(in_spread.mean())
     is_all_seen = listed.tested == len(listed.spread)
     if is_all_seen and not share:
+        if is_list:  # the filter says so, and quotes them
+            return
         raise InputError(
-            f"None of the variants of {path} is in the genotypes. Check that both use the same "
-            "kind of ID, or the same build."
+            f"None of the best variants of {path} is in the genotypes. Check that both use the "
+            "same kind of ID, or the same build."
         )
     if share < _FEW and _share_too_little(listed, in_spread, files):
         raise _few(path, f"{in_spread.sum():,} of the {len(in_spread):,} that were looked for")
@@ -86,16 +89,22 @@ def _share_too_little(listed: Ranked, found: Mask, files: Sequence[GenotypeFile]
     ours = sum(file.count_up_to(MOST_VARIANTS_IN_A_FILE) for file in files)
     if is_too_few(found.sum(), len(found), ours, listed.tested, listed.has_nulls):
         return True
-    if listed.has_nulls or not found.any() or _are_named(listed.spread):
+    if listed.has_nulls or not found.any() or not _are_found_by_place(listed.spread, files):
         return False
     # Dense genotypes have a variant at some of any list of positions.
     return bool(pdtrc(found.sum() - 1, len(found) * ours / _BASES) > 0.01)
 
 
-def _are_named(variants: pl.DataFrame) -> bool:
-    """Whether most have an ID that is more than their position."""
-    ids = variants["id"]
-    return 2 * ((ids != UNKNOWN) & ~ids.str.contains(SPELLED)).sum() >= len(ids)
+def _are_found_by_place(variants: pl.DataFrame, files: Sequence[GenotypeFile]) -> bool:
+    """Whether they have positions, and they or the genotypes mostly lack rsIDs."""
+
+    def have_rs_ids(own: pl.DataFrame) -> bool:
+        return 2 * own["id"].str.contains(r"rs\d").sum() >= len(own)
+
+    if not (variants["position"] > 0).any():
+        return False
+    theirs = (block.variants for block in files[0].sampled(np.arange(1), 100))
+    return not have_rs_ids(variants) or not all(map(have_rs_ids, theirs))
 
 
 def _few(path: Path, count: str) -> InputError:

@@ -20,6 +20,7 @@ SITES = pl.DataFrame({"position": 1_000_000 * np.arange(1, COUNT + 1)}).select(
 )
 P = np.where(np.arange(COUNT) % 100 == 1, 1e-20, np.random.default_rng(0).uniform(size=COUNT))
 GWAS = SITES.drop("id").with_columns(P=P)
+NAMED = GWAS.drop("P").with_columns(SNP=pl.format("rs{}", "position"))
 
 
 def read(tmp_path, listed, sites, screens=True):
@@ -33,7 +34,7 @@ def test_an_array_may_have_few_of_the_variants_and_none_of_the_hits(tmp_path, st
     assert read(tmp_path, GWAS, SITES.gather_every(step)).tested == COUNT
 
 
-@pytest.mark.parametrize("listed", [GWAS, GWAS[:200], GWAS.drop("P")])
+@pytest.mark.parametrize("listed", [GWAS, GWAS[:200], GWAS.drop("P"), NAMED])
 def test_another_build_stops_though_some_positions_agree_by_chance(tmp_path, listed):
     moved = pl.col("position") + 777 * (pl.int_range(pl.len()) % 20 > 0)
     with refused("Few of the best", "builds", "genotypes.partial"):

@@ -195,6 +195,21 @@ def test_one_of_several_analyses_must_be_named(tmp_path, header, row, name):
     np.testing.assert_allclose(effects, Z * ERRORS)
 
 
+def test_a_scores_weights_are_not_taken_from_the_gwas_beside_them(tmp_path):
+    path = written(tmp_path / "w.txt", "SNP A1 gwas_beta gwas_p weight", "{id} T {other} {p} {b}")
+    with refused("'weight', 'gwas_beta'"):
+        read_weights([path], None)
+    written(path, "SNP A1 beta_meta p_meta beta_auto", "{id} T {other} {p} {b}")
+    np.testing.assert_allclose(read_weights([path], None)["weight"], Z * ERRORS)
+
+
+def test_a_test_that_failed_is_passed_over(tmp_path):
+    header, row, _ = LAYOUTS["rvtests' Wald test"]
+    path = written(tmp_path / "gwas.txt", header + "\n1 7 C T 5000 1:7 -nan -nan -nan", row)
+    assert order(path) == BY_EVIDENCE
+    assert read_weights([path], None)["weight"].null_count() == 1
+
+
 def test_columns_with_unknown_names_or_none_can_be_named(tmp_path):
     path = written(tmp_path / "gwas.txt", "k where wahrsch", "1 {pos} {p}")
     with refused("columns: {p: NAME}"):

@@ -139,8 +139,7 @@ def read_associations(
     """
     layout = Layout.open(path, build, columns, setting)
     layout.require_one_analysis()
-    has_effects = "weight" in layout.given or any(map(layout.statistic, ("effect", "ratio")))
-    if has_effects or not layout.statistic("z"):
+    if layout.effects or not layout.statistic("z"):
         layout = with_effects(layout)
     else:
         layout = with_alleles(layout)

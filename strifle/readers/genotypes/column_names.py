@@ -56,7 +56,8 @@ STATED = ("log10_p", "p", "z")  # the roles that give the evidence outright
 # A file may hold several analyses, and tag each one's columns, as in beta_EUR and mtag_pval.
 _TAGGED = "standard_error effect ratio log10_p p z doubtful n_effective cases controls frequency n"
 # Of several, the first of these is read. Joint analyses stand beside the studies that they join.
-ANALYSES = ["mtag", "meta", "(all)?invvarmeta", "metahq", "", r"\w*(meta|fixedeffects?|add)"]
+JOINT = ["mtag", "meta", "(all)?invvarmeta", "metahq"]
+ANALYSES = [*JOINT, "", r"\w*(meta|fixedeffects?|add)"]
 # Tests of something else than the additive effect, and numbers about a number.
 _NO_ANALYSIS = (
     r"hwe|het|miss|cochran|^q$|^(dom|rec|int|gxe|hom)|(dom|rec|int|gxe)$|adj|fdr|bonf|^leave|diff"

@@ -23,7 +23,7 @@ _WIDTH = 2 * 1.959964  # of a 95% interval, in standard errors
 
 
 def columns_of_evidence(layout: Layout) -> list[str]:
-    return [n for role in (*STATED, *_DERIVED) for n in layout.statistic(role)] + _effects(layout)
+    return [n for role in (*STATED, *_DERIVED) for n in layout.statistic(role)] + layout.effects
 
 
 def columns_of_sizes(layout: Layout) -> list[str]:
@@ -46,7 +46,7 @@ class Estimates:
 
     @cached_property
     def effect(self) -> Floats:
-        values = first_of(self.cells, _effects(self.layout)).to_numpy()
+        values = first_of(self.cells, self.layout.effects).to_numpy()
         return _logarithm(values) if self._is_ratio else values
 
     @cached_property
@@ -105,7 +105,7 @@ class Estimates:
         for name in names:
             values = numbers(self.cells, name)
             odd = Cells(self.cells.frame.filter(values.is_null()), self.cells.origin)
-            unread = odd.text(name).str.contains(r"\w")
+            unread = odd.text(name).str.contains(r"\w") & (odd.text(name) != "-nan")
             odd.refuse(name, unread, "It should be a number. Correct it or leave it empty.")
             if name in self.layout.statistic("p") and not self._is_replaced(values):
                 self.cells.refuse(
@@ -153,7 +153,7 @@ class Estimates:
 
     @cached_property
     def _is_ratio(self) -> bool:
-        for name in _effects(self.layout):
+        for name in self.layout.effects:
             values = numbers(self.cells, name)
             if values.count():
                 return says_ratio(self.layout.table, name, values)
@@ -167,7 +167,7 @@ def numbers(cells: Cells, name: str) -> pl.Series:
     if column.dtype == pl.String and values.has_nulls():
         rows = values.is_null().arg_true()
         odd = column[rows].drop_nulls().unique()
-        plain = odd.str.strip_chars().str.replace_all(rf"{BOUND}|\s", "")
+        plain = odd.str.replace_all(r"\s", "").str.replace(BOUND, "")
         plain = plain.str.replace(":.*", "")  # rvtests adds the cases' and the controls' own
         plain = plain.str.replace_many([",", "−"], [".", "-"])
         plain = plain.str.replace(r"(?i)([x×*]10\^?|d)([+-]?\d+)$", "e${2}")
@@ -181,7 +181,7 @@ def numbers(cells: Cells, name: str) -> pl.Series:
 def exact_numbers(cells: Cells, name: str) -> pl.Series:
     """As `Cells.numbers`, which refuses what is no number, but quick for a plain column."""
     values = cells.frame[name].cast(pl.Float64, strict=False)
-    rest = cells.frame[name].filter(~values.is_finite().fill_null(False)).unique()
+    rest = cells.frame[name].filter(values.is_infinite().fill_null(True)).unique()
     if Cells(rest.to_frame(), cells.origin).text(name).count():
         return cells.numbers(name)
     return values.fill_nan(None)
@@ -194,12 +194,6 @@ def first_of(cells: Cells, names: Sequence[str]) -> pl.Series:
         if values.count():
             return values
     return pl.repeat(None, len(cells.frame), dtype=pl.Float64, eager=True)
-
-
-def _effects(layout: Layout) -> list[str]:
-    if "weight" in layout.given:
-        return [layout.given["weight"]]
-    return layout.statistic("effect") + layout.statistic("ratio")
 
 
 def _sizes(layout: Layout, role: str) -> list[str]:

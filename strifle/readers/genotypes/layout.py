@@ -7,10 +7,11 @@ from functools import cached_property
 from pathlib import Path
 
 from strifle.errors import InputError
-from strifle.readers.genotypes.column_names import ANALYSES, STATED, key
+from strifle.readers.genotypes.column_names import ANALYSES, JOINT, STATED, key
 from strifle.readers.genotypes.listings import ALLELE, NUMBER, VARIANT, WHOLE, InDoubt, Listing
 from strifle.readers.genotypes.variants import build_name
 
+_EFFECTS = ("effect", "ratio")
 _CHROMOSOME = r"(?i)^(chr(om_)?)?(\d|1\d|2[0-6]|XY?|Y|MT?)$"
 
 
@@ -106,12 +107,29 @@ class Layout:
     def require_one_analysis(self) -> None:
         if len(self.analyses) == 1:
             return
-        roles = (*STATED, "effect", "ratio")
+        roles = (*STATED, *_EFFECTS)
         role = next(role for role in roles if self.statistic(role))
         options = [name for tag in self.analyses for name in self.table.named(role, tag)[:1]]
         why = "It has several analyses, and no meta-analysis of them. "
         role = role if role in STATED else "weight"
         raise InDoubt(self.table.unsure(role, "the results to use", options, why))
+
+    @property
+    def superseded(self) -> list[str]:
+        """The effects of other analyses, beside those of a joint one or one that the user named."""
+        own = self.analyses[0]
+        is_settled = re.fullmatch("|".join(JOINT), own) or self.given.keys() & STATED
+        if not is_settled or not self.effects:
+            return []
+        others = set(self.table.tags.values()) - {own}
+        return [n for tag in others for role in _EFFECTS for n in self.table.named(role, tag)]
+
+    @property
+    def effects(self) -> list[str]:
+        """The columns that may hold the analysis's effects."""
+        if "weight" in self.given:
+            return [self.given["weight"]]
+        return [name for role in _EFFECTS for name in self.statistic(role)]
 
     def statistic(self, role: str) -> list[str]:
         """The analysis's own columns of this role."""
@@ -128,7 +146,7 @@ class Layout:
         def has(*roles: str) -> bool:
             return any(self.table.named(role, tag) for role in roles)
 
-        return has(*STATED) or (has("effect", "ratio") and has("standard_error"))
+        return has(*STATED) or (has(*_EFFECTS) and has("standard_error"))
 
     def _build_of(self, position: str) -> str | None:
         """That which a column of positions is in, by its name or by the file's comments."""

@@ -55,17 +55,14 @@ def says_effect(name: str) -> bool:
 def weight_column(layout: Layout) -> str:
     table = layout.table
     sure = table.named("score_weight")
-    if not sure and layout.analyses != [""]:
-        sure = layout.statistic("effect") + layout.statistic("ratio")
-        if sure:
-            layout.require_one_analysis()
     if sure:
         return sure[0]
     numbers = [name for name in table.keys if table.holds(name, NUMBER)]
     # METAL's Weight is the sample size.
     counts = [name for name in numbers if np.fmin.reduce(table.first_numbers(name)) >= LEAST_COUNT]
     numbers = [name for name in numbers if name not in counts]
-    plain = [name for name in table.named("plain_weight") if name not in counts]
+    plain = table.named("plain_weight") + layout.statistic("effect")
+    plain = [name for name in plain if name not in (*counts, *layout.superseded)]
     plain = [name for name in plain if not table.holds(name, ALLELE)]
     if any(map(is_ratio, numbers)):  # a standard layout may leave beta empty, and give ratios
         plain = [name for name in plain if name in numbers]
@@ -74,8 +71,13 @@ def weight_column(layout: Layout) -> str:
     shrunk = [
         n for n in rivals if re.search(r"ldpred|auto|inf|grid|lassosum|posterior|^bj$", key(n))
     ]
-    ratios = [name for name in numbers if is_ratio(name)]
-    effects = [name for name in dict.fromkeys([*plain[:1], *rivals]) if name not in ratios]
+    ratios = [name for name in numbers if is_ratio(name) and name not in layout.superseded]
+    effects = [
+        *plain[:1],
+        *rivals,
+        *(n for tag in layout.analyses[1:] for n in table.named("effect", tag)),
+    ]
+    effects = [name for name in dict.fromkeys(effects) if name not in (*ratios, *layout.superseded)]
     effects = effects[:1] + [n for n in effects[1:] if not _agree(table, effects[0], n)]
     fractions = [name for name in numbers if not table.holds(name, WHOLE, 1)]
     unnamed = [n for n in fractions if _is_signed(table, n) and not _ABOUT & _words(n)]
