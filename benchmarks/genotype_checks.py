@@ -34,7 +34,7 @@ class _InMemory(ListedFile):
         yield from_names(pl.Series([f"1:{i + 1}:A:G" for i in range(len(self._calls))]))
 
     def _read(self, rows: Indices, records: pl.DataFrame) -> Singles:
-        return self._calls[records["record"].to_numpy()][:, rows]
+        return self._calls.take(records["record"].to_numpy(), axis=0).take(rows, axis=1)
 
 
 def run(folder: Path) -> None:

@@ -67,7 +67,8 @@ class BgenFile(ListedFile):
         listed = sample_file(self.path)
         if listed == self.path:
             return None
-        return _read_samples(listed, ["IID", "sex"]).get_column("sex", default=None)
+        table = _read_samples(listed, ["IID", "sex"])
+        return table["sex"] if "sex" in table else None
 
     def listed(self, wanted: Candidates | None) -> pl.DataFrame:
         found = super().listed(wanted)

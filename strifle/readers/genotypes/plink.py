@@ -53,7 +53,7 @@ class _PlinkFile(ListedFile):
         return self._people.select(pl.col("^(father|mother)$"))
 
     def _sexes(self) -> pl.Series | None:
-        return self._people.get_column("sex", default=None)
+        return self._people["sex"] if "sex" in self._people else None
 
     def stream(self, records: pl.DataFrame | None = None) -> Iterator[Calls]:
         records = self.listed(None) if records is None else records
@@ -77,8 +77,10 @@ class _PlinkFile(ListedFile):
                 raise InputError(
                     f"{path} lacks a position or an allele. Write it again with PLINK."
                 )
-            stated = part.select(stated_in(pl.col("INFO"))) if "INFO" in part else []
-            yield normalised(part).hstack(stated)
+            variants = normalised(part)
+            if "INFO" in part:
+                variants = variants.hstack(part.select(stated_in(pl.col("INFO"))))
+            yield variants
 
 
 class BedFile(_PlinkFile):
