@@ -92,8 +92,9 @@ def note_follow_up(
         )
     elif follow_up.censored.any() and not any_death:
         note(
-            "No death is recorded, so anyone who died counts as censored, and the risk is that of "
-            "someone who lives to the horizon. timeline.death can name a column of such dates."
+            "No death is recorded, so anyone whose records ended with their death counts as "
+            "censored, and the risk is that of someone who lives to the horizon. timeline.death "
+            "can name a column of such dates."
         )
 
 

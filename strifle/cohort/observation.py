@@ -25,7 +25,7 @@ _MOST_CONTRADICTED = 0.25  # of the deaths
 _LEAST_CONTRADICTED = 5
 _STRAY = 0.02  # of the people, whose last events may be misdated far beyond everyone else's
 _NEARLY_ALL = 0.9
-_STILL_VISITING = 0.1  # of the people, in the last year of data that were simply cut off
+_STILL_VISITING = 0.02  # of the people, in the last months of data that were simply cut off
 _MANY_DAYS = 20
 
 
@@ -76,6 +76,7 @@ def with_given(records: pl.DataFrame, given: pl.DataFrame) -> pl.DataFrame:
         **{name: as_dates(day) for name, day in days.items()},
         has_start=(given_start > 0) | has_period,
         has_end=has_end,
+        unnamed_deaths=given.get_column("unnamed_deaths", default=None),
     )
 
 
@@ -137,14 +138,13 @@ def _end_of_data(last: Integers, index: Integers, onset: Integers) -> tuple[int,
     apart = np.flatnonzero(np.diff(top) > _YEAR)
     data_end = int(top[apart[0]] if len(apart) else top[-1])
 
-    # A register of diagnoses alone may run for years with no entry. Ordinary care does not.
+    # A register of diagnoses may run for years with no entry. Care that came daily does not.
     is_well = (onset == 0) & (index > 0)
-    recent = last[is_well & (last > index) & (last > data_end - _YEAR)]
-    if len(recent) <= _STILL_VISITING * is_well.sum():
-        return data_end, today if data_end <= today else data_end + _DECADE
-    is_daily = len(np.unique(recent[recent > data_end - 3 * _MONTH])) >= _MANY_DAYS
-    limit = data_end + (_MONTH if is_daily else 2 * _YEAR)
-    return data_end, min(limit, today) if data_end <= today else limit
+    recent = last[is_well & (last > data_end - 3 * _MONTH)]
+    is_daily = len(np.unique(recent)) >= _MANY_DAYS
+    if is_daily and len(recent) > _STILL_VISITING * is_well.sum():
+        return data_end, data_end + _MONTH
+    return data_end, today if data_end <= today else data_end + _DECADE
 
 
 def _are_shifted_apart(last: Integers, data_end: int) -> bool:

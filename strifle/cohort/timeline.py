@@ -2,25 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Self
 
 import polars as pl
 
 from strifle.cohort import options
 from strifle.cohort.flow import Flow
+from strifle.cohort.follow_up import FollowUp
+from strifle.cohort.given_dates import given_dates as given_dates
+from strifle.cohort.given_dates import read_dates as read_dates
 from strifle.cohort.leaving import estimated_ends
 from strifle.cohort.observation import with_given as with_given
-from strifle.cohort.rounds import round_columns
 from strifle.cohort.selection import named_by
-from strifle.errors import InputError, listing, note, people, suggestion
-from strifle.readers.columns import Cells
+from strifle.errors import InputError, listing, people, suggestion
 from strifle.readers.events.code_list import code_rows
-from strifle.readers.events.dates import DateColumn, as_dates, known_days
-from strifle.readers.events.doubts import FEW
 from strifle.readers.events.history import DatedCounting, History, read_history
 from strifle.readers.events.options import Counting
-from strifle.readers.table import Table, missing_column
 
 INDEX, HORIZON = "index_date", "horizon_date"  # columns of a table of people, and of a review
 CHECK_DATES = (
@@ -56,7 +53,10 @@ class Dated:
             dated = dated._with_ends(flow.people["population"])
         for step, ids in dated.eligibility():
             flow.keep(step, ids, advice=CHECK_DATES)
-        return dated.of(flow.people["id"])
+        dated = dated.of(flow.people["id"])
+        if self.is_read:
+            dated._require_deaths()
+        return dated
 
     @property
     def is_read(self) -> bool:
@@ -99,6 +99,18 @@ class Dated:
                 "runs past it. If the records covered them already, as a register does, give "
                 "their first day as timeline.start. If each person's records begin with their "
                 "first event, set timeline.washout to 1 or more."
+            )
+
+    def _require_deaths(self) -> None:
+        """To censor those who die is to give the risk of someone who cannot."""
+        names = self.dates["unnamed_deaths"].drop_nulls()
+        if not len(names) or self.dates["death"].count():
+            return
+        if FollowUp.of(self.dates, self.timeline.horizon).censored.any():
+            raise InputError(
+                f"The cohort has the column {names[0]!r}, but no death is recorded, so those who "
+                "died would count as lost, and the risk would be too high. If it holds dates of "
+                "death, name it as timeline.death. If not, list it under its table's ignore."
             )
 
     def _with_ends(self, population: pl.Series) -> Self:
@@ -155,45 +167,6 @@ def study_counting(
 def dated(counting: Counting, history: History) -> DatedCounting:
     own = {name: getattr(counting, name) for name in Counting.model_fields}
     return DatedCounting.model_construct(**own, history=history)
-
-
-def given_dates(cohort: options.Cohort, timeline: options.Timeline, ids: pl.Series) -> pl.DataFrame:
-    """The IDs with their `index`, and with whichever other dates the config gives."""
-    opened = {one.open(): one.id or cohort.id for one in cohort.path}
-    # A review's file repeats the index dates of a few people.
-    tables = sorted(opened, key=lambda table: round_columns(table) is not None)
-    found = pl.DataFrame({"id": ids})
-    for role, given in timeline.dates.items():
-        if isinstance(given, date):
-            found = found.with_columns(pl.lit(given).alias(role))
-            continue
-        if not (table := next((one for one in tables if one.has(given)), None)):
-            raise missing_column(tables, given, f"timeline.{role}")
-        key = table.require(opened[table], "cohort.id")
-        cells = Cells(table.people(key, [given]), str(table.path))
-        cells = Cells(cells.frame.filter(cells.frame[key].is_in(ids.implode())), cells.origin)
-        layout = table.date_format or timeline.date_format
-        dates = read_dates(cells, given, [table], layout, strict=role != "index")
-        own = pl.DataFrame({"id": cells.frame[key], role: dates})
-        found = found.join(own, "id", "left", maintain_order="left")
-    return found
-
-
-def read_dates(
-    cells: Cells, name: str, tables: list[Table], layout: str | None, strict: bool
-) -> pl.Series:
-    """Null for a placeholder. Unless it is `strict`, a few cells may be no date at all."""
-    column = DateColumn(tables, name, layout)
-    column.note_zone(cells)
-    dates = column.parse(cells, strict)
-    others = cells.text(name).filter(dates.is_null())
-    unread = others.count()
-    # A word says that there is no date. Digits are more likely a date in another layout.
-    if unread > dates.count() or others.str.contains(r"\d{2}").sum() > FEW * len(dates):
-        column.parse(cells)
-    if unread:
-        note(f"Column {name!r} holds something other than a date for {people(unread)}.")
-    return as_dates(known_days(dates))
 
 
 def require_new_predictors(features: Sequence[str], columns: Sequence[str]) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Indices, Mask
-from strifle.readers.events.scanning import STATIC_DAY, Events
+from strifle.readers.events.scanning import Events
 from strifle.readers.events.tally import Integers
 
 NEVER = 10**7  # a day after every date
@@ -13,6 +13,7 @@ SLOTS = 48
 INDEX_SLOT = 16
 _SLOTS_IN_HORIZON = 20
 _SHORTEST_SLOT = 91
+_BITS = 64
 
 
 def slot_length(horizon: int) -> int:
@@ -20,7 +21,9 @@ def slot_length(horizon: int) -> int:
 
 
 def slot_of(days_after_index: Integers, horizon: int) -> Integers:
-    return (days_after_index // slot_length(horizon) + INDEX_SLOT).clip(0, SLOTS - 1)
+    slot = days_after_index // slot_length(horizon)
+    slot += INDEX_SLOT
+    return slot.clip(0, SLOTS - 1, out=slot)
 
 
 class Presence:
@@ -32,23 +35,20 @@ class Presence:
         self.first = np.full(len(index), NEVER)
         self.second = np.full(len(index), NEVER)
         self.last = np.zeros(len(index), dtype=np.int64)
-        self._seen = np.zeros((len(index), 64), dtype=bool)
+        self._seen = np.zeros((len(index), _BITS), dtype=bool)
 
-    def add(self, person: Indices, day: Integers, is_care: Mask) -> None:
-        is_care = is_care & (day > STATIC_DAY)
-        if not is_care.all():
-            person = person[is_care]
-            day = day[is_care]
+    def add(self, person: Indices, day: Integers) -> None:
         np.maximum.at(self.last, person, day)
-        self._seen.ravel()[person * 64 + slot_of(day - self._index[person], self._horizon)] = True
+        cell = slot_of(day - self._index.take(person), self._horizon)
+        cell += person * _BITS
+        self._seen.ravel()[cell] = True
 
-        # The first day so far competes to be the second.
-        former = self.first[person]
+        former = self.first.copy()
         np.minimum.at(self.first, person, day)
-        first = self.first[person]
-        np.minimum.at(self.second, person, np.where(day > first, day, NEVER))
-        moved = former > first
-        np.minimum.at(self.second, person[moved], former[moved])
+        np.copyto(self.second, former, where=former > self.first)
+        later = day.copy()
+        later[day == self.first.take(person)] = NEVER
+        np.minimum.at(self.second, person, later)
 
     def seen(self) -> pl.Series:
         """A bit for each slot."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices
+from strifle.arrays import Indices, Mask
 from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.counting import ENOUGH_PEOPLE, EventReader
 from strifle.readers.events.dates import as_dates, as_days
@@ -104,7 +104,10 @@ class TimelineReader(EventReader):
         if not len(period):
             return period
         is_care, *marks = self._marks
-        self._presence.add(batch.person, batch.day, is_care[batch.kind])
+        seen: Mask | slice = slice(None)
+        if not is_care.all() or batch.day.min() <= STATIC_DAY:
+            seen = is_care[batch.kind] & (batch.day > STATIC_DAY)
+        self._presence.add(batch.person[seen], batch.day[seen])
         for (name, earliest), mark in zip(self._earliest.items(), marks, strict=True):
             rows = np.flatnonzero(mark[batch.kind] if mark.any() else [])
             # A static fact comes before every index date, but dates no birth or death.

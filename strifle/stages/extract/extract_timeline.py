@@ -4,9 +4,10 @@ import sys
 
 from strifle.cohort import options
 from strifle.cohort.assembly import included_ids
+from strifle.cohort.given_dates import given_dates
 from strifle.cohort.measurements import StudyCare
 from strifle.cohort.observation import with_given
-from strifle.cohort.timeline import dated, given_dates, study_history
+from strifle.cohort.timeline import dated, study_history
 from strifle.config import Config
 from strifle.readers.events.counting import ENOUGH_PEOPLE
 from strifle.readers.events.options import Counting, EventFiles
