@@ -34,7 +34,7 @@ from strifle.method.density_ratio import weight_sources
 from strifle.method.density_ratio.basis import Basis
 from strifle.method.meta_learning import detect_transfer
 from strifle.method.options import DensityRatioOptions, FitSettings, Folds, Margin, Penalties, Seed
-from strifle.method.phenotypes import anchored_phenotypes, imputed_phenotypes
+from strifle.method.phenotypes import phenotypes
 from strifle.method.pipeline import Borrowing, Imputing, Method, Pipeline, Uses
 from strifle.method.requirements import usable_sources
 from strifle.method.stack import Stacked
@@ -113,8 +113,8 @@ _PARAMETERS = """
     intervals_ : with `intervals`, a pandas table of debiased coefficients on the scale of X, their
         standard errors, 95% limits and p-values. Otherwise, or with too little data, None.
     phenotype_ : for a binary outcome, each row's probability of being a case: its label, or else
-        the method's imputation (its risk, if the method imputes nothing). With an anchor, that is
-        from the surrogates alone. It is NaN for a row that is in neither the target nor a source.
+        the method's imputation (its risk, if the method imputes nothing). It is NaN for a row that
+        is in neither the target nor a source.
     """
 
 
@@ -220,8 +220,9 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         inclusion = read_design(review_probability, labels, assigned, target)
         values, anchor = self._encoded(X, surrogates, labels, assigned, target, inclusion, options)
         scaling, blocks = standardise(values.__getitem__, groups, target, options.standardize)
-        features = np.vstack(list(blocks))
-        everyone = Everyone(features, labels, groups, target, inclusion, anchor, families=kin)
+        everyone = Everyone(
+            np.vstack(list(blocks)), labels, groups, target, inclusion, anchor, families=kin
+        )
         names, p = list(self.coef_names_), len(self.coef_names_)
         self.source_weights_, self.density_ratio_ = weight_sources(
             everyone,
@@ -245,10 +246,7 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         self._describe(method, pipeline)
         if options.family == "binomial":
             self.phenotype_ = np.full(len(used), np.nan)
-            if anchor:
-                self.phenotype_[used] = anchored_phenotypes(everyone, features, p)
-            else:
-                self.phenotype_[used] = imputed_phenotypes(method, pipeline, everyone)
+            self.phenotype_[used] = phenotypes(method, pipeline, everyone)
         if self.intervals and (found := fit_intervals(pipeline, {options.method: model})):
             columns = found[options.method].columns(scaling.multiplier[:p])
             self.intervals_ = pd.DataFrame(columns, index=self.coef_names_)

@@ -41,7 +41,7 @@ def test_the_stages_give_the_estimators_phenotypes(tmp_path, charts):
 
     model = StrifleClassifier("AFR", "stack_plus", cv=3, random_state=1)
     model.set_params(anchor="code", utilization="visits")
-    model.fit(table[PREDICTORS], table["t2d"], table[SURROGATES], table["ancestry"])
+    model.fit(table["age", "sex"], table["t2d"], table[SURROGATES], table["ancestry"])
     np.testing.assert_allclose(phenotypes["probability"], model.phenotype_, atol=1e-3)
     assert (len(labelled), len(everyone)) == ((60, 300) if charts else (0, 0))
     assert {"stack_plus", "code_rule"} <= {*labelled.columns} & {*everyone.columns}

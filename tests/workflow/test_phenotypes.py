@@ -3,12 +3,13 @@
 import numpy as np
 import polars as pl
 import pytest
+from sklearn.metrics import roc_auc_score
 
-from strifle import StrifleClassifier
+from strifle.cohort.genetic_columns import seems_genetic
 from tests.genotype_files import write_bed
 from tests.peers import plink2
 from tests.studies import ROOT, read_tsv, snakemake, write_config
-from tests.workflow.test_anchor import STUDY, SURROGATES, hospital, labelled
+from tests.workflow.test_anchor import STUDY, labelled
 
 PEOPLE = labelled(pl.int_range(pl.len()) < 150)
 
@@ -50,11 +51,24 @@ def test_it_owes_nothing_to_the_genotypes_and_loads_whatever_the_families_are(tm
         assert set(read_tsv(tmp_path / "p.probability.glm.linear")["OBS_CT"]) == {len(ids)}
 
 
-def test_no_persons_predictors_move_their_phenotype():
-    people = hospital(600)
-    variant = np.random.default_rng(0).binomial(2, 0.2 + 0.2 * people["truth"].to_numpy())
+@pytest.mark.slow
+def test_with_only_genetic_predictors_it_comes_from_the_surrogates(tmp_path):
     found = []
-    for X in (people[["age"]], people.select("age", variant=variant)):
-        model = StrifleClassifier(method="stack_plus", cv=3, anchor="t2d_code")
-        found.append(model.fit(X, np.full(600, np.nan), people[SURROGATES]).phenotype_)
-    np.testing.assert_array_equal(*found)
+    for seed in (0, 1):
+        table = PEOPLE.with_columns(my_prs=calls(seed).sum(axis=0), site=calls(seed)[0])
+        path = phenotypes(tmp_path, table, predictors={"columns": ["my_prs", "site"]})
+        found.append(path.read_bytes())
+    assert found[0] == found[1]
+    assert roc_auc_score(PEOPLE["truth"], read_tsv(path)["probability"]) > 0.9
+
+
+def test_genetic_columns_are_known_by_their_names_or_values():
+    rng = np.random.default_rng(0)
+    measured = rng.normal(size=200)
+    for name in ("rs7903146_T", "PGS000014", "t2d PRS", "chr10:114758349:C:T", "APOE4", "PC1"):
+        assert seems_genetic(name, measured)
+    for name in ("age", "years", "pcp_visits", "21001-0.0"):
+        assert not seems_genetic(name, measured)
+    assert seems_genetic("x", np.append(rng.binomial(2, 0.3, 200), [0.4, np.nan]))
+    assert not seems_genetic("creatinine", rng.uniform(0.4, 2, 200))
+    assert not seems_genetic("male", rng.binomial(1, 0.5, 200) * 1.0)

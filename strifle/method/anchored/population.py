@@ -60,15 +60,10 @@ class Population:
     def predictors(self) -> Matrix:
         return self.features[:, : len(self.penalised)]
 
-    @property
-    def telling_charts(self) -> int:
-        """Where nobody has the anchor, the charts cannot say how it errs."""
-        return len(self.charts) if self.features[:, -1].any() else 0
-
     def from_surrogates(self, start: Phenotype) -> Floats:
         """Labels that owe nothing to the predictors, so that λ can be cross-validated on them."""
         change = correction(start, self.anchor, self.features, self.charts)
-        return self.labels(start.shifted(change)(self.features))
+        return self._labels(start.shifted(change)(self.features))
 
     def completed(self, start: Phenotype, score: WithScores) -> Completed:
         """Each person's score is from a fit without them, or their record would count twice."""
@@ -77,7 +72,7 @@ class Population:
         variances = prior_variances([score.coef], self.penalised)
         change = correction(start, self.anchor, self.features, self.charts, centred, variances)
         multiple, corrected = change.score_multiple, start.shifted(change)
-        labels = self.labels(corrected(self.features) + multiple * centred)
+        labels = self._labels(corrected(self.features) + multiple * centred)
         in_score = Linear(multiple * (score.intercept - centre), multiple * score.coef)
         portable = change.coef * (np.arange(len(change.coef)) >= len(self.penalised))
         return Completed(
@@ -110,7 +105,7 @@ class Population:
         chosen = self.settings.penalty.outcome
         return RIDGE if chosen == LASSO and len(self.penalised) <= MOST_RIDGE_PREDICTORS else chosen
 
-    def labels(self, log_odds: Floats) -> Floats:
+    def _labels(self, log_odds: Floats) -> Floats:
         read, unread = np.split(log_odds, [len(self.charts)])
         unread = unread + unreviewed_shift("binomial", self.charts, read, unread)
         return np.append(self.charts.y, get_family("binomial").mean(unread))

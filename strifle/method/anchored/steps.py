@@ -1,6 +1,5 @@
 """The whole fit: what is fitted once, with no label of the target, and what each fold adds."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +18,7 @@ from strifle.method.study import Labelled, Study
 
 # Of one population, for the latent classes and a source's first regression. These have few
 # parameters, or only lead to the risk model, which is fitted to everyone.
-MOST_PEOPLE = 100_000
+_MOST_PEOPLE = 100_000
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ def _fit_start(pipeline: Pipeline) -> Start:
     quick, p = settings.model_copy(update={"tuning": MANY_PEOPLE}), study.n_predictors
     sources = {name: _source(study, name, quick) for name in study.everyone.sources}
     everyone = study.everyone
-    rows = everyone.sample(everyone.target, MOST_PEOPLE)
+    rows = everyone.sample(everyone.target, _MOST_PEOPLE)
     target = everyone.group(rows, everyone.features[rows])
     people = [target, *(source.people for source in sources.values())]
 
@@ -101,15 +100,12 @@ def _fit_start(pipeline: Pipeline) -> Start:
         model = source.regression(completed.labels, [score.coef])
         fits[name] = AnchoredSource(completed.phenotype, model.coef)
         changes.append(completed.surrogates_change)
-    charts = [one.telling_charts for one in sources.values()]
-    return Start(Phenotype.of(own, p).shifted(shared_change(changes, charts, found.degrees)), fits)
-
-
-def shared_change(changes: Sequence[Linear], charts: Sequence[int], degrees: Floats) -> Linear:
-    """What the sources' charts do to the target's phenotype. Its `degrees` come first."""
-    # A correction of the anchor alone does not suit a latent class, or the other way round.
-    alike = 1 - np.abs(degrees[1:] - degrees[0])
-    return Linear.weighted_sum(changes, alike * np.array(charts) / (sum(charts) or 1))
+    # Where nobody has the anchor, the charts cannot say how it errs.
+    charts = np.array([len(one.charts) * one.features[:, -1].any() for one in sources.values()])
+    # Nor does a correction of the anchor alone suit a latent class, or the other way round.
+    alike = 1 - np.abs(found.degrees[1:] - found.degrees[0])
+    shared = Linear.weighted_sum(changes, alike * charts / (charts.sum() or 1))
+    return Start(Phenotype.of(own, p).shifted(shared), fits)
 
 
 def _without_sources(study: Study, settings: FitSettings) -> Phenotype:
@@ -149,7 +145,7 @@ def _score(people: Population, latent: LatentClass) -> WithScores:
 
 
 def _thinned(values: Matrix) -> slice:
-    return slice(None, None, -(-len(values) // MOST_PEOPLE))
+    return slice(None, None, -(-len(values) // _MOST_PEOPLE))
 
 
 def _target(study: Study, settings: FitSettings) -> Population:
