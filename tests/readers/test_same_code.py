@@ -155,11 +155,10 @@ def test_two_columns_of_vocabularies_are_refused(tmp_path):
 
 
 def phecodes(folder, own, rolled, **settings):
-    """`own` has each person's events of 250.2, 250.21 and 250.22, and of 305.2."""
-    counts = own.copy()
-    if rolled:
-        counts[:, 0] = own[:, :3].sum(axis=1)
-    codes = ["250.2", "250.21", "250.22", "305.2"]
+    """`own` has each person's events of 250.2, 250.21, 250.22 and the orphan 305.2."""
+    total = own[:, :3].sum(axis=1)
+    counts = np.column_stack([total if rolled else own[:, 0], own[:, 1:], total * rolled])
+    codes = ["250.2", "250.21", "250.22", "305.2", "250"]
     rows = "".join(f"{i},{codes[j]},{n}\n" for (i, j), n in np.ndenumerate(counts) if n)
     files = table(folder, f"id,code,n\n{rows}", count="n", **settings)
     listed = "feature,code\nf,250.2*\nf,305*\n"
@@ -175,3 +174,8 @@ def test_rolled_up_counts_are_refused_or_count_once(tmp_path):
     assert phecodes(tmp_path, own, rolled=True, rolled_up=True) == events
     twice = (own.sum(axis=1) + own[:, 1:3].sum(axis=1)).tolist()
     assert phecodes(tmp_path, own, rolled=True, rolled_up=False) == twice
+
+
+def test_a_parent_that_is_merely_commoner_is_not_rolled_up(tmp_path):
+    own = np.tile([5, 0, 1, 0], (40, 1))
+    assert phecodes(tmp_path, own, rolled=False) == [6] * 40

@@ -1,6 +1,7 @@
 """The code in a cell that holds more than a code: a description, a prefix or padding."""
 
 import re
+from functools import lru_cache
 
 from strifle.readers.events.vocabularies import (
     case_matters,
@@ -31,6 +32,7 @@ _NUMBER = re.compile(r"(\d+)(?:\.(\d*))?")
 _LIKE_A_CODE = re.compile(r"(?<![A-Za-z\d])(?:[A-Za-z]\d\d[A-Za-z\d.]*|\d{3,}[.-]\d+)")
 
 
+@lru_cache(maxsize=1)  # a cell is asked about several times in a row
 def code_in(cell: str, vocabulary: str) -> tuple[str, str]:
     """The code alone, and its vocabulary, which the cell itself may name."""
     code = cell
@@ -57,6 +59,8 @@ def unpadded(code: str, vocabulary: str) -> str:
 def words_like_codes(cell: str) -> list[str]:
     """Plain numbers are left out, since doses look like them."""
     text = plain_text(cell)
+    if _PLAIN.fullmatch(text):
+        return []
     return [word for word in _LIKE_A_CODE.findall(text) if word != text]
 
 

@@ -1,7 +1,7 @@
 """From streams of events to a count for each person and feature."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -17,7 +17,7 @@ from strifle.readers.events.history import history_codes, sought_codes
 from strifle.readers.events.lab_values import Care, Measurements, require_distinct
 from strifle.readers.events.omop import OMOP_CODED, table_names
 from strifle.readers.events.options import TOTAL, Counting, EventFiles
-from strifle.readers.events.parents import ParentCounts, without_repeats
+from strifle.readers.events.parents import Parents
 from strifle.readers.events.scanning import Events, Scan
 from strifle.readers.events.streams import CAUSE, Meaning, Stream, excluding, format_of
 from strifle.readers.events.tally import FirstPeople, Tally
@@ -74,7 +74,7 @@ class EventReader:
         features = np.empty((0, 0), dtype=np.intp)  # for each kind, padded with -1
         kinds: list[tuple[Meaning, int]] = []
         for entry, streams in self._sources:
-            for batch in self._events(scan, entry, streams, ids):
+            for batch in Parents(entry, streams, self._codes, self._counting, ids).events(scan):
                 if len(scan.meanings) * self.periods > len(kinds):
                     met = list(scan.meanings)[len(kinds) // self.periods :]
                     new = list(product(met, range(self.periods)))
@@ -107,22 +107,6 @@ class EventReader:
         if self._counting.total or not any(entry.url for entry, _ in self._sources):
             scan.account.note_unmentioned()
         return tally.counts()
-
-    def _events(
-        self, scan: Scan, files: EventFiles, streams: Sequence[Stream], ids: pl.Series
-    ) -> Iterator[Events]:
-        """Those of one entry of `events`, none of which only repeats another under its parent."""
-        if files.rolled_up:
-            streams = without_repeats(streams, files.origin, self._codes, Scan(ids, self._counting))
-        may_repeat = files.format == "table" and self._counting.count == "rows"
-        if files.rolled_up is not None or not may_repeat:
-            yield from scan.events(streams, files.origin)
-            return
-        parents = ParentCounts(self._codes, len(ids))
-        for batch in scan.events(streams, files.origin):
-            parents.add(batch, scan.meanings)
-            yield batch
-        parents.refuse_rolled_up(files.name, list(scan.meanings))
 
     def _account_for_exclusions(self, scan: Scan) -> None:
         exclude = self._counting.exclude

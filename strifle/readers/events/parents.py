@@ -1,8 +1,12 @@
-"""Tables that repeat each event under its code's parents: 250.22 under 250.2 and 250 as well."""
+"""Tables that repeat each event under its code's parents: 250.22 under 250.2 and 250 as well.
 
-from collections.abc import Callable, Collection, Sequence
+In such a table nobody has more events of a code than of its parent.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -10,87 +14,151 @@ import polars as pl
 from strifle.errors import InputError, collected_notes
 from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, Match
+from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.scanning import Events, Scan
 from strifle.readers.events.streams import Meaning, Stream
 
+Key = TypeVar("Key")
+Place = tuple[object, str]  # the group within which parents are sought, and the code
+
 _MOST_ROWS = 200_000
-_LEAST_PAIRS = 10  # of a person and a code, each of which a parent's count could cover by chance
-_MOST_UNCOVERED = 0.02
+# In pairs of a person and a code that has a parent.
+_SUSPECT = 5
+_ENOUGH = 20
+_SURE = 300
+_COVERED = 0.99
+_COVERED_IN_ALL = 0.9  # a few phecodes, such as 305.2, have no parent
 
 
-class ParentCounts:
-    """Keeps the listed events of as many of the first people as fit, to compare their counts."""
+class Parents:
+    """Reads one entry of `events`, so that no event counts both for itself and for its parent."""
 
-    def __init__(self, codes: CodeList, people: int) -> None:
+    def __init__(
+        self,
+        files: EventFiles,
+        streams: Sequence[Stream],
+        codes: CodeList,
+        counting: Counting,
+        ids: pl.Series,
+    ) -> None:
+        self._files = files
+        self._streams = streams
         self._codes = codes
+        self._counting = counting
+        self._ids = ids
+
+    def events(self, scan: Scan) -> Iterator[Events]:
+        files = self._files
+        streams = self._without_repeats() if files.rolled_up else self._streams
+        may_repeat = files.format == "table" and self._counting.count == "rows"
+        if files.rolled_up is not None or not may_repeat:
+            yield from scan.events(streams, files.origin)
+            return
+        sample = _Sample(len(self._ids), only_listed=True)
+        for batch in scan.events(streams, files.origin):
+            sample.add(batch, scan.meanings)
+            yield batch
+        self._refuse_rolled_up(sample, list(scan.meanings))
+
+    def _refuse_rolled_up(self, sample: "_Sample", meanings: Sequence[Meaning]) -> None:
+        kinds = {match: kind for kind in sample.kinds() for match in meanings[kind].matches}
+        parents = self._listed_parents(kinds)
+        pairs = sample.beside({kinds[child]: kinds[parent] for child, parent in parents.items()})
+        covered = (pairs["above"] >= pairs["count"]).sum()
+        if len(pairs) < _SUSPECT or covered < _COVERED * len(pairs):
+            return
+        # A disease is often coded more than its complications, so a few pairs prove nothing.
+        equal = (pairs["above"] == pairs["count"]).sum()
+        is_sure = len(pairs) >= _SURE or equal >= max(_ENOUGH, len(pairs) / 2)
+        if is_sure or self._is_rolled_up_throughout():
+            feature = self._codes.features[self._codes.entries[min(parents).entry].feature]
+            raise InputError(
+                f"{self._files.name}: the counts of parent codes seem to include their children's, "
+                f"as when phecodes are rolled up, so {feature!r} would count one event twice. If "
+                "they do, set rolled_up: true in that entry of events. If not, set it to false."
+            )
+
+    def _is_rolled_up_throughout(self) -> bool:
+        sample = _Sample(len(self._ids), only_listed=False)
+        meanings = self._read_again(sample)
+        places: dict[int, Place] = {}
+        for kind in sample.kinds():
+            _, vocabulary, code = meanings[kind].written
+            places[kind] = (vocabulary, code)
+        dotted = {kind: -1 for kind, (_, code) in places.items() if "." in code}
+        pairs = sample.beside(dotted | _parents(places))
+        covered = (pairs["above"] >= pairs["count"]).sum()
+        return covered >= max(_ENOUGH, _COVERED_IN_ALL * len(pairs))
+
+    def _without_repeats(self) -> list[Stream]:
+        """Only a pass of its own can show which parents exist."""
+        meanings = self._read_again(_Sample(0, only_listed=True))
+        repeated = self._listed_parents({match for one in meanings for match in one.matches})
+        return [
+            replace(stream, meaning=partial(_without, stream.meaning, repeated))
+            for stream in self._streams
+        ]
+
+    def _read_again(self, sample: "_Sample") -> list[Meaning]:
+        scan = Scan(self._ids, self._counting, by_code=True)
+        with collected_notes():  # the pass that counts gives them
+            for batch in scan.events(self._streams, self._files.origin):
+                sample.add(batch, scan.meanings)
+        return list(scan.meanings)
+
+    def _listed_parents(self, matches: Collection[Match]) -> dict[Match, Match]:
+        """Those that count for the same feature as their children."""
+        places: dict[Match, Place] = {}
+        for match in matches:
+            code, vocabulary = code_in(match.code, match.vocabulary)
+            places[match] = ((self._codes.entries[match.entry].feature, vocabulary), code)
+        return _parents(places)
+
+
+class _Sample:
+    """The events of as many of the first people as fit."""
+
+    def __init__(self, people: int, only_listed: bool) -> None:
         self._people = people
+        self._only_listed = only_listed
         self._rows = pl.DataFrame(schema=dict.fromkeys(["kind", "person", "count"], pl.Int64))
-        self._is_listed = np.zeros(0, dtype=bool)
+        self._is_kept = np.zeros(0, dtype=bool)
 
     def add(self, batch: Events, meanings: Collection[Meaning]) -> None:
-        if len(meanings) > len(self._is_listed):
-            new = list(meanings)[len(self._is_listed) :]
-            self._is_listed = np.append(self._is_listed, [bool(one.matches) for one in new])
+        if len(meanings) > len(self._is_kept):
+            new = list(meanings)[len(self._is_kept) :]
+            kept = [bool(one.matches) or not self._only_listed for one in new]
+            self._is_kept = np.append(self._is_kept, kept)
         rows = np.flatnonzero(batch.person < self._people)
-        rows = rows[self._is_listed[batch.kind[rows]]]
+        rows = rows[self._is_kept[batch.kind[rows]]]
         columns = [batch.kind[rows], batch.person[rows], batch.repeats[rows]]
         self._rows.vstack(pl.DataFrame(columns, self._rows.schema, orient="col"), in_place=True)
         while len(self._rows) > _MOST_ROWS and self._people > 1:
             self._people //= 2
             self._rows = self._rows.filter(pl.col("person") < self._people)
 
-    def refuse_rolled_up(self, name: str, meanings: Sequence[Meaning]) -> None:
-        """In such a table nobody has more events of a code than of its parent."""
-        kinds = {
-            match: kind for kind in self._rows["kind"].unique() for match in meanings[kind].matches
-        }
-        parents = parents_of(self._codes, kinds)
-        if not parents:
-            return
-        pairs = {(kinds[child], kinds[parent]) for child, parent in parents.items()}
-        links = pl.DataFrame(list(pairs), ["kind", "parent"], orient="row")
-        counts = self._rows.group_by("kind", "person").sum()
+    def kinds(self) -> list[int]:
+        return self._rows["kind"].unique().to_list()
+
+    def beside(self, parents: Mapping[int, int]) -> pl.DataFrame:
+        """Each person's `count` of each of these kinds, and that of the kind `above` it."""
+        schema = dict.fromkeys(["kind", "parent"], pl.Int64)
+        links = pl.DataFrame([list(parents), list(parents.values())], schema, orient="col")
+        counts = (self._rows if parents else self._rows.clear()).group_by("kind", "person").sum()
         above = counts.rename({"kind": "parent", "count": "above"})
-        both = counts.join(links, "kind").join(above, ["parent", "person"], how="left")
-        uncovered = (both["above"].fill_null(0) < both["count"]).sum()
-        if len(both) >= _LEAST_PAIRS and uncovered <= _MOST_UNCOVERED * len(both):
-            feature = self._codes.features[self._codes.entries[min(parents).entry].feature]
-            raise InputError(
-                f"{name}: the counts of parent codes seem to include their children's, as when "
-                f"phecodes are rolled up, so {feature!r} would count one event twice. If they do, "
-                "set rolled_up: true in that entry of events. If they do not, set rolled_up: false."
-            )
+        return counts.join(links, "kind").join(above, ["parent", "person"], how="left").fill_null(0)
 
 
-def parents_of(codes: CodeList, matches: Collection[Match]) -> dict[Match, Match]:
-    """For each that has one, the match of the nearest code above it in the same feature."""
-    by_code = {}
-    for match in matches:
-        code, vocabulary = code_in(match.code, match.vocabulary)
-        by_code[codes.entries[match.entry].feature, vocabulary, code, match.entry] = match
-    first = {key[:3]: match for key, match in by_code.items()}
+def _parents(places: Mapping[Key, Place]) -> dict[Key, Key]:
+    """For each that has one, the nearest code above it in its group."""
+    keys = {place: key for key, place in places.items()}
     found = {}
-    for (feature, vocabulary, code, _), match in by_code.items():
-        while "." in code and match not in found:
+    for key, (group, code) in places.items():
+        while "." in code and key not in found:
             code = code[:-1].removesuffix(".")
-            if (feature, vocabulary, code) in first:
-                found[match] = first[feature, vocabulary, code]
+            if (group, code) in keys:
+                found[key] = keys[group, code]
     return found
-
-
-def without_repeats(
-    streams: Sequence[Stream], origin: str, codes: CodeList, scan: Scan
-) -> list[Stream]:
-    """Streams in which a code does not count where its parent does.
-
-    That takes a pass of its own, since some parents, such as the phecode 305, do not exist.
-    """
-    with collected_notes():
-        for _ in scan.events(streams, origin):
-            pass
-    matches = {match for meaning in scan.meanings for match in meaning.matches}
-    repeated = parents_of(codes, matches).keys()
-    return [replace(one, meaning=partial(_without, one.meaning, repeated)) for one in streams]
 
 
 def _without(meaning: Callable[..., Meaning], repeated: Collection[Match], *keys: str) -> Meaning:

@@ -77,11 +77,14 @@ def _longer(head: str, tail: str) -> Iterator[str]:
     """What this number may have been."""
     if not tail:
         yield from (head.zfill(width) for width, most in _WIDTHS if 0 < width - len(head) <= most)
-    if len(head) <= 3:
-        for whole in dict.fromkeys([head.zfill(3), head.zfill(2)]):
-            if tail in ("", "0"):
-                yield whole
-            yield from (f"{whole}.{tail.ljust(width, '0')}" for width in (1, 2))
+    if len(head) > 3:
+        return
+    tails = {0: ["", ".0", ".00"], 1: [f".{tail}", f".{tail}0"]}.get(len(tail), [f".{tail}"])
+    if tail == "0":
+        tails.append("")
+    # The first of these is the code itself.
+    wholes = dict.fromkeys([head, head.zfill(3), head.zfill(2)])
+    yield from [whole + end for whole in wholes for end in tails][1:]
 
 
 def _shorter(head: str, tail: str) -> Iterator[str]:
