@@ -24,6 +24,7 @@ ACCURACY = [
     "anchor_optimism",
     "drafts",
     "clean_studies",
+    "clean_codes",
     "tasks",
     "polygenic",
     "designs",
