@@ -44,6 +44,7 @@ ACCURACY = [
     "censoring",
     "new_people",
     "stops",
+    "lab_values",
     "at_risk",
     "phenotypes",
 ]
