@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from strifle.genome.clumping import clumped
 from strifle.genome.coverage import is_too_few
 from strifle.genome.evidence import read_listed
 from strifle.readers.genotypes import open_genotypes
@@ -34,7 +35,13 @@ def test_an_array_may_have_few_of_the_variants_and_none_of_the_hits(tmp_path, st
     assert read(tmp_path, GWAS, SITES.gather_every(step)).tested == COUNT
 
 
-@pytest.mark.parametrize("listed", [GWAS, GWAS[:200], GWAS.drop("P"), NAMED])
+@pytest.mark.parametrize(
+    "listed",
+    [
+        GWAS,
+        *(pytest.param(one, marks=pytest.mark.slow) for one in (GWAS[:200], GWAS.drop("P"), NAMED)),
+    ],
+)
 def test_another_build_stops_though_some_positions_agree_by_chance(tmp_path, listed):
     moved = pl.col("position") + 777 * (pl.int_range(pl.len()) % 20 > 0)
     with refused("Few of the best", "builds", "genotypes.partial"):
@@ -58,3 +65,20 @@ def test_sizes_of_real_genomes():
     assert is_too_few(1, 5000, 650_000, 30_000_000, is_whole=True)
     # In another build, the densest imputation has some variant at 3% of all places.
     assert is_too_few(150, 5000, 300_000_000, 10_000_000, is_whole=True)
+
+
+def test_a_poorly_imputed_variant_does_not_displace_its_neighbour(tmp_path):
+    people = [f"p{i}" for i in range(30)]
+    calls = "\t".join(["0/0", "0/1", "1/1"] * 10)
+    lines = [
+        "##fileformat=VCFv4.2\n##contig=<ID=1>",
+        '##INFO=<ID=R2,Number=1,Type=Float,Description="Imputation quality">',
+        '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
+        "\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *people]),
+        f"1\t100\trs1\tG\tA\t.\t.\tR2=0.1\tGT\t{calls}",
+        f"1\t200\trs2\tG\tA\t.\t.\tR2=0.9\tGT\t{calls}\n",
+    ]
+    (tmp_path / "g.vcf").write_text("\n".join(lines))
+    file = open_genotypes(tmp_path / "g.vcf")
+    leads = clumped(file.listed(None), [(file, np.arange(30))], 2, min_r2=0.3)
+    assert leads["id"].to_list() == ["rs2"]

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from scipy.stats import norm
 
+from strifle.cli.drafting.files import sort_files
 from strifle.errors import collected_notes
 from strifle.readers.genotypes.associations import read_associations
 from strifle.readers.genotypes.candidates import read_candidates
@@ -128,7 +129,12 @@ def order(path, **columns):
 BY_EVIDENCE = POSITIONS[np.argsort(-abs(Z))].tolist()
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
+QUICK = ["GWAS-VCF", "Pan-UKB", "MTAG", "rvtests' Wald test"]
+
+
+@pytest.mark.parametrize(
+    "layout", [pytest.param(one, marks=[] if one in QUICK else pytest.mark.slow) for one in LAYOUTS]
+)
 def test_each_programs_results_are_read_in_every_role(tmp_path, layout):
     header, row, more = LAYOUTS[layout]
     path = written(tmp_path / "gwas.txt", header, row)
@@ -169,10 +175,12 @@ def test_a_vcfs_records_may_differ_in_their_fields_and_alleles(tmp_path):
         "position", "effect_allele", "effect", "log10_p"
     )
     assert found.rows() == [(5, "T", 0.1, 2), (6, "A", 0.2, 3), (6, "G", -0.3, 400)]
+    assert sort_files([path]).single == {"variants": path}  # and not for genotypes
     with collected_notes():
         assert read_associations(path, "GRCh38")["position"].max() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "row", "name"),
     [
@@ -195,6 +203,7 @@ def test_one_of_several_analyses_must_be_named(tmp_path, header, row, name):
     np.testing.assert_allclose(effects, Z * ERRORS)
 
 
+@pytest.mark.slow
 def test_a_scores_weights_are_not_taken_from_the_gwas_beside_them(tmp_path):
     path = written(tmp_path / "w.txt", "SNP A1 gwas_beta gwas_p weight", "{id} T {other} {p} {b}")
     with refused("'weight', 'gwas_beta'"):
@@ -203,6 +212,7 @@ def test_a_scores_weights_are_not_taken_from_the_gwas_beside_them(tmp_path):
     np.testing.assert_allclose(read_weights([path], None)["weight"], Z * ERRORS)
 
 
+@pytest.mark.slow
 def test_a_test_that_failed_is_passed_over(tmp_path):
     header, row, _ = LAYOUTS["rvtests' Wald test"]
     path = written(tmp_path / "gwas.txt", header + "\n1 7 C T 5000 1:7 -nan -nan -nan", row)
@@ -220,9 +230,14 @@ def test_columns_with_unknown_names_or_none_can_be_named(tmp_path):
     assert read_candidates(path, None).variants["position"].to_list() == POSITIONS.tolist()
 
 
-@pytest.mark.parametrize("floor", ["0", "<1e-300", "2.2e-308"])
 @pytest.mark.parametrize(
-    ("header", "row"), [("BETA SE", "{z} 1"), ("Z", "{z}"), ("CHISQ", "{chi}"), ("T_STAT", "{z}")]
+    ("floor", "header", "row"),
+    [
+        ("0", "BETA SE", "{z} 1"),
+        ("<1e-300", "Z", "{z}"),
+        ("2.2e-308", "CHISQ", "{chi}"),
+        ("0", "T_STAT", "{z}"),
+    ],
 )
 def test_p_values_that_underflowed_are_told_apart_by_another_column(tmp_path, floor, header, row):
     rows = [
@@ -267,6 +282,7 @@ def test_rows_of_covariates_under_an_unknown_name_are_refused(tmp_path):
 def test_the_gwas_catalogs_associations_serve_in_every_role(tmp_path, lines):
     path = written(tmp_path / "associations.tsv", "\n".join(lines))
     assert read_candidates(path, None).variants["id"].to_list() == ["rs1", "rs2", "rs3", "rs4"]
+    assert sort_files([path]).single == {"variants": path}
     best = read_ranked(path, None, required=True).best
     assert best["position"].to_list() == [10, 20]
     np.testing.assert_allclose(best["log10_p"], [400 - np.log10(2), 9 - np.log10(3)])

@@ -66,17 +66,16 @@ class Estimates:
         strength = np.array(next(sources, np.full(len(self.cells.frame), np.nan)))
         strength[self._doubtful] = np.nan
         cut_off = _tied_at_the_top(strength)
-        while cut_off.any():
-            finer = next(sources, None)
-            if finer is None:
-                break
+        for finer in sources if cut_off.any() else ():
             # A p-value of 0 or <1e-300 stays ahead of all that are written out.
-            rest = np.nanmax(strength[~cut_off], initial=0)
+            least = np.max(strength[np.isfinite(strength)], initial=0)
             rows = cut_off & ~np.isnan(finer)
-            if np.isfinite(strength[cut_off]).all():
-                rest = strength[cut_off][0]
-            strength[rows] = finer[rows] + max(0, rest - np.min(finer[rows], initial=np.inf))
-            cut_off = _tied_at_the_top(strength) & cut_off
+            strength[rows] = finer[rows] + max(
+                0, least + 1e-9 - np.min(finer[rows], initial=np.inf)
+            )
+            cut_off &= _tied_at_the_top(strength)
+            if not cut_off.any():
+                break
         return strength
 
     def table(self) -> pl.DataFrame:
@@ -214,7 +213,7 @@ def _from_p(p: Floats, written: pl.Series) -> Floats:
     )
     digits, exponent = parts.struct.unnest().cast(pl.Float64, strict=False).to_numpy().T
     strength[tiny] = np.nan_to_num(exponent - _logarithm(digits) / np.log(10), nan=np.inf)
-    return strength
+    return np.asarray(strength)
 
 
 def _logarithm(values: Floats) -> Floats:
@@ -224,4 +223,4 @@ def _logarithm(values: Floats) -> Floats:
 def _tied_at_the_top(strength: Floats) -> Mask:
     top = np.nanmax(strength, initial=0)
     tied: Mask = strength == top
-    return tied & (np.isinf(top) or tied.sum() > 1)
+    return tied if np.isinf(top) or tied.sum() > 1 else np.zeros_like(tied)

@@ -78,7 +78,8 @@ def catalog_associations(table: Table) -> tuple[pl.DataFrame, dict[str, str]] | 
 
     def text(*keys: str) -> pl.Expr:
         found = [pl.col(names[one]).cast(pl.String) for one in keys if one in names]
-        return found[0].str.strip_chars(' "') if found else pl.lit(None, pl.String)
+        cell = found[0] if found else pl.lit(None, pl.String)
+        return cell.str.strip_chars(' "').str.strip_suffix(".0")  # as a workbook gives a position
 
     def listed(cell: pl.Expr) -> pl.Expr:
         return cell.str.replace_all(_BETWEEN_VARIANTS, ";").str.split(";")

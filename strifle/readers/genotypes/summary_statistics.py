@@ -14,7 +14,6 @@ from strifle.readers.genotypes.associations import Associations
 from strifle.readers.genotypes.candidates import SETTING
 from strifle.readers.genotypes.column_names import STATED
 from strifle.readers.genotypes.estimates import Estimates, columns_of_evidence
-from strifle.readers.genotypes.estimates import log10_p as log10_p
 from strifle.readers.genotypes.layout import Layout
 from strifle.readers.genotypes.listings import Listing
 from strifle.readers.genotypes.variants import SCHEMA, is_findable
@@ -48,7 +47,9 @@ def read_ranked(
     layout = table and Layout.of(table, build, columns)
     names = columns_of_evidence(layout) if layout else []
     if not layout or not names or not (required or any(map(layout.statistic, STATED))):
-        return _unranked(path, required)
+        if required:
+            raise _unranked(path)
+        return None
     rows = Associations.read(layout, names)
     own = np.flatnonzero(rows.additive.to_numpy())
     if 0 < len(own) < len(rows.additive):
@@ -65,7 +66,7 @@ def read_ranked(
     rows.require_additive()
     found.require_numbers()
     if not len(tested):
-        return _unranked(path, required)
+        raise _unranked(path)
     if null_share >= _NULL_SHARE / 10:
         _refuse_repeats(rows, own[tested])
     best = np.flatnonzero(strength >= (0 if required else -np.log10(UNASKED_P)))
@@ -84,13 +85,12 @@ def spread_over(count: int) -> Indices:
     return np.arange(0, count, max(1, -(-count // SPREAD)))
 
 
-def _unranked(path: Path, required: bool) -> None:
-    if required:
-        raise InputError(
-            f"genotypes.screen chooses by p-values, and {path} has no column of them, such as P, "
-            f"LOG10P or Z, nor BETA and SE. Name it in {SETTING}, as in `columns: {{p: NAME}}`. "
-            "Or remove screen to use every variant listed, or variants to scan."
-        )
+def _unranked(path: Path) -> InputError:
+    return InputError(
+        f"genotypes.screen chooses by p-values, and {path} has no column of them, such as P, "
+        f"LOG10P or Z, nor BETA and SE. Name it in {SETTING}, as in `columns: {{p: NAME}}`. "
+        "Or remove screen to use every variant listed, or variants to scan."
+    )
 
 
 def _refuse_repeats(rows: Associations, tested: Indices) -> None:
