@@ -20,25 +20,33 @@ _LEAST_ONSETS = 10
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def estimated_ends(dates: pl.DataFrame, horizon: int, population: pl.Series) -> pl.Series:
-    """Each lies from `end`, the last day on which they surely were observed, to `latest`."""
+def estimated_ends(dates: pl.DataFrame, horizon: int, people: pl.DataFrame) -> pl.Series:
+    """Each lies from `end`, the last day on which they surely were observed, to `latest`.
+
+    `people` has their `population`, and whether each `is_case` by a chart that no anchor dates.
+    """
     ends = as_days(dates["end"]).copy()
     is_unstated = ~dates["has_end"].to_numpy()
     dates = dates.filter(is_unstated)
+    people = people.filter(is_unstated)
     index, end, latest = (as_days(dates[name]) for name in ("index", "end", "latest"))
-    people = _sightings(dates, horizon)
-    is_in_doubt = ~people.has_onset & (end < np.minimum(latest, index + horizon))
+    sightings = _sightings(dates, horizon)
+    is_in_doubt = ~sightings.has_onset & (end < np.minimum(latest, index + horizon))
     if not is_in_doubt.any():
         return as_dates(ends)
 
-    dies = (dates["death"] <= dates["latest"]).fill_null(False).to_numpy() & ~people.has_onset
-    if _come_back(people, ~dies):
-        groups = population.filter(is_unstated).to_numpy()
-        slot = _last_slots(people, is_in_doubt, dies, groups)
+    dies = (dates["death"] <= dates["latest"]).fill_null(False).to_numpy() & ~sightings.has_onset
+    # Those who die are often silent first, and cases are seen more often from their onset.
+    is_typical = ~dies & ~people["is_case"].to_numpy()
+    well = sightings.of(is_typical & ~sightings.has_onset)
+    if _come_back(well):
+        groups = people["population"].to_numpy()
+        slot = _last_slots(sightings, is_in_doubt, is_typical, dies, groups)
         leaves = index + (slot + 1 - INDEX_SLOT) * slot_length(horizon) - 1
-        found = np.select([slot >= people.until, slot == people.last], [latest, end], leaves)
+        is_at_last_event = (slot == sightings.last) | _leave_with_an_event(well)
+        found = np.select([slot >= sightings.until, is_at_last_event], [latest, end], leaves)
     else:
-        _require_closing_events(people, is_in_doubt & ~dies)
+        _require_closing_events(sightings, is_in_doubt & ~dies)
         found = np.where(dies, latest, end)
     ends[is_unstated] = np.where(is_in_doubt, np.maximum(found, end), end)
     return as_dates(ends)
@@ -63,10 +71,21 @@ def _sightings(dates: pl.DataFrame, horizon: int) -> Sightings:
     return Sightings(seen, until, has_onset)
 
 
-def _come_back(people: Sightings, survives: Mask) -> bool:
+def _come_back(people: Sightings) -> bool:
     """Whether the events are a run of visits. Otherwise they mark only the ends of the records."""
-    times = people.seen[survives & ~people.has_onset, INDEX_SLOT + 1 :].sum(axis=1)
+    times = people.seen[:, INDEX_SLOT + 1 :].sum(axis=1)
     return bool((times > 1).sum() > _FEW * (times > 0).sum())
+
+
+def _leave_with_an_event(people: Sightings) -> bool:
+    """Whether those who leave have an event on that day, such as a discharge.
+
+    Otherwise many of the first to leave would have had their last event well before they did.
+    """
+    last = people.last[people.last < people.until]
+    earlier = np.sum(last <= INDEX_SLOT)
+    in_next_two = np.sum((last > INDEX_SLOT) & (last <= INDEX_SLOT + 2))
+    return bool(earlier + 2 * np.sqrt(earlier + 1) < in_next_two)
 
 
 def _require_closing_events(people: Sightings, is_silent: Mask) -> None:
@@ -81,10 +100,12 @@ def _require_closing_events(people: Sightings, is_silent: Mask) -> None:
         )
 
 
-def _last_slots(people: Sightings, is_in_doubt: Mask, dies: Mask, groups: Indices) -> Integers:
-    """Those who die are often silent first, so only the survivors show how people leave."""
+def _last_slots(
+    people: Sightings, is_in_doubt: Mask, is_typical: Mask, dies: Mask, groups: Indices
+) -> Integers:
+    """The last in which each of those in doubt was there. The typical show how people leave."""
     found = np.full(len(groups), SLOTS)
-    names, sizes = np.unique(groups[~dies], return_counts=True)
+    names, sizes = np.unique(groups[is_typical], return_counts=True)
     large = names[sizes >= _OWN_FIT]
     parts = [(groups == name, groups == name) for name in large]
     parts.append((~np.isin(groups, large), np.ones(len(groups), dtype=bool)))
@@ -92,9 +113,9 @@ def _last_slots(people: Sightings, is_in_doubt: Mask, dies: Mask, groups: Indice
         rows = np.flatnonzero(own & is_in_doubt)
         if not len(rows):
             continue
-        model = Recapture(people.of(peers & ~dies))
+        model = Recapture(people.of(peers & is_typical))
         left_by = model.left_by(people.of(rows))
-        # Nor do they leave more often than others, however long that silence is.
+        # However long their silence, those who die have left no more often than others.
         dying = people.of(own & dies)
         expected = model.left_between(dying.seen.argmax(axis=1), dying.until).sum()
         implied = left_by[dies[rows], -1].sum()

@@ -25,6 +25,7 @@ CHECK_DATES = (
     "show, set timeline.start and timeline.end."
 )
 _MOST_UNSEEN = 0.05
+_MOST_SILENT = 0.1
 _INDEX = pl.col("index")
 _HAS_STARTED = pl.col("start") <= _INDEX
 _IS_ALIVE = (pl.col("death") >= _INDEX).fill_null(True)
@@ -50,7 +51,7 @@ class Dated:
         dated = self.of(flow.people["id"])
         if self.is_read:
             dated._require_start()
-            dated = dated._with_ends(flow.people["population"])
+            dated = dated._with_ends(flow.people)
         for step, ids in dated.eligibility():
             flow.keep(step, ids, advice=CHECK_DATES)
         dated = dated.of(flow.people["id"])
@@ -113,10 +114,28 @@ class Dated:
                 "death, name it as timeline.death. If not, list it under its table's ignore."
             )
 
-    def _with_ends(self, population: pl.Series) -> Self:
+    def _with_ends(self, study: pl.DataFrame) -> Self:
+        """With the estimated end of each person who may enter, and whose end is not stated."""
+        horizon = self.timeline.horizon
         may_enter = _HAS_STARTED & _IS_ALIVE & _none_before("onset")
         rows = self.dates.select(may_enter).to_series().arg_true()
-        ends = estimated_ends(self.dates[rows], self.timeline.horizon, population[rows])
+        dates = self.dates[rows]
+        is_case = (pl.col("outcome") == 1).fill_null(False) & (not self.anchored)
+        study = study[rows].with_columns(is_case=is_case)
+        ends = estimated_ends(dates, horizon, study)
+
+        # The visits of cases whom nothing marks would make everyone else seem to fall silent.
+        if not self.anchored and study["outcome"].null_count() > len(study) / 2:
+            surely, likely = (
+                (end - dates["index"]).dt.total_days().clip(0, horizon).to_numpy()
+                for end in (dates["end"].fill_null(dates["index"]), ends.fill_null(dates["index"]))
+            )
+            if surely.sum() < (1 - _MOST_SILENT) * likely.sum():
+                raise InputError(
+                    "Much of the follow-up comes after people's last events, and with no anchor "
+                    "the events cannot tell who left from who stayed well. Name the disease's own "
+                    "code as surrogates.anchor, or give the last day of follow-up as timeline.end."
+                )
         ends = self.dates["end"].clone().scatter(rows, ends)
         return replace(self, dates=self.dates.with_columns(end=ends))
 

@@ -1,5 +1,7 @@
 """Ends of observation that only the events show, against the truth of a simulation."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -8,7 +10,7 @@ from scipy.optimize import approx_fprime
 from benchmarks.observation import DESIGNS, Design, errors, simulated
 from strifle.cohort.recapture import Recapture, Sightings
 from strifle.readers.events.presence import SLOTS
-from tests.cohort.test_observation import EARLY, fates
+from tests.cohort.test_observation import EARLY, fates, flow_of, read
 from tests.studies import refused
 
 
@@ -63,3 +65,22 @@ def test_single_visits_close_the_records_unless_onsets_follow_them(tmp_path):
 @pytest.mark.slow
 def test_the_mean_risk_is_right_with_deaths_loss_and_few_visits():
     assert abs(errors([*DESIGNS][-1], seed=0)["error"]) < 0.05
+
+
+@pytest.mark.slow
+def test_an_event_on_the_day_of_leaving_dates_it(tmp_path):
+    rng = np.random.default_rng(0)
+    left = np.minimum(rng.exponential(2500, 1500).astype(int), 2200)
+    person = np.arange(len(left)).repeat(rng.poisson((left + 800) / 365))
+    days = np.concatenate([np.full(len(left), -800), left, rng.integers(-800, left[person])])
+    person = np.concatenate([np.arange(len(left)), np.arange(len(left)), person])
+    dates = (np.datetime64("2015-01-01") + days).astype(str).tolist()
+    found = fates(tmp_path, list(zip(person.tolist(), ["visit"] * len(days), dates, strict=True)))
+    assert found.count("c") == pytest.approx((left < 1826).sum(), rel=0.1)
+
+
+def test_long_silences_need_an_anchor_or_labels(tmp_path):
+    _, events = simulated(Design(0.3), 0, 200)
+    everyone = replace(read(tmp_path, events.filter(code="visit").rows()), anchored=False)
+    with refused("with no anchor", "surrogates.anchor", "timeline.end"):
+        everyone.admitted(flow_of(everyone))

@@ -60,15 +60,19 @@ def read(folder, events, columns=None, periods=None, form="table", **timeline):
         return Dated(timeline, with_given(records.dates, stated), records.predictors, True)
 
 
+def flow_of(everyone):
+    people = everyone.dates.select("id", population=pl.lit("all"), outcome=pl.lit(None, pl.Float64))
+    return Flow(people, ["all"], True)
+
+
 def fates(folder, events, *more, **timeline):
     """A letter for each person: out, censored, ill, dead, or well at the horizon."""
     everyone = read(folder, events, *more, **timeline)
-    people = everyone.dates.select("id", population=pl.lit("all"), outcome=pl.lit(None, pl.Float64))
-    dates = everyone.admitted(Flow(people, ["all"], True)).dates
+    dates = everyone.admitted(flow_of(everyone)).dates
     found = FollowUp.of(dates, everyone.timeline.horizon)
     letters = np.select([found.censored, found.has_onset, found.died], [*"cid"], "w")
     by_id = dict(zip(dates["id"], letters, strict=True))
-    return "".join(by_id.get(one, "o") for one in people["id"])
+    return "".join(by_id.get(one, "o") for one in everyone.dates["id"])
 
 
 def scored(everyone):
