@@ -59,23 +59,34 @@ def run(folder: Path) -> None:
     found = trials(errors, [*DESIGNS], DRAWS, folder)
     rows = []
     for (cell,), own in found.group_by("cell", maintain_order=True):
-        error = own["error"]
-        worst = f"{np.abs(error).max():.3f}"
-        rows.append({"": cell, "relative error": mean_and_error(error, "+.3f"), "worst": worst})
+        row = {"": cell}
+        for column in own.drop("cell", "seed"):
+            worst = np.abs(column).max()
+            row[column.name] = f"{mean_and_error(column, '+.3f')} (worst {worst:.3f})"
+        rows.append(row)
     show(rows)
 
 
 def errors(cell: str, seed: int) -> dict[str, float]:
-    """That of the saved model's mean risk, as a share of the risk if everyone had stayed."""
+    """Each as a share of the true risk, which is that of everyone, had they all stayed."""
     with TemporaryDirectory() as name:
         folder = Path(name)
         people = write_study(folder, DESIGNS[cell], seed)
         command = [*STRIFLE, "run", folder / "config.yaml", "-c", "1"]
         subprocess.run(command, check=True, capture_output=True)
         model = load_model(folder / "results/summary/models/sup.json")
+        study = pl.read_parquet(folder / "results/stages/extract/people.parquet")
     with collected_notes():
         risk = score(model, people).people["risk"].to_numpy()
-    return {"error": float(risk.mean() / people["ill"].to_numpy().mean() - 1)}
+    truth = people["ill"].to_numpy().mean()
+    return {
+        "mean risk": float(risk.mean() / truth - 1),
+        "weighted share of cases": float(weighted_share(study) / truth - 1),
+    }
+
+
+def weighted_share(study: pl.DataFrame) -> float:
+    return float(np.average(study["outcome"].fill_null(0), weights=study["censoring_weight"]))
 
 
 def write_study(folder: Path, design: Design, seed: int, count: int = PEOPLE) -> pl.DataFrame:

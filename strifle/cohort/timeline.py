@@ -99,7 +99,7 @@ class Dated:
                 f"{people(unseen)} have no event before their index date, though their follow-up "
                 "runs past it. If the records covered them already, as a register does, give "
                 "their first day as timeline.start. If each person's records begin with their "
-                "first event, set timeline.washout to 1 or more."
+                "first event, leave these people out, as a timeline.washout of 1 does."
             )
 
     def _require_deaths(self) -> None:

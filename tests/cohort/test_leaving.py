@@ -7,8 +7,11 @@ import polars as pl
 import pytest
 from scipy.optimize import approx_fprime
 
-from benchmarks.observation import DESIGNS, Design, errors, simulated
+from benchmarks.observation import DESIGNS, Design, simulated, weighted_share, write_study
+from strifle.cli.check import check_study
 from strifle.cohort.recapture import Recapture, Sightings
+from strifle.config import load_config
+from strifle.errors import collected_notes
 from strifle.readers.events.presence import SLOTS
 from tests.cohort.test_observation import EARLY, fates, flow_of, read
 from tests.studies import refused
@@ -63,8 +66,12 @@ def test_single_visits_close_the_records_unless_onsets_follow_them(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_mean_risk_is_right_with_deaths_loss_and_few_visits():
-    assert abs(errors([*DESIGNS][-1], seed=0)["error"]) < 0.05
+@pytest.mark.parametrize("design", ["deaths 8%, 2 visits", "loss 8%, deaths 5%, 1 visit"])
+def test_the_weighted_share_of_cases_is_the_true_risk(tmp_path, design):
+    truth = write_study(tmp_path, DESIGNS[design], seed=0)["ill"].mean()
+    with collected_notes():
+        study = check_study(load_config(tmp_path / "config.yaml")).cohort.people
+    assert weighted_share(study) == pytest.approx(truth, rel=0.05)
 
 
 @pytest.mark.slow
@@ -79,6 +86,7 @@ def test_an_event_on_the_day_of_leaving_dates_it(tmp_path):
     assert found.count("c") == pytest.approx((left < 1826).sum(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_long_silences_need_an_anchor_or_labels(tmp_path):
     _, events = simulated(Design(0.3), 0, 200)
     everyone = replace(read(tmp_path, events.filter(code="visit").rows()), anchored=False)
