@@ -42,6 +42,7 @@ ACCURACY = [
     "genotype_checks",
     "snp_filter",
     "censoring",
+    "observation",
     "new_people",
     "stops",
     "lab_values",

@@ -56,11 +56,13 @@ def _people(results: Results) -> Iterator[str]:
         days = timeline["washout"]
         entry = [f"had {days:,} days of records before it"] * bool(days)
         entry += [f"had no earlier record of {results.anchors}"] * bool(results.anchors)
+        entry += ["had none of the codes listed for exclusion"] * bool(timeline.get("exclude"))
         yield f"They {in_words(['were under observation on the index date', *entry])}."
         yield (
             "People whose records ended before the horizon with no sign of the disease were "
             "censored, and the others were weighted by the inverse of their probability of "
-            "remaining, from a Cox model. A recorded death counted as a competing event."
+            "remaining, from a Cox model. A recorded death counted as a competing event. Where "
+            "no end of follow-up was stated, it was estimated from the pattern of visits."
         )
     if results.effective_labels:
         yield "Each known outcome was weighted by the inverse of its probability of being reviewed."
