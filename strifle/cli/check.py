@@ -11,6 +11,7 @@ from strifle.cohort.ancestry import given_components, require_free_names
 from strifle.cohort.assembly import Cohort, included_ids, load_cohort
 from strifle.cohort.features import find_anchor
 from strifle.cohort.genotyped import files_with_everyone
+from strifle.cohort.given_dates import given_dates
 from strifle.cohort.measurements import StudyCare, require_counted
 from strifle.cohort.observation import with_given
 from strifle.cohort.selection import among, anchor_columns, named_by, resolved_log1p
@@ -19,7 +20,6 @@ from strifle.cohort.timeline import (
     INDEX,
     Dated,
     dated,
-    given_dates,
     study_counting,
     study_history,
 )
