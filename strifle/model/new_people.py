@@ -12,9 +12,11 @@ from typing import Any
 
 import polars as pl
 
+from strifle.cohort.given_dates import read_dates
+from strifle.cohort.observation import with_given
 from strifle.cohort.options import CohortTable
 from strifle.cohort.subgroups import cells_of
-from strifle.cohort.timeline import Dated, read_dates, with_given
+from strifle.cohort.timeline import Dated
 from strifle.errors import InputError, listing, note
 from strifle.errors import people as count_of
 from strifle.model.code_systems import require_same_codes
@@ -146,6 +148,8 @@ def _with_events(
         ).alias(role)
         for role, when in timeline.dates.items()
     )
+    if cells.frame.schema.get("age") == pl.Date:
+        given = given.with_columns(birth=cells.frame["age"])
     events = [_read(one, counting, ids, id_column, folder) for one in dating.events]
     reader = TimelineReader(events, counting, id_column)
     reader.must_match = False
