@@ -68,11 +68,10 @@ class Estimates:
         cut_off = _tied_at_the_top(strength)
         for finer in sources if cut_off.any() else ():
             # A p-value of 0 or <1e-300 stays ahead of all that are written out.
-            least = np.max(strength[np.isfinite(strength)], initial=0)
+            is_finite = np.isfinite(strength)
+            least = np.max(strength[is_finite], initial=0) + 1e-9 * (~is_finite[cut_off]).any()
             rows = cut_off & ~np.isnan(finer)
-            strength[rows] = finer[rows] + max(
-                0, least + 1e-9 - np.min(finer[rows], initial=np.inf)
-            )
+            strength[rows] = finer[rows] + max(0, least - np.min(finer[rows], initial=np.inf))
             cut_off &= _tied_at_the_top(strength)
             if not cut_off.any():
                 break
