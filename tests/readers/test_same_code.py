@@ -120,6 +120,11 @@ def test_codes_that_are_stored_as_numbers(tmp_path, kind):
         count(tmp_path, f"{LIST}a,411.0,ICD9CM\n", files)
 
 
+def test_zeros_that_a_column_of_decimals_added_are_refused(tmp_path):
+    with refused("zeros", "'401.90'"):
+        coded(tmp_path, "250.10,\nf,401.9,", "250.10,", "401.90,")
+
+
 def test_a_table_that_keeps_zeros_has_lost_none(tmp_path):
     counts, _ = coded(tmp_path, "041*,ICD9CM\nf,250*,", "41.01,9", "008.5,9", "250.1,9")
     assert counts == [0, 0, 1]
@@ -179,3 +184,9 @@ def test_rolled_up_counts_are_refused_or_count_once(tmp_path):
 def test_a_parent_that_is_merely_commoner_is_not_rolled_up(tmp_path):
     own = np.tile([5, 0, 1, 0], (40, 1))
     assert phecodes(tmp_path, own, rolled=False) == [6] * 40
+
+
+def test_a_code_with_events_only_below_it_is_refused_unless_the_list_has_those(tmp_path):
+    with refused("write 250.1*"):
+        coded(tmp_path, "401.9,\ng,250.1,", "401.9,", "250.12,")
+    assert coded(tmp_path, "250.12,\ng,250.1,", "401.9,", "250.12,")[0] == [0, 1, 0]

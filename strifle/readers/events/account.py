@@ -31,6 +31,7 @@ _NAME_IT = (
     "before the code, as in ICD10*:E11*."
 )
 _TELLING_EVENTS = 200  # among a few new people, many a listed code is absent by chance
+_MAP_LIKE = 20  # listed codes with listed children: such a list names every code that it means
 _MOST_NAMED, _MOST_NEAREST, _LONGEST_QUOTE = 50, 3, 40
 
 
@@ -177,6 +178,9 @@ def note_doubts(
 
 def _refuse_stems(codes: CodeList, idle: Sequence[Entry]) -> None:
     """A feature of E11 alone counts nothing, where the events have E11.9."""
+    parents = {key[:-1] for key in codes.by_key if not key.endswith("*")} & codes.by_key.keys()
+    if len(parents) >= _MAP_LIKE:
+        return
     for entry in idle[:_MOST_NAMED]:
         icd = apparent_vocabulary(entry.code) or family(entry.vocabulary)
         if icd not in ("ICD9", "ICD10") or entry.code.endswith("*"):
@@ -184,7 +188,9 @@ def _refuse_stems(codes: CodeList, idle: Sequence[Entry]) -> None:
         wider = CodeList.of([("", f"{entry.code}*", entry.vocabulary or f"{icd}*")])
         narrow = CodeList.of([("", entry.code, entry.vocabulary)])
         seen = (one for one in codes.cells_seen if one[0][:3].upper() == entry.code[:3].upper())
-        if {bool(narrow.in_cell(*one)) for one in seen if wider.in_cell(*one)} == {False}:
+        below = [one for one in seen if wider.in_cell(*one)]
+        # A list that names one of those codes too has told them apart.
+        if below and not any(narrow.in_cell(*one) or codes.has_whole(one[0]) for one in below):
             raise InputError(
                 f"No event has the listed code {entry.code!r} itself, but some have the codes "
                 f"below it. To count those, write {entry.code}*. Otherwise remove that row."

@@ -26,23 +26,22 @@ def lost_zeros(
         return None
     head, tail = number.groups("")
     if has_idle_zeros(code):
-        spellings = () if codes.keeps_zeros else _shorter(head, tail)
-        for _, entry in _missed(codes, spellings, vocabulary, matches):
+        # Where the list has kept its own, a column of decimals may have made 401.90 of 401.9.
+        is_whole = codes.keeps_zeros
+        spellings = () if is_whole and not tail.endswith("0") else _shorter(head, tail)
+        for _, entry in _missed(codes, code, spellings, vocabulary, matches):
             text = (
-                f"have zeros that the code list seems to have lost, as in {rare_cell(code)} beside "
-                f"the listed {codes.entries[entry].code!r}. Save the list's codes as text, with "
-                f"their zeros. {_PHECODES}"
+                f"have zeros that the code list lacks, as in {rare_cell(code)} beside the listed "
+                f"{codes.entries[entry].code!r}. If either went through a column of numbers, "
+                f"export it again as text. Or list the codes as the events write them. {_PHECODES}"
             )
-            return Doubt(text, 0, unless_matched=entry)
+            return Doubt(text, 0, unless=(_KEEPS_POINT,) if is_whole else (), unless_matched=entry)
         return _KEEPS_ZEROS
-    for spelling, entry in _missed(codes, _longer(head, tail), vocabulary, matches):
+    for spelling, entry in _missed(codes, code, _longer(head, tail), vocabulary, matches):
         listed = codes.entries[entry].code
         is_whole = code_key(listed) == code_key(spelling)
         is_a_code_too = len(head) >= 3 and spelling.startswith("0")  # as both 389 and 0389 are
-        is_told_apart = any(
-            code_key(codes.entries[m.entry].code) == code_key(code) for m in matches
-        )
-        if is_told_apart or (is_a_code_too and not (is_whole or vocabulary)):
+        if is_a_code_too and not (is_whole or vocabulary):
             continue
         text = (
             f"have codes that seem to have lost zeros, as in {rare_cell(code)} beside the listed "
@@ -63,10 +62,16 @@ def lost_zeros(
 
 
 def _missed(
-    codes: CodeList, spellings: Iterable[str], vocabulary: str, matches: Collection[Match]
+    codes: CodeList,
+    code: str,
+    spellings: Iterable[str],
+    vocabulary: str,
+    matches: Collection[Match],
 ) -> Iterator[tuple[str, int]]:
     """The spellings that would count for another feature than the event does, with the entry."""
     for spelling in filter(codes.candidates, spellings):
+        if any(code_key(codes.entries[one.entry].code) == code_key(code) for one in matches):
+            return  # the list has the event's own spelling too, and so tells them apart
         counted = {codes.entries[match.entry].feature for match in matches}
         for match in codes.matching(spelling, vocabulary):
             if codes.entries[match.entry].feature not in counted:
