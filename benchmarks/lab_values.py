@@ -11,7 +11,7 @@ from scipy.special import expit
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.measure import show
-from strifle.arrays import Floats
+from strifle.arrays import Floats, Indices, Mask
 from strifle.cohort.measurements import StudyCare, on_a_log_scale
 from strifle.errors import InputError, collected_notes
 from strifle.method.anchored.steps import target_fit
@@ -99,7 +99,7 @@ def _aucs(seed: int, ratio: float) -> dict[str, float]:
     }
 
 
-def _held_out_auc(values: Floats, codes: Floats, is_case: Floats) -> float:
+def _held_out_auc(values: Floats, codes: Indices, is_case: Mask) -> float:
     population = np.full(PEOPLE, "target")
     _, blocks = standardise(values.__getitem__, population, "target", "per_population")
     anchor = Anchor(codes.astype(float), (0,), 1)

@@ -19,6 +19,7 @@ from strifle.preprocessing.spread import ZERO, Spread
 QUARTERS_APART = 2.54  # the SDs between the means of a normal distribution's outer quarters
 # What surveys and registries write for unknown.
 _HIGH_CODES = [99, 99.9, 777, 888, 997, 998, 999, 999.9, 7777, 8888, 9997, 9998, 9999, 99999]
+_HIGH_CODES += [999999, 9999999, 99999999]
 _NEGATIVE_CODES = [-1, -3, -7, -8, -9, -77, -88, -99, -999, -9999]
 _AGE = re.compile(r"(?i)(?<![a-z])age(?![a-z])")
 _BODY_SIZE = re.compile(r"(?i)weight|height|waist|(?<![a-z])(wt|ht|hip|kg|lbs?|cm)(?![a-z])")

@@ -154,6 +154,11 @@ def test_a_column_of_units_is_read_unnamed(tmp_path, form):
     assert last(tmp_path, entry, {"mg/dl": 1, "mmol/l": 18})[:3] == pytest.approx(SECOND[:3])
 
 
+def test_a_second_tables_values_are_not_lost_for_want_of_a_name(tmp_path):
+    entry = stored(tmp_path, "table", lab(FIRST, EARLY))
+    assert last(tmp_path, entry | {"value": None}) == list(FIRST)
+
+
 def test_values_show_two_units_that_nothing_names(tmp_path):
     parts = lab(FIRST, EARLY), lab(SECOND[:15] / 18, LATE)
     entry = stored(tmp_path, "table", *(part.drop("unit") for part in parts))

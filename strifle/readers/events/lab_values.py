@@ -24,6 +24,7 @@ from strifle.readers.events.units import (
 )
 from strifle.readers.oddities import LEAST_RATIO
 
+_VALUE_COLUMNS = ("value", "result", "result_value", "numeric_value", "value_as_number")
 # Of a measurement's values, the share that may be left out for their unit.
 _FEW_LEFT_OUT = 0.05
 _MOST_LEFT_OUT = 0.25  # if they are one or two people's
@@ -161,10 +162,11 @@ def _agrees(typical: float | None, results: pl.DataFrame, conversions: Conversio
 
 
 def value_columns(files: EventFiles, counting: Counting, columns: Sequence[str]) -> list[str]:
-    """The value's, and those of its unit, whether or not the config names one."""
-    if not (files.value and needs_values(counting)):
+    """The value's, and those of its unit. Where the config names none, their names tell."""
+    value = files.value or next((one for one in columns if one.lower() in _VALUE_COLUMNS), None)
+    if not (value and needs_values(counting)):
         return []
-    return [files.value, files.unit] if files.unit else [files.value, *unit_columns(columns)]
+    return [value, files.unit] if files.unit else [value, *unit_columns(columns)]
 
 
 def require_distinct(surrogates: Sequence[str], counting: Counting) -> None:

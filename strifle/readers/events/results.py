@@ -50,13 +50,13 @@ class Results:
         cells = Cells(_as_written(batch.cells.frame[rows], column), batch.cells.origin)
         if self._missing:
             cells = cells.settled(column, self._missing, blank_is_zero=False)
-        units = [cells.text(name) for name in batch.values[1:] if name != TEXT_VALUE]
+        units = [pl.lit(cells.text(name)) for name in batch.values[1:] if name != TEXT_VALUE]
         is_bound = pl.lit(cells.frame.get_column(MADE_BOUND, default=False))
         if not is_numeric(cells.frame[column]):
             parts = self._parts_of(cells, column, batch.repeats[rows])
             cells = Cells(cells.frame.with_columns(parts["number"].alias(column)), cells.origin)
             is_bound = is_bound | parts["bound"].is_not_null()
-            units.append(parts["unit"])
+            units.append(pl.lit(parts["unit"]))
         given = {f"unit {i}": unit for i, unit in enumerate([*units, pl.lit("")])}
         found = pl.DataFrame({"row": rows, "written": cells.numbers(column)}).with_columns(
             is_bound=is_bound, **given

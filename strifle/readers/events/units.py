@@ -103,7 +103,7 @@ def unit_columns(columns: Sequence[str]) -> list[str]:
 
 def concept_units(folders: Sequence[Path], ids: Collection[str]) -> dict[str, str]:
     """The units that these OMOP exports' concept tables give for these IDs."""
-    found = {}
+    found: dict[str, str] = {}
     for folder in folders if ids else ():
         for part in concept_parts(folder):
             own = part.filter(pl.col("id").is_in([int(one) for one in ids]))
