@@ -16,6 +16,7 @@ from typing import BinaryIO
 import numpy as np
 import polars as pl
 import pyarrow as pa
+from pyarrow import compute as arrow_compute
 from pyarrow import csv as arrow_csv
 
 from strifle.errors import InputError, note
@@ -170,16 +171,26 @@ class Delimited:
     def _aligned_batches(
         self, stream: BinaryIO, positions: Sequence[int]
     ) -> Iterator[pl.DataFrame]:
-        """Arrow has no separator for runs of spaces."""
-        lines = io.TextIOWrapper(stream, self.encoding, newline="")
-        rows = islice(enumerate(_split(lines, " ", self.quoted), 1), self.header_row, None)
-        while chunk := list(islice(rows, 1 + _BLOCK_BYTES // 16 // len(self.header))):
-            chunk = [(n, [] if _ORNAMENT.fullmatch(" ".join(row)) else row) for n, row in chunk]
-            for number, row in chunk:
-                if row and len(row) != len(self.header):
-                    raise self._ragged(number, len(row))
-            columns = {str(i): [row[i] if row else "" for _, row in chunk] for i in positions}
-            yield pl.DataFrame(columns)
+        """Arrow's reader has no separator for runs of spaces."""
+        text = io.TextIOWrapper(stream, self.encoding, newline="")
+        number = len(list(islice(_split(text, " ", self.quoted), self.header_row)))
+        for lines in iter(lambda: text.readlines(_BLOCK_BYTES), []):
+            rows = pl.Series(lines).str.strip_chars()
+            if rows.str.contains('"', literal=True).any():
+                fields = pl.Series(
+                    list(_split(iter(lines), " ", self.quoted)), dtype=pl.List(pl.String)
+                )
+                rows = fields.list.join(" ")
+            else:
+                fields = pl.Series(arrow_compute.ascii_split_whitespace(rows.to_arrow()))
+            is_filled = ~rows.str.contains(f"^(?:{_ORNAMENT.pattern})?$")
+            widths = fields.list.len()
+            for row in (is_filled & (widths != len(self.header))).arg_true()[:1]:
+                raise self._ragged(number + row + 1, widths[row])
+            number += len(rows)
+            blank = pl.repeat("", len(rows), eager=True)
+            cells = {str(i): fields.list.get(i, null_on_oob=True) for i in positions}
+            yield pl.DataFrame({i: own.zip_with(is_filled, blank) for i, own in cells.items()})
 
     def _decode(self, column: pa.Array) -> pl.Series:
         try:
