@@ -20,7 +20,12 @@ if TYPE_CHECKING:
 _HABITS = np.linspace(-5, 5, 11)  # log odds of being seen in a slot
 _GAPS = 5  # gaps up to this many slots have an effect each, for bursts of care and yearly visits
 _MOST_PEOPLE = 20_000
-_SPLITS = np.cumsum([len(_HABITS), len(_HABITS), SLOTS, _GAPS])
+# The parameters: each habit's share and hazard of onset, the effects of slots and of gaps, and the
+# hazard of leaving in each slot. All are log odds.
+_SIZES = [len(_HABITS), len(_HABITS), SLOTS, _GAPS, SLOTS]
+_START = [0, -5, 0, 0, -5]
+_INFORMATION = [0.02, 0.01, 0.1, 0.5, 0.002]  # roughly, in one person
+_SPLITS = np.cumsum(_SIZES[:-1])
 _RETURN, _ONSET, _SILENCE = range(3)
 # Indexed by the slot of a sighting, and then by a later slot.
 _SINCE = np.arange(SLOTS) - np.arange(SLOTS)[:, None]
@@ -61,12 +66,18 @@ class Recapture:
         count = len(people.until)
         people = people.of(np.arange(0, count, -(-count // _MOST_PEOPLE)))
         self._gaps = _gaps(people)
-        start = np.concatenate([np.zeros(_SPLITS[-1]), np.full(SLOTS, -5.0)])
-        start[_SPLITS[0] : _SPLITS[1]] = -5
-        bounds = [(-15, 15)] * len(start)
-        options = {"maxiter": 300, "maxcor": 30, "ftol": 1e-8}
-        best = minimize(self._loss, start, jac=True, bounds=bounds, options=options)
-        self._set(best.x)
+        # In these units the parameters are about equally well known, which the optimiser needs.
+        scale = np.sqrt(np.repeat(_INFORMATION, _SIZES) * len(people.until) + 1)
+
+        def scaled_loss(point: Floats) -> tuple[float, Floats]:
+            loss, gradient = self._loss(point / scale)
+            return loss, gradient / scale
+
+        start = np.repeat(_START, _SIZES) * scale
+        bounds = np.outer(scale, [-15, 15])
+        options = {"maxiter": 200, "maxcor": 30, "ftol": 1e-10, "gtol": 0.02}
+        best = minimize(scaled_loss, start, jac=True, bounds=bounds, options=options)
+        self._set(best.x / scale)
 
     def left_by(self, people: Sightings) -> Floats:
         """For each person and slot, the probability that they were gone after it."""
