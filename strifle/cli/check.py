@@ -65,6 +65,7 @@ class Checked:
     cohort: Cohort
     counted: int  # surrogates that come from events
     variants: int | None  # to be read; None if only reading would tell
+    counts: pl.DataFrame | None = None  # with `id`, if a timeline has counted the surrogates
 
 
 def check_study(config: Config, to_fit: bool = True) -> Checked:
@@ -91,6 +92,7 @@ def check_study(config: Config, to_fit: bool = True) -> Checked:
             if config.surrogates.discover:
                 read_code_list(config.surrogates.discover.map)
     with problems.noting():
+        dates, counts = _dated(config)
         cohort = load_cohort(
             config.cohort,
             config.outcome,
@@ -98,7 +100,7 @@ def check_study(config: Config, to_fit: bool = True) -> Checked:
             config.surrogates,
             genotypes,
             config.variants_in_use,
-            _dated(config),
+            dates,
         )
         cohort = with_design(cohort, config.outcome.review_strata)
         if to_fit:
@@ -109,24 +111,24 @@ def check_study(config: Config, to_fit: bool = True) -> Checked:
         if not config.events:
             _require_sound_labels(config, cohort, None)
     problems.raise_any()
-    return Checked(cohort, len(counted), variants)
+    return Checked(cohort, len(counted), variants, counts)
 
 
-def _dated(config: Config) -> Dated | None:
+def _dated(config: Config) -> tuple[Dated | None, pl.DataFrame | None]:
     """Events are read only if that takes seconds. Otherwise the run finds who is eligible."""
     if not (timeline := config.timeline):
-        return None
+        return None, None
     history = study_history(config.surrogates, config.predictors, config.anchors, timeline)
     reader = TimelineReader(config.events, dated(config.surrogates, history), config.cohort.id)
     reader.care = StudyCare.of(config.cohort)
     given = given_dates(config.cohort, timeline, included_ids(config.cohort))
     if not _has_few_events(config):
         unread = pl.DataFrame({name: [0] * len(given) for name in history.features})
-        return Dated(timeline, given, unread, anchored=False)
+        return Dated(timeline, given, unread, anchored=False), None
     records = reader.read(given["id"], given["index"], timeline.horizon)
-    return Dated(
-        timeline, with_given(records.dates, given), records.predictors, bool(history.anchor)
-    )
+    dates = with_given(records.dates, given)
+    counts = given.select("id").with_columns(records.surrogates)
+    return Dated(timeline, dates, records.predictors, bool(history.anchor)), counts
 
 
 def _has_few_events(config: Config) -> bool:
@@ -219,12 +221,15 @@ def _has_anchors(config: Config, surrogates: pl.DataFrame) -> bool:
     return all(named_by(one, surrogates.columns) for one in config.anchors)
 
 
-def _counted(config: Config, people: pl.DataFrame) -> pl.DataFrame | None:
+def _counted(config: Config, checked: Checked) -> pl.DataFrame | None:
     """Events are counted only if that takes seconds. The run looks at them in any case."""
     if not _has_few_events(config):
         return None
+    people = checked.cohort.people
     discover = None if config.surrogates.exclude else config.surrogates.discover
     anchors = CodeList.of(discover.anchor_rows) if discover else None
+    if checked.counts is not None and not anchors:
+        return people.select("id").join(checked.counts, "id", maintain_order="left").drop("id")
     if timeline := config.timeline:
         history = study_history(config.surrogates, config.predictors, config.anchors, timeline)
         counting = dated(config.surrogates, history)
@@ -285,7 +290,7 @@ def show_check(path: Path) -> None:
         counting = study_counting(
             config.surrogates, config.predictors, config.anchors, config.timeline
         )
-        counts = _counted(config, checked.cohort.people) if config.events else None
+        counts = _counted(config, checked) if config.events else None
         if counts is None or config.surrogates.discover:  # or else every event has been seen
             notes += unresolved_codes(config.events, counting, config.cohort.id)
         if config.events:

@@ -25,7 +25,7 @@ from strifle.cohort.selection import named_by
 from strifle.errors import InputError, Problems
 from strifle.review.ineligible import ELIGIBLE
 
-_MOST_TESTED = 200  # surrogates
+_MOST_TESTED = 200  # of the predictors, and of the surrogates
 # In standard errors.
 _OPPOSED = 3.7
 _CONFIRMS = 2.4
@@ -71,6 +71,7 @@ def require_sound_labels(
     `sign` is known to rise with the disease: the anchor, or a saved model's risk. Unless the
     evidence `is_whole`, a doubt that more of it could settle is left for later.
     """
+    predictors = _most_telling(predictors)
     surrogates = _most_telling(surrogates)
     problems = Problems()
     if outcome.family == "binomial":
@@ -86,12 +87,12 @@ def require_sound_labels(
     problems.raise_any()
 
 
-def _most_telling(surrogates: pl.DataFrame) -> pl.DataFrame:
+def _most_telling(frame: pl.DataFrame) -> pl.DataFrame:
     """Of a map's thousands of features most are rare, and would add time but little power."""
-    if surrogates.width <= _MOST_TESTED:
-        return surrogates
-    commonest = sorted(surrogates, key=lambda one: np.count_nonzero(one.to_numpy() == 0))
-    return surrogates.drop(one.name for one in commonest[_MOST_TESTED:])
+    if frame.width <= _MOST_TESTED:
+        return frame
+    commonest = sorted(frame, key=lambda one: np.count_nonzero(one.to_numpy() == 0))
+    return frame.drop(one.name for one in commonest[_MOST_TESTED:])
 
 
 def _groups(people: pl.DataFrame) -> dict[str, Mask]:
