@@ -55,11 +55,11 @@ def _signs(rng: np.random.Generator, name: str, change: Days) -> dict[str, str]:
         for _ in range(DRAWS):
             days = rng.exponential(-HORIZON / np.log1p(-rng.uniform(0.02, 0.2)), size)
             days[marked] = change(rng, days[marked])
-            observed = rng.exponential(2.5 * HORIZON, size)
-            needed = np.minimum(days, HORIZON)
+            observed = rng.exponential(2.5 * HORIZON, size).astype(int)
+            needed = np.minimum(days, HORIZON).astype(int)
             has_onset = days <= np.minimum(observed, HORIZON)
             follow_up = FollowUp(needed, observed, has_onset, np.zeros(size, dtype=bool))
-            weights = (observed >= needed) * np.exp(needed / (2.5 * HORIZON))
+            weights = np.where(observed >= needed, np.exp(needed / (2.5 * HORIZON)), 0.0)
             y = np.where(rng.random(size) < 100 / size, has_onset, np.nan)
             try:
                 require_no_prevalent(pl.DataFrame({"x": marked * 1}), y, weights, follow_up)

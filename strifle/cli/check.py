@@ -143,7 +143,7 @@ def _count_variants(config: Config, paths: list[Path]) -> int | None:
     if config.scans:
         return None
     wanted = _listed(config, paths)
-    if wanted and not isinstance(wanted, Candidates):
+    if wanted is not None and not isinstance(wanted, Candidates):
         return None
     counts = [open_genotypes(path).count(wanted) for path in paths]
     total = sum(count or 0 for count in counts)
@@ -301,8 +301,8 @@ def show_check(path: Path) -> None:
     rows: list[list[str]] = []
     for (step,), populations in flow.group_by("step", maintain_order=True):
         rows.append([step])
-        for _, name, *counts in populations.iter_rows():
-            rows.append([f"  {name}", *("" if n is None else f"{n:,}" for n in counts)])
+        for _, name, *sizes in populations.iter_rows():
+            rows.append([f"  {name}", *("" if n is None else f"{n:,}" for n in sizes)])
     show_table(["", *(name.replace("_", " ") for name in flow.columns[2:])], rows)
     variants = "" if checked.variants is None else f" Variants to read: {checked.variants:,}."
     surrogates = f"{cohort.surrogates.width + checked.counted}"

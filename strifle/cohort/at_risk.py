@@ -11,7 +11,7 @@ from strifle.cohort.random_sample import at_most
 from strifle.cohort.sex import in_words, stated_sex
 from strifle.errors import InputError
 from strifle.readers.columns import Cells
-from strifle.readers.table import missing_column
+from strifle.readers.table import missing_column, name_key
 
 SEX, SEX_COLUMN = "sex", "sex_column"  # of a table of people: each one's code, and its source
 _STRAYS = 1 / 50  # miscoded people, for each case that a group would have at the others' rate
@@ -50,7 +50,7 @@ def with_sexes(people: pl.DataFrame, columns: Columns) -> pl.DataFrame:
     if sexes is None:
         return people
     name = sexes.columns[1]
-    sexes = sexes.rename({name: SEX}).with_columns(pl.lit(name).alias(SEX_COLUMN))
+    sexes = sexes.rename({name: SEX}).with_columns(pl.lit(name_key(name)).alias(SEX_COLUMN))
     return people.join(sexes, on="id", how="left", maintain_order="left")
 
 

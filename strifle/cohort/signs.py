@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Floats, Mask
+from strifle.arrays import Floats, Indices, Mask
 from strifle.cohort.follow_up import FollowUp, stands_for
 from strifle.cohort.random_sample import numeric_columns
 from strifle.cohort.selection import among
@@ -36,18 +36,22 @@ class _Course:
     most_risk: float
     in_words: str
 
-    def follows(self, marked: Mask, others: Mask) -> bool:
+    def follows(self, marked: Indices, others: Mask) -> bool:
         """Whether the marked people fall ill too surely for the mark to be a risk factor."""
         from scipy.special import betainc
 
-        own = self.weights * marked
-        rest = self.weights * others
-        size = np.count_nonzero(own)
-        if min(size, np.count_nonzero(rest)) < _LEAST_PEOPLE:
+        own = marked[self.weights[marked] > 0]
+        size = len(own)
+        if size < _LEAST_PEOPLE:
             return False
-        risk = np.average(self.ill, weights=own)
+        risk = np.average(self.ill[own], weights=self.weights[own])
+        if risk <= self.most_risk:  # as for nearly all of thousands of codes
+            return False
+        rest = self.weights * others
+        if np.count_nonzero(rest) < _LEAST_PEOPLE:
+            return False
         base = np.average(self.ill, weights=rest)
-        if self.ill[own > 0].all():
+        if self.ill[own].all():
             limit = max(min(_ORDINARY_RISK, self.most_risk), _raised(base, _ORDINARY_HAZARD_RATIO))
         else:
             limit = max(self.most_risk, _raised(base, _MOST_HAZARD_RATIO))
@@ -64,9 +68,10 @@ def require_true_predictors(
 ) -> None:
     """For a study of a binary outcome. The predictors are raw."""
     names = among(confirmed, predictors.columns, "predictors.confirmed")
+    predictors = pl.DataFrame([column for column in predictors if column.name not in names])
     is_leaving = people["outcome"].is_nan().fill_null(False)  # found ineligible
-    doubted = [column.set(is_leaving, None) for column in predictors if column.name not in names]
-    predictors = pl.DataFrame(doubted)
+    if is_leaving.any():
+        predictors = pl.DataFrame([column.set(is_leaving, None) for column in predictors])
     y = people["outcome"].to_numpy()
     if follow_up:
         require_no_prevalent(predictors, y, stands_for(people), follow_up)
@@ -122,7 +127,7 @@ def require_no_prevalent(
         )
 
 
-def _marks(predictors: pl.DataFrame) -> Iterator[tuple[str, Mask, Mask]]:
+def _marks(predictors: pl.DataFrame) -> Iterator[tuple[str, Indices, Mask]]:
     """Those who have a code, a level or any of a count, and those who are known not to.
 
     The tail of a measurement is no such mark, since a true predictor's is as sure as one likes.
@@ -134,9 +139,9 @@ def _marks(predictors: pl.DataFrame) -> Iterator[tuple[str, Mask, Mask]]:
         least = values == values[known].min()
         more = known & ~least
         if more.sum() <= least.sum():
-            yield name, more, least
+            yield name, np.flatnonzero(more), least
         elif (values[more] == values[more][0]).all():
-            yield name, least, more
+            yield name, np.flatnonzero(least), more
 
 
 def _separates(values: Floats, cases: Mask) -> bool:

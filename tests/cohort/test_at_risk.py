@@ -28,9 +28,9 @@ def test_a_disease_of_one_sex_is_modelled_in_that_sex(tmp_path, column, codes, s
     table[int(np.argmin(MALE | READ)), "code"] = 2  # a stray
     study = {"predictors": {"columns": "age"}}
     for sections in (NO_LABELS, {}):
-        with refused("Only one sex", f"outcome.sex: {{{column}: '{stated}'}}"):
+        with refused("Only one sex", f"outcome.sex: {{{column.lower()}: '{stated}'}}"):
             checked(tmp_path, table, **study, **sections)
-    cohort, _ = checked(tmp_path, table, **study, outcome={"sex": {column: stated}})
+    cohort, _ = checked(tmp_path, table, **study, outcome={"sex": {column.lower(): stated}})
     assert cohort.people["id"].to_list() == table["person_id"].filter(MALE).to_list()
     assert cohort.flow["people_lost"].tail(2).sum() == (~MALE).sum()
     assert len(checked(tmp_path, table, **study, outcome={"sex": "both"})[0].people) == N
