@@ -43,8 +43,8 @@ def matched_codes(
     for match in sorted(events, key=lambda match: (match.entry, -events[match], match)):
         entry, own = codes.entries[match.entry], sorted(people[match])
         rows.append((codes.features[entry.feature], entry.code, *match[1:], events[match], own))
-    named = [dict(zip(_SCHEMA.names, row, strict=True)) for row in rows]
-    return pl.DataFrame(pa.Table.from_pylist(named, _SCHEMA))
+    columns = {name: [row[i] for row in rows] for i, name in enumerate(_SCHEMA.names)}
+    return pl.DataFrame(pa.table(columns, _SCHEMA))
 
 
 def passed_over(
@@ -156,7 +156,8 @@ def note_doubts(
     misspelt = dict(_misspelt(codes, {entry.vocabulary for entry in unused}))
     causes = [*misspelt.values(), *unresolved]
     names = list(dict.fromkeys(entry.code for entry in unused))
-    nearest = _nearest(codes, unused[:_MOST_NAMED])
+    # Of a map's many codes that nobody has, a few are enough to show how the events spell them.
+    nearest = _nearest(codes, unused if len(unused) <= _MOST_NAMED else unused[:_MOST_NEAREST])
     if unused and not found and must_match:
         raise InputError(
             f"No code in {origin} ({listing(names, 3)}) matched an event that counts. "

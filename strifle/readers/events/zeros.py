@@ -69,9 +69,9 @@ def _missed(
     matches: Collection[Match],
 ) -> Iterator[tuple[str, int]]:
     """The spellings that would count for another feature than the event does, with the entry."""
+    if matches and codes.has_whole(code):  # the list has both spellings, and so tells them apart
+        return
     for spelling in filter(codes.candidates, spellings):
-        if any(code_key(codes.entries[one.entry].code) == code_key(code) for one in matches):
-            return  # the list has the event's own spelling too, and so tells them apart
         counted = {codes.entries[match.entry].feature for match in matches}
         for match in codes.matching(spelling, vocabulary):
             if codes.entries[match.entry].feature not in counted:
