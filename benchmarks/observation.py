@@ -72,7 +72,7 @@ def errors(cell: str, seed: int) -> dict[str, float]:
     with TemporaryDirectory() as name:
         folder = Path(name)
         people = write_study(folder, DESIGNS[cell], seed)
-        command = [*STRIFLE, "run", folder / "config.yaml", "-c", "1"]
+        command = [*STRIFLE, "run", str(folder / "config.yaml"), "-c", "1"]
         subprocess.run(command, check=True, capture_output=True)
         model = load_model(folder / "results/summary/models/sup.json")
         study = pl.read_parquet(folder / "results/stages/extract/people.parquet")

@@ -91,7 +91,7 @@ def _leave_with_an_event(people: Sightings) -> bool:
 def _require_closing_events(people: Sightings, is_silent: Mask) -> None:
     """If onsets follow a person's only visit, then such a visit does not close the records."""
     after_a_visit = people.seen[people.has_onset, INDEX_SLOT + 1 :].any(axis=1)
-    is_common = after_a_visit.sum() >= max(_LEAST_ONSETS, 2 * _FEW * len(after_a_visit))
+    is_common = after_a_visit.sum() >= max(_LEAST_ONSETS, 2 * _FEW * after_a_visit.size)
     if is_common and is_silent.mean() > _FEW:
         raise InputError(
             "Hardly anyone without the disease has two visits after the index date, so the events "

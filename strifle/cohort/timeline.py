@@ -9,10 +9,7 @@ import polars as pl
 from strifle.cohort import options
 from strifle.cohort.flow import Flow
 from strifle.cohort.follow_up import FollowUp
-from strifle.cohort.given_dates import given_dates as given_dates
-from strifle.cohort.given_dates import read_dates as read_dates
 from strifle.cohort.leaving import estimated_ends
-from strifle.cohort.observation import with_given as with_given
 from strifle.cohort.selection import named_by
 from strifle.errors import InputError, listing, people, suggestion
 from strifle.readers.events.code_list import code_rows
@@ -36,7 +33,7 @@ class Dated:
     """What the events say of everyone, row for row. Unread, they leave only the given dates."""
 
     timeline: options.Timeline
-    dates: pl.DataFrame  # as `observation` gives them
+    dates: pl.DataFrame  # as `observation.with_given` gives them
     predictors: pl.DataFrame
     anchored: bool
 

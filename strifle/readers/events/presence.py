@@ -83,7 +83,9 @@ class UndatedDiagnoses:
 
 def slots_seen(seen: pl.Series) -> Mask:
     """A row for each person, and a column for each slot."""
-    return (seen.to_numpy()[:, None] >> np.arange(SLOTS, dtype=np.uint64)) & 1 == 1
+    bits = seen.to_numpy()[:, None] >> np.arange(SLOTS, dtype=np.uint64)
+    found: Mask = (bits & 1) == 1
+    return found
 
 
 def periods_at(periods: pl.DataFrame, index: Integers) -> tuple[Integers, Integers, Mask]:
