@@ -301,8 +301,8 @@ def show_check(path: Path) -> None:
     rows: list[list[str]] = []
     for (step,), populations in flow.group_by("step", maintain_order=True):
         rows.append([step])
-        for _, name, *sizes in populations.iter_rows():
-            rows.append([f"  {name}", *("" if n is None else f"{n:,}" for n in sizes)])
+        for _, name, *numbers in populations.iter_rows():
+            rows.append([f"  {name}", *("" if n is None else f"{n:,}" for n in numbers)])
     show_table(["", *(name.replace("_", " ") for name in flow.columns[2:])], rows)
     variants = "" if checked.variants is None else f" Variants to read: {checked.variants:,}."
     surrogates = f"{cohort.surrogates.width + checked.counted}"
