@@ -22,7 +22,7 @@ dependencies:
   - typer>=0.19.2
   - pip
   # pip adds Snakemake and the genotype readers, which conda-forge lacks (its `bgen` is another
-  # library), and polars, which it has in too old a version. It takes their bounds, such as
-  # Snakemake's upper one, from pyproject.toml.
+  # library), polars, which it has in too old a version, and the rest. It takes their bounds, such
+  # as Snakemake's upper one, from pyproject.toml.
   - pip:
       - .

@@ -11,14 +11,15 @@ import polars as pl
 from pyarrow import parquet
 
 from strifle.errors import InputError, missing_extra, suggestion
-from strifle.readers.delimited import find_header
+from strifle.readers.layout import find_header
 from strifle.readers.streams import open_bytes, seekable
 
 _SAS_MAGIC = bytes(12) + b"\xc2\xea\x81\x60"
 _ERRORS = {"Div0": "#DIV/0!", "Name": "#NAME?"}
 _BATCH_VALUES = 1 << 22
 _DAY = 86_400_000
-_SINCE_1960, _SINCE_1582 = datetime(1960, 1, 1), datetime(1582, 10, 14)
+_SINCE_1960 = datetime(1960, 1, 1)
+_SINCE_1582 = datetime(1582, 10, 14)
 _SAS_TIMES = r"DATETIME|DATEAMPM|DT[A-Z]|MDYAMPM|NLDATM|([BE]|IS)8601(D[TZNX]|LX)|EURDFDT"
 _SAS_DAYS = (
     r"DATE|DDMMYY|MMDDYY|MMYY|YY|MONYY|([BE]|IS)8601DA|WORDDAT|WEEK(DAT|[UVW])|JULIAN|NLDATE|EURDF"
@@ -35,6 +36,7 @@ _STATA_PERIODS = {"W": 52, "M": 12, "Q": 4, "H": 2}  # in a year
 
 
 def open_binary(path: Path, sheet: str | None) -> "Parquet | Workbook | Statistical | None":
+    """The file's reader, or None if it is text. `sheet` matters only to a workbook."""
     with open_bytes(path) as stream:
         start = stream.read(16)
     if start.startswith(b"PAR1"):
@@ -111,7 +113,8 @@ class Workbook:
         self.header_row = at + 1
         # A formula's error would pass for a blank.
         for cell in errors.errors if errors else ():
-            (row, column), kind = cell.offset_position, re.search(r"Error\((\w+)\)", cell.detail)
+            row, column = cell.offset_position
+            kind = re.search(r"Error\((\w+)\)", cell.detail)
             if kind and row > at and kind[1] != "NA":
                 own = self._frame.to_series(column).cast(pl.String)
                 shown = _ERRORS.get(kind[1], f"#{kind[1].upper()}!")
@@ -125,6 +128,10 @@ def _headings(row: Sequence[str]) -> set[str]:
     return {cell.strip().casefold() for cell in row} - {""}
 
 
+def _size(source: Path | io.BytesIO) -> int:
+    return source.stat().st_size if isinstance(source, Path) else source.getbuffer().nbytes
+
+
 class Statistical:
     """A Stata or SPSS column whose values all have labels is read as those labels.
 
@@ -134,19 +141,20 @@ class Statistical:
     header_row = 0
 
     def __init__(self, path: Path, reader: str) -> None:
-        self._path, self._reader, self._source = path, reader, seekable(path)
+        self._path = path
+        self._reader = reader
+        self._source = seekable(path)
         self._meta = self._read(metadataonly=True)[1]
         self.header: list[str] = self._meta.column_names
         self.value_labels: dict[str, dict[Any, str]] = self._meta.variable_value_labels
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         names = [self.header[position] for position in positions]
-        if self._reader == "read_xport":
-            with open_bytes(self._path) as stream:
-                if stream.seek(0, io.SEEK_END) % 80:  # its records are all of 80 bytes
-                    raise EOFError("the last record is incomplete")
+        if self._reader == "read_xport" and _size(self._source) % 80:  # the size of each record
+            raise EOFError("the last record is incomplete")
         # Whether labels cover a column can be judged only from all of it.
-        step, start = 0 if self.value_labels.keys() & names else _BATCH_VALUES // len(names), 0
+        step = 0 if self.value_labels.keys() & names else _BATCH_VALUES // len(names)
+        start = 0
         while True:
             frame = self._read(usecols=names, row_offset=start, row_limit=step)[0].select(names)
             yield pl.DataFrame([self._tidied(column) for column in frame])
@@ -187,11 +195,15 @@ class Statistical:
             if re.match(pattern, shown):
                 when = pl.lit(origin) + pl.duration(milliseconds=(count * unit).cast(pl.Int64))
                 return pl.select(when.alias(column.name)).to_series()
-        if period := re.match(r"%-?T([WMQH])", shown):
-            each, whole = _STATA_PERIODS[period[1]], count.cast(pl.Int64)
-            year, part = 1960 + whole // each, whole % each
-            when = pl.date(year, 1 + part * 12 // each, 1)
-            when = pl.date(year, 1, 1) + pl.duration(weeks=part) if period[1] == "W" else when
+        period = re.match(r"%-?T([WMQH])", shown)
+        if period:
+            in_a_year = _STATA_PERIODS[period[1]]
+            year = 1960 + count.cast(pl.Int64) // in_a_year
+            part = count.cast(pl.Int64) % in_a_year
+            if period[1] == "W":
+                when = pl.date(year, 1, 1) + pl.duration(weeks=part)
+            else:
+                when = pl.date(year, 1 + part * 12 // in_a_year, 1)
             return pl.select(when.alias(column.name)).to_series()
         # Stata's float comes widened, which would hide how few digits it holds.
         is_single = self._meta.readstat_variable_types.get(column.name) == "float"

@@ -1,14 +1,13 @@
 """Which files make a table."""
 
 import glob
-import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import unquote
 
-from strifle.errors import InputError, listing, note
+from strifle.errors import InputError, listing, missing_extra, note
 
 _ZIPPED = r"(\.(gz|gzip|bz2|xz|zst))?"
 _FORMATS = r"csv|tsv|tab|txt|psv|dat|parquet|parq|pq|sas7bdat|xpt|dta|sav|xlsx?"
@@ -135,7 +134,8 @@ def _refuse_twins(files: Iterable[Path]) -> None:
     stems: dict[Path, Path] = {}
     for file in files:
         stem = file.with_name(re.sub(rf"(?i){_ENDING}$", "", file.name) or file.name)
-        if (first := stems.setdefault(stem, file)) != file:
+        first = stems.setdefault(stem, file)
+        if first != file:
             raise InputError(
                 f"{file.parent} has the table {stem.name} twice: {first.name} and {file.name}. "
                 "Move one away."
@@ -153,36 +153,36 @@ def _logged_files(folders: Sequence[Path]) -> dict[Path, set[Path]]:
                     "Export its current rows as plain Parquet."
                 )
         if (folder / "_delta_log").is_dir():
-            tables[folder] = _replayed(folder)
+            tables[folder] = _current_files(folder)
     return tables
 
 
-def _replayed(folder: Path) -> set[Path]:
-    commits = sorted((folder / "_delta_log").glob("[0-9]" * 20 + ".json"))
-    refusal = f"{folder} is a Delta table {{}}. Export its current rows as plain Parquet."
-    if [int(path.stem) for path in commits] != list(range(max(len(commits), 1))):
-        raise InputError(refusal.replace("{}", "whose early log is gone"))
-    live: dict[Path, bool] = {}
-    for commit in commits:
-        try:
-            actions = [
-                json.loads(line) for line in commit.read_bytes().splitlines() if line.strip()
-            ]
-        except ValueError:
-            raise InputError(refusal.replace("{}", "whose log is damaged")) from None
-        for action in sorted(actions, key=lambda one: "add" in one):
-            options = action.get("metaData", {}).get("configuration") or {}
-            if options.get("delta.columnMapping.mode", "none") != "none":
-                raise InputError(refusal.replace("{}", "with mapped column names"))
-            if "remove" in action:
-                live.pop(folder / unquote(action["remove"]["path"]), None)
-            if added := action.get("add"):
-                live[folder / unquote(added["path"])] = bool(added.get("deletionVector"))
-    if any(live.values()):
-        raise InputError(refusal.replace("{}", "with deletion vectors"))
-    if not all(path.exists() for path in live):
-        raise InputError(refusal.replace("{}", "that lacks files which its log lists"))
-    return set(live)
+def _current_files(folder: Path) -> set[Path]:
+    try:
+        from deltalake import DeltaTable
+        from deltalake.exceptions import DeltaError
+    except ImportError:
+        raise missing_extra("delta", f"Reading the Delta table {folder}") from None
+
+    def refusal(kind: str) -> InputError:
+        return InputError(
+            f"{folder} is a Delta table {kind}. Export its current rows as plain Parquet."
+        )
+
+    try:
+        table = DeltaTable(folder)
+        added = table.get_add_actions().column("path").to_pylist()
+        files = {folder / unquote(name) for name in added}
+        if not all(file.exists() for file in files):
+            raise refusal("that lacks files which its log lists")
+        if table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none":
+            raise refusal("with mapped column names")
+        if table.deletion_vectors().read_all().num_rows:
+            raise refusal("with deletion vectors")
+    except DeltaError as error:
+        reason = str(error).splitlines()[0]
+        raise refusal(f"whose log cannot be followed ({reason})") from None
+    return files
 
 
 def _natural(path: Path) -> str:

@@ -1,45 +1,52 @@
 """A file's bytes and text, however it is compressed or encoded."""
 
-import bz2
-import codecs
-import gzip
 import io
-import lzma
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import Any
 
-import pyarrow as pa
+_ENCODINGS = ("utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 
 
-def open_bytes(path: Path) -> BinaryIO:
-    """Open a file, unzipping it if its content, whatever its name, is compressed."""
-    with path.open("rb") as stream:
-        start = stream.read(10)
-    if start.startswith(b"\x1f\x8b"):
-        return cast(BinaryIO, gzip.open(path))
-    if start.startswith(b"BZh") and start[4:] == b"1AY&SY":
-        return cast(BinaryIO, bz2.open(path))
-    if start.startswith(b"\xfd7zXZ"):
-        return cast(BinaryIO, lzma.open(path))
-    if start.startswith(b"\x28\xb5\x2f\xfd"):
-        return cast(BinaryIO, pa.input_stream(str(path), compression="zstd"))
-    return path.open("rb")
+class _Unzipped(io.RawIOBase):
+    def __init__(self, file: io.FileIO) -> None:
+        from xopen import xopen  # planning seldom needs it
+
+        # xopen would believe a name, and people.parquet.gz is usually plain Parquet.
+        file.name = ""
+        self._file = file
+        self._stream: Any = xopen(file, "rb", threads=0)
+        self.was_zipped = self._stream is not file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            return int(self._stream.readinto(buffer))
+        except Exception as error:  # each codec has a class of its own
+            raise OSError(error) from error
+
+    def close(self) -> None:
+        self._file.close()
+        super().close()
+
+
+def open_bytes(path: Path) -> io.BufferedReader:
+    """Open a file, unzipping it if it is compressed. Reading a damaged one raises OSError."""
+    return io.BufferedReader(_Unzipped(io.FileIO(path)))
 
 
 def seekable(path: Path) -> Path | io.BytesIO:
-    with open_bytes(path) as stream:
-        return path if isinstance(stream, io.BufferedReader) else io.BytesIO(stream.read())
+    """The path itself, or the content if the file is compressed."""
+    with _Unzipped(io.FileIO(path)) as stream:
+        return io.BytesIO(stream.read()) if stream.was_zipped else path
 
 
 def encoding_of(start: bytes) -> str:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if b"\0" in start[:2]:
-        return "utf-16-be" if start[0] == 0 else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8-sig"
+    """The encoding of a text that begins with these bytes."""
+    if start.isascii() and b"\0" not in start:
+        return "utf-8"  # most files, whose jobs are spared the loading of chardet's models
+    import chardet
+
+    found = chardet.detect(start, max_bytes=len(start), include_encodings=_ENCODINGS)
+    return (found["encoding"] or "utf-8").lower()

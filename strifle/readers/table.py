@@ -1,7 +1,5 @@
 """The one reader for every table."""
 
-import lzma
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
@@ -38,6 +36,10 @@ class Table:
 
     Column names match whatever their case and surrounding spaces. Text formats give text, so that
     an ID is never read as a number: `strifle.readers.columns` does the converting.
+
+    `source` is a file, a folder or a glob. Without `quoted`, quotes in a tab-separated file are
+    plain text. `sheet` is a workbook's, `skip_lines` are a text file's opening comments, and
+    `partition` has columns to add, each with the one value that a folder's name gives it.
     """
 
     def __init__(
@@ -58,13 +60,11 @@ class Table:
             ):
                 self._format = _Sharded(tables_of(shards, quoted, sheet))
             else:
-                self._format = open_binary(path, sheet) or Delimited.sniff(path, quoted, skip_lines)
+                self._format = open_binary(path, sheet) or Delimited(path, quoted, skip_lines)
         self.value_labels: dict[str, dict[Any, str]] = getattr(self._format, "value_labels", {})
-        if added := {
-            k: v
-            for k, v in partition.items()
-            if name_key(k) not in map(name_key, self._format.header)
-        }:
+        stored = {name_key(name) for name in self._format.header}
+        added = {name: value for name, value in partition.items() if name_key(name) not in stored}
+        if added:
             self._format = _Partitioned(self._format, added)
         self.columns = [name.strip().removeprefix("#") for name in self._format.header]
         self._positions: dict[str, list[int]] = {}
@@ -183,14 +183,7 @@ def readable(path: Path) -> Iterator[None]:
         ) from None
     except (IsADirectoryError, PermissionError) as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except (
-        OSError,
-        EOFError,
-        UnicodeError,
-        zlib.error,
-        lzma.LZMAError,
-        pa.ArrowException,
-    ) as error:
+    except (OSError, EOFError, UnicodeError, pa.ArrowException) as error:
         raise InputError(f"{path} is damaged or cut short ({error}). Copy it again.") from None
 
 
@@ -229,13 +222,16 @@ class _Sharded:
 
 class _Partitioned:
     def __init__(self, stored: _Format, constants: Mapping[str, str | None]) -> None:
-        self._stored, self._values = stored, list(constants.values())
+        self._stored = stored
+        self._values = list(constants.values())
         self.header: list[str] = [*stored.header, *constants]
         self.header_row: int = stored.header_row
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         width = len(self._stored.header)
-        own, added = [i for i in positions if i < width], [i for i in positions if i >= width]
-        for batch in self._stored.batches(own or [0]):
-            constants = (pl.lit(self._values[i - width], pl.String).alias(f"\0{i}") for i in added)
-            yield batch.with_columns(constants)[:, (not own) * 1 :]
+        own = [i for i in positions if i < width]
+        added = [i for i in positions if i >= width]
+        constants = [pl.lit(self._values[i - width], pl.String).alias(f"\0{i}") for i in added]
+        for batch in self._stored.batches(own or [0]):  # some column must give the number of rows
+            whole = batch.with_columns(constants)
+            yield whole if own else whole.drop(batch.columns)

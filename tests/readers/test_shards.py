@@ -1,9 +1,11 @@
 """Nothing that looks like data is skipped, or counted twice, without a word."""
 
 import json
+import sys
 
 import polars as pl
 import pytest
+from deltalake import DeltaTable, write_deltalake
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -84,26 +86,58 @@ def test_an_omop_table_in_numbered_files(tmp_path, names):
     assert count(tmp_path, "feature,code\nf,7\n", files)[0] == RIGHT
 
 
-def delta(folder, *commits, first=0):
-    for name in ("old.parquet", "new one.parquet", "failed.parquet"):
-        write(EVENTS, folder / name)
-    (folder / "_delta_log").mkdir()
-    for version, actions in enumerate(commits, first):
-        (folder / f"_delta_log/{version:020}.json").write_text("\n".join(map(json.dumps, actions)))
+def delta(folder):
+    """A table that was written twice, beside the file of a write that failed."""
+    for _ in range(2):
+        write_deltalake(folder, EVENTS.to_arrow(), mode="overwrite")
+    write(EVENTS, folder / "failed.parquet")
+    return sorted(folder.glob("_delta_log/*.json"))
 
 
 @pytest.mark.parametrize("pattern", ["e", "e/*.parquet"])
 def test_a_delta_log_is_obeyed(tmp_path, pattern):
-    old, new = {"path": "old.parquet"}, {"path": "new%20one.parquet"}
-    delta(tmp_path / "e", [{"add": old}], [{"add": new}, {"remove": old}])
+    delta(tmp_path / "e")
     assert count(tmp_path, CODES, {"path": tmp_path / pattern})[0] == RIGHT
 
 
+def test_a_delta_checkpoint_stands_for_the_early_log(tmp_path):
+    first, _ = delta(tmp_path / "e")
+    DeltaTable(tmp_path / "e").create_checkpoint()
+    first.unlink()
+    assert count(tmp_path, CODES, {"path": tmp_path / "e"})[0] == RIGHT
+
+
+def test_deletion_vectors_are_refused(tmp_path):
+    write_deltalake(
+        tmp_path,
+        pl.DataFrame({"id": range(30)}).to_arrow(),
+        configuration={"delta.enableDeletionVectors": "true"},
+    )
+    assert len(Table(tmp_path).read(["id"])) == 30
+    (commit,) = tmp_path.glob("_delta_log/*.json")
+    rows = "^Bg9^0rr910000000000iXQKl0rr91000f55c8Xg0@@D72lkbi5=-{L"
+    vector = {"storageType": "i", "pathOrInlineDv": rows, "sizeInBytes": 44, "cardinality": 6}
+    actions = [json.loads(line) for line in commit.read_text().splitlines()]
+    next(one["add"] for one in actions if "add" in one)["deletionVector"] = vector
+    commit.write_text("\n".join(map(json.dumps, actions)))
+    with refused("deletion vectors"):
+        Table(tmp_path)
+
+
 def test_logs_that_cannot_be_followed_are_refused(tmp_path):
-    delta(tmp_path / "a", [{"add": {"path": "old.parquet"}}], first=10)
-    delta(tmp_path / "b", [{"add": {"path": "old.parquet", "deletionVector": {"cardinality": 1}}}])
+    delta(tmp_path / "a")[0].unlink()
+    delta(tmp_path / "b")
+    for path in tmp_path.glob("b/part-*"):
+        path.unlink()
     write(EVENTS, tmp_path / "c/data/1.parquet")
     write(EVENTS, tmp_path / "c/metadata/v1.metadata.json")
-    for name, words in {"a": "early log", "b": "deletion vectors", "c": "Iceberg"}.items():
+    for name, words in {"a": "cannot be followed", "b": "lacks files", "c": "Iceberg"}.items():
         with refused(words):
             Table(tmp_path / name)
+
+
+def test_a_delta_table_names_its_extra(tmp_path, monkeypatch):
+    delta(tmp_path)
+    monkeypatch.setitem(sys.modules, "deltalake", None)
+    with refused("Delta table", "`delta` extra"):
+        Table(tmp_path)

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
+from strifle.readers import delimited
 from strifle.readers.columns import Cells
 from strifle.readers.table import Table
 from tests.studies import checked, cohort_table, refused
@@ -102,6 +104,43 @@ def test_a_file_cut_short_is_named(tmp_path, name):
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3 | 1])
     with refused(name):
         Table(path).read(["person_id", "age"])
+
+
+@pytest.mark.parametrize("form", ["gzip", "bzip2", "xz", "zstd"])
+def test_damage_inside_a_compressed_file_is_named(tmp_path, form):
+    (tmp_path / "t.csv").write_bytes(TEXTS[form][:12] + b"\xff" * 40 + TEXTS[form][52:])
+    with refused("t.csv is damaged"):
+        Table(tmp_path / "t.csv").read(["age"])
+
+
+def test_a_name_does_not_make_a_file_compressed(tmp_path):
+    TABLE.write_parquet(tmp_path / "t.parquet.gz", compression="gzip")
+    assert_same_cohort(tmp_path, "t.parquet.gz")
+
+
+def test_rows_appended_in_another_encoding_keep_their_accents(tmp_path):
+    rows = "1,Zürich\n".encode() + "2,Zürich\n3,José\n4,\n".encode("cp1252")
+    (tmp_path / "t.csv").write_bytes(b"id,site\n" + rows)
+    with pytest.warns(match="Windows-1252"):
+        sites = Table(tmp_path / "t.csv").read(["id", "site"])["site"]
+    assert sites.to_list() == ["Zürich", "Zürich", "José", ""]
+
+
+def test_arrow_holds_nothing_of_pythons_once_a_file_is_read(tmp_path, monkeypatch):
+    """Its thread would abort the process, if it let go of something while Python exits."""
+    real = delimited.arrow_csv.ParseOptions
+    held = weakref.WeakSet()
+
+    def watched(**options):
+        held.add(options["invalid_row_handler"].__self__)
+        return real(**options)
+
+    monkeypatch.setattr(delimited.arrow_csv, "ParseOptions", watched)
+    (tmp_path / "t.csv").write_text("id,age\n")
+    table = Table(tmp_path / "t.csv")
+    for _ in range(100):
+        assert not list(table.batches(["id"]))
+        assert not held
 
 
 def test_a_folder_of_shards(tmp_path):
