@@ -6,8 +6,9 @@ import polars as pl
 
 from strifle.arrays import Floats
 from strifle.evaluation.assisted import HeldOut
+from strifle.evaluation.calibration import CURVE, calibration_curve
 from strifle.evaluation.performance import subgroup_columns, subgroup_table
-from strifle.evaluation.regression import CURVE, EFFECTS, calibration_curve, genetic_effects
+from strifle.evaluation.regression import EFFECTS, genetic_effects
 from strifle.evaluation.thresholds import THRESHOLD_COLUMNS, threshold_table
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Any, Literal
 
@@ -10,7 +11,8 @@ import polars as pl
 
 from strifle.arrays import Floats
 from strifle.evaluation.assisted import HeldOut, summarise_assisted
-from strifle.evaluation.metrics import calibration, summarise
+from strifle.evaluation.calibration import calibration
+from strifle.evaluation.metrics import summarise
 from strifle.method.catalog import METHODS
 
 Row = Mapping[str, Any]
@@ -36,11 +38,10 @@ def metrics_table(
 ) -> pl.DataFrame:
     """`predictions` are of the labelled people, with a row for each repeat."""
     target = everyone[0].target
-    known = ~np.isnan(target.y)
-    y, weights = target.y[known], 1 / target.inclusion[known]
-    families = None if target.families is None else target.families[known]
-    plain = summarise(y, predictions, family, seed, families, weights)
-    calibrated = [calibration(y, one, family, weights, families) for one in predictions.values()]
+    labelled = replace(target.among(~np.isnan(target.y)), only_labelled=True)
+    weights = 1 / labelled.inclusion
+    plain = summarise(labelled.y, predictions, family, seed, labelled.families, weights)
+    calibrated = [calibration(labelled, one, family) for one in predictions.values()]
     parts = [plain, pl.DataFrame(calibrated), summarise_assisted(everyone)]
     return pl.concat(parts, how="horizontal").fill_nan(None)
 
@@ -77,7 +78,8 @@ def side(row: Row, column: str, null: float = 0, among: int = 1, wider: float = 
 
 def standing(row: Row, measure: str, among: int = 1, wider: float = 1) -> Standing:
     """How a method stands to the first, by the interval of their difference."""
-    if not (sign := side(row, f"{measure}_difference", among=among, wider=wider)):
+    sign = side(row, f"{measure}_difference", among=among, wider=wider)
+    if not sign:
         return "unclear"
     return "better" if (sign > 0) == (MEASURE_NAMES[measure][1] == "higher") else "worse"
 

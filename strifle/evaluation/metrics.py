@@ -1,4 +1,4 @@
-"""Accuracy and calibration on labelled people. Accuracy's intervals come from resampling them.
+"""Accuracy on labelled people, with intervals that come from resampling them.
 
 A measure takes how often each person is counted, with a row for each resample, so that one call
 scores them all.
@@ -10,8 +10,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Indices, Matrix, blocks_of
-from strifle.glm import cv_fit
-from strifle.glm.families import Poisson, get_family
+from strifle.glm.families import Poisson
 
 RESAMPLES = 2000
 Measure = Callable[[Floats, Floats, Floats], Floats]
@@ -41,7 +40,8 @@ def correlation(y: Floats, prediction: Floats, counts: Floats) -> Floats:
     """0 for a prediction that never varies."""
 
     def covariance(a: Floats, b: Floats) -> Floats:
-        a, b = a - a.mean(), b - b.mean()
+        a = a - a.mean()
+        b = b - b.mean()
         return _mean(a * b, counts) - _mean(a, counts) * _mean(b, counts)
 
     spread = np.sqrt((covariance(y, y) * covariance(prediction, prediction)).clip(min=0))
@@ -109,71 +109,14 @@ def with_limits(*names: str) -> list[str]:
 def resampled_counts(people: int, seed: int, families: Indices | None) -> Floats:
     """Row 0 is the sample itself."""
     unit = np.arange(people) if families is None else np.unique(families, return_inverse=True)[1]
-    units, rng = unit.max() + 1, np.random.default_rng(seed)
-    draws = rng.multinomial(units, np.full(units, 1 / units), RESAMPLES)
+    units = unit.max() + 1
+    draws = np.random.default_rng(seed).multinomial(units, np.full(units, 1 / units), RESAMPLES)
     return np.vstack([np.ones(units), draws])[:, unit]
 
 
 def percentile_interval(name: str, values: Floats) -> dict[str, Floats]:
     low, high = np.nanpercentile(values[:, 1:], [2.5, 97.5], axis=1)
     return {name: values[:, 0], f"{name}_low": low, f"{name}_high": high}
-
-
-def calibration(
-    y: Floats,
-    repeats: Floats,
-    family_name: str,
-    weights: Floats | None = None,
-    families: Indices | None = None,
-) -> dict[str, float]:
-    """The means, their gap, and the slope of the outcome on the linear predictor: 1 is ideal.
-
-    The slope and its sandwich standard error are each averaged over the repeats.
-    """
-    weights = np.ones(len(y)) if weights is None else weights
-    units = np.arange(len(y)) if families is None else families
-    slopes = [found for one in repeats if (found := _slope(y, one, family_name, weights, units))]
-    slope, error = np.mean(slopes, axis=0).tolist() if slopes else (np.nan, np.nan)
-    shares, predicted = weights / weights.sum(), repeats.mean(axis=0)
-    bias = float(shares @ (predicted - y))
-    spread = _sandwich(shares * (predicted - y - bias), units)
-    if family_name == "binomial":
-        # Few cases among the heavily weighted would make the sandwich too small.
-        spread = max(spread, float(np.sqrt(shares**2 @ (predicted * (1 - predicted)))))
-    return {
-        "mean_observed": float(np.average(y, weights=weights)),
-        "mean_predicted": float(np.average(predicted, weights=weights)),
-        "calibration_slope": slope,
-        "calibration_slope_low": slope - 1.96 * error,
-        "calibration_slope_high": slope + 1.96 * error,
-        "mean_bias": bias,
-        "mean_bias_low": bias - 1.96 * spread,
-        "mean_bias_high": bias + 1.96 * spread,
-    }
-
-
-def _slope(
-    y: Floats, prediction: Floats, family_name: str, weights: Floats, units: Indices
-) -> tuple[float, float] | None:
-    family = get_family(family_name)
-    eta = family.link(prediction)
-    if not np.ptp(eta) or (family_name == "binomial" and _separates(y, eta)):
-        return None
-    fit = cv_fit(eta[:, None], y, family_name, weights=weights, lambdas=[0])
-    mean = family.mean(fit.intercept + fit.coef[0] * eta)
-    variance = weights * family.variance(mean)
-    centred = eta - np.average(eta, weights=variance)
-    error = _sandwich(weights * centred * (y - mean), units) / (variance @ centred**2)
-    return float(fit.coef[0]), float(error)
-
-
-def _sandwich(influence: Floats, units: Indices) -> float:
-    return float(np.linalg.norm(np.bincount(units, influence)))
-
-
-def _separates(y: Floats, eta: Floats) -> bool:
-    cases, controls = eta[y == 1], eta[y == 0]
-    return bool(cases.min() >= controls.max() or cases.max() <= controls.min())
 
 
 def _mean(values: Floats, counts: Floats) -> Floats:

@@ -8,8 +8,9 @@ import polars as pl
 
 from strifle.arrays import Floats, Mask
 from strifle.evaluation.assisted import HeldOut, Linearised, Target, averaged_target, limits
+from strifle.evaluation.calibration import calibration_line
 from strifle.evaluation.metrics import with_limits
-from strifle.evaluation.regression import calibration_line, estimated
+from strifle.evaluation.regression import estimated
 from strifle.glm.families import get_family
 from strifle.method.study import effective_size
 

@@ -1,4 +1,4 @@
-"""Regressions of the outcome on held-out scores: calibration, and the genetic score's effect.
+"""Regressions of the outcome on held-out scores, and the genetic score's effect by them.
 
 Each is the GLM that would be fitted if everyone were labelled, estimated from the pseudo-labels.
 """
@@ -17,22 +17,21 @@ from strifle.glm.families import get_family
 from strifle.method.study import effective_size
 
 CONTRASTS = {"per SD": None, "top 10%": 0.9, "top 5%": 0.95}
-CURVE = dict.fromkeys(["predicted", *with_limits("observed")], pl.Float64())
 EFFECTS = {"contrast": pl.String(), **dict.fromkeys(with_limits("estimate"), pl.Float64())}
 EFFECTS |= {"summarised": pl.Boolean(), "counts": pl.List(pl.Float64)}
 _MOST_STEPS = 30
 _LABELS_PER_TERM = 5
 _LEAST_IN_A_TOP = 3  # labels
-_POINTS = 60
 
 
 @dataclass(frozen=True)
 class Regression:
     target: Target
-    design: Floats
-    coef: Floats
+    design: Floats  # standardised, so that no column's unit makes it look singular
+    coef: Floats  # of the design
     fitted: Floats
     bread: Floats  # the inverse of the mean information
+    unscaling: Floats  # turns `coef` into that of the columns as given
 
     @classmethod
     def of(cls, target: Target, columns: Sequence[Floats], family_name: str) -> Self | None:
@@ -40,8 +39,16 @@ class Regression:
 
         Pseudo-labels may lie outside the family's range, which the penalised solver refuses.
         """
-        family, base = get_family(family_name), target.stands_for
-        design = np.column_stack([np.ones(len(base)), *columns])
+        family = get_family(family_name)
+        base = target.stands_for
+        given = np.column_stack(columns)
+        centre = given.mean(axis=0)
+        scale = given.std(axis=0)
+        if (scale <= 1e-12 * np.abs(centre)).any():
+            return None
+        design = np.column_stack([np.ones(len(base)), (given - centre) / scale])
+        unscaling = np.diag(np.append(1, 1 / scale))
+        unscaling[0, 1:] = -centre / scale
         totals = design.T @ (base * target.pseudo_labels)
         coef = np.zeros(design.shape[1])
         coef[0] = family.link(totals[0] / len(base))
@@ -55,12 +62,13 @@ class Regression:
             if family_name == "gaussian" or change < 1e-8:
                 coef += step
                 bread = np.linalg.inv(information / len(base))
-                return cls(target, design, coef, family.mean(design @ coef), bread)
+                return cls(target, design, coef, family.mean(design @ coef), bread, unscaling)
             coef += step / max(change, 1)
         return None
 
     def contrast(self, weights: Floats) -> Linearised:
-        """This weighted sum of the coefficients."""
+        """This weighted sum of the coefficients of the intercept and the columns as given."""
+        weights = weights @ self.unscaling
         slope = self.design @ (self.bread @ weights)
         expected = slope * (self.target.imputed - self.fitted)
         return Linearised(float(weights @ self.coef), expected, slope * self.target.errors, slope)
@@ -68,46 +76,6 @@ class Regression:
     @property
     def slope(self) -> Linearised:
         return self.contrast(np.eye(len(self.coef))[1])
-
-
-def calibration_line(target: Target, prediction: Floats, family: str) -> Regression | None:
-    """The outcome on the linear predictor. A calibrated model has intercept 0 and slope 1."""
-    return Regression.of(target, [get_family(family).link(prediction)], family)
-
-
-def calibration_curve(repeats: Sequence[HeldOut], method: str, family_name: str) -> pl.DataFrame:
-    """The mean outcome at each prediction, with pointwise limits.
-
-    It is a restricted cubic spline of the linear predictor, or a line if no spline can be fitted.
-    It spans the middle 90% of the predictions, so that neither end is one person's.
-    """
-    family, target = get_family(family_name), averaged_target(repeats)
-    etas = [family.link(one.predictions[method]) for one in repeats]
-
-    def quantiles(*shares: float) -> Floats:
-        return np.asarray(np.mean([_quantile(eta, target, shares) for eta in etas], axis=0))
-
-    ends = family.mean(quantiles(0.05, 0.95))
-    if not (width := np.ptp(ends)):
-        return pl.DataFrame(schema=CURVE)
-    step = 10 ** np.floor(np.log10(width / 10))
-    grid = np.linspace(np.ceil(ends[0] / step) * step, np.floor(ends[1] / step) * step, _POINTS)
-    many = informative_labels(target) >= 100
-    places = (0.05, 0.35, 0.65, 0.95) if many else (0.1, 0.5, 0.9)  # Harrell's
-    for knots in (np.unique(quantiles(*places)), quantiles(0.05, 0.95)):
-        fits = [
-            Regression.of(one.target, _spline(eta, knots), family_name) if len(knots) > 1 else None
-            for one, eta in zip(repeats, etas, strict=True)
-        ]
-        if found := [*filter(None, fits)]:
-            break
-    else:
-        return pl.DataFrame(schema=CURVE)
-    rows = []
-    for point in np.column_stack([np.ones(_POINTS), *_spline(family.link(grid), knots)]):
-        eta = Linearised.mean([fit.contrast(point) for fit in found])
-        rows.append(eta.value + target.half_width(eta) * np.array([0, -1, 1]))
-    return pl.DataFrame(np.column_stack([grid, family.mean(np.array(rows))]), CURVE, orient="row")
 
 
 def genetic_effects(
@@ -119,22 +87,29 @@ def genetic_effects(
     (`summarised`): their part of the model, and their prediction of the contrast itself. `counts`
     has the people in each top and outside it, for the masking.
     """
-    target, rows = averaged_target(repeats), []
+    target = averaged_target(repeats)
     scores = [_standardised(one.genetic[method], one.folds, target) for one in repeats]
-    span, link = _span(covariates), get_family(family_name).link
+    span = _span(covariates)
+    link = get_family(family_name).link
     summarised = span.shape[1] > max(informative_labels(target) / _LABELS_PER_TERM - 1, 2)
+    rows = []
     for name, share in CONTRASTS.items():
-        found, counts = [], list[float]()
+        found = []
+        counts: list[float] = []
         for one, score in zip(repeats, scores, strict=True):
-            top = None if share is None else score > _quantile(score, target, share)
-            if top is not None and (top & (target.weights > 0)).sum() < _LEAST_IN_A_TOP:
-                continue
-            counts = counts if top is None else one.target.counts(top)
-            exposure, others = score if top is None else top.astype(float), span
+            exposure = score
+            if share is not None:
+                top = score > quantile(score, target, share)
+                if (top & (target.weights > 0)).sum() < _LEAST_IN_A_TOP:
+                    continue
+                counts = one.target.counts(top)
+                exposure = top.astype(float)
+            others = span
             if summarised:
                 own = link(one.predictions[method]) - one.genetic[method]
                 others = _span(span @ (span.T @ np.column_stack([own, exposure])))
-            if fit := Regression.of(one.target, [exposure, others], family_name):
+            fit = Regression.of(one.target, [exposure, others], family_name)
+            if fit:
                 found.append(fit.slope)
         row = estimated("estimate", found, target)
         if family_name != "gaussian":
@@ -160,24 +135,17 @@ def informative_labels(target: Target) -> float:
     return min(effective_size(target.weights[kind]) if kind.any() else 0 for kind in kinds)
 
 
-def _quantile(values: Floats, target: Target, shares: float | Sequence[float]) -> Floats:
+def quantile(values: Floats, target: Target, shares: float | Sequence[float]) -> Floats:
+    """Of a value for each person, in the population that they stand for."""
     return np.asarray(np.quantile(values, shares, method="inverted_cdf", weights=target.stands_for))
-
-
-def _spline(x: Floats, knots: Floats) -> list[Floats]:
-    """A natural cubic spline's basis. With two knots, it is a line."""
-    x, knots = ((values - knots[0]) / np.ptp(knots) for values in (x, knots))
-    *parts, last = (
-        ((x - knot).clip(0) ** 3 - (x - 1).clip(0) ** 3) / (1 - knot) for knot in knots[:-1]
-    )
-    return [x, *(part - last for part in parts)]
 
 
 def _standardised(score: Floats, folds: Indices, target: Target) -> Floats:
     """Within each fold, since each fold's model has its own scale."""
     result = np.zeros(len(score))
     for fold in np.unique(folds):
-        own, weights = score[folds == fold], target.stands_for[folds == fold]
+        own = score[folds == fold]
+        weights = target.stands_for[folds == fold]
         if np.ptp(own):
             centred = own - np.average(own, weights=weights)
             result[folds == fold] = centred / np.sqrt(np.average(centred**2, weights=weights))
@@ -186,11 +154,8 @@ def _standardised(score: Floats, folds: Indices, target: Target) -> Floats:
 
 def _span(columns: Floats) -> Floats:
     """Uncorrelated columns with SD 1 that say all that these do. A missing value is the mean."""
-    columns = (
-        pl.DataFrame(columns, nan_to_null=True).fill_null(strategy="mean").to_numpy()
-        if columns.size
-        else columns
-    )
+    if columns.size:
+        columns = pl.DataFrame(columns, nan_to_null=True).fill_null(strategy="mean").to_numpy()
     varying = columns[:, np.ptp(columns, axis=0) > 0]
     scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0)
     variances, directions = np.linalg.eigh(scaled.T @ scaled / len(scaled))

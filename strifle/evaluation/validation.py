@@ -7,7 +7,7 @@ import polars as pl
 
 from strifle.arrays import Floats
 from strifle.evaluation.assisted import HeldOut, Target
-from strifle.evaluation.regression import calibration_line
+from strifle.evaluation.calibration import calibration_line
 from strifle.glm import cv_fit
 from strifle.glm.families import get_family
 from strifle.method.study import effective_size
@@ -41,11 +41,14 @@ def recalibration(held: HeldOut, method: str, family: str) -> tuple[float, float
     The slope stays 1 unless it is clearly above 0, since a model must not be flattened or turned
     upside down by chance.
     """
-    target, risk = held.target, held.predictions[method]
+    target = held.target
+    risk = held.predictions[method]
     line = calibration_line(target, risk, family)
     if line and line.slope.value > target.half_width(line.slope):
-        return float(line.coef[0]), float(line.coef[1])
-    eta, nothing = get_family(family).link(risk), np.zeros((len(risk), 1))
+        intercept, slope = (line.unscaling @ line.coef).tolist()
+        return intercept, slope
+    eta = get_family(family).link(risk)
+    nothing = np.zeros((len(risk), 1))
     fit = cv_fit(nothing, target.y, family, weights=target.weights, offset=eta, lambdas=[0])
     return float(fit.intercept), 1.0
 

@@ -6,7 +6,8 @@ from scipy.special import expit
 from sklearn.metrics import mean_squared_error, roc_auc_score
 
 from strifle.evaluation.assisted import Target
-from strifle.evaluation.metrics import calibration, summarise
+from strifle.evaluation.calibration import calibration
+from strifle.evaluation.metrics import summarise
 from strifle.review.sampling import Plan
 
 N, RNG = 3000, np.random.default_rng(0)
@@ -55,7 +56,9 @@ def test_whole_number_weights_are_repeated_people():
     weighted = summarise(y, {"a": risk}, "binomial", 0, weights=counts)["auc", "mse"].row(0)
     plain = summarise(repeated[0], {"a": repeated[1]}, "binomial", 0)["auc", "mse"].row(0)
     assert weighted == pytest.approx(plain)
-    weighted, plain = calibration(y, risk, "binomial", counts), calibration(*repeated, "binomial")
+    weighted = calibration(Target(y, 1 / counts, y, True, only_labelled=True), risk, "binomial")
+    copies = Target(repeated[0], np.ones(counts.sum()), repeated[0], True, only_labelled=True)
+    plain = calibration(copies, repeated[1], "binomial")
     for key in ("mean_observed", "mean_predicted", "calibration_slope"):
         assert weighted[key] == pytest.approx(plain[key], abs=1e-5)
 

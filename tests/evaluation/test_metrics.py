@@ -6,8 +6,9 @@ from scipy.special import expit
 from sklearn import metrics as reference
 
 from strifle.evaluation import metrics
+from strifle.evaluation.assisted import Target
+from strifle.evaluation.calibration import calibration
 from strifle.evaluation.curves import groups_of, roc_points
-from strifle.evaluation.metrics import calibration
 
 
 def risks(n, seed=0):
@@ -49,9 +50,12 @@ def test_copies_in_one_family_do_not_narrow_the_interval():
 
 def test_overconfident_predictions_have_a_slope_below_one():
     y, eta = risks(5000)
-    found = calibration(y, expit(2 * eta)[None], "binomial")
+    labelled = Target(y, np.ones(5000), y, binary=True, only_labelled=True)
+    found = calibration(labelled, expit(2 * eta)[None], "binomial")
     assert found["calibration_slope_low"] < 0.5 < found["calibration_slope_high"] < 0.6
-    assert np.isnan(calibration(y, np.full((1, 5000), 0.3), "binomial")["calibration_slope"])
+    for flat_or_perfect in (np.full(5000, 0.3), expit(eta / 10 + y)):
+        found = calibration(labelled, flat_or_perfect[None], "binomial")
+        assert np.isnan(found["calibration_slope"])
 
 
 @given(st.integers(1, 300), st.integers(0, 40))
@@ -63,3 +67,12 @@ def test_the_grouped_roc_curve_has_nearly_the_auc():
     y, eta = risks(1000)
     false, true = roc_points(y, eta[None], 0, np.ones(len(y)))
     assert np.trapezoid(true, false) == pytest.approx(reference.roc_auc_score(y, eta), abs=0.01)
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1, 0), (1e7, 1e8), (1e-6, 2000)])
+def test_the_slope_is_that_of_least_squares_in_any_unit(unit, origin):
+    noise, eta = risks(200)
+    y = origin + unit * (0.7 * eta + noise)
+    labelled = Target(y, np.ones(200), y, binary=False, only_labelled=True)
+    found = calibration(labelled, origin + unit * eta[None], "gaussian")
+    assert found["calibration_slope"] == pytest.approx(np.polyfit(eta, 0.7 * eta + noise, 1)[0])
