@@ -2,17 +2,16 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from strifle.atomic import PARTIAL as PARTIAL
+from strifle.atomic import replacing
 from strifle.names import as_written, held
 
 if TYPE_CHECKING:
     import polars as pl
-
-# Begins the name of an output that is still being written.
-PARTIAL = ".partial."
 
 
 class Files(dict[str, list[Path]]):
@@ -56,17 +55,14 @@ def staged(outputs: Mapping[str, list[Path]]) -> Iterator[Files]:
 
     A block that puts its files in place by itself clears what it was given.
     """
-    partial = {
-        path: path.with_name(PARTIAL + path.name) for paths in outputs.values() for path in paths
-    }
-    try:
-        files = Files({name: [partial[path] for path in paths] for name, paths in outputs.items()})
+    with ExitStack() as stack:
+        paths = reversed(Files(outputs).paths)  # so that the first is moved first
+        partial = {path: stack.enter_context(replacing(path)) for path in paths}
+        files = Files({name: [partial[path] for path in own] for name, own in outputs.items()})
         yield files
-        for path, written in partial.items() if files else ():
-            written.replace(path)
-    finally:
-        for written in partial.values():
-            written.unlink(missing_ok=True)
+        if not files:
+            for written in partial.values():
+                written.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from strifle.store.files import PARTIAL, staged
+from strifle.atomic import replacing
 
 
 def swap_in(
@@ -21,7 +21,6 @@ def swap_in(
     in a folder that an earlier release left, `could_be_ours` tells from a file's name.
     """
     folder = folder.resolve()  # it may be a link to a place that others can reach
-    new = folder.with_name(PARTIAL + folder.name)
     replaced = f".replaced.{folder.name}."
     folder.mkdir(exist_ok=True)
     if record.exists():
@@ -29,20 +28,21 @@ def swap_in(
     else:
         ours = {_entry(name, folder / name) for name in _names_in(folder) if could_be_ours(name)}
     ours |= {_entry(name, path) for name, path in files.items()}
-    _save(ours, record)
+    record.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(record) as partial:
+        partial.write_text("\n".join(sorted(ours)), encoding="utf-8")
 
     for old in folder.parent.glob(f"{glob.escape(replaced)}*"):  # what a killed run left
         _empty_into(folder, old, ours, ())
-    shutil.rmtree(new, ignore_errors=True)
-    new.mkdir(0o700)
-    with suppress(PermissionError):
-        os.chown(new, -1, folder.stat().st_gid)
-    shutil.copystat(folder, new)
-    for name, path in files.items():
-        (new / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, new / name)
-    old = folder.rename(folder.with_name(f"{replaced}{time.time_ns()}"))
-    new.rename(folder)
+    with replacing(folder) as new:
+        new.mkdir(0o700)
+        with suppress(PermissionError):
+            os.chown(new, -1, folder.stat().st_gid)
+        shutil.copystat(folder, new)
+        for name, path in files.items():
+            (new / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, new / name)
+        old = folder.rename(folder.with_name(f"{replaced}{time.time_ns()}"))
     _empty_into(folder, old, ours, files)
 
 
@@ -72,9 +72,3 @@ def _names_in(folder: Path) -> Iterator[str]:
 def _entry(name: str, path: Path) -> str:
     with path.open("rb") as stream:
         return f"{hashlib.file_digest(stream, 'sha256').hexdigest()} {name}"
-
-
-def _save(entries: set[str], record: Path) -> None:
-    record.parent.mkdir(parents=True, exist_ok=True)
-    with staged({"record": [record]}) as partial:
-        partial.one("record").write_text("\n".join(sorted(entries)), encoding="utf-8")
