@@ -45,12 +45,9 @@ def load_imputations(files: Files) -> dict[str, Linear]:
 
 
 def save_source_fits(files: Files, fits: Mapping[str, SourceFit], own: ScoreRegression) -> None:
-    """The file calls a source's fit a lesson, and a regression of the surrogate score a trace."""
-    sources = {
-        name: {"trace" if key == "regression" else key: part for key, part in asdict(fit).items()}
-        for name, fit in fits.items()
-    }
-    _save_arrays(files, {"lessons": sources, "trace": asdict(own)})
+    """`own` is the target's regression of the surrogate score."""
+    sources = {name: asdict(fit) for name, fit in fits.items()}
+    _save_arrays(files, {"sources": sources, "regression": asdict(own)})
 
 
 def load_source_fits(files: Files) -> tuple[dict[str, SourceFit], ScoreRegression]:
@@ -58,38 +55,35 @@ def load_source_fits(files: Files) -> tuple[dict[str, SourceFit], ScoreRegressio
     fits = {
         name: SourceFit(
             _rebuilt(Linear, one["phenotype"]),
-            _rebuilt(ScoreRegression, one["trace"]),
+            _rebuilt(ScoreRegression, one["regression"]),
             _rebuilt(Linear, one["ridge"]),
             one["ridge_share"],
             np.array(one["model"]),
         )
-        for name, one in saved["lessons"].items()
+        for name, one in saved["sources"].items()
     }
-    return fits, _rebuilt(ScoreRegression, saved["trace"])
+    return fits, _rebuilt(ScoreRegression, saved["regression"])
 
 
 def save_start(files: Files, start: Start) -> None:
     """With an anchor, the same file holds the sources' fits and the target's first phenotype."""
-    saved = asdict(start)
-    _save_arrays(files, {"lessons": saved["sources"], "phenotype": saved["phenotype"]})
+    _save_arrays(files, asdict(start))
 
 
 def load_start(files: Files) -> Start:
     saved = files.read_json("lessons")
     sources = {
         name: AnchoredSource(_phenotype(one["phenotype"]), np.array(one["model"]))
-        for name, one in saved["lessons"].items()
+        for name, one in saved["sources"].items()
     }
     return Start(_phenotype(saved["phenotype"]), sources)
 
 
 def _phenotype(fields: dict[str, Any]) -> Phenotype:
     own = fields["latent"]
-    signs, arrays = (
-        _rebuilt(Linear, own["signs"]),
-        map(np.array, (own["coding"], own["utilization"])),
-    )
-    latent = LatentClass(signs, own["score_multiple"], *arrays)
+    signs = _rebuilt(Linear, own["signs"])
+    coding = np.array(own["coding"])
+    latent = LatentClass(signs, own["score_multiple"], coding, np.array(own["utilization"]))
     return _rebuilt(Phenotype, fields | {"latent": latent})
 
 
