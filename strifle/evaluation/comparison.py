@@ -68,7 +68,8 @@ def side(row: Row, column: str, null: float = 0, among: int = 1, wider: float = 
     The 95% interval is first made `wider` and, for one of several tests, widened by Bonferroni's
     rule.
     """
-    low, high = row.get(f"{column}_low"), row.get(f"{column}_high")
+    low = row.get(f"{column}_low")
+    high = row.get(f"{column}_high")
     if low is None or high is None:
         return 0
     quantile = NormalDist().inv_cdf

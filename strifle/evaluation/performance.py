@@ -15,16 +15,18 @@ from strifle.glm.families import get_family
 from strifle.method.study import effective_size
 
 MAIN_MEASURE = {"binomial": "auc", "gaussian": "r2", "poisson": "deviance"}
-LEAST_OF_A_KIND, LEAST_LABELS = 5, 20
+LEAST_OF_A_KIND = 5
+LEAST_LABELS = 20
 _Z = 1.96
 
 
 def performance(
     repeats: Sequence[HeldOut], method: str, family: str, who: Mask | slice = slice(None)
 ) -> dict[str, float]:
-    """The figures of `performance_columns`, among these people."""
+    """The method's figures of `performance_columns`, among the people `who`."""
     parts = [(one.target.among(who), one.predictions[method][who]) for one in repeats]
-    target, name = averaged_target(repeats).among(who), MAIN_MEASURE[family]
+    target = averaged_target(repeats).among(who)
+    name = MAIN_MEASURE[family]
 
     def averaged(measure: Callable[[Target, Floats], Linearised]) -> Linearised:
         return Linearised.mean([measure(*part) for part in parts])
@@ -36,7 +38,8 @@ def performance(
         ends = share_limits(target, estimate.value, target.half_width(estimate), whole, charts)
         return dict(zip(with_limits(name), ends, strict=True))
 
-    observed, error = averaged(lambda own, _: own.mean_label()), averaged(Target.mse)
+    observed = averaged(lambda own, _: own.mean_label())
+    error = averaged(Target.mse)
     predicted = averaged(lambda own, risk: own.mean_of(lambda _: risk))
     if family == "binomial":
         auc = Linearised.mean(
@@ -72,11 +75,13 @@ def subgroup_table(
 
     `estimated_cases`, among all of a level's people, is for the masking.
     """
-    target, rows = averaged_target(repeats), []
+    target = averaged_target(repeats)
+    rows = []
     for column in groups:
         for level in column.unique().sort():
             who = (column == level).to_numpy()
-            y, enough = target.y[who], has_labels_enough(target, who, least)
+            y = target.y[who]
+            enough = has_labels_enough(target, who, least)
             row = {"subgroup": column.name, "level": level, "enough_labels": enough}
             row |= {"people": len(y), "labels": int(np.isfinite(y).sum())}
             if target.binary:

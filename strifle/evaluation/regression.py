@@ -61,7 +61,7 @@ class Regression:
             change = np.sqrt(np.mean((design @ step) ** 2))
             if family_name == "gaussian" or change < 1e-8:
                 coef += step
-                bread = np.linalg.inv(information / len(base))
+                bread = np.asarray(np.linalg.inv(information / len(base)))
                 return cls(target, design, coef, family.mean(design @ coef), bread, unscaling)
             coef += step / max(change, 1)
         return None

@@ -72,14 +72,17 @@ def differences(
 
     It is `clear` beyond this site's sampling error, allowing for the number of terms.
     """
-    rows, z = [], NormalDist().inv_cdf(1 - 0.025 / max(len(means), 1))
+    z = NormalDist().inv_cdf(1 - 0.025 / max(len(means), 1))
+    rows = []
     for (name, fitted), column in zip(means.items(), values.T, strict=True):
-        known, here, sd = ~np.isnan(column), np.nan, np.nan
+        known = ~np.isnan(column)
+        here = sd = np.nan
         if known.any() and not rests_on_few(column, min_count):
             here = float(np.average(column[known], weights=weights[known]))
             if np.ptp(column[known]):
                 sd = np.sqrt(np.average((column[known] - here) ** 2, weights=weights[known]))
-        gap, size = (here - fitted) / sd, effective_size(weights[known]) if known.any() else 0
+        gap = (here - fitted) / sd
+        size = effective_size(weights[known]) if known.any() else 0
         rows.append((name, fitted, here, gap, bool(abs(gap) * np.sqrt(size) > z)))
     schema = {"term": pl.String(), **dict.fromkeys(["fit", "here", "difference"], pl.Float64())}
     return pl.DataFrame(rows, schema | {"clear": pl.Boolean()}, orient="row").fill_nan(None)

@@ -83,7 +83,7 @@ def split(lines: Iterable[str], separator: str, quoted: bool) -> Any:
     """A `csv.reader` of these lines. A space as the separator stands for any run of them."""
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
-    quoting = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
+    quoting: Any = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, quoting=quoting)
 
 
