@@ -30,7 +30,7 @@ LAYERS = [
     {"readers", "cohort", "preprocessing"},
     {"method"},
     {"glm"},
-    {"arrays", "errors", "limits", "names", "settings"},
+    {"arrays", "atomic", "errors", "limits", "names", "settings"},
 ]
 
 
