@@ -11,10 +11,10 @@ from benchmarks.held_out import trials
 from benchmarks.measure import mean_and_error, show
 from strifle.arrays import Floats, Mask, Singles
 from strifle.method.anchored import steps
-from strifle.method.options import FitSettings
 from strifle.method.pipeline import Pipeline
 from strifle.method.stack_plus import StackPlus
 from strifle.method.study import Anchor, Everyone, Study
+from strifle.settings.method import FitSettings
 
 DRAWS, FOLDS = 3, 5
 

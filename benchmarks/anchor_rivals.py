@@ -15,10 +15,10 @@ from strifle.arrays import Floats, Matrix
 from strifle.glm import cv_fit
 from strifle.method.code_rule import fit_code_rule
 from strifle.method.fitting import Linear
-from strifle.method.options import FitSettings
 from strifle.method.pipeline import Pipeline
 from strifle.method.study import Anchor, Everyone, Study
 from strifle.preprocessing.scaling import standardise
+from strifle.settings.method import FitSettings
 
 _DROPOUT = 0.3  # PheNorm's default
 _EM_STEPS = 50

@@ -10,9 +10,9 @@ from scipy.special import expit
 from benchmarks.measure import show
 from strifle.arrays import Floats
 from strifle.cohort.at_risk import is_spared
-from strifle.cohort.follow_up import FollowUp
-from strifle.cohort.signs import require_no_prevalent, separations
 from strifle.errors import InputError
+from strifle.timeline.follow_up import FollowUp
+from strifle.timeline.signs import require_no_prevalent, separations
 
 DRAWS = 1000
 HORIZON = 1826

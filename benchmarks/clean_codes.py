@@ -9,7 +9,7 @@ import polars as pl
 from benchmarks.measure import show
 from strifle.errors import InputError, collected_notes
 from strifle.readers.events.counting import EventReader
-from strifle.readers.events.options import Counting, EventFiles
+from strifle.settings.events import Counting, EventFiles
 
 STUDIES = 500
 Tables = tuple[pl.DataFrame, pl.DataFrame]  # the events and the code list

@@ -10,10 +10,10 @@ from strifle.arrays import Mask
 from strifle.errors import collected_notes
 from strifle.glm import cv_fit
 from strifle.method.catalog import MethodName, fit_intervals, fit_models
-from strifle.method.options import FitSettings
 from strifle.method.pipeline import Pipeline
 from strifle.method.study import Everyone, Study
 from strifle.preprocessing.scaling import standardise
+from strifle.settings.method import FitSettings
 from strifle.simulation.biobank import MISSING, Size, make_biobank
 
 POOL, PREDICTORS, REPLICATES = 200_000, 252, 300

@@ -17,7 +17,7 @@ from strifle.errors import collected_notes
 from strifle.glm import cv_fit
 from strifle.readers.events.code_list import CodeList
 from strifle.readers.events.counting import EventReader
-from strifle.readers.events.options import Counting, Discover, EventFiles
+from strifle.settings.events import Counting, Discover, EventFiles
 
 DRAWS = 8
 ANCHORS = {"asthma": "ALBUTEROL", "diabetes": "METFORMIN"}

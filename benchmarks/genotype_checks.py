@@ -8,8 +8,8 @@ import polars as pl
 
 from benchmarks.measure import show
 from strifle.arrays import Indices, Mask, Singles
-from strifle.cohort.sample_quality import of_another_sex, poorly_called
 from strifle.errors import InputError
+from strifle.genome.sample_quality import of_another_sex, poorly_called
 from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.variants import from_names
 

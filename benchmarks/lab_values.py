@@ -15,11 +15,11 @@ from strifle.arrays import Floats, Indices, Mask
 from strifle.cohort.measurements import StudyCare, on_a_log_scale
 from strifle.errors import InputError, collected_notes
 from strifle.method.anchored.steps import target_fit
-from strifle.method.options import FitSettings
 from strifle.method.pipeline import Pipeline
 from strifle.method.study import Anchor, Everyone, Study
 from strifle.preprocessing.scaling import standardise
 from strifle.readers.events.lab_values import Measurement
+from strifle.settings.method import FitSettings
 
 DRAWS = 10
 PEOPLE = 4000  # of whom half are left out of the fit

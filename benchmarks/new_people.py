@@ -23,8 +23,8 @@ from strifle.model.facts import NO_FACTS
 from strifle.model.strands import mirrored_sites, mirrored_together
 from strifle.preprocessing.encoding import Coding, with_spreads
 from strifle.readers.events.history import History
-from strifle.readers.events.timeline import Records
 from strifle.readers.genotypes import open_genotypes
+from strifle.timeline.reading import Records
 
 SIZES = (1, 3, 10, 100, 1000)
 TRIALS = 200

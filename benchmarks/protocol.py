@@ -14,9 +14,9 @@ from benchmarks.studies import write_config, write_study
 from strifle.arrays import Floats, Indices
 from strifle.errors import collected_notes
 from strifle.method.catalog import METHODS, fit_models
-from strifle.method.options import FitSettings
 from strifle.method.pipeline import Pipeline
 from strifle.method.study import Everyone, Study
+from strifle.settings.method import FitSettings
 from strifle.simulation.biobank import Size
 
 PAPERS = [name for name, method in METHODS.items() if method.from_paper]

@@ -17,11 +17,11 @@ from strifle.errors import InputError, collected_notes
 from strifle.evaluation.assisted import HeldOut, Target, limits, summarise_assisted
 from strifle.evaluation.cross_validation import everyone_out_of_fold, repeat_folds, unlabelled_folds
 from strifle.evaluation.metrics import summarise
-from strifle.method.options import FitSettings, Tuning
 from strifle.method.pipeline import Pipeline
 from strifle.method.stack import Stack
 from strifle.method.study import Everyone, Study
 from strifle.review.sampling import Plan, rough_risks
+from strifle.settings.method import FitSettings, Tuning
 
 DRAWS, FOLDS = 60, 5
 DESIGNS = ["random", "enriched", "review"]

@@ -13,9 +13,9 @@ from strifle import StrifleClassifier
 from strifle.arrays import Mask, Singles
 from strifle.errors import collected_notes
 from strifle.genome.association import Scan
-from strifle.preprocessing.options import Thresholds
-from strifle.preprocessing.snp_filter import filter_variants
+from strifle.genome.snp_filter import filter_variants
 from strifle.readers.genotypes.calls import Calls, Chosen
+from strifle.settings.preprocessing import Thresholds
 
 DRAWS = 10
 SIZES = {"target": 2000, "source": 6000, "new": 4000}

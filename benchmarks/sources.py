@@ -11,10 +11,10 @@ from strifle.arrays import Floats
 from strifle.errors import collected_notes
 from strifle.method.catalog import fit_models
 from strifle.method.meta_learning import detect_transfer
-from strifle.method.options import DensityRatioOptions, FitSettings
 from strifle.method.pipeline import Pipeline
 from strifle.method.stack import Stack
 from strifle.method.transfer import accepted
+from strifle.settings.method import DensityRatioOptions, FitSettings
 from strifle.simulation.designs import Design
 from strifle.simulation.replicate import TARGET_LABELS, TUNING, UNLABELLED, study_of
 

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from benchmarks.measure import show
 from strifle.arrays import Floats
-from strifle.cohort.options import Outcome
 from strifle.cohort.random_sample import link
 from strifle.cohort.values import Reading
 from strifle.errors import InputError, collected_notes
 from strifle.review.soundness import require_sound_labels
+from strifle.settings.cohort import Outcome
 
 CLEAN, FAULTY, COLUMNS = 300, 20, 600  # for each task, or each shape
 _MOST_PREDICTORS = 50

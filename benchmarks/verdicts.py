@@ -23,11 +23,11 @@ from strifle.evaluation.performance import performance
 from strifle.evaluation.validation import as_held_out, differences
 from strifle.method.borrowing import comparator_name, without_each, without_variants
 from strifle.method.catalog import BORROWING, CODE_RULE, COVARIATES_ONLY, METHODS
-from strifle.method.options import FitSettings, Tuning
 from strifle.method.pipeline import Pipeline
 from strifle.method.study import Anchor, Everyone, Study
 from strifle.report.findings import findings, worries
 from strifle.report.results import Results
+from strifle.settings.method import FitSettings, Tuning
 
 DRAWS, COVARIATES, VARIANTS, CHARTS, SOURCE_CHARTS = 200, 2, 18, 96, 300
 FIRST_SEED = 1000  # the earlier seeds were used in development

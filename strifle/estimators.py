@@ -22,9 +22,7 @@ from strifle.cohort.in_memory import (
     require_sound_anchor,
     require_sound_y,
 )
-from strifle.cohort.options import Missing
 from strifle.cohort.populations import OTHER
-from strifle.cohort.signs import separations
 from strifle.cohort.values import Reading
 from strifle.errors import InputError, listing, note, suggestion
 from strifle.glm.families import get_family
@@ -33,7 +31,6 @@ from strifle.method.catalog import BORROWING, IMPUTING, METHODS, MethodName, fit
 from strifle.method.density_ratio import weight_sources
 from strifle.method.density_ratio.basis import Basis
 from strifle.method.meta_learning import detect_transfer
-from strifle.method.options import DensityRatioOptions, FitSettings, Folds, Margin, Penalties, Seed
 from strifle.method.phenotypes import phenotypes
 from strifle.method.pipeline import Borrowing, Imputing, Method, Pipeline, Uses
 from strifle.method.requirements import usable_sources
@@ -48,12 +45,15 @@ from strifle.preprocessing.encoding import (
     positions_of,
     with_spreads,
 )
-from strifle.preprocessing.options import Log1p, Standardize
 from strifle.preprocessing.scaling import standardise
 from strifle.readers.frames import column_names, dense, require_aligned, table_cells, vector_cells
 from strifle.readers.labels import read_labels
 from strifle.readers.table import ROW
-from strifle.settings import FamilyName, OneOrMore, Settings
+from strifle.settings.base import FamilyName, OneOrMore, Settings
+from strifle.settings.cohort import Missing
+from strifle.settings.method import DensityRatioOptions, FitSettings, Folds, Margin, Penalties, Seed
+from strifle.settings.preprocessing import Log1p, Standardize
+from strifle.timeline.signs import separations
 
 _PARAMETERS = """
     Parameters

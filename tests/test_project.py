@@ -23,14 +23,16 @@ LAYERS = [
     {"stages"},
     {"runner"},
     {"store"},
+    {"study"},
     {"config"},
     {"report", "evaluation", "review", "simulation", "discovery", "demo"},
     {"estimators", "model"},
-    {"genome"},
+    {"genome", "timeline"},
     {"readers", "cohort", "preprocessing"},
     {"method"},
     {"glm"},
-    {"arrays", "atomic", "errors", "limits", "names", "settings"},
+    {"settings"},
+    {"arrays", "atomic", "chance", "errors", "limits", "names", "paths"},
 ]
 
 
@@ -94,6 +96,17 @@ def test_imports_point_down_the_layers():
             assert package != "snakemake", path
             if package == "strifle" and layer != "__version__":
                 assert level[layer] >= level[own], f"{path}: {name}"
+
+
+def test_no_two_folders_import_each_other():
+    package = ROOT / "strifle"
+    pairs = {
+        (path.relative_to(package).parts[0], name.split(".")[1])
+        for path in package.glob("*/**/*.py")
+        for name in imports_of(path)
+        if name.startswith("strifle.")
+    }
+    assert not {(one, other) for one, other in pairs if one != other and (other, one) in pairs}
 
 
 def test_the_package_imports_nothing_that_only_developers_install():

@@ -7,26 +7,17 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from strifle.cli.display import console, show_notes, show_table
-from strifle.cohort.ancestry import given_components, require_free_names
-from strifle.cohort.assembly import Cohort, included_ids, load_cohort
 from strifle.cohort.features import find_anchor
-from strifle.cohort.genotyped import files_with_everyone
-from strifle.cohort.given_dates import given_dates
 from strifle.cohort.measurements import StudyCare, require_counted
-from strifle.cohort.observation import with_given
-from strifle.cohort.selection import among, anchor_columns, named_by, resolved_log1p
+from strifle.cohort.participants import INDEX, Participants
+from strifle.cohort.patterns import among, anchor_columns, resolved_log1p
 from strifle.cohort.subgroups import levels, read_subgroups
-from strifle.cohort.timeline import (
-    INDEX,
-    Dated,
-    dated,
-    study_counting,
-    study_history,
-)
 from strifle.config import Config, load_config
 from strifle.errors import InputError, Problems, collected_notes
+from strifle.genome.component_columns import given_components, require_free_names
 from strifle.genome.components import component_names
 from strifle.genome.evidence import read_listed
+from strifle.genome.genotyped import files_with_everyone
 from strifle.genome.room import require_room_in
 from strifle.limits import (
     MOST_FEATURES,
@@ -39,14 +30,14 @@ from strifle.model.overlap import require_other_people
 from strifle.model.priors import is_model, read_prior
 from strifle.model.saved import load_model
 from strifle.preprocessing.encoding import encode, feature_names, learn_codings
-from strifle.readers.events.code_list import CodeList, read_code_list
+from strifle.readers.events.code_list import CodeList, anchor_rows, read_code_list
 from strifle.readers.events.counting import EventReader, unresolved_codes
-from strifle.readers.events.timeline import TimelineReader
 from strifle.readers.events.units import measured_codes
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.candidates import Candidates, read_candidates
 from strifle.readers.genotypes.summary_statistics import Ranked
+from strifle.readers.table import named_by
 from strifle.review.design import effective_labels
 from strifle.review.ineligible import with_design
 from strifle.review.soundness import require_sound_study
@@ -54,6 +45,11 @@ from strifle.runner.catalog import stage_of, user_files
 from strifle.runner.snapshots import take_snapshots
 from strifle.stages.extract.extract_surrogates import require_new_names
 from strifle.store.output_folder import require_own_folder
+from strifle.study.assembly import included_ids, load_cohort
+from strifle.timeline.eligibility import Dated, dated, study_counting, study_history
+from strifle.timeline.given_dates import given_dates
+from strifle.timeline.observation import with_given
+from strifle.timeline.reading import TimelineReader
 
 _QUICK_EVENTS = 100  # megabytes
 _QUICK_VCF = 100  # megabytes
@@ -62,7 +58,7 @@ _MOST_FILES = 10
 
 @dataclass(frozen=True)
 class Checked:
-    cohort: Cohort
+    cohort: Participants
     counted: int  # surrogates that come from events
     variants: int | None  # to be read; None if only reading would tell
     counts: pl.DataFrame | None = None  # with `id`, if a timeline has counted the surrogates
@@ -170,7 +166,7 @@ def _listed(config: Config, paths: list[Path]) -> Ranked | Candidates | None:
     return read_listed(config.genotypes.variants, config.build, bool(config.screen), columns, files)
 
 
-def _require_room(config: Config, cohort: Cohort, counted: int, variants: int | None) -> None:
+def _require_room(config: Config, cohort: Participants, counted: int, variants: int | None) -> None:
     """Before anything is coded as a matrix, which may not fit in memory."""
     codings = learn_codings(cohort.predictors) + learn_codings(cohort.surrogates)
     require_few_features(len(feature_names(codings)) + counted, len(cohort.people))
@@ -187,7 +183,7 @@ def _require_room(config: Config, cohort: Cohort, counted: int, variants: int | 
     )
 
 
-def _require_labels(config: Config, cohort: Cohort) -> None:
+def _require_labels(config: Config, cohort: Participants) -> None:
     usable_sources(
         cohort.people["outcome"].to_numpy(),
         cohort.people["population"].to_numpy().astype(str),
@@ -200,7 +196,9 @@ def _require_labels(config: Config, cohort: Cohort) -> None:
     )
 
 
-def _require_sound_labels(config: Config, cohort: Cohort, counts: pl.DataFrame | None) -> None:
+def _require_sound_labels(
+    config: Config, cohort: Participants, counts: pl.DataFrame | None
+) -> None:
     """`counts` are the surrogates from the events, or None if those were not read."""
     if config.timeline and counts is None:  # who is eligible may not be known yet
         return
@@ -227,7 +225,7 @@ def _counted(config: Config, checked: Checked) -> pl.DataFrame | None:
         return None
     people = checked.cohort.people
     discover = None if config.surrogates.exclude else config.surrogates.discover
-    anchors = CodeList.of(discover.anchor_rows) if discover else None
+    anchors = CodeList.of(anchor_rows(discover)) if discover else None
     if checked.counts is not None and not anchors:
         return people.select("id").join(checked.counts, "id", maintain_order="left").drop("id")
     if timeline := config.timeline:
@@ -246,7 +244,7 @@ def _counted(config: Config, checked: Checked) -> pl.DataFrame | None:
     return counts
 
 
-def _require_priors_of_others(config: Config, cohort: Cohort) -> None:
+def _require_priors_of_others(config: Config, cohort: Participants) -> None:
     """By the covariates alone. The run looks at the variants too."""
     models = [one for one in config.priors if is_model(one.files[0]) and not one.other_people]
     if models and (codings := learn_codings(cohort.predictors)):
@@ -257,7 +255,9 @@ def _require_priors_of_others(config: Config, cohort: Cohort) -> None:
             require_other_people(listed.label, model, feature_names(codings), values)
 
 
-def _check_cohort(config: Config, cohort: Cohort, counted: list[str], problems: Problems) -> None:
+def _check_cohort(
+    config: Config, cohort: Participants, counted: list[str], problems: Problems
+) -> None:
     with problems.noting():
         columns = [coding.column for coding in learn_codings(cohort.predictors)]
         among(config.predictors.unpenalized, columns, "predictors.unpenalized")

@@ -10,7 +10,7 @@ from strifle.cli.drafting.draft import Draft, draft_config
 from strifle.cli.drafting.paths import is_input
 from strifle.cli.drafting.writing import as_yaml, printable
 from strifle.errors import InputError, listing
-from strifle.readers.shards import is_glob
+from strifle.paths import is_glob
 
 
 def start_config(first: Path, rest: Sequence[Path]) -> None:

@@ -11,11 +11,11 @@ from strifle.cli.check import check_study
 from strifle.cli.databases import read_databases
 from strifle.cli.display import console, show_notes, show_table
 from strifle.cli.snakemake import run_snakemake, snakemake_command, snakemake_environment
-from strifle.cohort.rounds import ID, PROBABILITY, ROUND, round_columns
-from strifle.cohort.timeline import HORIZON, INDEX
+from strifle.cohort.participants import HORIZON, INDEX
 from strifle.config import Config, load_config
 from strifle.errors import InputError, collected_notes
 from strifle.readers.person_table import PersonTable
+from strifle.readers.round_columns import ID, PROBABILITY, ROUND, round_columns
 from strifle.report.tables import write_tsv
 from strifle.review.design import unreviewed
 from strifle.review.sampling import COMMENT, MORE_CHARTS, Plan, next_round

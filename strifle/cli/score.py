@@ -8,14 +8,14 @@ from typing import Any
 
 from strifle.cli.display import console, show_notes
 from strifle.errors import InputError, collected_notes, people
+from strifle.genome.matching import describe
 from strifle.model.facts import Facts
-from strifle.model.matching import describe
 from strifle.model.new_people import eligible_people
 from strifle.model.saved import RiskModel, load_model
 from strifle.model.scoring import score_people
 from strifle.model.timeline import Dating, EventSource, dating_of
+from strifle.paths import expanded
 from strifle.readers.genotypes import genotype_set
-from strifle.readers.shards import expanded
 from strifle.report.tables import write_tsv
 from strifle.store.files import staged_privately
 

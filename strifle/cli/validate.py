@@ -15,12 +15,8 @@ from pydantic import ValidationError
 from strifle.arrays import Floats
 from strifle.cli.display import console, show_notes
 from strifle.cli.score import dating_from_flags, facts_from_flags, input_files, require_new_files
-from strifle.cohort.bystanders import other_columns
-from strifle.cohort.censoring import with_censoring
 from strifle.cohort.flow import Flow
-from strifle.cohort.options import Outcome
 from strifle.cohort.subgroups import levels, subgroup_column
-from strifle.cohort.validation import POPULATION, labelled_people
 from strifle.cohort.values import Reading
 from strifle.errors import CELLS_IN_A_NOTE, InputError, collected_notes, note
 from strifle.evaluation.assessment import assess
@@ -42,11 +38,15 @@ from strifle.readers.person_table import PersonTable
 from strifle.report.masking import Masking
 from strifle.report.tables import unmasked
 from strifle.report.validation import Validation
+from strifle.review.bystanders import other_columns
 from strifle.review.design import design_weights, with_inclusion
 from strifle.review.ineligible import ELIGIBLE_STEP, is_eligible, with_eligibility
 from strifle.review.soundness import require_sound_labels
+from strifle.review.validation import POPULATION, labelled_people
+from strifle.settings.cohort import Outcome
 from strifle.stages.publishing import Summary
 from strifle.store.swapping import swap_in
+from strifle.timeline.censoring import with_censoring
 
 _LEAST_OF_A_KIND = 3
 _TABLES = ["metrics", "characteristics", "differences", "calibration"]

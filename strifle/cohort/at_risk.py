@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Mask
-from strifle.cohort.columns import Columns
 from strifle.cohort.random_sample import at_most
 from strifle.cohort.sex import in_words, stated_sex
 from strifle.errors import InputError
 from strifle.readers.columns import Cells
 from strifle.readers.table import missing_column, name_key
+from strifle.study.columns import Columns
 
 SEX, SEX_COLUMN = "sex", "sex_column"  # of a table of people: each one's code, and its source
 _STRAYS = 1 / 50  # miscoded people, for each case that a group would have at the others' rate

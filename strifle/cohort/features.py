@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
-from strifle.cohort.selection import among, named_by, resolved_log1p
+from strifle.cohort.patterns import among, resolved_log1p
 from strifle.errors import InputError, listing, note
 from strifle.method.study import Anchor
 from strifle.preprocessing.encoding import CellRules, Coding, learn_codings, positions_of
-from strifle.preprocessing.options import Log1p
 from strifle.readers.columns import Cells
+from strifle.readers.table import named_by
+from strifle.settings.preprocessing import Log1p
 
 _PRESENT = dict.fromkeys(["yes", "y", "true", "t", "positive", "present", "case"], 1.0)
 _ABSENT = dict.fromkeys(["no", "n", "false", "f", "negative", "absent", "control"], 0.0)

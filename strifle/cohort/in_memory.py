@@ -9,11 +9,11 @@ import polars as pl
 from strifle.arrays import Floats, Mask
 from strifle.cohort.at_risk import require_anchor_everywhere
 from strifle.cohort.features import anchor_sign, cell_rules, read_features, with_measured
-from strifle.cohort.populations import OTHER, assign_populations, other_populations, population_name
-from strifle.cohort.presence import require_counts
+from strifle.cohort.patterns import among
+from strifle.cohort.populations import OTHER, assign_populations, other_populations
 from strifle.cohort.random_sample import AGAINST, as_floats, enriched, link
-from strifle.cohort.selection import among
 from strifle.cohort.values import Reading
+from strifle.cohort.yes_or_no import require_counts
 from strifle.errors import InputError, listing
 from strifle.preprocessing.encoding import CellRules
 from strifle.readers.columns import Cells
@@ -21,6 +21,7 @@ from strifle.readers.frames import column_names, table_cells, vector_cells
 from strifle.readers.ids import tidy_names
 from strifle.readers.labels import read_inclusion
 from strifle.readers.table import ROW
+from strifle.settings.cohort import population_name
 
 
 def read_populations(given: Any, people: int, target: Any, sources: Any) -> tuple[pl.Series, str]:

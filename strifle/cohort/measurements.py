@@ -7,15 +7,15 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from strifle.cohort import options
 from strifle.cohort.features import cell_rules
-from strifle.cohort.selection import named_by
 from strifle.cohort.values import Reading, unvouched
 from strifle.errors import InputError, listing
 from strifle.preprocessing.encoding import CellRules
 from strifle.readers.events.lab_values import Care, Measurement
 from strifle.readers.oddities import far_values
-from strifle.settings import Settings
+from strifle.readers.table import named_by
+from strifle.settings.base import Settings
+from strifle.settings.cohort import Cohort
 
 
 class StudyCare(Settings, Care):
@@ -26,7 +26,7 @@ class StudyCare(Settings, Care):
     same_units: list[str] = Field([])
 
     @classmethod
-    def of(cls, cohort: options.Cohort) -> Self:
+    def of(cls, cohort: Cohort) -> Self:
         return cls(
             codes=cohort.missing, real_values=cohort.real_values, same_units=cohort.same_units
         )
@@ -81,7 +81,7 @@ class StudyCare(Settings, Care):
 
 
 def measured_predictors(
-    predictors: pl.DataFrame, cohort: options.Cohort, population: pl.Series
+    predictors: pl.DataFrame, cohort: Cohort, population: pl.Series
 ) -> tuple[pl.DataFrame, dict[str, CellRules]]:
     """The predictors from events, and what the config says of those that are measurements."""
     names = measured_names(predictors)

@@ -8,13 +8,9 @@ import polars as pl
 
 from strifle.errors import InputError, cell_values, note, suggestion
 from strifle.readers.ids import tidy_names
+from strifle.settings.cohort import JOINED
 
 OTHER = "(other)"
-JOINED = " + "  # between the values of a population that has several
-
-
-def population_name(values: object) -> object:
-    return JOINED.join(map(str, values)) if isinstance(values, list | tuple) else values
 
 
 def assign_populations(

@@ -7,25 +7,23 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from strifle.cohort import options
 from strifle.cohort.features import cell_rules
-from strifle.cohort.timeline import INDEX
+from strifle.cohort.participants import INDEX
 from strifle.names import held
 from strifle.preprocessing.encoding import level_of
 from strifle.preprocessing.rare import LEAST_FOR_TEXT
 from strifle.readers.columns import Cells
-from strifle.readers.person_table import PersonTable, with_ages
+from strifle.readers.person_table import PersonTable, open_table, with_ages
 from strifle.readers.table import missing_column
+from strifle.settings.cohort import Cohort
 
 OTHERS, MISSING = "(others)", "(missing)"
 _MOST_CODES = 10  # a number with more values is cut into thirds
 
 
-def read_subgroups(
-    cohort: options.Cohort, names: Sequence[str], people: pl.DataFrame
-) -> pl.DataFrame:
+def read_subgroups(cohort: Cohort, names: Sequence[str], people: pl.DataFrame) -> pl.DataFrame:
     """These people's values, each column from the first table that has it."""
-    tables = {entry.open(): entry for entry in cohort.path}
+    tables = {open_table(entry): entry for entry in cohort.path}
     for one in tables if INDEX in people and not any(t.has("age") for t in tables) else ():
         one.offer_births()
     columns = []

@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Mask
-from strifle.cohort.selection import named_by
 from strifle.errors import InputError, Problems, note, people
 from strifle.preprocessing.encoding import CellRules
 from strifle.readers.oddities import far_values, other_unit, spelt, two_units, unknown_codes
+from strifle.readers.table import named_by
 
 # Whether so few values are real or not, the fit is as good without them.
 _FEW_PEOPLE = 2

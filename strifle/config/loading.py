@@ -12,8 +12,8 @@ from pydantic import Field
 from strifle.config.sections import Config
 from strifle.config.written import AsWritten, as_written
 from strifle.errors import InputError, could_hold_password
-from strifle.readers.events.options import EventFiles
-from strifle.settings import OneOrMore, Settings
+from strifle.settings.base import OneOrMore, Settings
+from strifle.settings.events import EventFiles
 
 FILL_IN = "FILL_IN_"  # starts each value that `strifle init` left open
 

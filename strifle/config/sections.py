@@ -5,19 +5,17 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from strifle.cohort.options import (
-    Cohort,
-    Genotypes,
-    Outcome,
-    Predictors,
-    PriorFile,
-    Surrogates,
-    Timeline,
-    VariantsInUse,
-)
 from strifle.limits import MOST_REPEATS
 from strifle.method.catalog import CODE_RULE, DEFAULT_METHODS, MethodName, first_borrowing, using
-from strifle.method.options import (
+from strifle.method.pipeline import Uses
+from strifle.paths import expanded
+from strifle.settings.base import OneOrMore, Settings, UserPath
+from strifle.settings.cohort import Cohort, Outcome
+from strifle.settings.databases import Located
+from strifle.settings.events import EventFiles, anchor_feature
+from strifle.settings.features import Predictors, Surrogates, Timeline
+from strifle.settings.genotypes import Genotypes, PriorFile, VariantsInUse
+from strifle.settings.method import (
     DensityRatioOptions,
     FitSettings,
     Imputation,
@@ -27,12 +25,7 @@ from strifle.method.options import (
     Transfer,
     Tuning,
 )
-from strifle.method.pipeline import Uses
-from strifle.preprocessing.options import LISTED_MIN_MAF, SampleChecks, Standardize
-from strifle.readers.database.address import Located
-from strifle.readers.events.options import EventFiles, anchor_feature
-from strifle.readers.shards import expanded
-from strifle.settings import OneOrMore, Settings, UserPath
+from strifle.settings.preprocessing import LISTED_MIN_MAF, SampleChecks, Standardize
 from strifle.simulation.options import Simulation
 
 WITHOUT_LABELS = "stack_plus"  # the method that can start from an anchor

@@ -11,12 +11,12 @@ from strifle.discovery.rollup import Group, rolled_up
 from strifle.discovery.selection import LEAST_PEOPLE, select
 from strifle.errors import InputError, listing, note
 from strifle.readers.events.account import refuse_ambiguous
-from strifle.readers.events.code_list import CodeList, read_code_list
-from strifle.readers.events.options import Counting, EventFiles
+from strifle.readers.events.code_list import CodeList, anchor_rows, read_code_list
 from strifle.readers.events.scanning import Scan
 from strifle.readers.events.streams import Meaning, format_of
-from strifle.readers.events.timeline import WITHIN, Windows
 from strifle.readers.events.vocabularies import code_key
+from strifle.settings.events import Counting, EventFiles
+from strifle.timeline.reading import WITHIN, Windows
 
 _MOST_PEOPLE = 200_000
 # A hundred labels can weigh only a few surrogates, so rarer codes are pooled by their strength.
@@ -37,7 +37,7 @@ def discover(
     """The code list, and for each of its codes' names the rows of `people` who have it."""
     options = counting.discover
     assert options is not None
-    anchors = CodeList.of(options.anchor_rows)
+    anchors = CodeList.of(anchor_rows(options))
     listed, mapped = read_code_list(counting.codes), read_code_list(options.map)
     codes = anchors + listed + mapped
     counts, meanings, groups = code_counts(
@@ -179,7 +179,7 @@ def code_counts(
             )
             waiting.append((repeats, row[batch.person[keep]], kind))
         written = [meaning.written for meaning in scan.meanings][len(groups) :]
-        anchors = [code for _, code, _ in counting.discover.anchor_rows]
+        anchors = [code for _, code, _ in anchor_rows(counting.discover)]
         groups += rolled_up(written, files.path, anchors)
     return merged(), list(scan.meanings), groups
 

@@ -13,10 +13,10 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask
-from strifle.cohort.follow_up import WEIGHT
 from strifle.evaluation.metrics import auc, correlation, percentile_interval, resampled_counts
 from strifle.method.people import effective_size, family_sums
 from strifle.review.design import design_weights
+from strifle.timeline.follow_up import WEIGHT
 
 _BY_PERSON = ("y", "inclusion", "imputed", "families", "censoring")
 

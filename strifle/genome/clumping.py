@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Indices
+from strifle.genome.linkage import leads, linkage_sample
 from strifle.limits import MOST_VARIANTS_READ
-from strifle.preprocessing.linkage import leads, linkage_sample
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Calls, Chosen
 from strifle.readers.genotypes.candidates import Candidates

@@ -8,8 +8,8 @@ import polars as pl
 from strifle.arrays import Floats, Indices, Mask, Singles, Texts, blocks_of
 from strifle.errors import InputError
 from strifle.genome.kinship import Each, unrelated
+from strifle.genome.linkage import linkage_sample
 from strifle.genome.spectrum import is_local, noise_edge, projection_shrinkage
-from strifle.preprocessing.linkage import linkage_sample
 from strifle.readers.genotypes.calls import Calls, Chosen
 
 MOST_FITTED = 10_000  # people; everyone else is projected

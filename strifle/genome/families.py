@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Indices, Mask
-from strifle.cohort.assembly import Cohort
-from strifle.cohort.genotyped import files_with_everyone
+from strifle.cohort.participants import Participants
 from strifle.errors import note, people
+from strifle.genome.genotyped import files_with_everyone
 from strifle.genome.kinship import SAME_GENOME, Each
 from strifle.genome.markers import ancestry_markers
 from strifle.genome.pedigree import stated_links
@@ -26,8 +26,8 @@ _NEVER_CUT = 12  # people
 
 
 def with_families(
-    cohort: Cohort, genotypes: Sequence[Path], target: str, each: Each
-) -> tuple[Cohort, pl.DataFrame]:
+    cohort: Participants, genotypes: Sequence[Path], target: str, each: Each
+) -> tuple[Participants, pl.DataFrame]:
     """With the column `family` if there are relatives, and without the target's in the sources.
 
     The sources are fitted once, so such a person would vouch for their relative in every fold. With
@@ -54,7 +54,7 @@ def with_families(
     return cohort if kept.all() else _only(cohort, kept, target), pairs
 
 
-def _only(cohort: Cohort, kept: Mask, target: str) -> Cohort:
+def _only(cohort: Participants, kept: Mask, target: str) -> Participants:
     advice = "A source cannot be the target's own families. Take it out of cohort.sources."
     cohort = cohort.only(kept, f"in {target} or unrelated to it", advice)
     note(f"Left out of the sources as relatives of the target: {people(int((~kept).sum()))}.")

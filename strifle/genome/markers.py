@@ -8,7 +8,6 @@ import polars as pl
 
 from strifle.arrays import Indices
 from strifle.genome.clumping import in_genome_order, unlinked
-from strifle.preprocessing.options import MIN_IMPUTATION_R2
 from strifle.preprocessing.rare import few_carriers
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Calls, Chosen
@@ -20,6 +19,7 @@ from strifle.readers.genotypes.variants import (
     chromosomes_in_use,
     is_multi_allelic,
 )
+from strifle.settings.preprocessing import MIN_IMPUTATION_R2
 
 COMMON_VARIANTS = 60_000
 _MOST_TRIED = 2_000_000

@@ -14,7 +14,7 @@ import polars as pl
 from strifle.arrays import Floats, Indices, Singles, blocks_of
 from strifle.genome.components import TooLittleError, component_names, fit_components
 from strifle.genome.kinship import NOISE, RELATED, Each, Profiles
-from strifle.preprocessing.linkage import linkage_sample
+from strifle.genome.linkage import linkage_sample
 from strifle.readers.genotypes.calls import Calls, Chosen
 
 PAIRS = {"first": pl.Int64, "second": pl.Int64, "kinship": pl.Float64, "likeness": pl.Float64}

@@ -7,11 +7,11 @@ import polars as pl
 
 from strifle.arrays import Indices, Singles, Texts
 from strifle.genome.components import people_to_fit
+from strifle.genome.snp_filter import filter_variants
 from strifle.limits import MOST_FEATURES, require_few_features
-from strifle.preprocessing.options import Thresholds
-from strifle.preprocessing.snp_filter import filter_variants
 from strifle.readers.genotypes.base import Block, GenotypeFile
 from strifle.readers.genotypes.candidates import Candidates
+from strifle.settings.preprocessing import Thresholds
 
 # These of the variants, in order, and their dosages for these of the people.
 Read = Callable[[Indices, Indices], tuple[pl.DataFrame, Singles]]

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from strifle.method.fitting import Linear, pooled_fit, tuned_fit
-from strifle.method.options import FitSettings
 from strifle.method.pipeline import Method, Pipeline, Reads, Uses
 from strifle.method.study import Study
 from strifle.method.transfer import accepted, compare_on_halves
+from strifle.settings.method import FitSettings
 
 
 class Sup(Method):

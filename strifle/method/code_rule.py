@@ -4,9 +4,9 @@ import numpy as np
 
 from strifle.arrays import Floats, Indices, Mask, Matrix
 from strifle.method.fitting import LASSO, Linear, Tuned, constant_fit, tuned_fit
-from strifle.method.options import FitSettings, Tuning
 from strifle.method.pipeline import Pipeline, Reads
 from strifle.method.study import Study
+from strifle.settings.method import FitSettings, Tuning
 
 _TUNING = Tuning(folds=5)
 

@@ -11,8 +11,8 @@ from strifle.glm import MCP, SCAD, ElasticNet, cv_fit
 from strifle.glm.folds import families_with
 from strifle.glm.penalties import Penalty, get_penalty
 from strifle.method.nuisance import affordable_factors
-from strifle.method.options import FitSettings, PenaltyOptions, Tuning
 from strifle.method.study import Labelled
+from strifle.settings.method import FitSettings, PenaltyOptions, Tuning
 
 LASSO, RIDGE = PenaltyOptions(name="lasso"), PenaltyOptions(name="ridge")
 MANY_PEOPLE = Tuning(folds=3)

@@ -14,10 +14,10 @@ from strifle.errors import note
 from strifle.glm.families import get_family
 from strifle.glm.folds import families_with
 from strifle.method.fitting import Linear
-from strifle.method.options import FitSettings
 from strifle.method.outcome import impute, target_predictors
 from strifle.method.people import effective_size, family_sums
 from strifle.method.study import Study
+from strifle.settings.method import FitSettings
 
 _FOLDS = 5
 _PEOPLE_PER_PREDICTOR = 5

@@ -3,10 +3,10 @@
 from functools import partial
 
 from strifle.method.fitting import Linear, pooled_fit, tuned_fit
-from strifle.method.options import FitSettings
 from strifle.method.pipeline import Imputing, Pipeline, Uses
 from strifle.method.study import Study
 from strifle.method.transfer import TransferDecision, accepted, compare_on_halves
+from strifle.settings.method import FitSettings
 
 
 class Sas(Imputing):

@@ -5,8 +5,8 @@ import numpy as np
 from strifle.arrays import Floats, Matrix
 from strifle.glm.families import get_family
 from strifle.method.fitting import Linear, tuned_fit
-from strifle.method.options import FitSettings
 from strifle.method.study import Labelled, Study
+from strifle.settings.method import FitSettings
 
 _NEWTON_STEPS = 8
 _MOST_SHIFT = 3.0  # the charts' noise may ask for fewer cases than none

@@ -12,9 +12,9 @@ from typing import Any, ClassVar, TypeVar, TypeVarTuple, cast
 from strifle.arrays import Floats, Mask
 from strifle.method.fitting import Linear, WithScores
 from strifle.method.intervals import Each, Intervals, coefficient_intervals
-from strifle.method.options import FitSettings
 from strifle.method.outcome import completed_labels, fit_outcome
 from strifle.method.study import Study
+from strifle.settings.method import FitSettings
 
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")

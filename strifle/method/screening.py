@@ -7,11 +7,11 @@ from strifle.method.anchored.identification import identify
 from strifle.method.anchored.latent_class import fit_latent_classes
 from strifle.method.anchored.phenotype import Phenotype
 from strifle.method.anchored.population import Population
-from strifle.method.options import FitSettings
 from strifle.method.outcome import impute
 from strifle.method.requirements import can_be_fitted
 from strifle.method.source_fits import surrogates_model
 from strifle.method.study import Everyone
+from strifle.settings.method import FitSettings
 
 _MOST_PEOPLE = 100_000  # of one source, for the latent classes
 _LEAST_LABELS = 10

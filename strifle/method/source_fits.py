@@ -20,11 +20,11 @@ from strifle.method.fitting import (
     fit_with_scores,
     tuned_fit,
 )
-from strifle.method.options import FitSettings
 from strifle.method.outcome import impute
 from strifle.method.pipeline import Pipeline, Reads
 from strifle.method.stack import LIGHT_PENALTY, mixing_weights, penalty_factors
 from strifle.method.study import Labelled, Study
+from strifle.settings.method import FitSettings
 
 _LEAST_UNLABELLED = 50
 _LIGHT_RIDGE = 0.1

@@ -7,9 +7,9 @@ import numpy as np
 from strifle.arrays import Floats, Mask
 from strifle.glm.families import get_family
 from strifle.method.fitting import Linear, Tuned, pooled_fit, tuned_fit
-from strifle.method.options import FitSettings
 from strifle.method.pipeline import Imputing, Pipeline, Uses
 from strifle.method.study import Labelled, Study
+from strifle.settings.method import FitSettings
 
 # The power of the source's weights in each pooled candidate.
 TEMPERINGS = {"pooled": 1.0, "pooled_half_weighted": 0.5, "pooled_unweighted": 0.0}

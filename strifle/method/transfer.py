@@ -8,8 +8,8 @@ import numpy as np
 from strifle.arrays import Floats
 from strifle.glm.families import get_family
 from strifle.method.fitting import Linear
-from strifle.method.options import FitSettings
 from strifle.method.study import Study
+from strifle.settings.method import FitSettings
 
 Learner = Callable[[Study], Linear]
 

@@ -9,8 +9,8 @@ import polars as pl
 from pydantic import BaseModel, model_validator
 
 from strifle.arrays import Floats, Mask, Texts
-from strifle.model.matching import Match
-from strifle.model.summing import weighted_counts
+from strifle.genome.matching import Match
+from strifle.genome.summing import weighted_counts
 from strifle.model.terms import COLUMNS, compressed, expanded
 
 _PEOPLE_FOR_EACH = 5  # component, for a population's covariance

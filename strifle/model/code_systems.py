@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
+from strifle.chance import too_few
 from strifle.errors import InputError, listing
-from strifle.model.chance import too_few
 from strifle.model.covariates import FittedColumn
 from strifle.model.facts import EVENTS, Facts
 from strifle.readers.events.notation import forms_of
-from strifle.readers.events.timeline import Records
 from strifle.readers.events.vocabularies import family, vocabulary_name
+from strifle.timeline.reading import Records
 
 # Only forms that tell the revisions apart. Both have codes such as V70.0.
 _FORMS = {"ICD9": r"\d{3}\.\d{1,2}", "ICD10": r"[A-UW-Z]\d\d(\.\w{1,4})?"}

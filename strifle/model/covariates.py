@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Mask
+from strifle.chance import too_few, too_many
 from strifle.errors import InputError, Problems, cell_values, people
 from strifle.model.blanks import Blanks
-from strifle.model.chance import too_few, too_many
 from strifle.model.facts import Facts
 from strifle.model.unlike import FittedNumber
 from strifle.preprocessing.encoding import CellRules, Coding, encode, read_new

@@ -9,7 +9,7 @@ from pydantic import Field
 from strifle.errors import InputError, suggestion
 from strifle.model.saved import RiskModel
 from strifle.names import Name
-from strifle.settings import OneOrMore, Settings
+from strifle.settings.base import OneOrMore, Settings
 
 # These stand for all the variants, and for all the codes.
 GENOTYPES = "genotypes"

@@ -7,18 +7,18 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Mask
+from strifle.chance import too_many
 from strifle.errors import InputError, listing, note, people
+from strifle.genome.matching import LEAST_OVERLAP, Match, describe, losses
+from strifle.genome.summing import Summed, weighted_counts
+from strifle.genome.variances import variant_variances
 from strifle.model.ancestry import marker_shares
-from strifle.model.chance import too_many
 from strifle.model.facts import GENOTYPES, Facts
-from strifle.model.matching import LEAST_OVERLAP, Match, describe, losses
 from strifle.model.saved import RiskModel
 from strifle.model.strands import require_same_alleles
-from strifle.model.summing import Summed, weighted_counts
 from strifle.model.unlisted import match_with_unlisted
-from strifle.model.variances import variant_variances
-from strifle.preprocessing.options import MIN_IMPUTATION_R2
 from strifle.readers.genotypes.base import GenotypeFile
+from strifle.settings.preprocessing import MIN_IMPUTATION_R2
 
 _LEAST_MARKERS = 0.5  # the share of each component's variance that must be found
 _HARDLY_ANY = 0.25  # of the score's variance

@@ -12,11 +12,7 @@ from typing import Any
 
 import polars as pl
 
-from strifle.cohort.given_dates import read_dates
-from strifle.cohort.observation import with_given
-from strifle.cohort.options import CohortTable
 from strifle.cohort.subgroups import cells_of
-from strifle.cohort.timeline import Dated
 from strifle.errors import InputError, listing, note
 from strifle.errors import people as count_of
 from strifle.model.code_systems import require_same_codes
@@ -28,10 +24,14 @@ from strifle.model.timeline import Dating
 from strifle.readers.columns import Cells
 from strifle.readers.database.snapshot import People, replacing
 from strifle.readers.events.history import DatedCounting
-from strifle.readers.events.options import EventFiles
-from strifle.readers.events.timeline import Records, TimelineReader
 from strifle.readers.person_table import PersonTable, birth_columns, births, with_ages
 from strifle.readers.table import ROW
+from strifle.settings.cohort import CohortTable
+from strifle.settings.events import EventFiles
+from strifle.timeline.eligibility import Dated
+from strifle.timeline.given_dates import read_dates
+from strifle.timeline.observation import with_given
+from strifle.timeline.reading import Records, TimelineReader
 
 _PERSON_ID = "person_id"
 

@@ -9,13 +9,12 @@ import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask, Singles, Texts, blocks_of
 from strifle.errors import InputError, listing, note
-from strifle.model.matching import LEAST_OVERLAP, Match, describe, losses
+from strifle.genome.matching import LEAST_OVERLAP, Match, describe, losses
+from strifle.genome.summing import weighted_counts
+from strifle.genome.variances import variant_variances
 from strifle.model.saved import RiskModel, load_model
-from strifle.model.summing import weighted_counts
 from strifle.model.unlike import FittedNumber
-from strifle.model.variances import variant_variances
 from strifle.preprocessing.encoding import Coding, feature_names
-from strifle.preprocessing.options import Standardize
 from strifle.preprocessing.rare import few_values
 from strifle.preprocessing.scaling import Scaling, standardise
 from strifle.readers.genotypes.associations import in_build
@@ -25,6 +24,7 @@ from strifle.readers.genotypes.variants import SCHEMA, UNKNOWN
 from strifle.readers.genotypes.weight_scale import require_unlike_frequencies
 from strifle.readers.genotypes.weights import read_weights
 from strifle.readers.table import name_key, readable
+from strifle.settings.preprocessing import Standardize
 
 Weights = Mapping[str, float] | Sequence[float] | Floats
 # For each of a prior's variants. The locus and `per_copy` are as the genotypes spell and count it.

@@ -18,7 +18,7 @@ from strifle.model.terms import Term as Term
 from strifle.model.terms import VariantTerm as VariantTerm
 from strifle.model.timeline import SavedTimeline
 from strifle.preprocessing.encoding import Coding, feature_names
-from strifle.settings import FamilyName
+from strifle.settings.base import FamilyName
 
 FORMAT_VERSION = 3
 _FIRST_WITH_CHECKSUM = 3

@@ -12,26 +12,26 @@ import polars as pl
 
 from strifle.arrays import Floats, Mask
 from strifle.cohort.at_risk import is_of_sex
-from strifle.cohort.sample_quality import of_another_sex
 from strifle.cohort.sex import sex_among
 from strifle.errors import InputError, listing, note, people
+from strifle.genome.matching import LEAST_OVERLAP, Match
+from strifle.genome.sample_quality import of_another_sex
 from strifle.glm.families import get_family
 from strifle.model.ancestry import project
 from strifle.model.blanks import Blanks
 from strifle.model.covariates import FittedColumn, judge_columns, read_stated
 from strifle.model.facts import NO_FACTS, Facts
 from strifle.model.genetic import Genetic, GeneticScorer, matched_markers
-from strifle.model.matching import LEAST_OVERLAP, Match
 from strifle.model.new_people import NewPeople, eligible_people
 from strifle.model.percentiles import ScoreDistribution
 from strifle.model.saved import RiskModel
 from strifle.model.shares import fitted_columns
 from strifle.model.timeline import EventSource, dating_of
+from strifle.paths import expanded
 from strifle.preprocessing.encoding import feature_names
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
-from strifle.readers.shards import expanded
 
 AnyPath = str | os.PathLike[str]
 _NEGLIGIBLE = 0.01  # the components' share of the linear predictor's variance

@@ -3,10 +3,10 @@
 import numpy as np
 
 from strifle.arrays import Floats
+from strifle.genome.variances import variant_variances
 from strifle.model.covariates import FittedColumn
 from strifle.model.saved import RiskModel
 from strifle.model.unlike import QUARTERS_APART
-from strifle.model.variances import variant_variances
 from strifle.preprocessing.encoding import Coding
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from strifle.cohort.options import Timeline, within
 from strifle.errors import InputError
 from strifle.readers.events.history import History
-from strifle.readers.events.options import EventFiles
+from strifle.settings.events import EventFiles
+from strifle.settings.features import Timeline, within
 
 _LAYOUT = {"id", "code", "date", "vocabulary", "domain", "count", "value", "unit"}
 EventSource = str | os.PathLike[str] | Mapping[str, Any] | EventFiles

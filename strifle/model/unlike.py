@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Mask
-from strifle.model.chance import too_many
+from strifle.chance import too_many
 from strifle.preprocessing.encoding import Coding
 from strifle.preprocessing.spread import ZERO, Spread
 

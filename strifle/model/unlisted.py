@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask
+from strifle.chance import too_many
 from strifle.errors import InputError, listing
-from strifle.model.chance import too_many
+from strifle.genome.matching import Match
 from strifle.model.facts import Facts
-from strifle.model.matching import Match
 from strifle.readers.genotypes.base import Block, Dosages, GenotypeFile, ListedFile
 from strifle.readers.genotypes.variants import SCHEMA
 

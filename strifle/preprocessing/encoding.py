@@ -12,9 +12,9 @@ from strifle.arrays import Floats, Mask
 from strifle.errors import InputError, listing, note
 from strifle.limits import require_few_features
 from strifle.names import Name, as_written, held
-from strifle.preprocessing.options import Log1p
 from strifle.preprocessing.spread import Spread, learn_spread
 from strifle.readers.columns import Cells
+from strifle.settings.preprocessing import Log1p
 
 MOST_LEVELS = 100
 _BLANK_STEPS = (0.1, 0.25, 0.5, 0.75, 0.9)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from strifle.arrays import Floats, Singles, Texts, blocks_of
-from strifle.preprocessing.options import Standardize
+from strifle.settings.preprocessing import Standardize
 
 
 @dataclass(frozen=True)

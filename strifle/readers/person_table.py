@@ -12,6 +12,7 @@ from strifle.readers.events.date_forms import lacks_century
 from strifle.readers.events.dates import FOUR_DIGITS, DateColumn, as_dates, known_days
 from strifle.readers.shards import Shards, find_shards, omop_table
 from strifle.readers.table import ROW, Table, name_key, read_lines
+from strifle.settings.cohort import CohortTable
 
 _BIRTH = ["year_of_birth", "month_of_birth", "day_of_birth"]
 _BIRTH_DATES = ["birth_date", "date_of_birth", "birthdate", "dob", "birth_datetime"]
@@ -198,3 +199,8 @@ def _one_row_each(frame: pl.DataFrame, key: str, origin: Path) -> pl.DataFrame:
         note(f"{origin.name} repeats the row of {people(repeated)} {fate}.")
     merged = rows.agg(pl.nth(0).first(), *(own.first() for own in values))
     return merged.select(pl.nth(merged.get_column_index(name)) for name in frame.columns)
+
+
+def open_table(entry: CohortTable) -> PersonTable:
+    """One of the tables that `cohort.path` lists."""
+    return PersonTable(entry.path, entry.sheet, entry.age_at, entry.ignore, entry.date_format)

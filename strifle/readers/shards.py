@@ -1,6 +1,5 @@
 """Which files make a table."""
 
-import glob
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +7,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from strifle.errors import InputError, listing, missing_extra, note
+from strifle.paths import expanded, fixed_part, is_glob, natural_order
 
 _ZIPPED = r"(\.(gz|gzip|bz2|xz|zst))?"
 _FORMATS = r"csv|tsv|tab|txt|psv|dat|parquet|parq|pq|sas7bdat|xpt|dta|sav|xlsx?"
@@ -44,7 +44,7 @@ def find_shards(path: Path) -> Shards:
     """A file, a folder or a glob."""
     if path.is_file() or not (path.exists() or is_glob(path)):
         return Shards(path, [path], [])
-    return gathered(path if path.is_dir() else _fixed_part(path), expanded([path]))
+    return gathered(path if path.is_dir() else fixed_part(path), expanded([path]))
 
 
 def gathered(root: Path, matches: Sequence[Path]) -> Shards:
@@ -55,7 +55,7 @@ def gathered(root: Path, matches: Sequence[Path]) -> Shards:
     live = _logged_files([root, *filter(Path.is_dir, matches)])
     found: dict[Path, Path] = {}
     passed_over = []
-    for file in sorted((f for match in matches for f in _walk(match, set())), key=_natural):
+    for file in sorted((f for match in matches for f in _walk(match, set())), key=natural_order):
         *folders, name = file.relative_to(root).parts
         hidden = any(part.startswith((".", "_")) and "=" not in part for part in folders)
         if not file.exists():
@@ -95,30 +95,6 @@ def omop_table(folder: Path, name: str) -> Shards | None:
 
 def is_data(name: str) -> bool:
     return bool(_DATA.search(name)) and not re.match(r"(?i)\._|~\$|readme|.*manifest", name)
-
-
-def expanded(patterns: Sequence[Path]) -> list[Path]:
-    """Each path, or the files that it matches if it is a glob, with chr2 before chr10."""
-    found: list[Path] = []
-    for pattern in patterns:
-        if not is_glob(pattern):
-            found.append(pattern)
-            continue
-        root = _fixed_part(pattern)
-        matches = sorted(root.glob(str(pattern.relative_to(root))), key=_natural)
-        if not matches:
-            raise InputError(f"No file matches {pattern}. Check the pattern and its folder.")
-        found += matches
-    return list(dict.fromkeys(found))
-
-
-def is_glob(path: Path) -> bool:
-    return not path.exists() and glob.has_magic(str(path.relative_to(_fixed_part(path))))
-
-
-def _fixed_part(pattern: Path) -> Path:
-    """The folders that exist are meant literally, even if their names have brackets."""
-    return next(folder for folder in pattern.parents if folder.exists())
 
 
 def _walk(path: Path, seen: set[Path]) -> Iterator[Path]:
@@ -183,7 +159,3 @@ def _current_files(folder: Path) -> set[Path]:
         reason = str(error).splitlines()[0]
         raise refusal(f"whose log cannot be followed ({reason})") from None
     return files
-
-
-def _natural(path: Path) -> str:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path))

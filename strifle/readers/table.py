@@ -235,3 +235,8 @@ class _Partitioned:
         for batch in self._stored.batches(own or [0]):  # some column must give the number of rows
             whole = batch.with_columns(constants)
             yield whole if own else whole.drop(batch.columns)
+
+
+def named_by(pattern: str, columns: Sequence[str]) -> list[str]:
+    names = [name for name in columns if name_key(name) == name_key(pattern)]
+    return names or [name for name in columns if fnmatchcase(name_key(name), name_key(pattern))]

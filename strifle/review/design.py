@@ -3,10 +3,10 @@
 import polars as pl
 
 from strifle.arrays import Floats, Mask
-from strifle.cohort.follow_up import stands_for, uncensored
-from strifle.cohort.rounds import first_labels
 from strifle.errors import InputError, listing
 from strifle.method.study import effective_size
+from strifle.review.rounds import first_labels
+from strifle.timeline.follow_up import stands_for, uncensored
 
 
 def with_inclusion(people: pl.DataFrame, strata: str | None = None) -> pl.DataFrame:

@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import polars as pl
 
-from strifle.cohort.assembly import CODED, Cohort
-from strifle.cohort.follow_up import WEIGHT, stands_for
+from strifle.cohort.participants import CODED, Participants
 from strifle.review.design import design_weights, with_inclusion
+from strifle.timeline.follow_up import WEIGHT, stands_for
 
 ELIGIBLE_STEP = "not found ineligible by a review"
 ELIGIBLE = "eligible"  # a column of a table of people: the probability of being so
 _PRIOR_CHARTS = 0.5  # eligible ones, so that a few charts take nobody's weight to 0
 
 
-def with_design(cohort: Cohort, strata: str | None) -> Cohort:
+def with_design(cohort: Participants, strata: str | None) -> Participants:
     """With the charts' inclusion probabilities, and without the ineligible."""
     people = with_inclusion(cohort.people, strata)
     kept = is_eligible(people)

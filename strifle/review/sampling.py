@@ -7,17 +7,17 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask
-from strifle.cohort.rounds import ID, PROBABILITY, ROUND
 from strifle.evaluation.assisted import Target
 from strifle.glm.families import get_family
 from strifle.method.fitting import pooled_fit
-from strifle.method.options import FitSettings
 from strifle.method.outcome import fit_outcome, impute, target_predictors
 from strifle.method.pipeline import Pipeline
 from strifle.method.stack import penalty_factors
 from strifle.method.stack_plus import StackPlus
 from strifle.method.study import Study
+from strifle.readers.round_columns import ID, PROBABILITY, ROUND
 from strifle.review.design import unreviewed
+from strifle.settings.method import FitSettings
 
 MORE_CHARTS = (50, 100, 200)
 COMMENT = "comment"  # a column for the reviewer's own use

@@ -9,9 +9,6 @@ import polars as pl
 from strifle.arrays import Mask
 from strifle.cohort.at_risk import require_anchor_everywhere, require_both_sexes
 from strifle.cohort.features import anchor_sign
-from strifle.cohort.follow_up import stands_for
-from strifle.cohort.options import Outcome
-from strifle.cohort.presence import require_counts
 from strifle.cohort.random_sample import (
     AGAINST,
     as_floats,
@@ -20,10 +17,13 @@ from strifle.cohort.random_sample import (
     numeric_columns,
     standard_ranks,
 )
-from strifle.cohort.reviews import FILE, GUESSED
-from strifle.cohort.selection import named_by
+from strifle.cohort.yes_or_no import require_counts
 from strifle.errors import InputError, Problems
+from strifle.readers.table import named_by
+from strifle.review.charts import FILE, GUESSED
 from strifle.review.ineligible import ELIGIBLE
+from strifle.settings.cohort import Outcome
+from strifle.timeline.follow_up import stands_for
 
 _MOST_TESTED = 200  # of the predictors, and of the surrogates
 # In standard errors.

@@ -8,22 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from strifle.cohort.assembly import included_ids
-from strifle.cohort.forms import status_column
-from strifle.cohort.options import CohortTable
-from strifle.cohort.rounds import (
-    ID,
-    NAMES_PROBABILITY,
-    NAMES_ROUND,
-    PROBABILITY,
-    ROUND,
-    columns_named,
-    round_columns,
-)
-from strifle.cohort.selection import named_by
-from strifle.cohort.timeline import study_counting
 from strifle.config import Config
-from strifle.readers.database.address import Located
 from strifle.readers.database.people import People
 from strifle.readers.database.snapshot import (
     Progress,
@@ -36,7 +21,21 @@ from strifle.readers.database.snapshot import (
 from strifle.readers.events.history import sought_codes
 from strifle.readers.events.omop import key_columns, needed_tables
 from strifle.readers.person_table import birth_columns, read_list
-from strifle.readers.table import Table, name_key
+from strifle.readers.round_columns import (
+    ID,
+    NAMES_PROBABILITY,
+    NAMES_ROUND,
+    PROBABILITY,
+    ROUND,
+    columns_named,
+    round_columns,
+)
+from strifle.readers.table import Table, name_key, named_by
+from strifle.review.forms import status_column
+from strifle.settings.cohort import CohortTable
+from strifle.settings.databases import Located
+from strifle.study.assembly import included_ids
+from strifle.timeline.eligibility import study_counting
 
 
 def take_snapshots(

@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from strifle.method.catalog import SIMULATED_METHODS, MethodName
-from strifle.method.options import DensityRatioOptions, Penalties, Seed
-from strifle.settings import OneOrMore, Settings
+from strifle.settings.base import OneOrMore, Settings
+from strifle.settings.method import DensityRatioOptions, Penalties, Seed
 
 DesignName = Literal["C1", "C2", "C3", "C4", "C5"]
 Reading = Literal["tables", "printed"]

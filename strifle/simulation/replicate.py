@@ -9,10 +9,10 @@ from strifle.evaluation.metrics import auc
 from strifle.method.catalog import fit_intervals, fit_models
 from strifle.method.density_ratio import weight_sources
 from strifle.method.meta_learning import detect_transfer
-from strifle.method.options import DensityRatioOptions, FitSettings, Imputation, Tuning
 from strifle.method.pipeline import Pipeline
 from strifle.method.study import Everyone, Study
 from strifle.method.transfer import accepted
+from strifle.settings.method import DensityRatioOptions, FitSettings, Imputation, Tuning
 from strifle.simulation.designs import SURROGATES, Design, People
 from strifle.simulation.options import Cell, Simulation
 

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from strifle.cohort.selection import among
+from strifle.cohort.patterns import among
 from strifle.method.anchored.steps import resume_start
 from strifle.method.meta_learning import detect_transfer
-from strifle.method.options import FitSettings
 from strifle.method.pipeline import Pipeline
 from strifle.method.requirements import usable_sources
 from strifle.method.source_fits import resume_source_fits
 from strifle.method.study import Study
 from strifle.preprocessing.encoding import positions_of
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.method import FitSettings
 from strifle.store.fits import load_decisions, load_source_fits, load_start
 from strifle.store.prepared import (
     load_codings,

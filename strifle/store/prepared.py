@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
-from strifle.cohort.follow_up import WEIGHT
 from strifle.method.study import Anchor, Everyone
 from strifle.preprocessing.encoding import Coding, positions_of
 from strifle.preprocessing.scaling import Scaling
 from strifle.store.files import Files
 from strifle.store.matrices import StoredMatrix
+from strifle.timeline.follow_up import WEIGHT
 
 
 def load_everyone(files: Files, target: str, features: Sequence[Path]) -> Everyone:

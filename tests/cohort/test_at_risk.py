@@ -8,9 +8,9 @@ import pytest
 
 from strifle import StrifleClassifier, StrifleWarning, load_model, score
 from strifle.cohort.at_risk import is_spared
-from strifle.cohort.follow_up import FollowUp, stands_for
-from strifle.cohort.signs import require_no_prevalent
 from strifle.review.design import design_weights
+from strifle.timeline.follow_up import FollowUp, stands_for
+from strifle.timeline.signs import require_no_prevalent
 from tests.cohort.test_doubts import ANCHORED, CODE, IN_TARGET, PEOPLE, READ, SICK, N, labelled
 from tests.studies import QUICK, checked, merged, read_tsv, refused, strifle, write_config
 

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from strifle.cohort.censoring import censoring_weights
-from strifle.cohort.follow_up import FollowUp
+from strifle.timeline.censoring import censoring_weights
+from strifle.timeline.follow_up import FollowUp
 from tests.peers import run_r
 from tests.studies import refused
 

@@ -8,13 +8,13 @@ from scipy.special import expit
 from scipy.stats import hypergeom
 
 from strifle import StrifleClassifier
-from strifle.cohort.bystanders import other_columns
 from strifle.cohort.random_sample import at_most, enriched
 from strifle.cohort.subgroups import levels
 from strifle.cohort.values import Reading
 from strifle.errors import collected_notes
 from strifle.readers.oddities import unknown_codes
 from strifle.readers.person_table import PersonTable
+from strifle.review.bystanders import other_columns
 from tests.studies import checked, refused, strifle, write_config
 
 N, RNG = 1200, np.random.default_rng(0)

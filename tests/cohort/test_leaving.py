@@ -9,10 +9,10 @@ from scipy.optimize import approx_fprime
 
 from benchmarks.observation import DESIGNS, Design, simulated, weighted_share, write_study
 from strifle.cli.check import check_study
-from strifle.cohort.recapture import Recapture, Sightings
 from strifle.config import load_config
 from strifle.errors import collected_notes
-from strifle.readers.events.presence import SLOTS
+from strifle.timeline.presence import SLOTS
+from strifle.timeline.recapture import Recapture, Sightings
 from tests.cohort.test_observation import EARLY, fates, flow_of, read
 from tests.studies import refused
 

@@ -9,16 +9,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from strifle.cohort.flow import Flow
-from strifle.cohort.follow_up import FollowUp
-from strifle.cohort.given_dates import given_dates
-from strifle.cohort.observation import with_given
-from strifle.cohort.options import Cohort, Predictors, Timeline
-from strifle.cohort.timeline import Dated, dated, study_history
 from strifle.errors import collected_notes
 from strifle.readers.events.history import History
-from strifle.readers.events.options import Counting, EventFiles
-from strifle.readers.events.presence import NEVER, Presence
-from strifle.readers.events.timeline import TimelineReader
+from strifle.settings.cohort import Cohort
+from strifle.settings.events import Counting, EventFiles
+from strifle.settings.features import Predictors, Timeline
+from strifle.timeline.eligibility import Dated, dated, study_history
+from strifle.timeline.follow_up import FollowUp
+from strifle.timeline.given_dates import given_dates
+from strifle.timeline.observation import with_given
+from strifle.timeline.presence import NEVER, Presence
+from strifle.timeline.reading import TimelineReader
 from tests.studies import refused
 
 PEOPLE = range(12)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 from sklearn.metrics import cohen_kappa_score
 
-from strifle.cohort.reviews import FILE
+from strifle.review.charts import FILE
 from tests.studies import checked, cohort_table, refused
 
 TABLE = cohort_table()

@@ -6,9 +6,9 @@ import pytest
 
 from strifle.genome.association import Scan, scan_block
 from strifle.genome.markers import ancestry_markers
-from strifle.preprocessing.options import Thresholds
-from strifle.preprocessing.snp_filter import filter_variants
+from strifle.genome.snp_filter import filter_variants
 from strifle.readers.genotypes import open_genotypes
+from strifle.settings.preprocessing import Thresholds
 from tests.genotype_files import read_all, variant_table, write_bed, write_vcf
 from tests.peers import plink2
 from tests.studies import checked, cohort_table, read_tsv, refused

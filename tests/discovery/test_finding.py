@@ -10,8 +10,8 @@ from strifle.discovery.selection import associations
 from strifle.errors import collected_notes
 from strifle.readers.events.code_list import CodeList
 from strifle.readers.events.counting import EventReader
-from strifle.readers.events.options import Counting, EventFiles
 from strifle.report.tables import write_tsv
+from strifle.settings.events import Counting, EventFiles
 from tests.studies import refused
 
 N, RNG = 4000, np.random.default_rng(0)

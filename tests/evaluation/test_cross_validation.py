@@ -5,8 +5,8 @@ import pytest
 
 from strifle.evaluation.cross_validation import out_of_fold, repeat_folds
 from strifle.method.catalog import METHODS
-from strifle.method.options import FitSettings
 from strifle.method.pipeline import Pipeline
+from strifle.settings.method import FitSettings
 from tests.studies import arrays, study_from
 
 SETTINGS = FitSettings(tuning={"folds": 3})

@@ -4,14 +4,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from strifle.cohort.ancestry import listed_components
 from strifle.errors import collected_notes
 from strifle.genome import components
+from strifle.genome.component_columns import listed_components
 from strifle.genome.components import component_names, fit_components, people_to_fit
 from strifle.genome.kinship import unrelated
 from strifle.genome.markers import ancestry_markers
+from strifle.genome.matching import Match
 from strifle.model.ancestry import project
-from strifle.model.matching import Match
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.calls import Calls
 from tests.genotype_files import variant_table, write_bed, write_vcf

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from strifle.cohort.assembly import Cohort
 from strifle.cohort.flow import Flow
+from strifle.cohort.participants import Participants
 from strifle.errors import collected_notes
 from strifle.genome.association import Scan
 from strifle.genome.families import joined, with_families
@@ -43,7 +43,7 @@ def found(folder, values, population=None, listed=None, family=None):
     if family:
         people = people.with_columns(family=pl.Series(family))
     flow = pl.DataFrame(Flow(people, people["population"].unique().sort().to_list(), True).rows)
-    cohort = Cohort(people, people.select(own="id"), pl.DataFrame(), flow, {})
+    cohort = Participants(people, people.select(own="id"), pl.DataFrame(), flow, {})
     with collected_notes():
         return with_families(cohort, [path], "AFR", map)[0]
 
@@ -163,7 +163,7 @@ def test_one_genome_under_two_ids_is_named_and_never_split(tmp_path):
     path = write_bed(tmp_path / "g.bed", values, ids, table)
     people = pl.DataFrame({"id": ids, "population": ["AFR"] * 50 + ["EUR"] * 30, "outcome": 1.0})
     flow = pl.DataFrame(Flow(people, ["AFR", "EUR"], True).rows)
-    cohort = Cohort(people, people.select(own="id"), pl.DataFrame(), flow, {})
+    cohort = Participants(people, people.select(own="id"), pl.DataFrame(), flow, {})
     with collected_notes() as notes:
         cohort = with_families(cohort, [path], "AFR", map)[0]
     assert "duplicates or identical twins, for 4 people" in notes[0]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from strifle.genome.room import require_room_in
-from strifle.preprocessing.options import Thresholds
 from strifle.readers.genotypes import open_genotypes
+from strifle.settings.preprocessing import Thresholds
 from tests.genotype_files import variant_table, write_bed
 from tests.studies import refused
 

@@ -18,10 +18,10 @@ from strifle.method.anchored.latent_class import Posterior, posterior_mode
 from strifle.method.anchored.phenotype import averaged_mode
 from strifle.method.catalog import CODE_RULE, METHODS, fit_models
 from strifle.method.code_rule import code_rule_cases, fit_code_rule
-from strifle.method.options import FitSettings
 from strifle.method.pipeline import Pipeline
 from strifle.method.requirements import usable_sources
 from strifle.method.study import Anchor, Everyone, Labelled, Study
+from strifle.settings.method import FitSettings
 from strifle.simulation.hospital import Hospital, Scenario
 
 P, TARGET, SOURCE = 12, 800, 1600
@@ -124,7 +124,8 @@ def test_the_charts_of_a_source_without_the_anchor_leave_the_targets_prevalence_
     counts = COUNTS.copy()
     counts[TARGET:, 0] = 0
     without, with_charts = (
-        fitted(y, counts, anchor_rare_in="source").phenotype_[:TARGET].mean() for y in (None, shown(ROWS >= 1800))
+        fitted(y, counts, anchor_rare_in="source").phenotype_[:TARGET].mean()
+        for y in (None, shown(ROWS >= 1800))
     )
     assert with_charts == pytest.approx(without, abs=0.03)
 

@@ -7,8 +7,8 @@ from sklearn.svm import LinearSVC
 
 from strifle.method.density_ratio import fit_density_ratio, pairs, tilting
 from strifle.method.density_ratio.tilting import fit_tilt
-from strifle.method.options import DensityRatioOptions
 from strifle.method.study import Everyone
+from strifle.settings.method import DensityRatioOptions
 from tests.studies import refused
 
 LABELLED = 500

@@ -19,9 +19,9 @@ from strifle.method.catalog import CODE_RULE, METHODS, fit_models
 from strifle.method.density_ratio.guards import fit_density_ratio
 from strifle.method.fitting import Linear
 from strifle.method.intervals import coefficient_intervals
-from strifle.method.options import DensityRatioOptions, FitSettings
 from strifle.method.pipeline import Pipeline
 from strifle.method.study import Anchor, Everyone, Labelled, Study
+from strifle.settings.method import DensityRatioOptions, FitSettings
 from tests.studies import arrays, read_tsv, refused, strifle, write_config
 
 USELESS = Linear(0.3, np.ones(15))

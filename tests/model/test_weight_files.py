@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from strifle.cohort.options import PriorFile
 from strifle.errors import InputError, collected_notes
 from strifle.model.priors import read_prior
 from strifle.readers.genotypes import open_genotypes
+from strifle.settings.genotypes import PriorFile
 from tests.genotype_files import write_bed
 from tests.model.test_scoring import CALLS, IDS, VARIANTS, WEIGHTS
 from tests.peers import plink2

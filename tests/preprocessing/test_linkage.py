@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from strifle.preprocessing.linkage import leads
+from strifle.genome.linkage import leads
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from strifle.genome import snp_filter
 from strifle.genome.evidence import evidence_for, with_evidence
-from strifle.preprocessing import snp_filter
-from strifle.preprocessing.options import Thresholds
 from strifle.readers.genotypes.candidates import read_candidates
+from strifle.settings.preprocessing import Thresholds
 from tests.genotype_files import variant_table
 
 POPULATION = np.repeat(["AFR", "EUR"], 150)

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from strifle.errors import collected_notes
 from strifle.readers.events.counting import EventReader
-from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.tally import FirstPeople
+from strifle.settings.events import Counting, EventFiles
 from tests.readers.test_events import STARTER, count, table
 from tests.studies import refused
 

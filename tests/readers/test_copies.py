@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 from strifle.readers.events.counting import EventReader
-from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.table import Table
+from strifle.settings.events import Counting, EventFiles
 from tests.studies import refused
 
 RNG = np.random.default_rng(0)

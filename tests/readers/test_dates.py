@@ -11,9 +11,9 @@ from strifle.model.timeline import SavedTimeline, dating_of, layout_of
 from strifle.readers.columns import Cells
 from strifle.readers.events.dates import DateColumn
 from strifle.readers.events.history import History
-from strifle.readers.events.options import EventFiles
 from strifle.readers.person_table import PersonTable, with_ages
 from strifle.readers.table import ROW
+from strifle.settings.events import EventFiles
 from tests.studies import refused, write_config
 
 INDEX = date(2015, 1, 1)

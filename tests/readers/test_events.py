@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from strifle.errors import collected_notes
 from strifle.readers import delimited
 from strifle.readers.events.counting import EventReader
-from strifle.readers.events.options import Counting, EventFiles
+from strifle.settings.events import Counting, EventFiles
 from tests.studies import refused
 
 STARTER = Path(__file__).parents[2] / "resources/t2d_codes.tsv"

@@ -8,10 +8,10 @@ from cyvcf2 import VCF, Writer
 
 from strifle import InputError, StrifleClassifier
 from strifle.errors import collected_notes
-from strifle.preprocessing.options import Thresholds
-from strifle.preprocessing.snp_filter import filter_variants
+from strifle.genome.snp_filter import filter_variants
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.candidates import read_candidates
+from strifle.settings.preprocessing import Thresholds
 from tests.genotype_files import read_all, variant_table, write_bed, write_vcf
 from tests.peers import plink2
 from tests.studies import read_tsv, refused

@@ -12,8 +12,8 @@ from strifle.errors import collected_notes
 from strifle.readers.database.queries import snapshot_events
 from strifle.readers.database.snapshot import People
 from strifle.readers.events.history import DatedCounting, History
-from strifle.readers.events.options import EventFiles
-from strifle.readers.events.timeline import TimelineReader
+from strifle.settings.events import EventFiles
+from strifle.timeline.reading import TimelineReader
 from tests.databases import load_duckdb, load_files, load_sqlite
 
 PEOPLE, HORIZON = 40, 365

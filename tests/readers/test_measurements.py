@@ -12,9 +12,9 @@ from strifle.readers.database.queries import snapshot_events
 from strifle.readers.database.snapshot import People
 from strifle.readers.events.counting import EventReader
 from strifle.readers.events.history import DatedCounting, History
-from strifle.readers.events.options import Counting, EventFiles
-from strifle.readers.events.timeline import TimelineReader
 from strifle.readers.events.units import unit_columns, unit_key
+from strifle.settings.events import Counting, EventFiles
+from strifle.timeline.reading import TimelineReader
 from tests.databases import load_duckdb, load_files, load_sqlite
 from tests.studies import refused
 

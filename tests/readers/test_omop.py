@@ -12,8 +12,8 @@ from strifle.readers.database.people import People
 from strifle.readers.database.queries import snapshot_events
 from strifle.readers.events.counting import EventReader, unresolved_codes
 from strifle.readers.events.history import DatedCounting, History
-from strifle.readers.events.options import Counting, EventFiles
-from strifle.readers.events.timeline import TimelineReader
+from strifle.settings.events import Counting, EventFiles
+from strifle.timeline.reading import TimelineReader
 from tests.databases import load_duckdb, load_files, load_sqlite
 from tests.studies import refused
 

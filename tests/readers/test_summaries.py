@@ -8,8 +8,8 @@ import pytest
 
 from strifle.readers import delimited
 from strifle.readers.events.history import DatedCounting, History
-from strifle.readers.events.options import EventFiles
-from strifle.readers.events.timeline import TimelineReader
+from strifle.settings.events import EventFiles
+from strifle.timeline.reading import TimelineReader
 from tests.readers.test_events import count
 from tests.studies import refused
 

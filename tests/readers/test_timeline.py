@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from strifle.cohort.observation import with_given
 from strifle.errors import collected_notes
 from strifle.readers.database.queries import snapshot_events
 from strifle.readers.database.snapshot import People
 from strifle.readers.events.history import DatedCounting, History
-from strifle.readers.events.options import EventFiles
-from strifle.readers.events.timeline import TimelineReader
+from strifle.settings.events import EventFiles
+from strifle.timeline.observation import with_given
+from strifle.timeline.reading import TimelineReader
 from tests.databases import load_duckdb, load_sqlite
 from tests.studies import refused
 

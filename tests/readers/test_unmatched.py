@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from strifle.errors import InputError, collected_notes
 from strifle.readers.events.counting import EventReader
-from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.ids import near_miss, tidy_ids
+from strifle.settings.events import Counting, EventFiles
 from tests.readers.test_events import count, table
 from tests.studies import refused
 

@@ -15,7 +15,7 @@ from strifle import InputError
 from strifle.cli import main
 from strifle.config import config_from, load_config
 from strifle.readers.database import connection
-from strifle.readers.database.address import Url, hide_passwords
+from strifle.settings.databases import Url, hide_passwords
 from tests.studies import CONFIG, merged, refused
 
 ODD = st.text("@:/?#&=;%+ ,'\"\\[]{}*!é", max_size=3)

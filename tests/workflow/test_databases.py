@@ -23,12 +23,12 @@ from sqlalchemy.dialects import mssql, mysql, oracle
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from strifle.cli.check import check_study, show_check
-from strifle.cohort.assembly import included_ids
 from strifle.config import config_from
 from strifle.errors import collected_notes
 from strifle.readers.database import connection, queries
 from strifle.readers.events.counting import EventReader
 from strifle.runner.snapshots import take_snapshots
+from strifle.study.assembly import included_ids
 from tests.databases import (
     PASSWORD,
     as_owner,

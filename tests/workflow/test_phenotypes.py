@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from strifle.cohort.genetic_columns import seems_genetic
+from strifle.genome.genetic_columns import seems_genetic
 from tests.genotype_files import write_bed
 from tests.peers import plink2
 from tests.studies import ROOT, read_tsv, snakemake, write_config

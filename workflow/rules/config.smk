@@ -6,7 +6,7 @@ from snakemake.exceptions import WorkflowError
 
 from strifle.config import config_from
 from strifle.errors import InputError
-from strifle.readers.database.address import hide_passwords
+from strifle.settings.databases import hide_passwords
 from strifle.runner.catalog import user_files
 from strifle.runner.logs import ERROR_HEADING
 from strifle.runner.one_config import require_one_study, require_same_config

@@ -12,9 +12,9 @@ from strifle.cli.drafting.paths import (
     with_exports_whole,
 )
 from strifle.cli.drafting.tables import Glance
-from strifle.cohort.rounds import ID, round_columns
 from strifle.errors import InputError, Problems
 from strifle.model.priors import read_prior
+from strifle.paths import expanded
 from strifle.readers.events.meds import is_meds
 from strifle.readers.events.omop import OMOP_EVENTS, is_omop
 from strifle.readers.genotypes import genotype_set, open_genotypes
@@ -23,7 +23,8 @@ from strifle.readers.genotypes.listing_forms import is_gwas_vcf
 from strifle.readers.genotypes.listings import InDoubt, Listing, start_of
 from strifle.readers.genotypes.summary_statistics import read_ranked
 from strifle.readers.person_table import PersonTable
-from strifle.readers.shards import expanded, omop_table
+from strifle.readers.round_columns import ID, round_columns
+from strifle.readers.shards import omop_table
 from strifle.readers.table import readable
 
 _NOT_DATA = (".md", ".log", ".yaml", ".yml", ".pdf", ".html", ".py", ".r", ".sh", ".sql")

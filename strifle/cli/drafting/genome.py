@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from strifle.cli.drafting.files import Sorted
 from strifle.cli.drafting.guess import Guess, placeholder
-from strifle.cohort.ancestry import named_like_components
+from strifle.genome.component_columns import named_like_components
 from strifle.limits import MOST_FEATURES
+from strifle.paths import expanded
 from strifle.readers.genotypes import open_genotypes
-from strifle.readers.shards import expanded
 
 _SCREENED = 2000
 

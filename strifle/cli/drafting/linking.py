@@ -11,11 +11,11 @@ from strifle.cli.drafting import names
 from strifle.cli.drafting.events import TEXT, code_columns
 from strifle.cli.drafting.guess import Guess, leaders, placeholder, runners_up
 from strifle.cli.drafting.tables import Glance, People
-from strifle.cohort.rounds import ID
 from strifle.errors import InputError, listing
 from strifle.readers.events.table import names_counts
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.ids import near_miss
+from strifle.readers.round_columns import ID
 from strifle.readers.table import name_key
 
 _MOST_CANDIDATES = 8

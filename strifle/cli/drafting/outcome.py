@@ -10,11 +10,11 @@ from strifle.cli.drafting.design import guess_design
 from strifle.cli.drafting.guess import Guess, placeholder, runners_up
 from strifle.cli.drafting.signs import Link
 from strifle.cli.drafting.tables import Column, People
-from strifle.cohort.forms import is_checkbox, status_column, without_unread
 from strifle.errors import InputError, listing
 from strifle.readers.columns import Cells
 from strifle.readers.labels import read_labels
 from strifle.readers.table import ROW, name_key
+from strifle.review.forms import is_checkbox, status_column, without_unread
 
 _ENOUGH = 3  # evidence; a binary column with no other sign has 1
 _UNSURE = (

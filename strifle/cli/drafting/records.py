@@ -12,10 +12,10 @@ from strifle.cli.drafting.guess import Guess, placeholder, runners_up
 from strifle.cli.drafting.signs import Link, Signs, link_between
 from strifle.discovery.finding import code_counts
 from strifle.errors import InputError, listing
+from strifle.paths import expanded
 from strifle.readers.events.code_list import CodeList
 from strifle.readers.events.counting import EventReader
-from strifle.readers.events.options import Counting, Discover, EventFiles
-from strifle.readers.shards import expanded
+from strifle.settings.events import Counting, Discover, EventFiles
 
 QUICK_EVENTS = 100_000_000  # bytes
 

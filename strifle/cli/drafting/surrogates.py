@@ -12,7 +12,7 @@ from strifle.cli.drafting.outcome import Outcome
 from strifle.cli.drafting.roles import is_unnamed
 from strifle.cli.drafting.signs import Signs, is_count
 from strifle.cli.drafting.tables import People
-from strifle.readers.events.options import TOTAL
+from strifle.settings.events import TOTAL
 
 
 def unnamed_anchor(

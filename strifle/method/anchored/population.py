@@ -21,9 +21,9 @@ from strifle.method.fitting import (
     constant_fit,
     fit_with_scores,
 )
-from strifle.method.options import FitSettings, PenaltyOptions
 from strifle.method.outcome import unreviewed_shift
 from strifle.method.study import Anchor, Labelled
+from strifle.settings.method import FitSettings, PenaltyOptions
 
 
 @dataclass(frozen=True)

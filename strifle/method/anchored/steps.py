@@ -11,10 +11,10 @@ from strifle.method.anchored.latent_class import LatentClass, fit_latent_classes
 from strifle.method.anchored.phenotype import Phenotype
 from strifle.method.anchored.population import Completed, Population
 from strifle.method.fitting import MANY_PEOPLE, Linear, WithScores
-from strifle.method.options import FitSettings
 from strifle.method.pipeline import Pipeline, Reads
 from strifle.method.source_fits import adaptive_factors
 from strifle.method.study import Labelled, Study
+from strifle.settings.method import FitSettings
 
 # Of one population, for the latent classes and a source's first regression. These have few
 # parameters, or only lead to the risk model, which is fitted to everyone.

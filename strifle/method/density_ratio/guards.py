@@ -14,8 +14,8 @@ from strifle.method.density_ratio.basis import (
     normal_scores,
     with_products,
 )
-from strifle.method.options import DensityRatioOptions
 from strifle.method.study import Everyone, effective_size
+from strifle.settings.method import DensityRatioOptions
 
 _RIDGE = 0.1
 _PRODUCTS = 50

@@ -10,8 +10,8 @@ import sqlalchemy as sa
 from sqlalchemy.sql.expression import TableClause
 
 from strifle.errors import InputError, missing_extra, suggestion
-from strifle.readers.database.address import FILE_DIALECTS, Located, Url
 from strifle.readers.table import name_key
+from strifle.settings.databases import FILE_DIALECTS, Located, Url
 
 _EXTRAS = {"postgresql": "postgres", "duckdb": "duckdb"}
 _BATCH_VALUES = 1_000_000

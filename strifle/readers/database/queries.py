@@ -12,7 +12,6 @@ import polars as pl
 import sqlalchemy as sa
 from sqlalchemy.sql.expression import ColumnElement, TableClause
 
-from strifle.cohort.selection import named_by
 from strifle.errors import InputError, collected_notes, listing, note, suggestion
 from strifle.readers.database.connection import Database, UnreadableTable, connected
 from strifle.readers.database.people import People
@@ -39,14 +38,14 @@ from strifle.readers.events.omop import (
     needed_tables,
 )
 from strifle.readers.events.omop_codes import listed_ids
-from strifle.readers.events.options import REPEATS, Counting, EventFiles
 from strifle.readers.events.streams import Meaning, Stream, format_of
 from strifle.readers.events.table import (
     holding_counts,
     names_counts,
     refuse_unnamed_counts,
 )
-from strifle.readers.table import name_key
+from strifle.readers.table import name_key, named_by
+from strifle.settings.events import REPEATS, Counting, EventFiles
 
 Column = ColumnElement[Any]
 Bearing = tuple[list[Any], Any]

@@ -15,6 +15,7 @@ from strifle.readers.columns import Cells
 from strifle.readers.events.cells import as_phecode, code_in
 from strifle.readers.events.notation import forms_of, placeholders
 from strifle.readers.events.vocabularies import (
+    code_and_vocabulary,
     code_key,
     could_be,
     has_idle_zeros,
@@ -26,6 +27,7 @@ from strifle.readers.events.vocabularies import (
     vocabulary_name,
 )
 from strifle.readers.table import Table
+from strifle.settings.events import Discover, anchor_feature
 
 _VOCABULARY_COLUMN = (
     r"(source)?(vocab(ulary)?|terminology|ontology|cod(e|ing)(system|type))(id|name)?"
@@ -236,3 +238,8 @@ def _revision(code: str, version: str) -> str | None:
     if icd and could_be(f"{plain_text(code).removesuffix('*')}00"[:3], icd):
         return icd
     return None
+
+
+def anchor_rows(discover: Discover) -> list[tuple[str, str, str]]:
+    """Discovery's anchors as a code list has them: feature, code and vocabulary."""
+    return [(anchor_feature(one), *code_and_vocabulary(one)) for one in discover.anchors]

@@ -16,7 +16,6 @@ from strifle.readers.events.code_list import CodeList, Match, read_code_list
 from strifle.readers.events.history import history_codes, sought_codes
 from strifle.readers.events.lab_values import Care, Measurements, require_distinct
 from strifle.readers.events.omop import OMOP_CODED, table_names
-from strifle.readers.events.options import TOTAL, Counting, EventFiles
 from strifle.readers.events.parents import Parents
 from strifle.readers.events.scanning import Events, Scan
 from strifle.readers.events.streams import CAUSE, Meaning, Stream, excluding, format_of
@@ -24,6 +23,7 @@ from strifle.readers.events.tally import FirstPeople, Tally
 from strifle.readers.events.units import measured_codes
 from strifle.readers.events.vocabularies import is_known, vocabulary_name
 from strifle.readers.table import Table
+from strifle.settings.events import TOTAL, Counting, EventFiles
 
 ENOUGH_PEOPLE = 20  # so that the usual values of min_count need no second pass over the events
 

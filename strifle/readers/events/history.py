@@ -7,9 +7,9 @@ from typing import Literal
 from pydantic import BaseModel
 
 from strifle.errors import InputError, listing
-from strifle.readers.events.code_list import CodeList, Row, code_rows, read_code_list
-from strifle.readers.events.options import Counting
+from strifle.readers.events.code_list import CodeList, Row, anchor_rows, code_rows, read_code_list
 from strifle.readers.events.units import Conversions, measured_codes, read_units
+from strifle.settings.events import Counting
 
 ANCHOR = "\0anchor"  # no listed feature can have this name
 EXCLUDE = "\0timeline.exclude"
@@ -89,7 +89,7 @@ def listed_codes(counting: Counting) -> CodeList:
 
 def sought_codes(counting: Counting) -> CodeList:
     """The listed codes and discovery's anchors."""
-    anchors = counting.discover.anchor_rows if counting.discover else []
+    anchors = anchor_rows(counting.discover) if counting.discover else []
     return listed_codes(counting) + CodeList.of(anchors)
 
 

@@ -11,7 +11,6 @@ from strifle.arrays import Indices
 from strifle.errors import InputError, cell_values, listing, note, share
 from strifle.readers.events.code_list import CodeList
 from strifle.readers.events.history import History, history_codes, history_of, needs_values
-from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.results import Results
 from strifle.readers.events.scanning import Events
 from strifle.readers.events.units import (
@@ -23,6 +22,7 @@ from strifle.readers.events.units import (
     unit_key,
 )
 from strifle.readers.oddities import LEAST_RATIO
+from strifle.settings.events import Counting, EventFiles
 
 _VALUE_COLUMNS = ("value", "result", "result_value", "numeric_value", "value_as_number")
 # Of a measurement's values, the share that may be left out for their unit.

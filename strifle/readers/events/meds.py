@@ -10,7 +10,6 @@ import polars as pl
 from strifle.readers.events.code_list import CodeList, Match, as_codes
 from strifle.readers.events.doubts import Doubt
 from strifle.readers.events.history import needs_values
-from strifle.readers.events.options import Counting
 from strifle.readers.events.streams import (
     DENIALS,
     MADE_DENIAL,
@@ -23,6 +22,7 @@ from strifle.readers.events.streams import (
 from strifle.readers.events.vocabularies import apparent_vocabulary, is_known, vocabulary_name
 from strifle.readers.shards import Shards, find_shards
 from strifle.readers.table import Table, tables_of
+from strifle.settings.events import Counting
 
 _VITAL = {"MEDS_BIRTH": "birth", "MEDS_DEATH": "death"}
 _VITAL |= {"SNOMED/184099003": "birth", "SNOMED/419620001": "death"}  # before version 0.3

@@ -16,12 +16,12 @@ from strifle.readers.events.history import history_of, needs_values, sought_code
 from strifle.readers.events.omop_codes import bare_entries, listed_ids
 from strifle.readers.events.omop_gaps import require_concepts
 from strifle.readers.events.omop_rows import OmopRows
-from strifle.readers.events.options import Counting
 from strifle.readers.events.streams import MADE_BOUND, EventFormat, Stream, excluding
 from strifle.readers.ids import Roster
 from strifle.readers.matching import FileMatch
 from strifle.readers.shards import omop_table
 from strifle.readers.table import Table, tables_of
+from strifle.settings.events import Counting
 
 OMOP_EVENTS = {
     "condition": "condition_occurrence",

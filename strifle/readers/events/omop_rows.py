@@ -19,10 +19,10 @@ from strifle.readers.events.history import (
 )
 from strifle.readers.events.omop_codes import ListedConcepts, bare_entries
 from strifle.readers.events.omop_gaps import Gaps
-from strifle.readers.events.options import Counting
 from strifle.readers.events.streams import CAUSE, DENIALS, Meaning, excluding
 from strifle.readers.events.units import measured_codes
 from strifle.readers.events.vocabularies import apparent_vocabulary, code_key
+from strifle.settings.events import Counting
 
 # A preliminary diagnosis, in its present and its former concept, and one still to be diagnosed.
 _UNCONFIRMED = {32899, 4033240, 32892}

@@ -14,9 +14,9 @@ import polars as pl
 from strifle.errors import InputError, collected_notes
 from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, Match
-from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.scanning import Events, Scan
 from strifle.readers.events.streams import Meaning, Stream
+from strifle.settings.events import Counting, EventFiles
 
 Key = TypeVar("Key")
 Place = tuple[object, str]  # the group within which parents are sought, and the code

@@ -17,12 +17,12 @@ from strifle.readers.events.copies import Copies
 from strifle.readers.events.dates import DOUBTFUL_BEFORE, ZERO_DAYS, as_days, is_placeholder
 from strifle.readers.events.doubts import FEW, Doubt, settle
 from strifle.readers.events.history import history_of
-from strifle.readers.events.options import REPEATS, Counting
 from strifle.readers.events.streams import MADE_BOUND, Meaning, Stream
 from strifle.readers.events.tally import Integers
 from strifle.readers.ids import no_overlap
 from strifle.readers.matching import FileMatch, IdAccount
 from strifle.readers.table import ROW
+from strifle.settings.events import REPEATS, Counting
 
 _PERSON = "\0person"
 _FUTURE = Doubt("have dates in the future, and were left out")

@@ -10,16 +10,15 @@ from typing import NamedTuple
 
 import polars as pl
 
-from strifle.readers.events import FORMATS
 from strifle.readers.events.account import passed_over
 from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.dates import DateColumn
 from strifle.readers.events.doubts import Doubt
-from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.vocabularies import apparent_vocabulary, vocabulary_name
 from strifle.readers.shards import find_shards
 from strifle.readers.table import Table
+from strifle.settings.events import FORMATS, Counting, EventFiles
 
 # Columns that no file has, and a stream's `reshape` adds.
 MADE_UNIT = "\0unit"

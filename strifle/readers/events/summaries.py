@@ -9,8 +9,8 @@ from strifle.errors import InputError
 from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import as_codes
 from strifle.readers.events.history import history_of
-from strifle.readers.events.options import REPEATS, Counting
 from strifle.readers.events.streams import Stream
+from strifle.settings.events import REPEATS, Counting
 
 _FIRST = r"\bfirst|earliest|\bmin(date|dt)?\b"
 _LAST = r"\blast|latest|recent|\bmax(date|dt)?\b"

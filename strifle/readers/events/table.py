@@ -12,12 +12,12 @@ from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, as_codes
 from strifle.readers.events.history import history_of
 from strifle.readers.events.lab_values import value_columns
-from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.pairing import as_lists, of_one_type, paired_dates, require_a_date_each
 from strifle.readers.events.streams import EventFormat, Meaning, Stream, plain_meaning
 from strifle.readers.events.summaries import require_single_days
 from strifle.readers.shards import find_shards
 from strifle.readers.table import Table, name_key, tables_of
+from strifle.settings.events import Counting, EventFiles
 
 _CODE = r"[A-Za-z]{0,3}\d[\w.-]*"
 _DIAGNOSIS = r"[A-Za-z]\d[\w.]+"

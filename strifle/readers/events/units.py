@@ -12,8 +12,8 @@ from strifle.names import held
 from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import CodeList, code_rows
 from strifle.readers.events.concepts import concept_parts
-from strifle.readers.events.options import Counting
 from strifle.readers.table import Table
+from strifle.settings.events import Counting
 
 # What a value in a unit is multiplied by, or that and what is then added.
 Conversion = float | tuple[float, float]

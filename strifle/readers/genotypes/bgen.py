@@ -68,7 +68,7 @@ class BgenFile(ListedFile):
         if listed == self.path:
             return None
         table = _read_samples(listed, ["IID", "sex"])
-        return table["sex"] if "sex" in table else None
+        return table.get_column("sex", default=None)
 
     def listed(self, wanted: Candidates | None) -> pl.DataFrame:
         found = super().listed(wanted)

@@ -10,7 +10,7 @@ from strifle.evaluation.comparison import best_method
 from strifle.evaluation.performance import subgroup_table
 from strifle.report.tables import read_metrics
 from strifle.runner.stage import Files, Stage, taken
-from strifle.settings import FamilyName
+from strifle.settings.base import FamilyName
 from strifle.store.files import PARTIAL
 from strifle.store.fits import load_everyone_held_out
 

@@ -18,7 +18,7 @@ from strifle.report.tables import write_tsv
 from strifle.review.design import unreviewed
 from strifle.review.sampling import MORE_CHARTS, Plan
 from strifle.runner.stage import Files, Stage, taken
-from strifle.settings import FamilyName
+from strifle.settings.base import FamilyName
 from strifle.store.fits import (
     SURROGATE_SCORE,
     load_everyone_held_out,

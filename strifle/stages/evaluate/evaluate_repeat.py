@@ -3,7 +3,6 @@
 import polars as pl
 
 from strifle.arrays import Indices
-from strifle.cohort.follow_up import uncensored
 from strifle.config import Config
 from strifle.evaluation.cross_validation import out_of_fold, repeat_folds
 from strifle.method.borrowing import without_variants
@@ -14,6 +13,7 @@ from strifle.preprocessing.encoding import feature_names
 from strifle.runner.stage import Files, taken
 from strifle.stages.fitting import Fitting
 from strifle.store.prepared import load_codings
+from strifle.timeline.follow_up import uncensored
 
 
 class EvaluateRepeat(Fitting):

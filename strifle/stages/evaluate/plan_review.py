@@ -3,14 +3,14 @@
 import numpy as np
 import polars as pl
 
-from strifle.cohort.follow_up import uncensored
 from strifle.errors import note
-from strifle.method.options import FitSettings
 from strifle.method.requirements import can_be_fitted
 from strifle.method.study import Study
 from strifle.review.sampling import anchored_risks, rough_risks
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.method import FitSettings
 from strifle.store.prepared import load_everyone, load_scaling
+from strifle.timeline.follow_up import uncensored
 
 
 class PlanReview(Stage):

@@ -1,14 +1,15 @@
 """The codes that go with the anchors, as a code list."""
 
-from strifle.cohort.options import Timeline
-from strifle.cohort.timeline import INDEX, dated
+from strifle.cohort.participants import INDEX
 from strifle.config import Config
 from strifle.discovery.finding import discover, without_predictors
 from strifle.readers.events.history import History
-from strifle.readers.events.options import Counting, EventFiles
-from strifle.readers.events.timeline import Windows
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.events import Counting, EventFiles
+from strifle.settings.features import Timeline
 from strifle.stages.extract.extract_surrogates import ExtractSurrogates
+from strifle.timeline.eligibility import dated
+from strifle.timeline.reading import Windows
 
 
 class DiscoverCodes(Stage):

@@ -5,9 +5,6 @@ from pathlib import Path
 
 import polars as pl
 
-from strifle.cohort import options
-from strifle.cohort.assembly import load_cohort
-from strifle.cohort.timeline import Dated
 from strifle.config import Config
 from strifle.errors import InputError
 from strifle.genome.families import with_families
@@ -16,9 +13,14 @@ from strifle.readers.person_table import person_table
 from strifle.review.ineligible import with_design
 from strifle.runner.environment import shared_out
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.cohort import Cohort, Outcome
+from strifle.settings.features import Predictors, Surrogates, Timeline
+from strifle.settings.genotypes import VariantsInUse
+from strifle.study.assembly import load_cohort
+from strifle.timeline.eligibility import Dated
 
 
-def _surrogates(config: Config) -> options.Surrogates:
+def _surrogates(config: Config) -> Surrogates:
     keys = ["columns", "measured", "measurements", "present"]
     if config.outcome.ineligible:  # the unread are weighted by whether they have the anchor
         keys.append("anchor")
@@ -26,15 +28,15 @@ def _surrogates(config: Config) -> options.Surrogates:
 
 
 class ExtractCohort(Stage):
-    cohort: options.Cohort = taken(lambda config: config.cohort)
-    outcome: options.Outcome = taken(lambda config: config.outcome)
-    predictors: options.Predictors = taken(
+    cohort: Cohort = taken(lambda config: config.cohort)
+    outcome: Outcome = taken(lambda config: config.outcome)
+    predictors: Predictors = taken(
         lambda config: config.cohort_predictors.only("columns", "categorical", "confirmed")
     )
-    surrogates: options.Surrogates = taken(_surrogates)
+    surrogates: Surrogates = taken(_surrogates)
     genotypes: list[Path] = taken(lambda config: config.genotype_files)
-    in_use: options.VariantsInUse = taken(lambda config: config.variants_in_use)
-    timeline: options.Timeline | None = taken(lambda config: config.timeline)
+    in_use: VariantsInUse = taken(lambda config: config.variants_in_use)
+    timeline: Timeline | None = taken(lambda config: config.timeline)
 
     @staticmethod
     def reads(config: Config, **wildcards: str) -> Files:

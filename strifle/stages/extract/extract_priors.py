@@ -4,12 +4,12 @@ from itertools import chain
 
 import polars as pl
 
-from strifle.cohort.options import PriorFile
 from strifle.config import Config
 from strifle.model.priors import read_prior
 from strifle.readers.genotypes import genotype_set, open_genotypes
 from strifle.runner.environment import given_threads
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.genotypes import PriorFile
 
 
 class ExtractPriors(Stage):

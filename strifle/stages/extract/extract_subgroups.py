@@ -1,14 +1,14 @@
 """The columns of evaluation.subgroups. They have a stage of their own, so as to rerun no fit."""
 
-from strifle.cohort import options
 from strifle.cohort.subgroups import read_subgroups
 from strifle.config import Config
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.cohort import Cohort
 from strifle.stages.extract.extract_cohort import ExtractCohort
 
 
 class ExtractSubgroups(Stage):
-    cohort: options.Cohort = taken(lambda config: config.cohort)
+    cohort: Cohort = taken(lambda config: config.cohort)
     columns: list[str] = taken(lambda config: config.evaluation.subgroups)
 
     @staticmethod

@@ -6,17 +6,18 @@ from collections.abc import Sequence
 import polars as pl
 
 from strifle.cohort.measurements import StudyCare
-from strifle.cohort.timeline import INDEX, dated
+from strifle.cohort.participants import INDEX
 from strifle.config import Config
 from strifle.errors import InputError, listing
 from strifle.limits import require_few_columns
 from strifle.readers.events.code_list import CodeList
 from strifle.readers.events.counting import ENOUGH_PEOPLE, EventReader
 from strifle.readers.events.history import History
-from strifle.readers.events.options import Counting, EventFiles
 from strifle.readers.events.streams import format_of
-from strifle.readers.events.timeline import TimelineReader
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.events import Counting, EventFiles
+from strifle.timeline.eligibility import dated
+from strifle.timeline.reading import TimelineReader
 
 
 class ExtractSurrogates(Stage):

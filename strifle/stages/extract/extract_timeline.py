@@ -2,32 +2,31 @@
 
 import sys
 
-from strifle.cohort import options
-from strifle.cohort.assembly import included_ids
-from strifle.cohort.given_dates import given_dates
 from strifle.cohort.measurements import StudyCare
-from strifle.cohort.observation import with_given
-from strifle.cohort.timeline import dated, study_history
 from strifle.config import Config
 from strifle.readers.events.counting import ENOUGH_PEOPLE
-from strifle.readers.events.options import Counting, EventFiles
-from strifle.readers.events.timeline import TimelineReader
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.cohort import Cohort
+from strifle.settings.events import Counting, EventFiles
+from strifle.settings.features import Predictors, Timeline
 from strifle.stages.extract.extract_cohort import ExtractCohort
 from strifle.stages.extract.extract_surrogates import ExtractSurrogates, require_new_names
+from strifle.study.assembly import included_ids
+from strifle.timeline.eligibility import dated, study_history
+from strifle.timeline.given_dates import given_dates
+from strifle.timeline.observation import with_given
+from strifle.timeline.reading import TimelineReader
 
 
 class ExtractTimeline(Stage):
-    cohort: options.Cohort = taken(lambda config: config.cohort)
-    timeline: options.Timeline | None = taken(
+    cohort: Cohort = taken(lambda config: config.cohort)
+    timeline: Timeline | None = taken(
         lambda config: config.timeline and config.timeline.without("washout")
     )
     events: list[EventFiles] = taken(lambda config: config.events)
     counting: Counting = taken(lambda config: config.surrogates)
     anchors: list[str] = taken(lambda config: config.anchors)
-    predictors: options.Predictors = taken(
-        lambda config: config.predictors.only("codes", "measurements")
-    )
+    predictors: Predictors = taken(lambda config: config.predictors.only("codes", "measurements"))
     enough: int = taken(lambda config: max(config.report.min_count, ENOUGH_PEOPLE))
 
     @staticmethod

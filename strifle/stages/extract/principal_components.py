@@ -5,9 +5,8 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from strifle.cohort.ancestry import free_names, listed_components, require_free_names
-from strifle.cohort.genotyped import files_with_everyone
 from strifle.config import Config
+from strifle.genome.component_columns import free_names, listed_components, require_free_names
 from strifle.genome.components import (
     TooLittleError,
     component_names,
@@ -15,13 +14,14 @@ from strifle.genome.components import (
     people_to_fit,
     shows_structure,
 )
+from strifle.genome.genotyped import files_with_everyone
 from strifle.genome.markers import ancestry_markers
+from strifle.genome.matching import Match
 from strifle.model.ancestry import project
-from strifle.model.matching import Match
-from strifle.preprocessing.options import Thresholds
 from strifle.readers.genotypes import genotype_set
 from strifle.runner.environment import given_threads, shared_out
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.preprocessing import Thresholds
 
 
 class PrincipalComponents(Stage):

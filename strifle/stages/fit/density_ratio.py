@@ -3,9 +3,9 @@
 from dataclasses import asdict
 
 from strifle.method.density_ratio import weight_sources
-from strifle.method.options import DensityRatioOptions
-from strifle.preprocessing.options import Standardize
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.method import DensityRatioOptions
+from strifle.settings.preprocessing import Standardize
 from strifle.store.prepared import load_everyone, save_weights
 
 _NONE = DensityRatioOptions(method="none")

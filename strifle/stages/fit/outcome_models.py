@@ -6,17 +6,17 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
-from strifle.cohort.genetic_columns import seems_genetic
-from strifle.cohort.selection import among
+from strifle.cohort.patterns import among
+from strifle.genome.genetic_columns import seems_genetic
 from strifle.method.borrowing import borrowed
 from strifle.method.catalog import IMPUTING, first_borrowing, fit_models, imputing
 from strifle.method.phenotypes import phenotypes
 from strifle.method.pipeline import Borrowing, Pipeline
 from strifle.method.study import Study
 from strifle.preprocessing.encoding import positions_of
-from strifle.preprocessing.options import Standardize
 from strifle.preprocessing.scaling import standardise
 from strifle.runner.stage import Files, taken
+from strifle.settings.preprocessing import Standardize
 from strifle.stages.fitting import Fitting
 from strifle.store.fits import load_imputations, save_fits
 from strifle.store.prepared import load_codings, load_everyone

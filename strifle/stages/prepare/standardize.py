@@ -7,11 +7,11 @@ from strifle.arrays import Floats, Singles, blocks_of
 from strifle.errors import InputError
 from strifle.genome.statistics import share_of_chance
 from strifle.limits import require_few_features
-from strifle.preprocessing import options
 from strifle.preprocessing.encoding import feature_names
 from strifle.preprocessing.scaling import standardise
 from strifle.readers.genotypes.calls import Calls, Chosen
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings import preprocessing
 from strifle.store.genotypes import StoredGenotypes
 from strifle.store.matrices import MatrixWriter
 from strifle.store.prepared import load_codings, load_everyone, save_dimensions, save_scaling
@@ -20,7 +20,7 @@ from strifle.store.scan import load_scan
 
 class Standardize(Stage):
     target: str = taken(lambda config: config.cohort.target)
-    standardize: options.Standardize = taken(lambda config: config.standardize)
+    standardize: preprocessing.Standardize = taken(lambda config: config.standardize)
 
     def run(self, inputs: Files, outputs: Files) -> None:
         kept = inputs.read_table("verdicts").filter("kept")

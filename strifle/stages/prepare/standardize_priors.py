@@ -8,8 +8,8 @@ from strifle.errors import InputError
 from strifle.model.overlap import require_other_people
 from strifle.model.priors import is_model, read_prior, standardise_scores, weighted_sums
 from strifle.preprocessing.encoding import feature_names
-from strifle.preprocessing.options import Standardize
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.preprocessing import Standardize
 from strifle.store.prepared import load_codings, load_scaling
 from strifle.store.priors import save_priors
 

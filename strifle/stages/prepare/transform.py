@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from strifle.cohort.ancestry import given_components
 from strifle.cohort.features import find_anchor, study_codings
 from strifle.cohort.measurements import measured_names, on_a_log_scale, require_counted
-from strifle.cohort.options import Outcome
-from strifle.cohort.selection import anchor_columns
+from strifle.cohort.patterns import anchor_columns
+from strifle.genome.component_columns import given_components
 from strifle.method.study import Anchor
 from strifle.names import as_written
 from strifle.preprocessing.encoding import CellRules, Coding
-from strifle.preprocessing.options import Log1p
 from strifle.preprocessing.rare import encode_common
 from strifle.review.soundness import require_sound_study
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.cohort import Outcome
+from strifle.settings.preprocessing import Log1p
 from strifle.store.prepared import save_anchor, save_codings
 
 

@@ -16,7 +16,7 @@ from strifle.model.saved import RiskModel
 from strifle.model.timeline import layout_of
 from strifle.report.masking import INTERVAL_COLUMNS
 from strifle.runner.stage import Files, taken
-from strifle.settings import FamilyName
+from strifle.settings.base import FamilyName
 from strifle.stages.publishing import Publishing
 from strifle.store.fits import load_fits
 from strifle.store.prepared import load_codings, load_scaling

@@ -4,21 +4,22 @@ from pathlib import Path
 
 import polars as pl
 
-from strifle.cohort import options
-from strifle.cohort.genotyped import rows_in
 from strifle.cohort.subgroups import cells_of
 from strifle.config import Config
 from strifle.config.sections import WITHOUT_LABELS
+from strifle.genome.genotyped import rows_in
 from strifle.readers.genotypes import open_genotypes, sample_file
+from strifle.readers.person_table import open_table
 from strifle.report.tables import write_tsv
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.cohort import Cohort
 from strifle.stages.extract.extract_cohort import ExtractCohort
 
 FID = "FID"
 
 
 class Phenotypes(Stage):
-    cohort: options.Cohort = taken(lambda config: config.cohort)
+    cohort: Cohort = taken(lambda config: config.cohort)
     genotypes: list[Path] = taken(lambda config: config.genotype_files)
 
     @staticmethod
@@ -55,7 +56,7 @@ class Phenotypes(Stage):
 
     def _stated_families(self, ids: pl.Series) -> pl.Series:
         for entry in self.cohort.path:
-            table = entry.open()
+            table = open_table(entry)
             if table.has(FID):
                 id_column = table.require(entry.id or self.cohort.id, "cohort.id")
                 return cells_of(table, id_column, [FID], ids).text(FID)

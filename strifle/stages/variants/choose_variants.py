@@ -5,13 +5,12 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from strifle.cohort.genotyped import files_with_everyone
 from strifle.config import Config
 from strifle.errors import InputError, note
 from strifle.genome.clumping import MAX_R2, MOST_CLUMPED, clumped, to_clump
 from strifle.genome.evidence import read_listed, with_evidence
+from strifle.genome.genotyped import files_with_everyone
 from strifle.genome.statistics import inflation
-from strifle.preprocessing.options import Thresholds
 from strifle.readers.genotypes import genotype_set, open_genotypes
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.estimates import log10_p
@@ -20,6 +19,7 @@ from strifle.readers.genotypes.summary_statistics import (
     UNASKED_P,
 )
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.preprocessing import Thresholds
 from strifle.stages.variants.scan_genotypes import strongest
 
 

@@ -5,8 +5,8 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from strifle.cohort.genotyped import rows_in
 from strifle.config import Config
+from strifle.genome.genotyped import rows_in
 from strifle.limits import require_few_variants
 from strifle.readers.genotypes import genotype_set, open_genotypes
 from strifle.readers.genotypes.base import ListedFile, described

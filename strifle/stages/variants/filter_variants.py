@@ -9,13 +9,13 @@ from strifle.arrays import Indices, Singles
 from strifle.errors import InputError, listing, note
 from strifle.genome.evidence import evidence_for
 from strifle.genome.room import require_room
+from strifle.genome.snp_filter import filter_variants
 from strifle.limits import require_few_variants
-from strifle.preprocessing.options import Thresholds
-from strifle.preprocessing.snp_filter import filter_variants
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.identity import display_name
 from strifle.readers.genotypes.variants import AUTOSOMES, SCHEMA
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.preprocessing import Thresholds
 from strifle.store.genotypes import StoredGenotypes
 
 

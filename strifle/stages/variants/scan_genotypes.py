@@ -6,15 +6,15 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from strifle.cohort.genotyped import rows_in
 from strifle.config import Config
 from strifle.genome.association import scan_block
 from strifle.genome.clumping import to_clump
+from strifle.genome.genotyped import rows_in
 from strifle.genome.statistics import histogram, manhattan_points
-from strifle.preprocessing.options import Thresholds
 from strifle.readers.genotypes import genotype_set, open_genotypes, variant_file
 from strifle.readers.genotypes.identity import genome_order
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.preprocessing import Thresholds
 from strifle.store.scan import load_scan
 
 _BLOCK_MEGABYTES, _MOST_BLOCKS = 250, 22

@@ -8,10 +8,10 @@ import polars as pl
 from strifle.arrays import Floats, Indices
 from strifle.config import Config
 from strifle.genome.association import Scan
-from strifle.method.options import FitSettings
 from strifle.method.screening import source_phenotypes
 from strifle.preprocessing.scaling import standardise
 from strifle.runner.stage import Files, Stage, taken
+from strifle.settings.method import FitSettings
 from strifle.store.prepared import load_everyone
 from strifle.store.scan import save_scan
 

@@ -6,17 +6,16 @@ from typing import Self
 
 import polars as pl
 
-from strifle.cohort import options
 from strifle.cohort.flow import Flow
-from strifle.cohort.follow_up import FollowUp
-from strifle.cohort.leaving import estimated_ends
-from strifle.cohort.selection import named_by
 from strifle.errors import InputError, listing, people, suggestion
-from strifle.readers.events.code_list import code_rows
+from strifle.readers.events.code_list import anchor_rows, code_rows
 from strifle.readers.events.history import DatedCounting, History, read_history
-from strifle.readers.events.options import Counting
+from strifle.readers.table import named_by
+from strifle.settings.events import Counting
+from strifle.settings.features import Predictors, Timeline
+from strifle.timeline.follow_up import FollowUp
+from strifle.timeline.leaving import estimated_ends
 
-INDEX, HORIZON = "index_date", "horizon_date"  # columns of a table of people, and of a review
 CHECK_DATES = (
     "Check the timeline against the dates of the events. If the records cover more than the events "
     "show, set timeline.start and timeline.end."
@@ -32,7 +31,7 @@ _IS_ALIVE = (pl.col("death") >= _INDEX).fill_null(True)
 class Dated:
     """What the events say of everyone, row for row. Unread, they leave only the given dates."""
 
-    timeline: options.Timeline
+    timeline: Timeline
     dates: pl.DataFrame  # as `observation.with_given` gives them
     predictors: pl.DataFrame
     anchored: bool
@@ -143,14 +142,14 @@ def _none_before(name: str) -> pl.Expr:
 
 def study_history(
     surrogates: Counting,
-    predictors: options.Predictors,
+    predictors: Predictors,
     anchors: Sequence[str],
-    timeline: options.Timeline,
+    timeline: Timeline,
 ) -> History:
     """`anchors` are names or globs of surrogates."""
     rows = code_rows(surrogates.codes, "surrogates.codes")
     if surrogates.discover:
-        rows += surrogates.discover.anchor_rows
+        rows += anchor_rows(surrogates.discover)
     features, named = list(dict.fromkeys(row[0] for row in rows)), set[str]()
     for pattern in anchors:
         if not (names := named_by(pattern, features)):
@@ -170,9 +169,9 @@ def study_history(
 
 def study_counting(
     surrogates: Counting,
-    predictors: options.Predictors,
+    predictors: Predictors,
     anchors: Sequence[str],
-    timeline: options.Timeline | None,
+    timeline: Timeline | None,
 ) -> Counting:
     """All that is sought in the events, with or without a timeline."""
     if timeline is None:

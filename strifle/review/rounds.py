@@ -1,40 +1,17 @@
 """The rounds that `strifle review` drew, as they come back from the reviewers."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
-from strifle.cohort.follow_up import uncensored
 from strifle.errors import InputError, listing, note
 from strifle.errors import people as count_of
 from strifle.readers.columns import Cells
-from strifle.readers.table import Table
+from strifle.readers.round_columns import ROUND
+from strifle.timeline.follow_up import uncensored
 
-# The columns that `strifle review` writes.
-ID, PROBABILITY, ROUND = "id", "probability", "review_round"
-# REDCap, R and people rename them.
-NAMES_PROBABILITY = (
-    r"((review|inclusion|sampling|selection|draw) ?)?prob(ability)?( of (review|selection))?"
-)
-NAMES_ROUND = r"(review ?)?round( ?(no|num|number))?"
 RESTORE = "Restore it from the file that `strifle review` wrote."
-
-
-def columns_named(table: Table, pattern: str) -> list[str]:
-    """Whatever their case, and whatever stands between their words."""
-    plain = {name: re.sub(r"[\W_]+", " ", name.lower()).strip() for name in table.columns}
-    return [name for name, words in plain.items() if re.fullmatch(pattern, words)]
-
-
-def round_columns(table: Table) -> tuple[str, str] | None:
-    """The inclusion probability and the round's number, if the table has one of each."""
-    probability, number = (
-        [name] if table.has(name) else columns_named(table, pattern)
-        for name, pattern in ((PROBABILITY, NAMES_PROBABILITY), (ROUND, NAMES_ROUND))
-    )
-    return (probability[0], number[0]) if len(probability) == len(number) == 1 else None
 
 
 def read_draws(cells: Cells, probability: str, number: str) -> pl.DataFrame:

@@ -2,17 +2,18 @@
 
 import polars as pl
 
-from strifle.cohort import options
-from strifle.cohort.reviews import Charts, Review, gather_draws, gather_labels, stated_inclusion
-from strifle.cohort.rounds import NAMES_PROBABILITY, columns_named, round_columns, with_rounds
 from strifle.errors import InputError, listing
 from strifle.readers.columns import Cells
 from strifle.readers.person_table import PersonTable
+from strifle.readers.round_columns import NAMES_PROBABILITY, columns_named, round_columns
+from strifle.review.charts import Charts, Review, gather_draws, gather_labels, stated_inclusion
+from strifle.review.rounds import with_rounds
+from strifle.settings.cohort import CohortTable, Outcome
 
 POPULATION = "this site"
 
 
-def labelled_people(table: PersonTable, id_column: str, outcome: options.Outcome) -> pl.DataFrame:
+def labelled_people(table: PersonTable, id_column: str, outcome: Outcome) -> pl.DataFrame:
     """Everyone's `id` and `outcome`, and how the charts were drawn, as in a study's cohort."""
     table.require(id_column, "The IDs (--id names another column)")
     design = {"probability": outcome.review_probability, "strata": outcome.review_strata}
@@ -26,7 +27,7 @@ def labelled_people(table: PersonTable, id_column: str, outcome: options.Outcome
             "sample. Name their inclusion probabilities with --review-probability. If they are "
             "a simple random sample, add --random-sample."
         )
-    entry = options.CohortTable.model_construct()
+    entry = CohortTable.model_construct()
     review = Review.of(table, entry, id_column, outcome, drawn, is_apart=False)
     frame = table.people(id_column, [*dict.fromkeys([*review.names, *given.values()])])
     charts, ids = [Charts(review, frame)], frame[id_column].alias("id")

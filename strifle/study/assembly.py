@@ -1,79 +1,52 @@
 """Assembling the people of a study from the cohort tables, with an account of who was lost."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
 
 import polars as pl
 
-from strifle.arrays import Mask
-from strifle.cohort import options
 from strifle.cohort.at_risk import ids_of_sex, with_sexes
-from strifle.cohort.censoring import with_censoring
-from strifle.cohort.columns import Columns, find_columns
 from strifle.cohort.features import anchor_sign, cell_rules, read_features, with_measured
 from strifle.cohort.flow import Flow
-from strifle.cohort.follow_up import FollowUp
-from strifle.cohort.genotyped import genotype_steps
 from strifle.cohort.measurements import measured_predictors
+from strifle.cohort.participants import CODED, INDEX, Participants
+from strifle.cohort.patterns import among
 from strifle.cohort.populations import OTHER, assign_populations
-from strifle.cohort.presence import with_presence
-from strifle.cohort.reviews import Charts, gather_draws, gather_labels, stated_inclusion
-from strifle.cohort.rounds import with_rounds, with_whole_rounds
-from strifle.cohort.selection import among
-from strifle.cohort.signs import require_true_predictors
-from strifle.cohort.timeline import INDEX, Dated, require_new_predictors
 from strifle.cohort.values import Reading
+from strifle.cohort.yes_or_no import with_presence
 from strifle.errors import InputError, Problems, collected_notes, note
 from strifle.errors import people as count_of
+from strifle.genome.genotyped import genotype_steps
 from strifle.preprocessing.encoding import CellRules
 from strifle.readers.columns import Cells
 from strifle.readers.database.people import with_stand_ins
 from strifle.readers.events.units import measured_codes
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.ids import LOST_DIGITS, compare_ids, near_miss, no_overlap
-from strifle.readers.person_table import PersonTable, read_list, with_ages
+from strifle.readers.person_table import PersonTable, open_table, read_list, with_ages
 from strifle.readers.table import missing_column, name_key
-
-CODED = "coded"  # a column of a table of people, until the ineligible leave: who has the anchor
-
-
-@dataclass(frozen=True)
-class Cohort:
-    """Rows are in the order of the IDs, so no random choice depends on the order of a file."""
-
-    people: pl.DataFrame  # id, population, outcome; if need be family, and the review's design
-    predictors: pl.DataFrame
-    surrogates: pl.DataFrame
-    flow: pl.DataFrame  # step, population, people, labels, cases, people_lost, labels_lost
-    rules: dict[str, CellRules]  # by column
-
-    def only(self, kept: Mask, step: str, advice: str) -> Self:
-        """With one more step in the flow."""
-        studied = self.flow.filter(pl.col("labels").is_not_null())["population"]
-        binary = self.flow["cases"].count() > 0
-        flow = Flow(self.people, studied.unique(maintain_order=True).to_list(), binary)
-        flow.rows.clear()
-        flow.keep(step, self.people["id"].filter(kept), advice=advice)
-        return replace(
-            self,
-            people=flow.people,
-            predictors=pl.DataFrame([column.filter(kept) for column in self.predictors]),
-            surrogates=pl.DataFrame([column.filter(kept) for column in self.surrogates]),
-            flow=pl.concat([self.flow, pl.DataFrame(flow.rows, self.flow.schema)]),
-        )
+from strifle.review.charts import Charts, gather_draws, gather_labels, stated_inclusion
+from strifle.review.rounds import with_rounds, with_whole_rounds
+from strifle.settings.cohort import Cohort, Outcome
+from strifle.settings.features import Predictors, Surrogates
+from strifle.settings.genotypes import VariantsInUse
+from strifle.study.columns import Columns, find_columns
+from strifle.timeline.censoring import with_censoring
+from strifle.timeline.eligibility import Dated, require_new_predictors
+from strifle.timeline.follow_up import FollowUp
+from strifle.timeline.signs import require_true_predictors
 
 
 def load_cohort(
-    cohort: options.Cohort,
-    outcome: options.Outcome,
-    predictors: options.Predictors,
-    surrogates: options.Surrogates,
+    cohort: Cohort,
+    outcome: Outcome,
+    predictors: Predictors,
+    surrogates: Surrogates,
     genotypes: Sequence[Path],
-    in_use: options.VariantsInUse,
+    in_use: VariantsInUse,
     dated: Dated | None = None,
-) -> Cohort:
+) -> Participants:
     problems, timeline = Problems(), dated.timeline if dated else None
     with problems.noting():
         columns = find_columns(cohort, outcome, predictors.columns, surrogates.columns, timeline)
@@ -194,7 +167,7 @@ def load_cohort(
         people = people.with_columns(pl.Series(CODED, follow_up.has_onset))
     elif outcome.ineligible and (sign := anchor_sign(recorded, surrogates.anchor)) is not None:
         people = people.with_columns((sign > 0).alias(CODED))
-    return Cohort(
+    return Participants(
         people,
         known,
         with_measured(
@@ -205,7 +178,7 @@ def load_cohort(
     )
 
 
-def included_ids(cohort: options.Cohort) -> pl.Series:
+def included_ids(cohort: Cohort) -> pl.Series:
     """Those of whom anything may be read."""
     with collected_notes():  # `load_cohort` gives them
         ids = _studied_ids(cohort)
@@ -216,9 +189,9 @@ def included_ids(cohort: options.Cohort) -> pl.Series:
     return ids
 
 
-def _studied_ids(cohort: options.Cohort) -> pl.Series:
+def _studied_ids(cohort: Cohort) -> pl.Series:
     """Those of the target and the sources, before anyone is lost."""
-    tables = [entry.open() for entry in cohort.path]
+    tables = [open_table(entry) for entry in cohort.path]
     for entry, table in zip(cohort.path, tables, strict=True):
         if table.has(cohort.population):
             id_column = table.require(entry.id or cohort.id, "cohort.id")
@@ -248,7 +221,7 @@ def _read(columns: Columns, position: int) -> _Rows:
     return _Rows(table.path, frame[id_column].rename("id"), frame, table)
 
 
-def _populations(base: _Rows, cohort: options.Cohort) -> pl.DataFrame:
+def _populations(base: _Rows, cohort: Cohort) -> pl.DataFrame:
     population = assign_populations(
         Cells(base.frame, str(base.path)).codes(cohort.population),
         [cohort.target, *cohort.sources],
@@ -259,7 +232,7 @@ def _populations(base: _Rows, cohort: options.Cohort) -> pl.DataFrame:
     return people.sort(pl.col("id").str.len_bytes(), "id")  # 9 comes before 10
 
 
-def _require_withdrawn_found(listed: pl.Series, ids: pl.Series, cohort: options.Cohort) -> None:
+def _require_withdrawn_found(listed: pl.Series, ids: pl.Series, cohort: Cohort) -> None:
     """A list may name people who were never in this cohort, but it must miss nobody who is."""
     if advice := near_miss(listed, ids):
         raise InputError(f"{cohort.exclude} lists people to leave out. {advice}")

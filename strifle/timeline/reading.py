@@ -14,11 +14,11 @@ from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.counting import ENOUGH_PEOPLE, EventReader
 from strifle.readers.events.dates import as_dates, as_days
 from strifle.readers.events.history import ANCHOR, EXCLUDE, DatedCounting, History
-from strifle.readers.events.options import EventFiles
-from strifle.readers.events.presence import NEVER, Presence, UndatedDiagnoses, periods_at
 from strifle.readers.events.scanning import STATIC_DAY, Events, Scan
 from strifle.readers.events.streams import Meaning, format_of
 from strifle.readers.events.tally import Integers
+from strifle.settings.events import EventFiles
+from strifle.timeline.presence import NEVER, Presence, UndatedDiagnoses, periods_at
 
 BEFORE, WITHIN, LATER = range(3)
 _EARLIEST = ("onset", "excluded", "birth", "death")

@@ -10,7 +10,7 @@ from urllib.parse import unquote, unquote_plus
 from pydantic import Field, GetCoreSchemaHandler, ValidationInfo, model_validator
 from pydantic_core import CoreSchema, core_schema
 
-from strifle.settings import Settings
+from strifle.settings.base import Settings
 
 if TYPE_CHECKING:
     import sqlalchemy as sa

@@ -12,8 +12,8 @@ import polars as pl
 from strifle.arrays import Mask
 from strifle.errors import InputError, note, people
 from strifle.readers.events.dates import as_dates, as_days
-from strifle.readers.events.presence import NEVER
 from strifle.readers.events.tally import Integers
+from strifle.timeline.presence import NEVER
 
 _YEAR = 365
 _MONTH = 31

@@ -1,17 +1,11 @@
 """Resolving the names and globs that pick among columns already chosen."""
 
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 
 from strifle.errors import InputError, listing, suggestion
-from strifle.preprocessing.options import Log1p
-from strifle.readers.events.options import TOTAL
-from strifle.readers.table import name_key
-
-
-def named_by(pattern: str, columns: Sequence[str]) -> list[str]:
-    names = [name for name in columns if name_key(name) == name_key(pattern)]
-    return names or [name for name in columns if fnmatchcase(name_key(name), name_key(pattern))]
+from strifle.readers.table import named_by
+from strifle.settings.events import TOTAL
+from strifle.settings.preprocessing import Log1p
 
 
 def among(patterns: Sequence[str], columns: Sequence[str], setting: str) -> list[str]:

@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from strifle.cohort import options
-from strifle.cohort.agreement import require_agreement
-from strifle.cohort.reviews import Review
-from strifle.cohort.rounds import ID, PROBABILITY, ROUND, round_columns
 from strifle.errors import InputError, Problems, listing, note
 from strifle.limits import require_few_columns
 from strifle.readers.columns import Cells
-from strifle.readers.person_table import PersonTable
+from strifle.readers.person_table import PersonTable, open_table
+from strifle.readers.round_columns import ID, PROBABILITY, ROUND, round_columns
 from strifle.readers.table import Table, missing_column, name_key
+from strifle.review.charts import Review
+from strifle.settings.cohort import Cohort, CohortTable, Outcome
+from strifle.settings.features import Timeline
+from strifle.study.agreement import require_agreement
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Columns:
     """The columns in use. `home` gives the position of the table that each is read from."""
 
     tables: list[PersonTable]
-    entries: list[options.CohortTable]
+    entries: list[CohortTable]
     ids: list[str]
     predictors: list[str]
     surrogates: list[str]
@@ -33,16 +34,16 @@ class Columns:
 
 
 def find_columns(
-    cohort: options.Cohort,
-    outcome: options.Outcome,
+    cohort: Cohort,
+    outcome: Outcome,
     predictors: Sequence[str],
     surrogates: Sequence[str],
-    timeline: options.Timeline | None = None,
+    timeline: Timeline | None = None,
 ) -> Columns:
     problems, opened = Problems(), {}
     for entry in cohort.path:
         with problems.noting():
-            opened[entry.open()] = entry
+            opened[open_table(entry)] = entry
     problems.raise_any()
 
     single = {"cohort.population": cohort.population}
@@ -136,7 +137,7 @@ def _id_column(table: Table, own: str | None, usual: str, is_round: bool) -> str
 
 
 def _find_rounds(
-    tables: Sequence[PersonTable], wanted: Sequence[str], outcome: options.Outcome
+    tables: Sequence[PersonTable], wanted: Sequence[str], outcome: Outcome
 ) -> tuple[dict[PersonTable, tuple[str, str]], list[PersonTable]]:
     """The columns of the tables that hold rounds, and the tables in which to seek the `wanted`."""
     is_stated = outcome.review_probability or outcome.review_strata

@@ -8,12 +8,12 @@ import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask, Singles, Texts, blocks_of
 from strifle.limits import require_few_features
-from strifle.preprocessing.options import NEAR_COPY, Thresholds
 from strifle.preprocessing.rare import too_rare_to_fit
 from strifle.readers.genotypes.calls import Tally
 from strifle.readers.genotypes.identity import display_name, genome_order, locus_key
 from strifle.readers.genotypes.quality import imputation_r2
 from strifle.readers.genotypes.variants import chromosomes_in_use, is_multi_allelic
+from strifle.settings.preprocessing import NEAR_COPY, Thresholds
 
 # The dosages of these variants, in rows, for a run of people.
 Fetch = Callable[[Indices, slice], Singles]

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from strifle.settings import Settings
+from strifle.settings.base import Settings
 
 Standardize = Literal["per_population", "target", "none"]
 Log1p = Literal["auto", "all", "none"] | list[str]

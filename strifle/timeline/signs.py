@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask
-from strifle.cohort.follow_up import FollowUp, stands_for
+from strifle.cohort.patterns import among
 from strifle.cohort.random_sample import numeric_columns
-from strifle.cohort.selection import among
 from strifle.errors import InputError, listing
+from strifle.timeline.follow_up import FollowUp, stands_for
 
 _ORDERINGS = 1e8  # of the cases among the labels. With fewer, a good predictor may part them.
 _SOON = 1 / 5  # of the horizon

@@ -6,27 +6,28 @@ from datetime import date
 
 import polars as pl
 
-from strifle.cohort import options
-from strifle.cohort.rounds import round_columns
 from strifle.errors import InputError, collected_notes, note, people
 from strifle.readers.columns import Cells
 from strifle.readers.events.dates import DateColumn, as_dates, known_days
 from strifle.readers.events.doubts import FEW
-from strifle.readers.person_table import PersonTable
+from strifle.readers.person_table import PersonTable, open_table
+from strifle.readers.round_columns import round_columns
 from strifle.readers.table import Table, missing_column
+from strifle.settings.cohort import Cohort
+from strifle.settings.features import Timeline
 
 _NAMES_DEATHS = re.compile(
     r"(?i)(date[\W_]*(of)?[\W_]*)?(death|died|deceased)([\W_]*(date(time)?|dt|on|at))?|dod|dthdt"
 )
 
 
-def given_dates(cohort: options.Cohort, timeline: options.Timeline, ids: pl.Series) -> pl.DataFrame:
+def given_dates(cohort: Cohort, timeline: Timeline, ids: pl.Series) -> pl.DataFrame:
     """The IDs with their `index`, and with whichever other dates the config gives.
 
     They have their `birth` too if the tables do, and `unnamed_deaths` names a column that seems to
     hold dates of death.
     """
-    opened = {one.open(): one.id or cohort.id for one in cohort.path}
+    opened = {open_table(one): one.id or cohort.id for one in cohort.path}
     # A review's file repeats the index dates of a few people.
     tables = sorted(opened, key=lambda table: round_columns(table) is not None)
 

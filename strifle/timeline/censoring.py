@@ -11,11 +11,11 @@ import polars as pl
 from strifle.arrays import Floats, Indices, Mask, Matrix
 from strifle.cohort.features import event_counts
 from strifle.cohort.flow import Flow
-from strifle.cohort.follow_up import WEIGHT, FollowUp
-from strifle.cohort.rounds import first_labels
 from strifle.errors import InputError, collected_notes, note, people
 from strifle.glm import cv_fit
 from strifle.preprocessing.encoding import encode, learn_codings
+from strifle.review.rounds import first_labels
+from strifle.timeline.follow_up import WEIGHT, FollowUp
 
 MOST_WEIGHT = 20
 _MOST_UNREPRESENTED = 0.1

@@ -9,16 +9,16 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Indices, Mask
-from strifle.cohort.columns import Columns
-from strifle.cohort.options import VariantsInUse
-from strifle.cohort.sample_quality import of_another_sex, poorly_called
 from strifle.cohort.sex import stated_sex
 from strifle.errors import InputError, note, people
+from strifle.genome.sample_quality import of_another_sex, poorly_called
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.candidates import read_candidates
 from strifle.readers.genotypes.identity import locus_key
 from strifle.readers.genotypes.variants import chromosomes_in_use
+from strifle.settings.genotypes import VariantsInUse
+from strifle.study.columns import Columns
 
 _SAME_PEOPLE = 0.95  # of two files' people must be in both, if they have the same variants
 
@@ -46,7 +46,9 @@ def genotype_steps(
     if sexes is None:
         return
     stated = ids.to_frame("id").join(sexes, on="id", how="left", maintain_order="left")
-    differs = of_another_sex(placed, stated.to_series(1), "set genotypes.wrong_sexes: true") & ~failed
+    differs = (
+        of_another_sex(placed, stated.to_series(1), "set genotypes.wrong_sexes: true") & ~failed
+    )
     if differs.any():
         count = people(int(differs.sum()))
         note(f"Left out, since the genotypes and the cohort disagree on their sex: {count}.")

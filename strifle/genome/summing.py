@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask
+from strifle.chance import too_many
+from strifle.genome.matching import Match
 from strifle.limits import available_cores
-from strifle.model.chance import too_many
-from strifle.model.matching import Match
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Calls, Chosen, Sums, Wholes, in_units, unit_for
 from strifle.readers.genotypes.quality import imputation_r2
@@ -127,7 +127,9 @@ class _Pass:
         missing = self._match.matched - self._calls_each
         totals = self._units * self._unit
         covered = self._covered * _STAKE_UNIT
-        return Summed(totals, missing, self._means, self.called, self.copies, covered, self._quality)
+        return Summed(
+            totals, missing, self._means, self.called, self.copies, covered, self._quality
+        )
 
     def _read(self, file: GenotypeFile, pairs: pl.DataFrame) -> None:
         worth = len(pairs) * len(file.samples()) // _LEAST_SHARE if file.divisible else 1

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask
-from strifle.cohort.recapture import Recapture, Sightings
 from strifle.errors import InputError
 from strifle.readers.events.dates import as_dates, as_days
-from strifle.readers.events.presence import INDEX_SLOT, SLOTS, slot_length, slot_of, slots_seen
 from strifle.readers.events.tally import Integers
+from strifle.timeline.presence import INDEX_SLOT, SLOTS, slot_length, slot_of, slots_seen
+from strifle.timeline.recapture import Recapture, Sightings
 
 _OWN_FIT = 1000  # people, with whom a population needs no others to show how it leaves
 _FEW = 0.05

@@ -8,15 +8,6 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from strifle.cohort import options
-from strifle.cohort.forms import status_column, without_unread
-from strifle.cohort.rounds import (
-    NAMES_PROBABILITY,
-    RESTORE,
-    columns_named,
-    first_labels,
-    read_draws,
-)
 from strifle.errors import InputError, listing, note, people
 from strifle.readers.columns import Cells
 from strifle.readers.labels import (
@@ -27,7 +18,11 @@ from strifle.readers.labels import (
     read_probabilities,
 )
 from strifle.readers.person_table import PersonTable
+from strifle.readers.round_columns import NAMES_PROBABILITY, columns_named
 from strifle.readers.table import missing_column
+from strifle.review.forms import status_column, without_unread
+from strifle.review.rounds import RESTORE, first_labels, read_draws
+from strifle.settings.cohort import CohortTable, Outcome
 
 FILE = "label_file"
 GUESSED = "label_is_guessed"
@@ -58,9 +53,9 @@ class Review:
     def of(
         cls,
         table: PersonTable,
-        entry: options.CohortTable,
+        entry: CohortTable,
         id_column: str,
-        outcome: options.Outcome,
+        outcome: Outcome,
         drawn: tuple[str, str] | None,
         is_apart: bool,
     ) -> "Review":
@@ -126,7 +121,7 @@ class Charts:
 def gather_labels(
     reviews: Sequence[Charts],
     studied: pl.Series,
-    outcome: options.Outcome,
+    outcome: Outcome,
     blank_is_zero: bool = False,
 ) -> pl.DataFrame:
     """The `id` and `outcome` of those who have a label in any table. It is NaN for the ineligible.

@@ -5,11 +5,15 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
-from strifle.readers.database.address import NO_PATH, Located
-from strifle.readers.events import FORMATS
-from strifle.readers.events.vocabularies import code_and_vocabulary
-from strifle.settings import OneOrMore, Settings, UserPath
+from strifle.settings.base import OneOrMore, Settings, UserPath
+from strifle.settings.databases import NO_PATH, Located
 
+# Each one's EventFormat, by name, since the config needs only the keys.
+FORMATS = {
+    "table": "strifle.readers.events.table:TableFormat",
+    "omop": "strifle.readers.events.omop:OmopFormat",
+    "meds": "strifle.readers.events.meds:MedsFormat",
+}
 TOTAL = "total_events"
 REPEATS = "strifle_repeats"  # a snapshot's column: how many events each row stands for
 if TYPE_CHECKING:
@@ -92,11 +96,6 @@ class Discover(Settings):
         description="A code list whose features, such as phecodes, are the groups to choose from.",
     )
     most: int = Field(100, ge=1, le=1000, description="The most codes to choose, anchors included.")
-
-    @property
-    def anchor_rows(self) -> list[tuple[str, str, str]]:
-        """As a code list has them: feature, code and vocabulary."""
-        return [(anchor_feature(one), *code_and_vocabulary(one)) for one in self.anchors]
 
 
 class Counting(Settings):

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from strifle.cohort.selection import named_by
 from strifle.errors import InputError
 from strifle.preprocessing.encoding import CellRules
 from strifle.readers.columns import Cells
+from strifle.readers.table import named_by
 
 _LEAST_CODED = 20  # people of a population, by whom to judge how an anchor is coded
 _NEARLY_ALL = 0.9

@@ -4,9 +4,9 @@ import re
 
 import polars as pl
 
-from strifle.cohort.rounds import columns_named
 from strifle.errors import InputError, note, people
 from strifle.readers.columns import Cells
+from strifle.readers.round_columns import columns_named
 from strifle.readers.table import Table, name_key
 
 _CHECKBOX = r".*(___\w+|[(.]choice[=.].*)"  # R turns a label's signs into dots

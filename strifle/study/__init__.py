@@ -1,0 +1,1 @@
+"""From a config to the people of one study, and their features."""

@@ -1,0 +1,1 @@
+"""Dates, follow-up and censoring: who is observed when, and what their events say."""
