@@ -20,7 +20,7 @@ from strifle.cohort.subgroups import levels, subgroup_column
 from strifle.cohort.values import Reading
 from strifle.errors import CELLS_IN_A_NOTE, InputError, collected_notes, note
 from strifle.evaluation.assessment import assess
-from strifle.evaluation.assisted import HeldOut
+from strifle.evaluation.assisted import HeldOut, design_weights
 from strifle.evaluation.characteristics import characteristics
 from strifle.evaluation.curves import roc_points
 from strifle.evaluation.performance import performance
@@ -39,7 +39,7 @@ from strifle.report.masking import Masking
 from strifle.report.tables import unmasked
 from strifle.report.validation import Validation
 from strifle.review.bystanders import other_columns
-from strifle.review.design import design_weights, with_inclusion
+from strifle.review.design import with_inclusion
 from strifle.review.ineligible import ELIGIBLE_STEP, is_eligible, with_eligibility
 from strifle.review.soundness import require_sound_labels
 from strifle.review.validation import POPULATION, labelled_people

@@ -15,10 +15,14 @@ import polars as pl
 from strifle.arrays import Floats, Indices, Mask
 from strifle.evaluation.metrics import auc, correlation, percentile_interval, resampled_counts
 from strifle.method.people import effective_size, family_sums
-from strifle.review.design import design_weights
-from strifle.timeline.follow_up import WEIGHT
+from strifle.timeline.follow_up import WEIGHT, stands_for
 
 _BY_PERSON = ("y", "inclusion", "imputed", "families", "censoring")
+
+
+def design_weights(people: pl.DataFrame) -> Floats:
+    """How many people each chart stands for, the censored included."""
+    return stands_for(people) / (people["chance"].to_numpy() if "chance" in people else 1)
 
 
 @dataclass(frozen=True)

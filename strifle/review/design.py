@@ -2,9 +2,10 @@
 
 import polars as pl
 
-from strifle.arrays import Floats, Mask
+from strifle.arrays import Mask
 from strifle.errors import InputError, listing
-from strifle.method.study import effective_size
+from strifle.evaluation.assisted import design_weights
+from strifle.method.people import effective_size
 from strifle.review.rounds import first_labels
 from strifle.timeline.follow_up import stands_for, uncensored
 
@@ -56,11 +57,6 @@ def with_inclusion(people: pl.DataFrame, strata: str | None = None) -> pl.DataFr
     return people.drop("first", "given", "stated", "stratum", strict=False).with_columns(
         chance=combined
     )
-
-
-def design_weights(people: pl.DataFrame) -> Floats:
-    """How many people each chart stands for, the censored included."""
-    return stands_for(people) / (people["chance"].to_numpy() if "chance" in people else 1)
 
 
 def effective_labels(people: pl.DataFrame) -> dict[str, float]:

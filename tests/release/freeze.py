@@ -18,7 +18,7 @@ from scipy.special import expit
 import strifle as package
 from strifle.cli.check import check_study
 from strifle.config import load_config
-from strifle.review.design import design_weights
+from strifle.evaluation.assisted import design_weights
 from tests.genotype_files import variant_table, write_bed
 from tests.studies import strifle, write_config
 
