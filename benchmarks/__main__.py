@@ -5,17 +5,14 @@ from pathlib import Path
 
 from strifle.runner.environment import limit_threads
 
+PEERS = ["solver", "protocol", "candidates", "genome_speed"]
 SPEED = [
-    "solver",
-    "protocol",
     "overhead",
     "scale",
     "extraction",
     "code_lists",
-    "candidates",
     "database",
     "anchor_cost",
-    "genome_speed",
     "genome_memory",
     "windows",
 ]
@@ -49,14 +46,20 @@ ACCURACY = [
     "at_risk",
     "phenotypes",
 ]
+ROOMS = (
+    dict.fromkeys(PEERS, "peers")
+    | dict.fromkeys(SPEED, "speed")
+    | dict.fromkeys(ACCURACY, "accuracy")
+)
 
 if __name__ == "__main__":
-    names = sys.argv[1:] or SPEED
-    if unknown := set(names) - {*SPEED, *ACCURACY}:
-        sys.exit(f"No benchmark {min(unknown)}. There are: {', '.join(SPEED + ACCURACY)}.")
+    names = sys.argv[1:] or PEERS + SPEED
+    unknown = set(names) - set(ROOMS)
+    if unknown:
+        sys.exit(f"No benchmark {min(unknown)}. There are: {', '.join(ROOMS)}.")
     limit_threads("1")  # the peers inherit it
     for name in names:
-        module = import_module(f"benchmarks.{name}")
+        module = import_module(f"benchmarks.{ROOMS[name]}.{name}")
         print(f"\n## {name}: {module.__doc__}\n", flush=True)
         with tempfile.TemporaryDirectory(prefix="strifle-benchmark-") as folder:
             module.run(Path(folder))

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.measures import covered, draw_people, study
+from benchmarks.accuracy.measures import covered, draw_people, study
 from strifle.evaluation.assessment import assess
 from strifle.evaluation.assisted import HeldOut, Target
 from strifle.evaluation.thresholds import threshold_table

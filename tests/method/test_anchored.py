@@ -10,6 +10,7 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
+from benchmarks.shared.hospital import Hospital, Scenario
 from strifle import InputError, StrifleClassifier, StrifleRegressor
 from strifle.evaluation.cross_validation import everyone_out_of_fold, out_of_fold
 from strifle.glm import cv_fit
@@ -22,7 +23,6 @@ from strifle.method.pipeline import Pipeline
 from strifle.method.requirements import usable_sources
 from strifle.method.study import Anchor, Everyone, Labelled, Study
 from strifle.settings.method import FitSettings
-from strifle.simulation.hospital import Hospital, Scenario
 
 P, TARGET, SOURCE = 12, 800, 1600
 SETTINGS = FitSettings(tuning={"folds": 3})

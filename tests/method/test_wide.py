@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.held_out import fitted
-from benchmarks.wide import Design, wide_draw
+from benchmarks.accuracy.wide import Design, wide_draw
+from benchmarks.shared.held_out import fitted
 from strifle.method.anchored.population import prior_variances
 
 

@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from benchmarks.verdicts import claims, validation_claims
+from benchmarks.accuracy.verdicts import claims, validation_claims
 
 COMPARISONS = ["another method is recommended", "some method beats another"]
 GAINS = ["the variants gain", "a source or prior gains"]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from strifle.simulation.hospital import ANCHOR, FAULTS, SCENARIOS, UTILIZATION, Hospital
+from benchmarks.shared.hospital import ANCHOR, FAULTS, SCENARIOS, UTILIZATION, Hospital
 
 
 def sample(name, source=False):

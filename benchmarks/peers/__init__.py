@@ -1,0 +1,1 @@
+"""Speed and memory beside other programs: glmnet, adelie and plink2."""

@@ -1,0 +1,1 @@
+"""The generators of data, and the helpers, that benchmarks and tests share."""

@@ -1,0 +1,1 @@
+"""The time and memory that strifle's own commands and fits take."""
