@@ -15,6 +15,7 @@ SPEED = [
     "anchor_cost",
     "genome_memory",
     "windows",
+    "rounds",
 ]
 ACCURACY = [
     "anchored",

@@ -36,7 +36,7 @@ CELLS = {
 
 def run(folder: Path) -> None:
     found = trials(wide_aucs, [*CELLS], DRAWS, folder).group_by("cell", maintain_order=True)
-    show([{"": cell} | summary(own, ["covariates only"]) for (cell,), own in found])
+    show([{"": cell} | summary(own, ["covariates, all labels"]) for (cell,), own in found])
 
 
 def wide_aucs(cell: str, seed: int) -> dict[str, float]:
@@ -45,7 +45,7 @@ def wide_aucs(cell: str, seed: int) -> dict[str, float]:
     few = draw.narrowed().all_labelled()
     plain = LogisticRegression().fit(few.X, few.y)
     return {
-        "covariates only": roc_auc_score(draw.new_y, plain.decision_function(few.new_X)),
+        "covariates, all labels": roc_auc_score(draw.new_y, plain.decision_function(few.new_X)),
         "Stack+": held_out_auc(draw, "stack_plus", anchor=0, utilization=1),
         "all labels": held_out_auc(draw.all_labelled(), "sup"),
     }

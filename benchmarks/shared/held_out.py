@@ -51,8 +51,8 @@ def log_odds_of(model: StrifleClassifier, draw: Draw) -> Floats:
 
 
 def compared(draw: Draw) -> dict[str, float]:
-    """Covariates only is Stack on age and sex. A draw with too few cases for STRIFLE has none."""
-    found = {"covariates only": held_out_auc(draw.narrowed(), "stack") if draw.covariates else 0.5}
+    """The first rival is Stack on age and sex. A draw with too few cases for STRIFLE has none."""
+    found = {"age and sex": held_out_auc(draw.narrowed(), "stack") if draw.covariates else 0.5}
     found["source only"] = held_out_auc(draw, "sup_source")
     try:
         found["STRIFLE"] = held_out_auc(draw, "strifle")

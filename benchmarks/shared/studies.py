@@ -44,11 +44,12 @@ def run_afresh(config: Path) -> Cost:
     return cost_of(*STRIFLE, "run", config, "--cores", 2)
 
 
-def seconds_by_job(folder: Path) -> dict[str, float]:
-    """From the last line of each job's log."""
+def seconds_by_job(folder: Path, since: float = 0) -> dict[str, float]:
+    """From the last line of each job's log, for those that ended after `since`, in that order."""
     logs = folder / "results/logs"
+    ends = {path: path.stat().st_mtime for path in logs.rglob("*.log") if path.stem != "snakemake"}
     return {
         path.relative_to(logs).with_suffix("").as_posix(): float(path.read_text().split()[-2])
-        for path in logs.rglob("*.log")
-        if path.stem != "snakemake"
+        for path in sorted(ends, key=ends.__getitem__)
+        if ends[path] > since
     }
