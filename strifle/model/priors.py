@@ -7,33 +7,25 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Floats, Indices, Mask, Singles, Texts, blocks_of
+from strifle.arrays import Floats, Mask, Singles, Texts, blocks_of
 from strifle.errors import InputError, listing, note
-from strifle.genome.matching import LEAST_OVERLAP, Match, describe, losses
-from strifle.genome.summing import weighted_counts
+from strifle.genome.matching import LEAST_OVERLAP, Match
+from strifle.genome.population_sums import population_sums
 from strifle.genome.variances import variant_variances
+from strifle.model.prior_sums import ACCOUNT, PriorSums, require_most
 from strifle.model.saved import RiskModel, load_model
 from strifle.model.unlike import FittedNumber
 from strifle.preprocessing.encoding import Coding, feature_names
-from strifle.preprocessing.rare import few_values
+from strifle.preprocessing.rare import LEAST_FOR_A_MEAN
 from strifle.preprocessing.scaling import Scaling, standardise
 from strifle.readers.genotypes.associations import in_build
 from strifle.readers.genotypes.base import GenotypeFile
-from strifle.readers.genotypes.calls import Wholes
-from strifle.readers.genotypes.variants import SCHEMA, UNKNOWN
-from strifle.readers.genotypes.weight_scale import require_unlike_frequencies
+from strifle.readers.genotypes.variants import UNKNOWN
 from strifle.readers.genotypes.weights import read_weights
 from strifle.readers.table import name_key, readable
 from strifle.settings.preprocessing import Standardize
 
 Weights = Mapping[str, float] | Sequence[float] | Floats
-# For each of a prior's variants. The locus and `per_copy` are as the genotypes spell and count it.
-ACCOUNT = pl.Schema(
-    {"variant": pl.String, "status": pl.String, "used": pl.Boolean, "weight": pl.Float64}
-    | SCHEMA
-    | {"per_copy": pl.Float64, "mean": pl.Float64}
-)
-_MOST_LOST = 0.5  # of a score's variance, beyond which what is left is another score
 _USUAL_FREQUENCY = 0.25
 
 
@@ -54,34 +46,52 @@ class Prior:
             note(f"The study has no genotypes, so the prior {self.name}'s variants were not used.")
         return None
 
-    def require_overlap(self, match: Match, account: pl.DataFrame | None = None) -> None:
-        """Stop if most of the score cannot be used, and otherwise say what was lost."""
-        account = self._account(match) if account is None else account
-        used, cause = account["used"].sum(), ""
-        if match.account["used"].sum() < LEAST_OVERLAP * len(account):
-            cause = " " + match.cause_of_losses(None)
-        found = f"{used:,} of the prior {self.name}'s {len(account):,} variants can be used"
-        if not used:
-            raise InputError(f"{found} ({describe(account)}).{cause}")
-        if self.model is None:
-            about = self.variants.select("locus", "size")
-            name = pl.coalesce(pl.format("{} ({})", "variant", "locus"), "variant")
-            account = account.hstack(about).with_columns(variant=name, weight="size")
-        share = self._lost_share(account)
-        if share > _MOST_LOST and not self.partial:
-            heaviest = account.filter(~pl.col("used")).sort(
-                pl.col("weight").abs(), descending=True, nulls_last=True
-            )
-            raise InputError(
-                f"{found}, and the others have about {share:.0%} of its variance "
-                f"({describe(account)}). The heaviest are {listing(heaviest['variant'].head(3))}."
-                f"{cause} If the genotypes do hold only this part of the score, give the prior "
-                "`partial: true`."
-            )
-        if lost := losses(account):
-            few = f"Only {found}. " * (used < LEAST_OVERLAP * len(account))
-            note(f"{few}Variants left out of the prior {self.name}: {lost}{cause}")
+    def require_overlap(self, match: Match) -> None:
+        """Stop if most of the score has no record, and otherwise say what was lost."""
+        require_most(self._account(match), self.name, _cause_of_losses(match), self.partial)
         match.note_doubts()
+
+    def sums(
+        self,
+        files: Sequence[GenotypeFile],
+        ids: pl.Series,
+        population: pl.Series,
+        min_count: int = 0,
+        cores: int = 1,
+        least_people: int = 10,
+    ) -> PriorSums:
+        """One pass over the genotypes, from which any target's scores follow.
+
+        `population` has each person's. One of fewer than `least_people` cannot be a target.
+        A variant with fewer than `min_count` calls in a population is left out of its score.
+        """
+        people = pl.DataFrame({"name": population}).with_row_index().drop_nulls()
+        groups = people.group_by("name").agg("index").sort("name")
+        groups = groups.filter(pl.col("index").list.len() >= least_people)
+        least_calls = max(min_count, LEAST_FOR_A_MEAN)
+        match = self.match(files)
+        facts = {
+            "prior": self.name,
+            "partial": self.partial,
+            "is_settled": self.is_settled,
+            "least_calls": least_calls,
+            "cause": _cause_of_losses(match) if match else "",
+        }
+        if match is None:
+            zeros = {f"sum:{name}": np.zeros(len(ids)) for name in groups["name"]}
+            return PriorSums.of(facts, pl.DataFrame(schema=ACCOUNT), pl.DataFrame(zeros))
+        weights = np.nan_to_num(self.variants["weight"].to_numpy())
+        members = [places.to_numpy() for places in groups["index"]]
+        summed = population_sums(match, ids, weights, members, least_calls, cores)
+        match.note_doubts()
+        totals = {}
+        tallies = {}
+        for i, name in enumerate(groups["name"]):
+            totals[f"sum:{name}"] = summed.totals[i]
+            tallies[f"copies:{name}"] = summed.copies[i]
+            tallies[f"called:{name}"] = summed.called[i]
+        variants = self._account(match).hstack(pl.DataFrame(tallies))
+        return PriorSums.of(facts, variants, pl.DataFrame(totals))
 
     def genetic_scores(
         self,
@@ -92,36 +102,10 @@ class Prior:
         cores: int = 1,
     ) -> tuple[Floats, pl.DataFrame]:
         """Everyone's sum, with the target's mean for a missing call, and the `ACCOUNT`."""
-        if (match := self.match(files)) is None:
-            return np.zeros(len(ids)), pl.DataFrame(schema=ACCOUNT)
-        weights = self.variants["weight"].to_numpy()
-
-        def means_of(which: Indices, copies: Floats, called: Wholes) -> Floats:
-            means = copies / called.clip(min=1)
-            out = few_values(called, min_count) | (called == 0)
-            return np.where(out | np.isnan(weights[which]), np.nan, means)
-
-        column = np.nan_to_num(weights)[:, None]
-        summed = weighted_counts(match, ids, column, means_of, in_target, cores)
-        sign = 1 - 2 * pl.col("flipped").cast(pl.Float64)
-        account = self._account(match).with_columns(mean=pl.Series(summed.means).fill_nan(None))
-        uncalled = pl.col("used") & pl.col("mean").is_null()
-        rare = pl.when(pl.Series(summed.called > 0))
-        why = rare.then(pl.lit("few_carriers")).otherwise(pl.lit("no_calls"))
-        account = account.with_columns(
-            status=pl.when(uncalled).then(why).otherwise("status"),
-            used=pl.col("used") & ~uncalled,
-            per_copy=sign * pl.col("weight"),
-            mean=1 + sign * (pl.col("mean") - 1),
-        )
-        self.require_overlap(match, account)
-        if not self.is_settled:
-            used = account["used"].to_numpy()
-            origin = f"The prior {self.name}"
-            require_unlike_frequencies(weights[used], summed.means[used] / 2, origin)
-        # The sum is of the alleles that the genotypes count, as a saved model's is.
-        turned = account.filter("used", "flipped")["weight"].to_numpy().sum()
-        return summed.totals[:, 0] - 2 * turned, account.select(*ACCOUNT)
+        population = pl.Series(np.where(in_target, "target", "others"))
+        sums = self.sums(files, ids, population, min_count, cores, least_people=1)
+        scores, account = sums.for_target("target")
+        return scores[self.name].to_numpy(), account.drop("prior")
 
     def covariate_weights(self, codings: Sequence[Coding]) -> Floats:
         """A model's covariates, as weights on a study's own features."""
@@ -175,27 +159,38 @@ class Prior:
         own = self.model.ancestry.columns if self.model.ancestry else ()
         return [coding for coding in self.model.columns if coding.column not in own]
 
-    def _lost_share(self, account: pl.DataFrame) -> float:
-        """By the prior's own frequencies, since those of absent variants cannot be measured."""
-        variants = self.variants
-        if self.model is None:
-            frequency = pl.when(pl.col("frequency").is_between(0, 1)).then("frequency")
-            mean = 2 * frequency.fill_null(_USUAL_FREQUENCY)
-            variants = variants.select(mean=mean, weight=pl.col("size").fill_null(0).fill_nan(0))
-        variances = variant_variances(variants)
-        return float(variances[~account["used"].to_numpy()].sum() / (variances.sum() or 1))
-
     def _account(self, match: Match) -> pl.DataFrame:
+        """The match's, with each variant's names, and its part in the score."""
         place = pl.concat_str("chromosome", "position", separator=":")
+        size = pl.col("weight")
+        # By the prior's own frequencies, since those of absent variants cannot be measured.
+        terms = self.variants
+        locus = pl.lit(None, pl.String)
         if self.model is None:
             in_file = pl.format("{} in row {}", "effect_allele", "row")
             place = pl.when(pl.col("position") > 0).then(place).otherwise(in_file)
-        name = pl.when(pl.col("id") == UNKNOWN).then(place).otherwise("id")
+            size = pl.col("size")
+            frequency = pl.when(pl.col("frequency").is_between(0, 1)).then("frequency")
+            mean = 2 * frequency.fill_null(_USUAL_FREQUENCY)
+            terms = terms.select(mean=mean, weight=size.fill_null(0).fill_nan(0))
+            locus = pl.col("locus")
+        about = self.variants.select(
+            "weight",
+            variant=pl.when(pl.col("id") == UNKNOWN).then(place).otherwise("id"),
+            locus=locus,
+            size=size,
+            variance=pl.Series(variant_variances(terms)),
+        )
         additive = pl.col("weight").is_not_null()
-        return match.account.hstack(self.variants.select("weight", variant=name)).with_columns(
+        return match.account.hstack(about).with_columns(
             status=pl.when(additive).then("status").otherwise(pl.lit("no_additive_weight")),
             used=pl.col("used") & additive,
         )
+
+
+def _cause_of_losses(match: Match) -> str:
+    used = match.account["used"]
+    return " " + match.cause_of_losses(None) if used.sum() < LEAST_OVERLAP * len(used) else ""
 
 
 def read_prior(

@@ -45,6 +45,10 @@ class Chosen:
         return np.bincount(self.rows, minlength=self.samples) > 0
 
     @cached_property
+    def in_order(self) -> NDArray[np.uint32]:
+        return np.flatnonzero(self.mask).astype(np.uint32)
+
+    @cached_property
     def bits(self) -> Bytes:
         return blanker(self.samples, self.rows)[0] & np.uint8(0x55)
 
@@ -116,13 +120,20 @@ class Calls:
     def tally(self, people: Chosen) -> Tally:
         from strifle.readers.genotypes import kernels
 
-        everyone = np.full(len(self), np.count_nonzero(people.mask))
+        everyone = np.full(len(self), len(people.in_order))
         found = Tally(np.empty(len(self)), everyone, np.empty(len(self)))
         if self.is_packed:
             kernels.tally_packed(self.values, people.bits, *found)
         else:
-            kernels.tally_dosages(self.values, people.mask, *found)
+            kernels.tally_dosages(self.values, people.in_order, *found)
         return found
+
+    def add_where_missing(self, fills: Wholes, sums: Wholes) -> None:
+        """For each missing call, add the variant's row of `fills` to the sample's row of `sums`."""
+        from strifle.readers.genotypes import kernels
+
+        fill = kernels.fill_packed if self.is_packed else kernels.fill_dosages
+        fill(self.values, fills, sums)
 
     def times(self, means: Floats, columns: Singles) -> Singles:
         """The counts about their means, with 0 for no call, times a row for each sample."""

@@ -11,6 +11,7 @@ from strifle.glm.compiled import compiled, inlined
 Array = NDArray[Any]
 
 _TILE = 1024  # bytes of a row that are worked on at once, so that they stay in the nearest cache
+_LOW_BITS = np.uint64(0x5555555555555555)
 _u32 = np.uint32
 _instruction: Any = extending.intrinsic
 
@@ -73,13 +74,11 @@ def tally_packed(calls: Array, chosen: Array, copies: Array, called: Array, squa
 
 
 @compiled
-def tally_dosages(
-    calls: Array, chosen: Array, copies: Array, called: Array, squares: Array
-) -> None:
+def tally_dosages(calls: Array, rows: Array, copies: Array, called: Array, squares: Array) -> None:
     for v in range(len(calls)):
         row, total, count, square = calls[v], 0.0, 0, 0.0
-        for p in range(len(row)):
-            counts = chosen[p] & (row[p] == row[p])
+        for p in rows:
+            counts = row[p] == row[p]
             value = np.float64(row[p]) if counts else 0.0
             total += value
             square += value * value
@@ -189,3 +188,28 @@ def add_dosages(calls: Array, weights: Array, fills: Array, sums: Array, missing
             own, weight, fill = sums[k], np.float64(weights[k, v]), fills[k, v]
             for p in range(len(row)):
                 own[p] += np.int64(weight * row[p]) if row[p] == row[p] else fill
+
+
+@compiled
+def fill_packed(calls: Array, fills: Array, sums: Array) -> None:
+    """Wherever there is no call, add the variant's row of `fills` to the person's row of `sums`."""
+    width = calls.shape[1]
+    for v in range(len(calls)):
+        row = calls[v]
+        words = row[: width // 8 * 8].view(np.uint64)
+        for j in range(-(-width // 8)):
+            if j < len(words) and not words[j] & ~(words[j] >> np.uint64(1)) & _LOW_BITS:
+                continue
+            for p in range(32 * j, min(32 * j + 32, len(sums))):
+                if (row[p >> 2] >> 2 * (p & 3)) & 3 == 1:
+                    for k in range(fills.shape[1]):
+                        sums[p, k] += fills[v, k]
+
+
+@compiled
+def fill_dosages(calls: Array, fills: Array, sums: Array) -> None:
+    for v in range(len(calls)):
+        for p in range(len(sums)):
+            if np.isnan(calls[v, p]):
+                for k in range(fills.shape[1]):
+                    sums[p, k] += fills[v, k]
