@@ -45,7 +45,7 @@ def seekable(path: Path) -> Path | io.BytesIO:
 def encoding_of(start: bytes) -> str:
     """The encoding of a text that begins with these bytes."""
     if start.isascii() and b"\0" not in start:
-        return "utf-8"  # most files, whose jobs are spared the loading of chardet's models
+        return "utf-8"  # chardet may name Windows-1252 for ASCII, which would garble later accents
     import chardet
 
     found = chardet.detect(start, max_bytes=len(start), include_encodings=_ENCODINGS)

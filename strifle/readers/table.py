@@ -136,8 +136,13 @@ class Table:
         batches = list(self.batches(names))
         if batches:
             frame = pl.concat(batches, how="vertical_relaxed")
-            blank = (pl.nth(i).cast(pl.String).str.strip_chars() for i in range(1, frame.width))
-            frame = frame.filter(pl.any_horizontal(cell != "" for cell in blank).fill_null(False))
+            for name, dtype in frame.schema.items():
+                if dtype.is_nested():
+                    raise InputError(
+                        f"{self.path}, column {name!r}: its cells hold several values each "
+                        f"(a {dtype.base_type()}). Export it with one value to a cell."
+                    )
+            frame = without_blank_rows(frame)
             if len(frame):
                 return frame
         raise InputError(f"{self.path} has a header but no rows. Export it again.")
@@ -149,6 +154,19 @@ class Table:
         if len(positions) != 1:
             raise InputError(f"{self.path} has more than one column named {name!r}. Rename one.")
         return positions[0]
+
+
+def is_filled(column: pl.Series) -> pl.Series:
+    """Where a cell holds more than spaces."""
+    if column.dtype.is_numeric() or column.dtype.is_temporal():
+        return column.is_not_null()
+    return column.cast(pl.String).str.strip_chars().fill_null("") != ""
+
+
+def without_blank_rows(frame: pl.DataFrame) -> pl.DataFrame:
+    """The rows in which some column other than `ROW` is filled."""
+    filled = [is_filled(column) for column in frame if column.name != ROW]
+    return frame.filter(pl.any_horizontal(filled)) if filled else frame
 
 
 def name_key(name: str) -> str:
