@@ -7,7 +7,7 @@ from pathlib import Path
 
 from strifle.cli.display import console, show_notes
 from strifle.cli.drafting.draft import Draft, draft_config
-from strifle.cli.drafting.paths import is_input
+from strifle.cli.drafting.files import is_input
 from strifle.cli.drafting.writing import as_yaml, printable
 from strifle.errors import InputError, listing
 from strifle.paths import is_glob

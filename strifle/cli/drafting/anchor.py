@@ -3,15 +3,19 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from strifle.cli.drafting import names
-from strifle.cli.drafting.guess import Guess, leaders, placeholder, runners_up
+from strifle.cli.drafting.features import Features
+from strifle.cli.drafting.guess import Guess, chosen, leaders, question, runners_up
+from strifle.cli.drafting.outcome import Outcome
 from strifle.cli.drafting.roles import is_unnamed
 from strifle.cli.drafting.signs import Link, Signs, is_count
 from strifle.cli.drafting.tables import People
 from strifle.readers.events.code_list import CodeList
+from strifle.settings.events import TOTAL
 
 _ICD = r"(?i)[A-Z]\d\d(\.?\w{1,4})?\*?"
 _LEAD = 1.25  # by which the closest link must beat the next
@@ -48,7 +52,8 @@ def guess_anchor(
     }
     found = {**namesakes, **diagnoses}
     found = {name: text for name, text in found.items() if name != label}
-    if own := [name for name, text in found.items() if names.of_one_disease(text, label)]:
+    own = [name for name, text in found.items() if names.of_one_disease(text, label)]
+    if own:
         ranks = {
             name: (names.is_plainly_of(name, label), name in diagnoses, not signs.is_flag(name))
             for name in own
@@ -58,13 +63,8 @@ def guess_anchor(
             return _chosen(best, "it is named like the label's diagnosis", found)
         return _by_labels(best, signs) or open_anchor(best)
 
-    possible = [
-        name
-        for name, text in found.items()
-        if not names.of_other_diseases(text, label)
-        and not signs.is_common(name)
-        and not (signs.has_labels and signs.link(name).is_absent)
-    ]
+    possible = [name for name, text in found.items() if not names.of_other_diseases(text, label)]
+    possible = [name for name in possible if signs.may_be_anchor(name)]
     if signs.has_labels and set(possible) & set(signs.counts):
         return _by_labels(possible, signs) or open_anchor(possible)
     best = leaders({name: names.of_a_diagnosis(name) for name in possible})
@@ -83,15 +83,73 @@ def closest(links: Mapping[str, Link]) -> str | None:
 
 
 def open_anchor(candidates: Sequence[str], cause: str = "") -> Guess:
-    why = (
-        f"{cause}Which surrogate stands for the disease itself, as the count of its diagnosis "
-        f"code does?{runners_up(candidates, 'Candidates')} It must be among the surrogates. If "
-        "none does, delete this key and utilization."
+    asked = (
+        "Which surrogate stands for the disease itself, as the count of its diagnosis code does?"
     )
-    return Guess(placeholder("anchor"), why)
+    advice = " It must be among the surrogates. If none does, delete this key and utilization."
+    return question("anchor", cause + asked, candidates, advice)
 
 
-def guess_utilization(
+def unnamed_anchor(
+    tables: Sequence[People],
+    features: Features,
+    counted: Sequence[str],
+    outcome: Outcome,
+    signs: Signs,
+    is_needed: bool,
+) -> Guess | None:
+    """The question to ask when no name tells of an anchor, but there may well be one.
+
+    It `is_needed` if a population could not be used without one.
+    """
+    for table in tables[1:]:
+        is_review = bool(outcome.name) and table.glance.table.has(outcome.name)
+        for column in table.columns if table.lacks_many_of(tables[0]) and not is_review else ():
+            if names.of_a_diagnosis(column.name) and is_count(column):
+                cause = (
+                    f"{column.name!r} looks like the anchor, but {table.glance.path.name} lacks "
+                    "many people. Give them rows with 0, and draft again. Otherwise: "
+                )
+                return open_anchor([], cause)
+    signed = [*features.surrogates, *features.open, *counted]
+    counts = [name for name in signed if name in signs.counts or name in counted]
+    counts = [name for name in counts if signs.may_be_anchor(name)]
+    counts.sort(key=lambda name: -signs.link(name).correlation)
+    for column in tables[0].columns if is_needed else ():
+        is_diagnosis = names.of_a_diagnosis(re.sub(r"(?i)date|first", "", column.name))
+        if is_diagnosis and column.name != outcome.name and not is_count(column):
+            cause = (
+                f"{column.name!r} looks like the anchor, but holds neither counts nor yes and no. "
+                "Recode it, and draft again. Otherwise: "
+            )
+            return open_anchor(counts, cause)
+    if is_needed and counts:
+        return open_anchor(counts, "People with no charts can be used only with an anchor. ")
+    unnamed = [name for name in counts if is_unnamed(name) and signs.link(name).is_strong]
+    return open_anchor(unnamed) if unnamed else None
+
+
+def anchor_settings(
+    anchor: Guess, features: Features, counted: Sequence[str], has_events: bool, signs: Signs
+) -> dict[str, Any]:
+    """It also moves the columns that it names to the surrogates."""
+    anchors = [] if anchor.is_open else anchor.names
+    surrogates = [*features.surrogates, *features.open, *counted]
+    # With events, their total is surer than a column that only behaves like visits.
+    unknown = [] if has_events else [*filter(is_unnamed, [*features.predictors, *surrogates])]
+    utilization = _utilization(surrogates, unknown, anchors, signs)
+    for name in (*anchors, *(utilization.names if utilization else ())):
+        if name not in counted:
+            features.keep_as_surrogate(name)
+    if utilization:
+        return {"anchor": anchor, "utilization": utilization}
+    if has_events:
+        total = Guess(TOTAL, "each person's number of events.")
+        return {"total": True, "anchor": anchor, "utilization": total}
+    return {"anchor": anchor}
+
+
+def _utilization(
     surrogates: Collection[str], unknown: Collection[str], anchors: Sequence[str], signs: Signs
 ) -> Guess | None:
     """`unknown` are the columns whose names say nothing."""
@@ -101,9 +159,8 @@ def guess_utilization(
     if named:
         means = {name: signs.counts[name].mean() if name in signs.counts else 0 for name in named}
         ranks = {name: (names.says(name, r"care|util\w*"), means[name]) for name in named}
-        best = leaders(ranks)[0]
-        others = runners_up(name for name in named if name != best)
-        return Guess(best, f"it is named like a measure of healthcare utilisation.{others}")
+        why = "it is named like a measure of healthcare utilisation"
+        return chosen(leaders(ranks)[0], why, named)
     counts = [name for name in surrogates if signs.counts_events(name) or name in anchors]
     rises = {name: _rise_with(name, counts, signs) for name in unknown if signs.is_common(name)}
     found = leaders({name: rise for name, rise in rises.items() if rise >= _WITH_CARE})

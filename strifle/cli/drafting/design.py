@@ -9,6 +9,8 @@ from strifle.cli.drafting.guess import Guess
 from strifle.cli.drafting.tables import People
 from strifle.readers.numbers import parsed
 
+_CHANCE_IN_REVIEW = f"{names.CHANCE}|^prob(ability)?$"
+
 
 def guess_design(
     tables: Sequence[People], labels: pl.DataFrame, review: People
@@ -18,7 +20,7 @@ def guess_design(
     is_sample = len(labels) < len(tables[0].ids) / 2
     for column in columns:
         beside = column.home is review and review is not tables[0]
-        is_named = names.says(column.name, names.CHANCE + r"|^prob(ability)?$" * beside)
+        is_named = names.says(column.name, _CHANCE_IN_REVIEW if beside else names.CHANCE)
         is_of_review = is_sample and column.filled == len(labels)
         if not is_named and not is_of_review:
             continue

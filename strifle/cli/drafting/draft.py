@@ -10,7 +10,7 @@ from strifle.cli.drafting.events import guess_event_columns
 from strifle.cli.drafting.features import Features
 from strifle.cli.drafting.files import Sorted, sort_files
 from strifle.cli.drafting.genome import guess_genome
-from strifle.cli.drafting.guess import Guess, listed, placeholder
+from strifle.cli.drafting.guess import Guess, listed, placeholder, question
 from strifle.cli.drafting.linking import Linked, link_tables, samples_found
 from strifle.cli.drafting.predictors import guess_predictors, lacks_ages
 from strifle.cli.drafting.study import guess_study
@@ -74,7 +74,7 @@ def draft_config(paths: Sequence[Path]) -> Draft:
         genotypes |= guess_genome(files, [*features.predictors], has_sources)
         genotypes |= _path_of(files, "variants")
     # With an anchor, the rivals that matter are evaluated unasked, and the others need labels.
-    rivals = [] if study.is_anchored else [*["strifle"] * has_sources, "sas", "sup"]
+    rivals = ["strifle", "sas", "sup"] if has_sources else ["sas", "sup"]
     settings = {
         "output": "results",
         "seed": 1,
@@ -88,7 +88,7 @@ def draft_config(paths: Sequence[Path]) -> Draft:
         "events": events,
         "genotypes": genotypes,
         "priors": files.priors and Guess(files.priors, _SIGNS["priors"]),
-        "methods": ["stack_plus", *rivals],
+        "methods": ["stack_plus"] if study.surrogates else ["stack_plus", *rivals],
         "evaluation": {"repeats": 20},
     }
     given = {key: value for key, value in settings.items() if value}
@@ -98,11 +98,7 @@ def draft_config(paths: Sequence[Path]) -> Draft:
 def _path_of(files: Sorted, key: str) -> Section:
     if key in files.second:
         both = f"{files.single[key].name} and {files.second[key].name}"
-        return {
-            key: Guess(
-                placeholder("file"), f"It takes one file. Choose from {both}, or merge them."
-            )
-        }
+        return {key: question("file", f"It takes one file. Choose from {both}, or merge them.")}
     return {key: Guess(files.single[key], _SIGNS[key])} if key in files.single else {}
 
 
@@ -110,7 +106,7 @@ def _exclude(files: Sorted, everyone: People) -> Section:
     for table in files.lists:
         if table.ids(table.names[0]).is_in(everyone.ids.implode()).any():
             why = f"Does {table.path.name} list people to leave out? If not, delete this key."
-            return {"exclude": Guess(placeholder("file"), why)}
+            return {"exclude": question("file", why)}
     return _path_of(files, "exclude")
 
 
@@ -145,14 +141,14 @@ def _cells(features: Features) -> Section:
 
 def _timeline(everyone: People) -> Section:
     for name in everyone.glance.names:
-        if names.says(name, "index|landmark") and everyone.glance.is_date(name):
-            question = (
+        if names.says(name, "index|landmark") and name in everyone.glance.dates:
+            asked = (
                 "Within how many days of the index date is the onset to be predicted? To model "
                 "existing disease instead, delete the section timeline."
             )
             return {
                 "index": Guess(name, "it is named like an index date, and the events are dated."),
-                "horizon": Guess(placeholder("days"), question),
+                "horizon": question("days", asked),
             }
     return {}
 

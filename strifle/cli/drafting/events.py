@@ -3,7 +3,7 @@
 import re
 
 from strifle.cli.drafting import names
-from strifle.cli.drafting.guess import Guess, leaders, placeholder, runners_up
+from strifle.cli.drafting.guess import Guess, chosen, leaders, question
 from strifle.cli.drafting.tables import Glance
 from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, as_codes
@@ -11,23 +11,18 @@ from strifle.readers.events.table import count_columns, names_counts
 from strifle.readers.events.vocabularies import could_be, vocabulary_name
 
 TEXT = "it holds text"  # the weakest reason to take a column for codes
+_NO_CODES = f"{names.DATE}|{names.VOCABULARY}|zip|post|postal"
 _VOCABULARIES = ("ICD", "LOINC", "SNOMED", "RXNORM", "CPT", "NDC", "READ", "CTV3", "ATC")
 
 
-def code_columns(table: Glance, key: str) -> dict[str, str]:
-    """The columns that may hold codes, with the reason."""
-    return {name: reason for name, (_, reason) in _scored_codes(table, key, None).items()}
-
-
-def _scored_codes(table: Glance, key: str, listed: CodeList | None) -> dict[str, tuple[float, str]]:
+def code_columns(table: Glance, key: str, listed: CodeList | None) -> dict[str, tuple[float, str]]:
+    """The columns that may hold codes, the likeliest first, each with its score and main reason."""
     found = {}
     for name in table.names:
-        if names_counts(name):
-            continue
-        if name == key or names.says(name, f"{names.DATE}|{names.VOCABULARY}|zip|post|postal"):
+        if name == key or names_counts(name) or names.says(name, _NO_CODES):
             continue
         codes = [code for code in as_codes(table.cells.frame[name]).unique().sort() if code]
-        if set(codes) <= {"0", "1"} or table.is_date(name) or _holds_vocabularies(table, name):
+        if set(codes) <= {"0", "1"} or name in table.dates or _holds_vocabularies(table, name):
             continue
         named = names.says(name, names.CODE) and not names.says(name, names.ABOUT_A_CODE)
         sample = codes[:: len(codes) // 200 + 1]
@@ -39,7 +34,8 @@ def _scored_codes(table: Glance, key: str, listed: CodeList | None) -> dict[str,
             "its values are shaped like ICD-10 or LOINC codes": 2 * (shaped > len(sample) / 2),
             TEXT: worded > len(sample) / 2,
         }
-        if score := sum(evidence.values()):
+        score = sum(evidence.values())
+        if score:
             # Among equals, a filled column whose values recur, as a row's own number does not.
             recurring = table.cells.text(name).count() - len(codes)
             reason = next(reason for reason, weight in evidence.items() if weight)
@@ -48,9 +44,9 @@ def _scored_codes(table: Glance, key: str, listed: CodeList | None) -> dict[str,
 
 
 def guess_event_columns(table: Glance, key: str, listed: CodeList) -> dict[str, Guess]:
-    found = {"code": _code(table, key, _scored_codes(table, key, listed))}
+    found = {"code": _code(table, key, code_columns(table, key, listed))}
     code = str(found["code"].value)
-    dates = [name for name in table.names if name != key and table.is_date(name)]
+    dates = [name for name in table.dates if name != key]
     options = {
         "date": ([*dict.fromkeys(_with_siblings(table, name) for name in dates)], "holds dates"),
         "vocabulary": (_vocabularies_for(table, code), "names vocabularies"),
@@ -59,12 +55,11 @@ def guess_event_columns(table: Glance, key: str, listed: CodeList) -> dict[str, 
     for setting, (columns, role) in options.items():
         if not columns:
             continue
-        best, *tied = leaders({name: _fit(name, code) for name in columns})
-        if tied:
-            choices = runners_up([best, *tied], "Candidates")
-            found[setting] = Guess(placeholder(setting), f"Which column {role}?{choices}")
+        best = leaders({name: _fit(name, code) for name in columns})
+        if len(best) > 1:
+            found[setting] = question(setting, f"Which column {role}?", best)
         else:
-            found[setting] = Guess(best, f"it {role}.{runners_up(n for n in columns if n != best)}")
+            found[setting] = chosen(best[0], f"it {role}", columns)
     return found
 
 
@@ -80,25 +75,21 @@ def _fit(name: str, code: str) -> tuple[bool, int, bool, bool]:
 
 def _vocabularies_for(table: Glance, code: str) -> list[str]:
     """OMOP's exports describe each event twice, and the two must not be mixed."""
-    other = (
-        "standard"
-        if names.says(code, "source")
-        else "source"
-        if names.says(code, "standard")
-        else None
-    )
     found = [name for name in table.names if _holds_vocabularies(table, name)]
-    return [name for name in found if not (other and names.says(name, other))]
+    for own, other in (("source", "standard"), ("standard", "source")):
+        if names.says(code, own):
+            return [name for name in found if not names.says(name, other)]
+    return found
 
 
 def _code(table: Glance, key: str, codes: dict[str, tuple[float, str]]) -> Guess:
     scores = {_with_siblings(table, name): codes[name] for name in reversed(codes)}
-    best, *tied = leaders({name: score for name, (score, _) in scores.items()}) or [""]
-    if not best or tied or (scores[best][1] == TEXT and len(codes) > 1):
-        choices = runners_up(codes or (n for n in table.names if n != key), "Candidates")
-        return Guess(placeholder("code"), f"No column is plainly the codes.{choices}")
-    others = (name for name in codes if name not in table.table.matching(best))
-    return Guess(best, f"{scores[best][1]}.{runners_up(others)}")
+    best = leaders({name: score for name, (score, _) in scores.items()})
+    if len(best) != 1 or (scores[best[0]][1] == TEXT and len(codes) > 1):
+        candidates = codes or [name for name in table.names if name != key]
+        return question("code", "No column is plainly the codes.", candidates)
+    others = (name for name in codes if name not in table.table.matching(best[0]))
+    return chosen(best[0], scores[best[0]][1], others)
 
 
 def _is_shaped(cell: str) -> bool:

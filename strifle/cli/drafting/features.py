@@ -8,7 +8,7 @@ import polars as pl
 from strifle.cli.drafting import names
 from strifle.cli.drafting.leaks import Leak, leak_in
 from strifle.cli.drafting.outcome import Outcome
-from strifle.cli.drafting.roles import Evidence, named_role, role_of
+from strifle.cli.drafting.roles import Role, named_role, role_of
 from strifle.cli.drafting.signs import Signs, link_between
 from strifle.cli.drafting.tables import Column, People
 from strifle.errors import InputError
@@ -32,6 +32,20 @@ class Features:
     blank_is_zero: list[str] = field(default_factory=list)
     missing: dict[str, list[str]] = field(default_factory=dict)
     left_out: dict[str, list[str]] = field(default_factory=dict)  # by reason
+
+    def place(self, column: Column, role: Role, remark: str, is_count: bool) -> None:
+        """Gives a column its role, and notes what its blanks, words and numbers stand for."""
+        name = column.name
+        places = {"predictor": self.predictors, "surrogate": self.surrogates, "open": self.open}
+        places[role][name] = remark
+        if _is_ticked(column) or (role == "surrogate" and is_count and _lacks_its_zeros(column)):
+            self.blank_is_zero.append(name)
+        words = _words_for_unknown(column)
+        if words:
+            self.missing[name] = words
+        numbered = column.levels and len(column.levels) > 2 and all(map(str.isdigit, column.levels))
+        if role == "predictor" and numbered and names.says(name, names.CATEGORY):
+            self.categorical.append(name)
 
     def leave_out(self, columns: Sequence[str], reason: str) -> None:
         for name in columns:
@@ -83,15 +97,15 @@ def guess_features(
                 found.left_out.setdefault(reason or COPIES, []).append(name)
                 continue
             link = max(links, key=lambda one: one.rank, default=None)
-            evidence = Evidence(
-                leaks.get(name), link, signs.counts_events(name), signs.is_flag(name)
-            )
-            _place(column, disease, evidence, found)
+            named = named_role(name, disease, signs.is_flag(name))
+            role, remark = role_of(named, leaks.get(name), link, signs.counts_events(name))
+            found.place(column, role, remark, is_count=bool(links))
     return found
 
 
 def _unusable(column: Column, everyone: People, outcome: Outcome, varying: list[str]) -> str | None:
-    name, glance = column.name, column.home.glance
+    name = column.name
+    glance = column.home.glance
     declared = names.says(name, "^x|^s")
     if column.home.lacks_many_of(everyone):
         return f"in {glance.path.name}, so using them would lose the people that it lacks"
@@ -99,7 +113,7 @@ def _unusable(column: Column, everyone: People, outcome: Outcome, varying: list[
         return "may be labels too"
     if column.levels is not None and len(column.levels) < 2 and not _is_ticked(column):
         return "empty, or one value"
-    if glance.is_date(name) or (names.says(name, names.DATE) and not declared):
+    if name in glance.dates or (names.says(name, names.DATE) and not declared):
         return "dates"
     if name in varying:
         return "differ between one person's rows"
@@ -164,30 +178,15 @@ def _leaks(table: People, wanted: Sequence[str], labels: pl.DataFrame | None) ->
     return found
 
 
-def _place(column: Column, disease: str, evidence: Evidence, found: Features) -> None:
-    name = column.name
-    named = named_role(name, disease, evidence.is_flag)
-    role, remark = role_of(named, evidence)
-    places = {"predictor": found.predictors, "surrogate": found.surrogates, "open": found.open}
-    places[role][name] = remark
-    if _is_ticked(column) or (role == "surrogate" and _lacks_its_zeros(column, evidence)):
-        found.blank_is_zero.append(name)
-    if words := _words_for_unknown(column):
-        found.missing[name] = words
-    numbered = column.levels and len(column.levels) > 2 and all(map(str.isdigit, column.levels))
-    if role == "predictor" and numbered and names.says(name, names.CATEGORY):
-        found.categorical.append(name)
-
-
 def _is_ticked(column: Column) -> bool:
     """Whether it says yes for some people, and nothing for the others."""
     is_partial = 0 < column.filled < 0.95 * len(column.home.ids)
     return is_partial and column.levels is not None and set(column.levels) <= _TICKS
 
 
-def _lacks_its_zeros(column: Column, evidence: Evidence) -> bool:
+def _lacks_its_zeros(column: Column) -> bool:
     """As a count does that was joined from a table of only those who have any."""
-    if not evidence.link or column.filled == len(column.home.ids):
+    if column.filled == len(column.home.ids):
         return False
     text = column.home.glance.cells.text(column.name)
     return "0" not in text and text.drop_nulls().mode().to_list() == ["1"]

@@ -6,27 +6,25 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from strifle.cli.drafting import names
-from strifle.cli.drafting.paths import (
-    BESIDE_GENOTYPES,
-    GENOTYPES,
-    with_exports_whole,
-)
 from strifle.cli.drafting.tables import Glance
 from strifle.errors import InputError, Problems
 from strifle.model.priors import read_prior
 from strifle.paths import expanded
 from strifle.readers.events.meds import is_meds
 from strifle.readers.events.omop import OMOP_EVENTS, is_omop
-from strifle.readers.genotypes import genotype_set, open_genotypes
+from strifle.readers.genotypes import FORMATS, genotype_set, open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.listing_forms import is_gwas_vcf
 from strifle.readers.genotypes.listings import InDoubt, Listing, start_of
 from strifle.readers.genotypes.summary_statistics import read_ranked
 from strifle.readers.person_table import PersonTable
 from strifle.readers.round_columns import ID, round_columns
-from strifle.readers.shards import omop_table
-from strifle.readers.table import readable
+from strifle.readers.shards import find_shards, is_data, omop_table
+from strifle.readers.table import Table, readable, tables_of
 
+_GENOTYPES = tuple(FORMATS)
+_LISTS = {ending for one in FORMATS.values() for ending in (*one.samples, *one.variants)}
+_BESIDE_GENOTYPES = (*_LISTS - {*FORMATS}, ".tbi", ".csi", ".bgi")
 _NOT_DATA = (".md", ".log", ".yaml", ".yml", ".pdf", ".html", ".py", ".r", ".sh", ".sql")
 _VARIANT = r"^(rs\d+|(chr)?(\d{1,2}|X):\d{3,}([:_].*)?)$"
 
@@ -49,8 +47,9 @@ class Sorted:
 
 
 def sort_files(paths: Sequence[Path]) -> Sorted:
-    found, problems = Sorted(), Problems()
-    for path in {path.resolve(): path for path in with_exports_whole(paths)}.values():
+    found = Sorted()
+    problems = Problems()
+    for path in {path.resolve(): path for path in _with_exports_whole(paths)}.values():
         with problems.noting():
             _sort(path, found)
     problems.raise_any()
@@ -60,6 +59,39 @@ def sort_files(paths: Sequence[Path]) -> Sorted:
     return found
 
 
+def is_input(path: Path) -> bool:
+    """Whether a path stands for data, and not for a folder to work in."""
+    if not path.is_dir():
+        known = path.name.lower().endswith((*_GENOTYPES, *_BESIDE_GENOTYPES)) or is_data(path.name)
+        return known or path.exists()
+    with suppress(InputError):
+        if is_omop(path) or is_meds(path):
+            return True
+        shards = find_shards(path)
+        if len(shards.files) > 1 or shards.files[0].name.startswith("part"):
+            return len({tuple(table.columns) for table in tables_of(shards)}) == 1
+    return False
+
+
+def _with_exports_whole(paths: Sequence[Path]) -> list[Path]:
+    """An OMOP export's folder in place of its tables, if a shell's glob named them all."""
+    found = list(paths)
+    for folder in dict.fromkeys(path.parent for path in paths if path.is_file()):
+        with suppress(InputError):
+            tables = (omop_table(folder, name) for name in OMOP_EVENTS.values())
+            events = {file for shards in tables if shards for file in shards.files}
+            if events and events <= set(paths) and is_omop(folder):
+                own = [path for path in paths if path.parent == folder and _is_of_cdm(path)]
+                found = [folder, *(path for path in found if path not in own)]
+    return found
+
+
+def _is_of_cdm(path: Path) -> bool:
+    with suppress(InputError):
+        return any("concept_id" in name.lower() for name in Table(path).columns)
+    return False
+
+
 def _sort(path: Path, found: Sorted) -> None:
     first = expanded([path])[0]
     if not first.exists():
@@ -67,9 +99,9 @@ def _sort(path: Path, found: Sorted) -> None:
     ending = Path(first.name.lower().removesuffix(".zst")).suffix
     if ".vcf" in first.name.lower() and first.is_file() and is_gwas_vcf(start_of(first)):
         found.take("variants", path)
-    elif first.name.lower().endswith(GENOTYPES):
+    elif first.name.lower().endswith(_GENOTYPES):
         found.genotypes[path] = open_genotypes(first)
-    elif ending in BESIDE_GENOTYPES:
+    elif ending in _BESIDE_GENOTYPES:
         found.unused[path] = "it is found beside its genotype file, which is the one to name"
     elif ending in _NOT_DATA or first.name.startswith("~$"):  # Excel's lock
         found.unused[path] = "it is not data"
@@ -95,10 +127,10 @@ def _is_gwas(path: Path) -> bool:
     """Its effects would make a poor prior, since linked variants would each count in full."""
     try:
         table = Listing.open(path, "genotypes.columns")
+        if not table:
+            return False
         # A cohort has IDs too, and may have a column called P.
-        if not table or not {*table.named("id"), *table.named("chromosome")} - {
-            *table.called("id name sid")
-        }:
+        if set(table.named("id") + table.named("chromosome")) <= set(table.called("id name sid")):
             return False
         return table.is_from_catalog or read_ranked(path, None, required=False) is not None
     except InputError as error:

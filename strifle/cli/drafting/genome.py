@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from strifle.cli.drafting.files import Sorted
-from strifle.cli.drafting.guess import Guess, placeholder
+from strifle.cli.drafting.guess import Guess, question
 from strifle.genome.component_columns import named_like_components
 from strifle.limits import MOST_FEATURES
 from strifle.paths import expanded
@@ -15,7 +15,8 @@ _SCREENED = 2000
 def guess_genome(files: Sorted, predictors: Sequence[str], has_sources: bool) -> dict[str, Guess]:
     """The keys `pcs`, `screen` and `variants`, where they are called for."""
     found = {}
-    if own := named_like_components(predictors):
+    own = named_like_components(predictors)
+    if own:
         found["pcs"] = Guess(own, "they are named like principal components of ancestry.")
     if "variants" in files.single or _variants(files, MOST_FEATURES + 1) <= MOST_FEATURES:
         return found
@@ -26,13 +27,14 @@ def guess_genome(files: Sorted, predictors: Sequence[str], has_sources: bool) ->
         "There are too many variants for one model, and no source to scan. Name a list of "
         "candidates, or a GWAS's summary statistics."
     )
-    return found | {"variants": Guess(placeholder("variants"), why)}
+    return found | {"variants": question("variants", why)}
 
 
 def _variants(files: Sorted, enough: int) -> int:
     """How many there are, counted no further than is needed."""
     count = 0
     for path in expanded([*files.genotypes]):
-        if (count := count + open_genotypes(path).count_up_to(enough - count)) >= enough:
+        count += open_genotypes(path).count_up_to(enough - count)
+        if count >= enough:
             break
     return count

@@ -31,6 +31,21 @@ def listed(remarks: Mapping[str, str], why: str) -> Guess:
     return Guess(list(remarks), why, {name: text for name, text in remarks.items() if text})
 
 
+def chosen(best: str, why: str, among: Iterable[str]) -> Guess:
+    """A guess that names the others `among` which it was chosen. `why` has no full stop."""
+    return Guess(best, f"{why}.{runners_up(name for name in among if name != best)}")
+
+
+def question(what: str, asked: str, candidates: Iterable[str] = (), advice: str = "") -> Guess:
+    """A setting that the user must fill in. `what` names its placeholder."""
+    return Guess(placeholder(what), f"{asked}{runners_up(candidates, 'Candidates')}{advice}")
+
+
+def reasons(evidence: Mapping[str, float]) -> str:
+    """Those that weigh in favour."""
+    return ", ".join(reason for reason, weight in evidence.items() if weight > 0)
+
+
 def placeholder(what: str) -> str:
     """No config is read while it has one."""
     return FILL_IN + what.upper()

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
+from strifle.chance import too_many
 from strifle.cli.drafting.signs import link_between
 
 _BY_CHANCE = 1e-4  # small, since a table may have hundreds of columns
@@ -23,12 +24,12 @@ class Leak:
 def leak_in(values: pl.Series, labels: Floats) -> Leak | None:
     """`values` are numbers or text, for the people who have these labels."""
     filled = values.is_not_null().to_numpy()
+    frame = pl.DataFrame({"value": values, "label": labels}).drop_nulls()
     if set(labels) != {0, 1}:
-        return _correlation(values, labels) if values.dtype.is_numeric() else None
+        return _correlation(frame) if values.dtype.is_numeric() else None
     link = link_between(filled.astype(float), labels)
     if link.is_strong and link.correlation > _TELLING_BLANKS:
         return Leak("whether it is filled follows the disease closely", is_sure=True)
-    frame = pl.DataFrame({"value": values, "label": labels}).drop_nulls()
     own = frame["label"].to_numpy()
     if set(own) != {0, 1}:
         return None
@@ -49,7 +50,8 @@ def _telling_auc(values: Floats, labels: Floats) -> float | None:
 
     if not np.ptp(values):
         return None
-    cases, controls = values[labels == 1], values[labels == 0]
+    cases = values[labels == 1]
+    controls = values[labels == 0]
     test = stats.mannwhitneyu(cases, controls, method="asymptotic")
     auc = 0.5 + abs(float(test.statistic) / (len(cases) * len(controls)) - 0.5)
     return auc if auc >= _TELLING_AUC and test.pvalue < (0.01 if auc == 1 else _BY_CHANCE) else None
@@ -57,21 +59,16 @@ def _telling_auc(values: Floats, labels: Floats) -> float | None:
 
 def _deciding_level(levels: pl.DataFrame, rate: float) -> Leak | None:
     """A treatment marks few of the cases, but hardly anyone else."""
-    from scipy import stats
-
     found = None
     for _, size, cases in levels.iter_rows():
-        if cases >= size * max(0.85, (3 + rate) / 4) and (
-            stats.binom.sf(cases - 1, size, rate) < _BY_CHANCE
-        ):
+        if cases >= size * max(0.85, (3 + rate) / 4) and too_many(cases, size, rate, _BY_CHANCE):
             return Leak("one of its values is found almost only in cases", is_sure=True)
         if not cases and (1 - rate) ** size < _BY_CHANCE / 100:
             found = Leak("one of its values is never found in a case", is_sure=False)
     return found
 
 
-def _correlation(values: pl.Series, labels: Floats) -> Leak | None:
-    frame = pl.DataFrame({"value": values, "label": labels}).drop_nulls()
+def _correlation(frame: pl.DataFrame) -> Leak | None:
     r = frame.select(pl.corr("value", "label")).item() if len(frame) >= 10 else 0
     if not abs(r or 0) >= 0.8:
         return None

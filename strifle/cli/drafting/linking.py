@@ -1,6 +1,6 @@
 """Which column of each table holds the IDs, and so which tables list people and which events."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +9,7 @@ import polars as pl
 
 from strifle.cli.drafting import names
 from strifle.cli.drafting.events import TEXT, code_columns
-from strifle.cli.drafting.guess import Guess, leaders, placeholder, runners_up
+from strifle.cli.drafting.guess import Guess, chosen, leaders, question
 from strifle.cli.drafting.tables import Glance, People
 from strifle.errors import InputError, listing
 from strifle.readers.events.table import names_counts
@@ -35,14 +35,14 @@ def link_tables(
     tables: Sequence[Glance], rounds: Sequence[Glance], genotypes: Sequence[GenotypeFile]
 ) -> Linked:
     keys = {table: _candidates(table) for table in tables}
-    unique = {table: own for table in tables if (own := _unique_keys(table, keys[table]))}
-    if not unique:
+    unique = {table: _unique_keys(table, keys[table]) for table in tables}
+    if not any(unique.values()):
         looked = f" in {listing(table.path.name for table in tables)}" if tables else ""
         raise InputError(
             f"No table with a row for each person was found{looked}. "
             "Name one that has a header, and a column of IDs that do not repeat."
         )
-    base = max(unique, key=lambda table: _rank(table, unique[table][0]))
+    base = max(filter(unique.get, tables), key=lambda table: _rank(table, unique[table][0]))
     others = {table: own for table, own in keys.items() if table is not base}
     others |= {table: [ID] if table.table.has(ID) else _candidates(table) for table in rounds}
     everyone, guess = _base_id(base, unique[base], others, genotypes)
@@ -51,7 +51,8 @@ def link_tables(
         if table in rounds and own == [ID]:
             linked.rounds.append(People(table, ID))
             continue
-        if (found := _matching_id(table, own, everyone)) is None:
+        found = _matching_id(table, own, everyone)
+        if found is None:
             linked.unused[table.path] = f"none of its columns holds the IDs of {base.path.name}"
             continue
         key, linked.ids[table] = found
@@ -76,11 +77,12 @@ def _candidates(table: Glance) -> list[str]:
     """Columns that are filled, and hold neither measurements nor dates. The likeliest first."""
     distinct = {}
     for name in table.names:
-        ids, named = table.ids(name), table.id_likeness(name) >= 2
+        ids = table.ids(name)
+        named = table.id_likeness(name) >= 2
         count = ids.n_unique()
         if not named and (count < min(10, len(ids)) or ids.null_count() > len(ids) / 20):
             continue
-        if named or not (ids.str.contains(r"^-?\d*[.,]\d+$").any() or table.is_date(name)):
+        if named or not (ids.str.contains(r"^-?\d*[.,]\d+$").any() or name in table.dates):
             distinct[name] = count
     ranked = sorted(distinct, key=lambda name: (-table.id_likeness(name), -distinct[name]))
     return ranked[:_MOST_CANDIDATES]
@@ -93,7 +95,7 @@ def _repeats(table: Glance, key: str) -> bool:
 
 def _unique_keys(table: Glance, keys: Sequence[str]) -> list[str]:
     """The columns by which this could be a table of people."""
-    named = [key for key in keys if table.id_likeness(key) >= 2]
+    named = table.named_ids(keys)
     if named and _repeats(table, named[0]):  # as in REDCap, whose rows complete one another
         return [] if _lists_events(table, named[0]) else named[:1]
     return [
@@ -104,7 +106,7 @@ def _unique_keys(table: Glance, keys: Sequence[str]) -> list[str]:
 
 
 def _lists_events(table: Glance, key: str) -> bool:
-    codes = [name for name, why in code_columns(table, key).items() if why != TEXT]
+    codes = [name for name, (_, why) in code_columns(table, key, None).items() if why != TEXT]
     others = [name for name in table.names if name != key]
     if not codes and any(names.says(name, names.WHO_REVIEWED) for name in others):
         return False  # a row for each reviewer
@@ -114,7 +116,7 @@ def _lists_events(table: Glance, key: str) -> bool:
     # One row each, but of nothing other than codes and their dates.
     extra = f"{names.DATE}|{names.VOCABULARY}|value|unit"
     return bool(codes) and all(
-        n in codes or names.says(n, extra) or names_counts(n) or table.is_date(n) for n in others
+        n in codes or names.says(n, extra) or names_counts(n) or n in table.dates for n in others
     )
 
 
@@ -123,7 +125,7 @@ def _rank(table: Glance, key: str) -> tuple[bool, bool, int, bool]:
     is_people = table.id_likeness(key) >= 0 and not _lists_events(table, key)
     grouping = f"{names.ANCESTRY}|{names.ETHNICITY}"
     has_population = any(names.says(name, grouping) for name in table.names)
-    has_codes = bool(code_columns(table, key)) and any(map(table.is_date, table.names[:20]))
+    has_codes = bool(code_columns(table, key, None) and set(table.dates) & set(table.names[:20]))
     return is_people, has_population or not has_codes, table.ids(key).n_unique(), has_population
 
 
@@ -144,7 +146,7 @@ def _base_id(
     for key, people in options.items():
         for table, own in others.items():
             # Ages and counts are found among row numbers too, so names count where there are any.
-            likely = [name for name in own if table.id_likeness(name) >= 2] or own
+            likely = table.named_ids(own) or own
             if any(_shared(table.ids(name), people.ids) >= 0.5 for name in likely):
                 matched[key].append(table.path.name)
         matched[key] += [file.path.name for file in genotypes if samples_found(file, people.ids)]
@@ -157,27 +159,31 @@ def _base_id(
         )
         for key in keys
     }
-    best, *tied = leaders(scores)
-    rivals = [key for key in tied if not base.ids(key).equals(base.ids(best))]
+    tied = _distinct_leaders(base, scores)
+    best = tied[0]
     # Either will do if every other table has both, or if there is nothing to join.
-    either = all(table.table.has(key) for table in others for key in (best, *rivals))
-    if rivals and (genotypes or not either):
-        why = f"Several columns could be the ID.{runners_up([best, *rivals], 'Candidates')}"
-        return options[best], Guess(placeholder("id"), why)
+    either = all(table.table.has(key) for table in others for key in tied)
+    if len(tied) > 1 and (genotypes or not either):
+        return options[best], question("id", "Several columns could be the ID.", tied)
     if not matched[best] and base.id_likeness(best) <= 0 and best != base.names[0]:
-        why = f"No column is plainly an ID.{runners_up(keys, 'Candidates')}"
-        return options[best], Guess(placeholder("id"), why)
+        return options[best], question("id", "No column is plainly an ID.", keys)
     why = "its values tell the people apart"
-    why += ", it is named like an ID" * (names.id_likeness(best) > 0)
+    why += ", it is named like an ID" if names.id_likeness(best) > 0 else ""
     why += f", and it matches {listing(matched[best], 3)}" if matched[best] else ""
-    return options[best], Guess(best, f"{why}.{runners_up(k for k in keys if k != best)}")
+    return options[best], chosen(best, why, keys)
+
+
+def _distinct_leaders(table: Glance, scores: Mapping[str, object]) -> list[str]:
+    """The best column, and those as good that hold other IDs."""
+    best, *tied = leaders(scores)
+    return [best] + [key for key in tied if not table.ids(key).equals(table.ids(best))]
 
 
 def _matching_id(table: Glance, keys: Sequence[str], everyone: People) -> tuple[str, Guess] | None:
     """The likeliest column, and the guess, which is left open if that column is in doubt."""
     base = everyone.glance.path.name
     shares = {key: _shared(table.ids(key), everyone.ids) for key in keys}
-    named = [key for key in keys if table.id_likeness(key) >= 2]
+    named = table.named_ids(keys)
     found = [key for key in keys if shares[key] >= 0.5 or (key in named and shares[key])]
     # Small numbers, such as ages, are all found among IDs that count from 1.
     found = [
@@ -198,7 +204,7 @@ def _matching_id(table: Glance, keys: Sequence[str], everyone: People) -> tuple[
 
 
 def _best_match(
-    table: Glance, shares: dict[str, float], named: Sequence[str], everyone: People
+    table: Glance, shares: dict[str, float], named: list[str], everyone: People
 ) -> tuple[str, Guess]:
     def is_namesake(key: str) -> bool:
         return name_key(key) == name_key(everyone.id)
@@ -215,13 +221,12 @@ def _best_match(
         key: (share >= 0.5, not is_own_numbering(key), is_namesake(key), table.id_likeness(key))
         for key, share in shares.items()
     }
-    best, *tied = leaders(scores)
-    rivals = [key for key in tied if not table.ids(key).equals(table.ids(best))]
-    base, choices = everyone.glance.path.name, runners_up([best, *rivals, *named], "Candidates")
+    tied = _distinct_leaders(table, scores)
+    best = tied[0]
+    base = everyone.glance.path.name
     if is_own_numbering(best):
-        why = f"{best!r} may only number its rows, and not be the ID of {base}.{choices}"
-        return best, Guess(placeholder("id"), why)
-    if rivals:
-        return best, Guess(placeholder("id"), f"Several columns match the IDs of {base}.{choices}")
-    others = runners_up(key for key in shares if key != best)
-    return best, Guess(best, f"{shares[best]:.0%} of its values match the IDs of {base}.{others}")
+        why = f"{best!r} may only number its rows, and not be the ID of {base}."
+        return best, question("id", why, tied + named)
+    if len(tied) > 1:
+        return best, question("id", f"Several columns match the IDs of {base}.", tied + named)
+    return best, chosen(best, f"{shares[best]:.0%} of its values match the IDs of {base}", shares)

@@ -7,7 +7,7 @@ import polars as pl
 
 from strifle.cli.drafting import names
 from strifle.cli.drafting.design import guess_design
-from strifle.cli.drafting.guess import Guess, placeholder, runners_up
+from strifle.cli.drafting.guess import Guess, chosen, placeholder, question, reasons
 from strifle.cli.drafting.signs import Link
 from strifle.cli.drafting.tables import Column, People
 from strifle.errors import InputError, listing
@@ -48,12 +48,13 @@ class Outcome:
         """The cases are those who have the anchor, if that is clear."""
         if not self.undecided or not with_anchor.is_clear or self.labels is None:
             return self
-        control, case = self.undecided[:: 1 if with_anchor.log_odds > 0 else -1]
+        is_second = with_anchor.log_odds > 0
+        control, case = self.undecided if is_second else reversed(self.undecided)
         coding = {
             "cases": Guess([case], "these people have the anchor far more often."),
             "controls": Guess([control], "the other value."),
         }
-        label = pl.col("label") if with_anchor.log_odds > 0 else 1 - pl.col("label")
+        label = pl.col("label") if is_second else 1 - pl.col("label")
         labels = self.labels.with_columns(label=label)
         return replace(self, settings=self.settings | coding, labels=labels, undecided=[])
 
@@ -68,6 +69,17 @@ class _Candidate:
     def score(self) -> float:
         return sum(self.evidence.values())
 
+    def codes(self, key: str) -> list[str]:
+        """Those under cases, controls or missing."""
+        return self.coding[key].names if key in self.coding else []
+
+    @property
+    def undecided(self) -> list[str]:
+        """The two values, if it is open which is the case."""
+        if "cases" not in self.coding or not self.coding["cases"].is_open:
+            return []
+        return sorted(set(self.column.levels or ()) - set(self.codes("missing")))
+
 
 def guess_outcome(
     tables: Sequence[People], rounds: Sequence[People], anchors: Sequence[str], has_records: bool
@@ -78,46 +90,38 @@ def guess_outcome(
     """
     drawn = {name_key(name) for one in rounds for name in one.glance.names}
     columns = (column for table in (*tables, *rounds) for column in table.columns)
-    found = [one for c in columns if (one := _candidate(c, tables[0], drawn))]
-    for one in found if anchors else ():
-        if not any(names.of_one_disease(name, one.column.name) for name in anchors):
-            one.evidence[_A_DISEASE] = 0  # another one, and so a predictor
-    ranked = sorted((one for one in found if one.score > 0), key=lambda one: -one.score)
-    best = next(iter(ranked), None)
-    others = [
-        one for one in ranked if best and name_key(one.column.name) != name_key(best.column.name)
-    ]
+    found = [_candidate(column, tables[0], drawn, anchors) for column in columns]
+    ranked = sorted((one for one in found if one and one.score > 0), key=lambda one: -one.score)
+    candidates = [one.column.name for one in ranked]
     likely = [one.column for one in ranked if one.score >= _ENOUGH]
     if not likely and (anchors or has_records):
         return Outcome({})
-    if not best or best.score < _ENOUGH or (others and best.score - others[0].score < 1):
-        choices = runners_up((one.column.name for one in ranked), "Candidates")
-        cause = "Several columns could be the labels" if likely else "No column is plainly labels"
-        advice = "" if likely else _WITHOUT_LABELS
-        guess = Guess(placeholder("label"), f"{cause}.{choices}{advice}")
-        return Outcome({"column": guess}, rivals=likely or [one.column for one in ranked])
-
-    why = ", ".join(reason for reason, weight in best.evidence.items() if weight > 0)
-    guess = Guess(best.column.name, f"{why}.{runners_up(one.column.name for one in others)}")
+    if not likely:
+        guess = question("label", "No column is plainly labels.", candidates, _WITHOUT_LABELS)
+        return Outcome({"column": guess}, rivals=[one.column for one in ranked])
+    best = ranked[0]
     name = name_key(best.column.name)
+    others = [one for one in ranked if name_key(one.column.name) != name]
+    if others and best.score - others[0].score < 1:
+        guess = question("label", "Several columns could be the labels.", candidates)
+        return Outcome({"column": guess}, rivals=likely)
+
+    guess = chosen(best.column.name, reasons(best.evidence), (one.column.name for one in others))
     homes = [one for one in (*tables, *rounds) if one.glance.table.has(name)]
     labels = pl.concat(_labels(home, best) for home in homes).unique("id", maintain_order=True)
     first = labels.filter(~pl.col("id").is_in([i for one in rounds for i in one.ids]))
     settings = {"column": guess, **best.coding, **guess_design(tables, first, best.column.home)}
     rivals = [one.column for one in others if one.score > _ENOUGH]
     may_be_comorbid = best.score == _ENOUGH and bool(best.evidence[_A_DISEASE]) and not anchors
-    return Outcome(settings, best.column, labels, rivals, _undecided(best), may_be_comorbid)
+    return Outcome(settings, best.column, labels, rivals, best.undecided, may_be_comorbid)
 
 
-def _undecided(best: _Candidate) -> list[str]:
-    if "cases" not in best.coding or not best.coding["cases"].is_open:
-        return []
-    missing = best.coding["missing"].names if "missing" in best.coding else []
-    return sorted(level for level in best.column.levels or () if level not in missing)
-
-
-def _candidate(column: Column, base: People, drawn: set[str]) -> _Candidate | None:
-    name, home, everyone = column.name, column.home, len(base.ids)
+def _candidate(
+    column: Column, base: People, drawn: set[str], anchors: Sequence[str]
+) -> _Candidate | None:
+    name = column.name
+    home = column.home
+    everyone = len(base.ids)
     named = names.says(name, names.LABEL)
     is_form = (
         home is not base and is_checkbox(name) and bool(status_column(home.glance.table, name))
@@ -126,25 +130,26 @@ def _candidate(column: Column, base: People, drawn: set[str]) -> _Candidate | No
     if names.of_a_diagnosis(name) and not (named or apart) and column.filled > everyone * 0.8:
         return None
     design = f"{names.CHANCE}|{names.STRATA}|^probability$|review round|{names.REVIEWER}"
-    if not column.filled or names.says(name, design):
+    if not column.filled or names.says(name, design) or name in home.glance.dates:
         return None
-    if (coding := _coding(column)) is None:
+    coding = _coding(column)
+    if coding is None:
         if not (named or (apart and len(home.columns) == 1)) or not _is_measured(column):
             return None
         why = "it holds many numbers. For counts, poisson may suit."
         coding = {"family": Guess("gaussian", why)}
-    if home.glance.is_date(name):
-        return None
     blank = 1 - min(column.filled / everyone, 1)
     other_role = f"{names.PREDICTOR}|{names.SURROGATE}|{names.ANCESTRY}|{names.ETHNICITY}"
     # In a chart review, dx is the reviewer's diagnosis and not a count of codes.
     has_other_role = names.says(name, other_role) and not (apart and names.says(name, "dx"))
+    # Beside an anchor, any other disease is a predictor.
+    is_own = not anchors or any(names.of_one_disease(anchor, name) for anchor in anchors)
     evidence = {
         "it has two values": 0 if "family" in coding else 0.5 if "cases" in coding else 1,
         f"it is empty for {min(blank, 0.99):.0%} of people": 3 if blank >= 0.5 else blank >= 0.2,
         f"{home.glance.path.name} looks like a chart review": 2 * apart,
         "it is named like a label": 4 * named,
-        _A_DISEASE: 2 * (not named and names.says(name, names.DISEASE)),
+        _A_DISEASE: 2 * (is_own and not named and names.says(name, names.DISEASE)),
         "a round of review has it": 4 * (name_key(name) in drawn),
         "it is named for another role": -3 * (not named and has_other_role),
         "it is named like a note on the review": -2 * names.says(name, "reviewed|done|complete"),
@@ -167,16 +172,16 @@ def _coding(column: Column) -> dict[str, Guess] | None:
     if not column.levels or len(column.levels) > 5:
         return None
     levels = sorted(column.levels)
-    if set(levels) - {"-9"} == {"1", "2"} or _reads(column, levels):
-        if set(levels) - {"-9"} != {"1", "2"}:
-            return {}
-        if "-9" not in levels:
-            return _open_coding(levels)
+    if levels == ["1", "2"]:
+        return _open_coding(levels)
+    if levels == ["-9", "1", "2"]:
         return {
             "cases": Guess(["2"], "with -9 for unknown, this is PLINK's coding."),
             "controls": Guess(["1"], "the other value."),
             "missing": Guess(["-9"], "PLINK's code."),
         }
+    if _reads(column, levels):
+        return {}
     unsure = [level for level in levels if names.says(level, f"^({_UNSURE})$") or level in "?-"]
     sure = [level for level in levels if level not in unsure]
     missing = {"missing": Guess(unsure, "neither a case nor a control.")} if unsure else {}
@@ -214,20 +219,17 @@ def _cells(values: pl.Series) -> Cells:
 
 
 def _labels(home: People, best: _Candidate) -> pl.DataFrame:
-    frame, name = home.read(best.column.name), best.column.name
+    name = best.column.name
+    frame = home.read(name)
     cells = _cells(frame["value"])
-    cases, controls, missing = (
-        guess.value if (guess := best.coding.get(key)) and isinstance(guess.value, list) else []
-        for key in ("cases", "controls", "missing")
-    )
-    if undecided := _undecided(best):
-        controls = undecided[:1]
-        cases = undecided[1:]
+    cases = best.undecided[1:] or best.codes("cases")
+    controls = best.undecided[:1] or best.codes("controls")
     family = "gaussian" if "family" in best.coding else "binomial"
     behind = home.glance.table.codes_behind(name)
+    status = status_column(home.glance.table, name)
     try:
-        labels = read_labels(cells, "value", family, cases, controls, missing, behind)
-        if family == "binomial" and (status := status_column(home.glance.table, name)):
+        labels = read_labels(cells, "value", family, cases, controls, best.codes("missing"), behind)
+        if family == "binomial" and status:
             states = frame.join(home.read(status), on="id", how="left", maintain_order="left")
             forms = Cells(states["value_right"].to_frame(status), "")
             labels = without_unread(labels, forms, name, status, "")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from strifle.cli.drafting import names
-from strifle.cli.drafting.guess import Guess, placeholder, runners_up
+from strifle.cli.drafting.guess import Guess, chosen, placeholder, question, reasons
 from strifle.cli.drafting.outcome import Outcome
 from strifle.cli.drafting.tables import Column, People
 from strifle.readers.ids import tidy_names
@@ -16,6 +16,7 @@ _FEWEST_LABELS = 10  # fewer are strays, if other populations have more
 _FEWEST_LENT = 50  # people with no labels; fewer have nothing to lend
 _FAR_MORE = 1.5  # times as many people
 _SOURCE_LABELS = 300  # a lone population with this many is likelier a source than the target
+_WHICH = "Which population is the model for?"
 _OPEN_SOURCES = Guess([placeholder("source")], "The other populations to borrow from, if any.")
 
 
@@ -48,32 +49,32 @@ def guess_populations(
     scores = {column: sum(own.values()) for column, own in evidence.items()}
     ranked = sorted((c for c in columns if scores[c] > 0), key=lambda column: -scores[column])
     if not ranked or scores[ranked[0]] < 2:
-        choices = runners_up((column.name for column in ranked), "Candidates")
-        advice = choices or " With one population, add a column that names it."
-        return _left_open(f"No column plainly names populations.{advice}"), set()
-    best, *others = ranked
-    if rivals := [c.name for c in others if scores[c] == scores[best] and c.name != best.name]:
-        choices = runners_up(sorted([best.name, *rivals]), "Candidates")
-        return _left_open(f"Several columns could name the populations.{choices}"), set()
-    why = ", ".join(reason for reason, weight in evidence[best].items() if weight > 0)
-    guess = Guess(best.name, f"{why}.{runners_up(column.name for column in others)}")
+        advice = "" if ranked else " With one population, add a column that names it."
+        candidates = [column.name for column in ranked]
+        return _left_open(f"No column plainly names populations.{advice}", candidates), set()
+    best = ranked[0]
+    tied = sorted({column.name for column in ranked if scores[column] == scores[best]})
+    if len(tied) > 1:
+        return _left_open("Several columns could name the populations.", tied), set()
+    guess = chosen(best.name, reasons(evidence[best]), (column.name for column in ranked))
     found = _count(best, outcome)
     unlabelled = {one.name for one in found if (outcome.column or anchored) and not one.labels}
     return {"population": guess, **_roles(found, anchored)}, unlabelled
 
 
-def _left_open(why: str) -> dict[str, Guess]:
+def _left_open(why: str, candidates: Sequence[str]) -> dict[str, Guess]:
     return {
-        "population": Guess(placeholder("population"), why),
-        "target": Guess(placeholder("target"), "Which population is the model for?"),
+        "population": question("population", why, candidates),
+        "target": question("target", _WHICH),
         "sources": _OPEN_SOURCES,
     }
 
 
 def _evidence(column: Column, outcome: Outcome) -> dict[str, float]:
-    name, levels = column.name, list(column.levels or ())
+    name = column.name
+    levels = list(column.levels or ())
     other_role = f"{names.PREDICTOR}|{names.SURROGATE}|{names.REVIEW}|{names.SURVEY}|{names.DATE}"
-    if names.says(name, other_role) or column.home.glance.is_date(name):
+    if names.says(name, other_role) or name in column.home.glance.dates:
         return {}
     named = {"ancestry": 4.5, names.ANCESTRY: 4, names.ETHNICITY: 3, names.GROUP: 2}
     weight = next((w for pattern, w in named.items() if names.says(name, pattern)), 0)
@@ -111,14 +112,13 @@ def _roles(found: Sequence[_Population], anchored: bool) -> dict[str, Guess]:
     labelled = labelled if len(labelled) > 1 else [one for one in real if one.labels]
     target, why = _target(real, labelled, anchored)
     if target is None:
-        question = f"Which population is the model for?{_described('Candidates', found, [])}"
-        return {"target": Guess(placeholder("target"), question), "sources": _OPEN_SOURCES}
+        guess = question("target", _WHICH + _described("Candidates", found))
+        return {"target": guess, "sources": _OPEN_SOURCES}
     # With an anchor, a source needs no labels.
     lenders = [one for one in real if one in labelled or (anchored and one.people >= _FEWEST_LENT)]
     sources = [one for one in lenders if one is not target]
-    guess = Guess(
-        target.name, f"{why}: {target}.{_described('Left out', found, [target, *sources])}"
-    )
+    rest = [one for one in found if one is not target and one not in sources]
+    guess = Guess(target.name, f"{why}: {target}.{_described('Left out', rest)}")
     if not sources:
         return {"target": guess, "sources": Guess([], "no other population has labels to lend.")}
     lend = Guess([one.name for one in sources], f"people to borrow from: {_listed(sources)}.")
@@ -128,8 +128,9 @@ def _roles(found: Sequence[_Population], anchored: bool) -> dict[str, Guess]:
 def _target(
     found: Sequence[_Population], labelled: Sequence[_Population], anchored: bool
 ) -> tuple[_Population | None, str]:
-    if named := [one for one in found if one.name.lower() == "target"]:
-        return named[0], "it is named so"
+    for one in found:
+        if one.name.lower() == "target":
+            return one, "it is named so"
     if len(found) == 1:
         return found[0], "there is no other of any size"
     if len(labelled) > 1:
@@ -154,10 +155,10 @@ def _target(
     return (rest[0] if is_plain else None), "the other is larger, and is the usual source"
 
 
-def _described(title: str, found: Sequence[_Population], taken: Sequence[_Population]) -> str:
-    rest = [one for one in found if one not in taken]
-    return f" {title}: {_listed(rest)}." if rest else ""
+def _described(title: str, found: Sequence[_Population]) -> str:
+    return f" {title}: {_listed(found)}." if found else ""
 
 
 def _listed(found: Sequence[_Population]) -> str:
-    return ", ".join(map(str, found[:5])) + f" and {len(found) - 5} more" * (len(found) > 5)
+    more = f" and {len(found) - 5} more" if len(found) > 5 else ""
+    return ", ".join(map(str, found[:5])) + more

@@ -28,7 +28,8 @@ def _doubts(tables: Sequence[People], features: Features, label: str) -> Iterato
         glance = table.glance
         wanted = [name for name in glance.table.columns if names.says(name, names.PREDICTOR)]
         wanted = [name for name in wanted if name not in features.predictors]
-        if twins := [name for name in wanted if len(glance.table.spellings(name)) > 1]:
+        twins = [name for name in wanted if len(glance.table.spellings(name)) > 1]
+        if twins:
             yield f"{glance.path.name} has several columns named {twins[0]!r}. Rename all but one."
         if wanted and table.lacks_many_of(tables[0]) and not (label and glance.table.has(label)):
             yield (
@@ -51,6 +52,7 @@ def guess_predictors(
     elif not has_genotypes:
         why = "No column looks like a predictor. Name some, or add genotypes."
         section["columns"] = Guess([placeholder("predictors")], why)
-    if categorical := [name for name in features.categorical if name in features.predictors]:
+    categorical = [name for name in features.categorical if name in features.predictors]
+    if categorical:
         section["categorical"] = Guess(categorical, "their numbers look like codes.")
     return section

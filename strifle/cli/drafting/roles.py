@@ -1,6 +1,5 @@
 """Whether a usable column is a predictor or a surrogate, or the user must say."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 from strifle.cli.drafting import names
@@ -8,16 +7,6 @@ from strifle.cli.drafting.leaks import Leak
 from strifle.cli.drafting.signs import Link
 
 Role = Literal["predictor", "surrogate", "open"]
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """What a column's values show, against the labels or else the anchor."""
-
-    leak: Leak | None
-    link: Link | None  # for a count, or yes and no
-    counts_events: bool
-    is_flag: bool
 
 
 def named_role(name: str, disease: str, is_flag: bool) -> Role | None:
@@ -49,20 +38,23 @@ def is_unnamed(name: str) -> bool:
     return named_role(name, "", is_flag=False) is None
 
 
-def role_of(named: Role | None, evidence: Evidence) -> tuple[Role, str]:
-    """With a remark, which may be empty."""
-    leak = evidence.leak
-    link = evidence.link
+def role_of(
+    named: Role | None, leak: Leak | None, link: Link | None, counts_events: bool
+) -> tuple[Role, str]:
+    """With a remark, which may be empty.
+
+    `leak` and `link` are with the labels, or else the anchor. Only counts and flags have a link.
+    """
     if named == "surrogate":
         return named, ""
     if named == "predictor":
         return ("open", leak.why) if leak and leak.is_sure else (named, "")
     if leak and leak.is_sure:
         return "surrogate", f"kept from the predictors: {leak.why}"
-    if link and link.is_strong and link.log_odds > 0 and evidence.counts_events:
+    if link and link.is_strong and link.log_odds > 0 and counts_events:
         return "surrogate", "kept from the predictors: a count that follows the disease closely"
     if leak:
         return "open", leak.why
-    if link and (link.is_strong or (link.is_clear and evidence.counts_events)):
+    if link and (link.is_strong or (link.is_clear and counts_events)):
         return "open", "it follows the disease as its records do"
     return "predictor", ""

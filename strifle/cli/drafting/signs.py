@@ -97,6 +97,10 @@ class Signs:
         """Nearly everyone has visits, and most people lack any one diagnosis."""
         return name in self.counts and bool((self.counts[name] > 0).mean() > 0.75)
 
+    def may_be_anchor(self, name: str) -> bool:
+        """Unless nearly everyone has some, or it surely does not follow the labels."""
+        return not self.is_common(name) and not (self.has_labels and self.link(name).is_absent)
+
     def counts_events(self, name: str) -> bool:
         """Counts of a kind of event are most often 0, and have a longer tail than a scale has."""
         if name not in self.counts or self.is_flag(name):
@@ -130,9 +134,8 @@ def is_count(column: Column) -> bool:
     """Whether it holds whole numbers from about 0, or yes and no."""
     glance = column.home.glance
     if column.levels is None:
-        cells = glance.cells.frame[column.name].cast(pl.String)[
-            :: len(glance.cells.frame) // 2000 + 1
-        ]
+        head = glance.cells.frame[column.name]
+        cells = head.gather_every(len(head) // 2000 + 1).cast(pl.String)
     else:
         cells = pl.Series(column.name, list(column.levels), pl.String)
     if column.levels and set(column.levels) == {"1", "2"}:  # as likely two categories

@@ -8,15 +8,20 @@ from typing import Any
 import numpy as np
 
 from strifle.cli.drafting import names
-from strifle.cli.drafting.anchor import guess_anchor, named_diagnoses, open_anchor
+from strifle.cli.drafting.anchor import (
+    anchor_settings,
+    guess_anchor,
+    named_diagnoses,
+    open_anchor,
+    unnamed_anchor,
+)
 from strifle.cli.drafting.features import COPIES, Features, guess_features
-from strifle.cli.drafting.guess import Guess, placeholder, runners_up
+from strifle.cli.drafting.guess import Guess, question
 from strifle.cli.drafting.linking import Linked
 from strifle.cli.drafting.outcome import Outcome, guess_outcome
 from strifle.cli.drafting.populations import guess_populations
 from strifle.cli.drafting.records import code_behind, guess_code, readable_events, with_listed
 from strifle.cli.drafting.signs import Signs, link_between, read_signs
-from strifle.cli.drafting.surrogates import anchor_settings, unnamed_anchor
 from strifle.cli.drafting.tables import People
 from strifle.readers.events.code_list import read_code_list
 
@@ -28,10 +33,6 @@ class Study:
     features: Features
     surrogates: dict[str, Any]  # the anchor, and what goes with it
     needs_review: bool  # the target has no labels yet, and there is no anchor to start from
-
-    @property
-    def is_anchored(self) -> bool:
-        return bool(self.surrogates)
 
 
 def guess_study(linked: Linked, events: Sequence[dict[str, Any]], codes: Path | None) -> Study:
@@ -116,9 +117,9 @@ def _is_unrecorded(signs: Signs) -> bool:
 
 
 def _open_labels(candidates: Sequence[str]) -> Outcome:
-    why = f"Which column holds the labels?{runners_up(candidates, 'Candidates')}"
-    advice = "With no charts yet, delete the section outcome."
-    return Outcome({"column": Guess(placeholder("label"), f"{why} {advice}")})
+    advice = " With no charts yet, delete the section outcome."
+    guess = question("label", "Which column holds the labels?", candidates, advice)
+    return Outcome({"column": guess})
 
 
 def _family(everyone: People) -> dict[str, Guess]:

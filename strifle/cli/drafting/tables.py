@@ -10,15 +10,16 @@ from pathlib import Path
 import polars as pl
 
 from strifle.cli.drafting import names
-from strifle.errors import InputError
 from strifle.readers.columns import Cells
-from strifle.readers.events.dates import DateColumn
+from strifle.readers.events.date_forms import SECOND_DATE, self_evident
 from strifle.readers.ids import tidy_ids
 from strifle.readers.person_table import PersonTable
-from strifle.readers.table import ROW, UNNAMED
+from strifle.readers.table import ROW, UNNAMED, is_filled, without_blank_rows
 
 MOST_LEVELS = 40
-_ROWS, _CELLS = 50_000, 5_000_000  # held at a time
+_ROWS = 50_000  # held at a time
+_CELLS = 5_000_000
+_TEXTS = pl.List(pl.String)  # several codes in a cell
 _YEAR_LAST = r"^\d{1,2}[/.-](\d{1,2}|[A-Za-z]{3})[/.-]\d{2,4}\b"
 
 
@@ -28,7 +29,6 @@ class Glance:
     table: PersonTable
     names: list[str]  # the columns that a config can name
     cells: Cells  # the first rows
-    _dates: dict[str, bool] = field(default_factory=dict)  # each trial takes milliseconds
 
     @classmethod
     def of(cls, path: Path) -> "Glance":
@@ -37,11 +37,9 @@ class Glance:
         own = [name for name in named if len(table.spellings(name)) == 1]
         empty = pl.DataFrame(schema={ROW: pl.UInt32} | dict.fromkeys(own, pl.String))
         head = next(_parts(table, own), empty).head(_ROWS) if own else empty
-        own = [name for name in own if not head[name].dtype.is_nested() or _lists_text(head[name])]
-        flat = (head[name].list.first() for name in own if head[name].dtype.is_nested())
-        head = head.with_columns(flat)
-        filled = (head[name].cast(pl.String).str.strip_chars() != "" for name in own)
-        head = head.filter(pl.any_horizontal(filled).fill_null(False)) if own else head
+        flat = (column.list.first() if column.dtype == _TEXTS else column for column in head)
+        head = without_blank_rows(pl.DataFrame([one for one in flat if not one.dtype.is_nested()]))
+        own = [name for name in own if name in head]
         return cls(path, table, own, Cells(head, str(path)))
 
     @property
@@ -77,10 +75,14 @@ class Glance:
             return 1
         return names.id_likeness(name)
 
-    def is_date(self, name: str) -> bool:
-        if name not in self._dates:
-            self._dates[name] = self._holds_dates(name)
-        return self._dates[name]
+    def named_ids(self, among: Sequence[str]) -> list[str]:
+        """Those of these columns that are named like a person's ID."""
+        return [name for name in among if self.id_likeness(name) >= 2]
+
+    @cached_property
+    def dates(self) -> list[str]:
+        """The columns that hold dates."""
+        return [name for name in self.names if self._holds_dates(name)]
 
     def _holds_dates(self, name: str) -> bool:
         if self.cells.frame[name].dtype.is_temporal():
@@ -90,14 +92,10 @@ class Glance:
         if not len(text) or (text.str.len_bytes() < 6).any():
             return False
         # Settling the order of day and month could take the whole file.
-        if (year_last := text.str.contains(_YEAR_LAST)).any():
+        year_last = text.str.contains(_YEAR_LAST)
+        if year_last.any():
             return bool(year_last.sum() > len(text) / 2)
-        try:
-            cells = Cells(text.to_frame().with_row_index(ROW), "")
-            DateColumn([self.table], name, None).parse(cells)
-        except InputError:
-            return False
-        return True
+        return not self_evident(text).has_nulls() and not text.str.contains(SECOND_DATE).any()
 
     def varying(self, key: str) -> list[str]:
         """The columns in which one ID's rows disagree."""
@@ -155,8 +153,7 @@ class People:
         """`id` and `value`: each person's first filled cell, as it is stored."""
         frame = self.glance.table.read([self.id, name])
         frame = pl.DataFrame({"id": tidy_ids(frame[self.id]), "value": frame[name]})
-        blank = pl.col("value").cast(pl.String).str.strip_chars().fill_null("") == ""
-        frame = frame.drop_nulls("id").sort(blank, maintain_order=True)
+        frame = frame.sort(~is_filled(frame["value"]), maintain_order=True).drop_nulls("id")
         return frame.unique("id", keep="first", maintain_order=True)
 
     def rows_of(self, ids: pl.Series, wanted: Sequence[str]) -> Cells:
@@ -176,10 +173,6 @@ def _parts(table: PersonTable, columns: Sequence[str]) -> Iterator[pl.DataFrame]
             held = []
     if held:
         yield pl.concat(held, how="vertical_relaxed")
-
-
-def _lists_text(column: pl.Series) -> bool:
-    return column.dtype == pl.List(pl.String)
 
 
 def _shape(cell: str) -> str:

@@ -8,17 +8,12 @@ import pytest
 
 from strifle.cli.drafting.signs import link_between
 from strifle.config import load_config
+from tests.drafting.drafts import asked, cohort_of, draft, drafted
 from tests.genotype_files import write_bed
-from tests.test_init import asked, cohort_of, draft, drafted
 
 pytestmark = pytest.mark.slow
 SIZES = {"AFR": 500, "EUR": 900, "SAS": 200}
 PLAIN = ["age", "bmi", "hypertension", "pets"]
-
-
-@pytest.fixture(autouse=True)
-def in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def clinic(charts=None, **renamed):
