@@ -134,6 +134,12 @@ class IdAccount:
                 + rest * bool(unmatched)
             )
 
+    @property
+    def strangers(self) -> float:
+        """The share of all the rows that are nobody's."""
+        rows, unmatched = self._totals()
+        return unmatched / max(rows, 1)
+
     def _totals(self) -> tuple[int, int]:
         return sum(file.rows for file in self._files), sum(file.unmatched for file in self._files)
 
