@@ -33,7 +33,8 @@ def run(
     """
     write_genome(folder / "genome.bed", target + source, variants, groups=(target, source))
     truth = _write_cohort(folder / "cohort.csv", target, source)
-    config = config_for(screen=screen, pcs=10) | {"evaluation": {"repeats": 0}}
+    config = config_for(screen=screen, pcs=10)
+    config["evaluation"] = {"repeats": 0}
     path = folder / "config.yaml"
     path.write_text(yaml.safe_dump(config))
 

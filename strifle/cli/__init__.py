@@ -14,7 +14,10 @@ from strifle.runner.logs import DISK_FULL, is_disk_full
 def _is_stray_url(before: str, argument: str) -> bool:
     """Only --events parses a URL. Anywhere else, an error might quote its password."""
     flag, _, value = argument.partition("=")
-    if re.match(r"[\w+]+://", argument if before == "--events" else value * (flag == "--events")):
+    if before == "--events":
+        flag = before
+        value = argument
+    if flag == "--events" and re.match(r"[\w+]+://", value):
         return False
     return "://" in argument or could_hold_password(argument)
 

@@ -33,7 +33,8 @@ def _for_one_study(arguments: list[str] | None) -> list[str] | None:
             "each study a command of its own. Snakemake's options go after --."
         )
     for argument in arguments or ():
-        if option := re.match(r"--config\w*|-[a-z]*C", argument):
+        option = re.match(r"--config\w*|-[a-z]*C", argument)
+        if option:
             raise InputError(
                 f"{option[0]} would make Snakemake run another study than the one that is checked "
                 "and shown. A command takes only one config, so put the settings in that."
@@ -262,7 +263,7 @@ def score(
 
     day = age_at and age_at.date()
     dates = {"events": events, "schema": schema, "index": index, "start": start, "death": death}
-    dates |= {"date_format": date_format, "undated": "omit" * omit_undated}
+    dates |= {"date_format": date_format, "undated": "omit" if omit_undated else ""}
     write_scores(model, cohort, genotypes or [], output, id_column, day, dates, stated, cores)
 
 
@@ -333,9 +334,10 @@ def validate(
     labels |= {"missing": missing, "ineligible": ineligible}
     labels |= {"review_probability": review_probability, "review_strata": review_strata}
     labels |= {"random_sample": random_sample, "forms_finished": forms_finished}
-    given, day = {key: value for key, value in labels.items() if value}, age_at and age_at.date()
+    given = {key: value for key, value in labels.items() if value}
+    day = age_at and age_at.date()
     dates = {"events": events, "schema": schema, "index": index, "end": end, "death": death}
-    dates |= {"start": start, "date_format": date_format, "undated": "omit" * omit_undated}
+    dates |= {"start": start, "date_format": date_format, "undated": "omit" if omit_undated else ""}
     site = Site(
         cohort,
         genotypes or [],
