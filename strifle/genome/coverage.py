@@ -11,9 +11,10 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Mask
+from strifle.chance import too_few
 from strifle.errors import InputError
 from strifle.limits import MOST_VARIANTS_IN_A_FILE
-from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.genotypes.base import GenotypeFile, described
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.summary_statistics import SPREAD, Ranked, spread_over
 from strifle.readers.genotypes.variants import SCHEMA
@@ -37,9 +38,9 @@ def require_found(listed: Ranked | Candidates, path: Path, files: Sequence[Genot
         listed = Ranked(spread.clear().with_columns(log10_p=0.0), spread, total, has_nulls=False)
     best = listed.best[:SPREAD]
     wanted = Candidates(pl.concat([listed.spread, best.select(*SCHEMA)]))
-    records = [
-        file.candidates(wanted).select(pl.col(f"^({'|'.join(SCHEMA)}|alias)$")) for file in files
-    ]
+    if is_list and _has_many(wanted, files):
+        return
+    records = [described(file.candidates(wanted)) for file in files]
     found = wanted.found_in(pl.concat(records, how="diagonal"))
     in_spread, in_best = np.split(found, [len(listed.spread)])
 
@@ -59,13 +60,23 @@ def require_found(listed: Ranked | Candidates, path: Path, files: Sequence[Genot
         raise _few(path, f"{loci.sum():,} of its {len(loci):,} significant loci")
 
 
+def _has_many(wanted: Candidates, files: Sequence[GenotypeFile]) -> bool:
+    """It reads only as far as it must, which is about a tenth of genotypes that fit."""
+    found = np.zeros(len(wanted.variants), dtype=bool)
+    for file in files:
+        for part in file.listed_in_parts(wanted):
+            if len(part):
+                found |= wanted.found_in(part)
+            if found.mean() >= _FEW:
+                return True
+    return False
+
+
 def is_too_few(found: int, sought: int, ours: int, theirs: int, is_whole: bool) -> bool:
     """For `sought` of a file's `theirs` variants, in genotypes that have `ours`."""
-    from scipy.special import bdtr
-
     # An array may well lack nearly all of a table of hits, unless it is no longer than that table.
     least = _SHARED if is_whole or ours <= 2 * theirs else _SHARED / 10
-    return bool(bdtr(found, sought, least * min(1, ours / theirs)) < _CHANCE)
+    return too_few(found, sought, least * min(1, ours / theirs), _CHANCE)
 
 
 def loci_found(best: pl.DataFrame, found: Mask) -> Mask:
@@ -78,9 +89,8 @@ def loci_found(best: pl.DataFrame, found: Mask) -> Mask:
 
 def lacks_the_hits(loci: Mask, share: float) -> bool:
     """Whether the genotypes have few of the loci, and far fewer than of the other variants."""
-    from scipy.special import bdtr
-
-    return bool(loci.sum() < _SHARED * len(loci) and bdtr(loci.sum(), len(loci), share) < _CHANCE)
+    found = int(loci.sum())
+    return found < _SHARED * len(loci) and too_few(found, len(loci), share, _CHANCE)
 
 
 def _share_too_little(listed: Ranked, found: Mask, files: Sequence[GenotypeFile]) -> bool:
@@ -103,8 +113,9 @@ def _are_found_by_place(variants: pl.DataFrame, files: Sequence[GenotypeFile]) -
 
     if not (variants["position"] > 0).any():
         return False
-    theirs = (block.variants for block in files[0].sampled(np.arange(1), 100))
-    return not have_rs_ids(variants) or not all(map(have_rs_ids, theirs))
+    if not have_rs_ids(variants):
+        return True
+    return not have_rs_ids(next(filter(len, files[0].listed_in_parts()), variants))
 
 
 def _few(path: Path, count: str) -> InputError:

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Indices, Mask
+from strifle.chance import too_many
 from strifle.cohort.sex import in_words
 from strifle.errors import InputError, people
 from strifle.readers.genotypes.base import GenotypeFile
@@ -71,7 +72,7 @@ def of_another_sex(files: Placed, stated: pl.Series, setting: str) -> Mask:
     for file, rows in files:
         own = _differences(file.sexes.gather(rows).set(pl.Series(rows < 0), None), stated)
         count = int(own.sum())
-        if _are_many(count, own.count()):
+        if too_many(count, own.count(), _ORDINARY_SLIPS, _CHANCE):
             raise InputError(
                 f"The sexes that come with {file.path.name} disagree with the cohort's column "
                 f"{stated.name!r} for {people(count)} of {own.count():,}. The genotypes may be "
@@ -88,11 +89,3 @@ def _differences(sexes: pl.Series, stated: pl.Series) -> pl.Series:
         return sexes != stated
     differences = (sexes == "male") != (stated == stated.min())
     return ~differences if 2 * differences.sum() > differences.count() else differences
-
-
-def _are_many(count: int, compared: int) -> bool:
-    if count <= _ORDINARY_SLIPS * compared:
-        return False
-    from scipy.special import bdtrc
-
-    return bool(bdtrc(count - 1, compared, _ORDINARY_SLIPS) < _CHANCE)

@@ -50,7 +50,7 @@ class GenotypeFile(ABC):
         """The column IID, and FID if the format has it."""
 
     @abstractmethod
-    def listed(self, wanted: Candidates | None) -> pl.DataFrame:
+    def listed_in_parts(self, wanted: Candidates | None = None) -> Iterator[pl.DataFrame]:
         """The records that could be these variants, in the file's order. No call is read."""
 
     @abstractmethod
@@ -82,9 +82,8 @@ class GenotypeFile(ABC):
         """Each sample's as it is written, if the file has them."""
         return None
 
-    def listed_in_parts(self) -> Iterator[pl.DataFrame]:
-        """Every record, in parts that fit in memory where the format allows it."""
-        yield self.listed(None)
+    def listed(self, wanted: Candidates | None) -> pl.DataFrame:
+        return pl.concat(self.listed_in_parts(wanted))
 
     def stream(self, records: pl.DataFrame | None = None) -> Iterator[Calls]:
         """As `read`, but for every sample, and with hard calls packed."""
@@ -102,9 +101,9 @@ class GenotypeFile(ABC):
         """How many variants `blocks` would give, if that is known without reading them."""
         return None
 
+    @abstractmethod
     def count_up_to(self, enough: int) -> int:
         """How many variants it has, or at least `enough` if it has so many."""
-        return len(self.listed(None))
 
     def match(self, ids: pl.Series, origin: str, required: bool = True) -> SampleMatch:
         """Find people among the samples, by whichever form of ID matches most."""
@@ -153,6 +152,10 @@ class ListedFile(GenotypeFile):
     def _parts(self) -> Iterator[pl.DataFrame]:
         """The table of variants, in parts, since a genome's is large."""
 
+    def _finished(self, records: pl.DataFrame) -> pl.DataFrame:
+        """The work on `_parts` that only the chosen records need. IDs and positions cannot wait."""
+        return records
+
     @abstractmethod
     def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages: ...
 
@@ -166,22 +169,19 @@ class ListedFile(GenotypeFile):
                 break
         return count
 
-    def listed_in_parts(self) -> Iterator[pl.DataFrame]:
+    def listed_in_parts(self, wanted: Candidates | None = None) -> Iterator[pl.DataFrame]:
+        for part in self._numbered():
+            yield self._finished(_copied(part.filter(wanted.near(part))) if wanted else part)
+
+    def sampled(self, rows: Indices, count: int) -> Iterator[Block]:
+        records = pl.concat(_thinned(part, count) for part in self._numbered())
+        return self.read(rows, self._finished(_thinned(records, count)))
+
+    def _numbered(self) -> Iterator[pl.DataFrame]:
         start = 0
         for part in self._parts():
             yield part.with_row_index("record", start)
             start += len(part)
-
-    def listed(self, wanted: Candidates | None) -> pl.DataFrame:
-        kept = []
-        for part in self.listed_in_parts():
-            # Copied, since a few of its strings would keep the whole part in memory.
-            kept.append(pl.DataFrame(part.filter(wanted.near(part)).to_arrow()) if wanted else part)
-        return pl.concat(kept)
-
-    def sampled(self, rows: Indices, count: int) -> Iterator[Block]:
-        records = pl.concat(_thinned(part, count) for part in self.listed_in_parts())
-        return self.read(rows, _thinned(records, count))
 
     def read(self, rows: Indices, records: pl.DataFrame | None) -> Iterator[Block]:
         records = self.listed(None) if records is None else records
@@ -203,6 +203,9 @@ def described(records: pl.DataFrame) -> pl.DataFrame:
 
 
 def _thinned(records: pl.DataFrame, count: int) -> pl.DataFrame:
-    """Copied, since a few of its strings would keep the whole table in memory."""
-    step = max(1, -(-len(records) // count))
-    return pl.DataFrame(records.gather_every(step).to_arrow())
+    return _copied(records.gather_every(max(1, -(-len(records) // count))))
+
+
+def _copied(records: pl.DataFrame) -> pl.DataFrame:
+    """A few of a table's strings would keep the whole of it in memory."""
+    return pl.DataFrame(records.to_arrow())

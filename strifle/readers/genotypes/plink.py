@@ -69,18 +69,18 @@ class _PlinkFile(ListedFile):
 
     def _variant_parts(self) -> Iterator[pl.DataFrame]:
         path = variant_file(self.path)
+        incomplete = InputError(f"{path} lacks a position or an allele. Write it again with PLINK.")
         for part in read_fields(path, _variant_layout, "#CHROM", [*SCHEMA, "INFO"]):
-            if (
-                any(name not in part for name in SCHEMA)
-                or part["position"].cast(pl.Int64, strict=False).has_nulls()
-            ):
-                raise InputError(
-                    f"{path} lacks a position or an allele. Write it again with PLINK."
-                )
-            variants = normalised(part)
-            if "INFO" in part:
-                variants = variants.hstack(part.select(stated_in(pl.col("INFO"))))
-            yield variants
+            if any(name not in part for name in SCHEMA):
+                raise incomplete
+            positions = part["position"].cast(pl.Int64, strict=False)
+            if positions.has_nulls():
+                raise incomplete
+            yield part.with_columns(positions)
+
+    def _finished(self, records: pl.DataFrame) -> pl.DataFrame:
+        quality = [stated_in(pl.col("INFO"))] if "INFO" in records else []
+        return normalised(records).hstack(records.select("record", *quality))
 
 
 class BedFile(_PlinkFile):

@@ -28,7 +28,7 @@ _NEAR = 1_000  # bases between candidates that one look-up in the index may cove
 _GLANCE = 500_000  # calls at the file's start, which show how it writes the reference
 _SURELY_SOME = 10  # calls among them in the usual sample, so that a sound one has one at least
 # The empty block with which every whole bgzip file ends.
-END_OF_BGZIP = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_END_OF_BGZIP = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
 class VcfFile(GenotypeFile):
@@ -39,8 +39,8 @@ class VcfFile(GenotypeFile):
         cyvcf2.set_htslib_log_level(0)  # its warnings are about fields that are not used here
         with readable(path), path.open("rb") as stream:
             start = stream.read(16)
-            stream.seek(max(0, path.stat().st_size - len(END_OF_BGZIP)))
-            if start[12:14] == b"BC" and stream.read() != END_OF_BGZIP:
+            stream.seek(max(0, path.stat().st_size - len(_END_OF_BGZIP)))
+            if start[12:14] == b"BC" and stream.read() != _END_OF_BGZIP:
                 raise EOFError("it lacks bgzip's closing block")
         with readable(path), open_bytes(path) as stream:
             self._is_text = stream.read(3) != b"BCF"
@@ -51,13 +51,12 @@ class VcfFile(GenotypeFile):
     def samples(self) -> pl.DataFrame:
         return pl.DataFrame({"IID": self._samples})
 
-    def listed(self, wanted: Candidates | None) -> pl.DataFrame:
+    def listed_in_parts(self, wanted: Candidates | None = None) -> Iterator[pl.DataFrame]:
         if wanted and self._is_indexed:
-            ours = wanted.variants
-            placed = self._sites(self._records(ours, calls=False), wanted)
-            if not _needs_search(ours, placed, self._sequences["chromosome"]):
-                return placed
-        return self._sites(self._records(None, calls=False), wanted)
+            placed = pl.concat(self._sites(wanted.variants, wanted))
+            if not _needs_search(wanted.variants, placed, self._sequences["chromosome"]):
+                return iter([placed])
+        return self._sites(None, wanted)
 
     def count_up_to(self, enough: int) -> int:
         return sum(1 for _ in islice(self._records(None, calls=False), enough))
@@ -145,15 +144,17 @@ class VcfFile(GenotypeFile):
                 vcf.add_format_to_header(_declaration(name, "Float"))
         return vcf
 
-    def _sites(self, records: Iterator[Any], wanted: Candidates | None) -> pl.DataFrame:
-        parts = [_variants([])]
-        while len(part := _variants(islice(records, 100_000))):
-            parts.append(part.filter(wanted.near(part)) if wanted else part)
-        return pl.concat(parts)
+    def _sites(self, at: pl.DataFrame | None, wanted: Candidates | None) -> Iterator[pl.DataFrame]:
+        records = self._records(at, calls=False)
+        size = int(np.clip(BLOCK_CALLS // len(self._samples), 100, 100_000))
+        yield _variants([])
+        while len(part := _variants(islice(records, size))):
+            yield part.filter(wanted.near(part)) if wanted else part
 
     def _records(self, at: pl.DataFrame | None, calls: bool = True) -> Iterator[Any]:
         """All of them, or those that the index finds at these variants' places."""
-        vcf, count = self._open(calls), 0
+        vcf = self._open(calls)
+        count = 0
         try:
             for name, first, last in [(None, 0, 0)] if at is None else self._regions(at):
                 for record in vcf(f"{name}:{first}-{last}") if name else vcf:
@@ -202,7 +203,11 @@ def _needs_search(ours: pl.DataFrame, found: pl.DataFrame, chromosomes: pl.Serie
 
 
 def has_fresh_index(path: Path) -> bool:
-    """Whether a .tbi or .csi index is this file's. A copy loses dates, so its content must say."""
+    """Whether a .tbi or .csi index is this file's.
+
+    htslib trusts any index, and an earlier file's hides records with no error. A copy loses the
+    dates, so the content must say.
+    """
     indexes = [index for end in (".csi", ".tbi") if (index := Path(f"{path}{end}")).exists()]
     stale = [index for index in indexes if not _reaches_the_end(index, path)]
     for index in stale:
@@ -217,7 +222,7 @@ def _reaches_the_end(index: Path, path: Path) -> bool:
             stream.seek(block)
             rest = stream.read(1 << 18)
         # All that follows the last record that it knows of must be empty blocks.
-        whole = not rest or (rest.endswith(END_OF_BGZIP) and len(gzip.decompress(rest)) == within)
+        whole = not rest or (rest.endswith(_END_OF_BGZIP) and len(gzip.decompress(rest)) == within)
         return whole and block <= path.stat().st_size
     except (OSError, EOFError, struct.error, zlib.error):
         return False
