@@ -29,19 +29,17 @@ def assess(
         "subgroups": pl.DataFrame(schema=subgroup_columns(family)),
         "genetic_effects": pl.DataFrame(schema=EFFECTS),
     }
-    curves = [_of(method, pl.DataFrame(schema=CURVE))]
+    curves = {method: pl.DataFrame(schema=CURVE)}
     if repeats:
         tables["subgroups"] = subgroup_table(repeats, method, family, groups, min_count)
         if family == "binomial":
             tables["thresholds"] = threshold_table(repeats, method)
         if method in repeats[0].genetic:
             tables["genetic_effects"] = genetic_effects(repeats, method, covariates, family)
-        curves = [
-            _of(one, calibration_curve(repeats, one, family)) for one in repeats[0].predictions
-        ]
-    return {name: _of(method, one) for name, one in tables.items()} | {
-        "calibration": pl.concat(curves)
-    }
+        curves = {one: calibration_curve(repeats, one, family) for one in repeats[0].predictions}
+    tables = {name: _of(method, table) for name, table in tables.items()}
+    tables["calibration"] = pl.concat(_of(one, curve) for one, curve in curves.items())
+    return tables
 
 
 def _of(method: str, table: pl.DataFrame) -> pl.DataFrame:

@@ -78,11 +78,9 @@ class Target:
         """Each person's part in the population, with mean 1."""
         if self.only_labelled:
             return self.weights
-        return (
-            np.ones(len(self.y))
-            if self.censoring is None
-            else self.censoring / self.censoring.mean()
-        )
+        if self.censoring is None:
+            return np.ones(len(self.y))
+        return np.asarray(self.censoring / self.censoring.mean())
 
     @cached_property
     def pseudo_labels(self) -> Floats:
@@ -210,13 +208,11 @@ def gain(held: HeldOut, method: str, comparator: str) -> dict[str, float]:
     """The method's AUC, or R² if the outcome is not binary, less the comparator's."""
     target = held.target
     if target.binary:
-        gap, unit = held.auc(method) - held.auc(comparator), 1.0
+        gap = held.auc(method) - held.auc(comparator)
+        unit = 1.0
     else:
-        y = np.nan_to_num(target.y)
-        gap, unit = (
-            held.mse(comparator) - held.mse(method),
-            float(np.cov(y, aweights=target.weights)),
-        )
+        gap = held.mse(comparator) - held.mse(method)
+        unit = float(np.cov(np.nan_to_num(target.y), aweights=target.weights))
     return limits("gain", gap.value / unit, target.half_width(gap) / unit)
 
 

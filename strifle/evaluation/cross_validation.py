@@ -12,8 +12,9 @@ from strifle.method.anchored.phenotype import Phenotype
 from strifle.method.catalog import MethodName, fit_models
 from strifle.method.fitting import Linear
 from strifle.method.outcome import impute
+from strifle.method.people import Labelled
 from strifle.method.pipeline import Borrowing, Imputing, Pipeline
-from strifle.method.study import Labelled, Study
+from strifle.method.study import Study
 
 
 def repeat_folds(people: Labelled, folds: int, seed: int, repeat: int) -> Indices:

@@ -12,18 +12,20 @@ from strifle.evaluation.calibration import calibration_line
 from strifle.evaluation.metrics import with_limits
 from strifle.evaluation.regression import estimated
 from strifle.glm.families import get_family
-from strifle.method.study import effective_size
+from strifle.glm.folds import of_rarer_class
+from strifle.method.people import effective_size
 
 MAIN_MEASURE = {"binomial": "auc", "gaussian": "r2", "poisson": "deviance"}
 LEAST_OF_A_KIND = 5
 LEAST_LABELS = 20
 _Z = 1.96
+_FIGURES = ("mse", "mean_predicted", "mean_observed", "mean_bias", "calibration_slope")
 
 
 def performance(
     repeats: Sequence[HeldOut], method: str, family: str, who: Mask | slice = slice(None)
 ) -> dict[str, float]:
-    """The method's figures of `performance_columns`, among the people `who`."""
+    """The method's main measure and `_FIGURES`, with their limits, among the people `who`."""
     parts = [(one.target.among(who), one.predictions[method][who]) for one in repeats]
     target = averaged_target(repeats).among(who)
     name = MAIN_MEASURE[family]
@@ -42,10 +44,8 @@ def performance(
     error = averaged(Target.mse)
     predicted = averaged(lambda own, risk: own.mean_of(lambda _: risk))
     if family == "binomial":
-        auc = Linearised.mean(
-            [one.target.among(who).auc(one.ranks(method)[who]) for one in repeats]
-        )
-        row = as_share(name, auc, np.inf, target.y == (observed.value < 0.5))
+        aucs = [one.target.among(who).auc(one.ranks(method)[who]) for one in repeats]
+        row = as_share(name, Linearised.mean(aucs), np.inf, target.y == (observed.value < 0.5))
     elif family == "gaussian":
         row = _explained(target, error, averaged(lambda own, _: _spread(own, observed.value)))
     else:
@@ -64,7 +64,7 @@ def has_labels_enough(target: Target, who: Mask, least: int = 0) -> bool:
     """Whether these people can have figures of their own, and have `least` labels of each kind."""
     y = target.y[who & ~np.isnan(target.y)]
     if target.binary:
-        return bool(min(y.sum(), len(y) - y.sum()) >= max(LEAST_OF_A_KIND, least))
+        return of_rarer_class(y) >= max(LEAST_OF_A_KIND, least)
     return len(y) >= max(LEAST_LABELS, least) and bool(np.ptp(y))
 
 
@@ -93,12 +93,8 @@ def subgroup_table(
 def subgroup_columns(family: str) -> dict[str, Any]:
     schema: dict[str, Any] = dict.fromkeys(["subgroup", "level"], pl.String)
     schema |= dict.fromkeys(["people", "labels", "cases"], pl.Int64) | {"enough_labels": pl.Boolean}
-    return schema | dict.fromkeys([*performance_columns(family), "estimated_cases"], pl.Float64)
-
-
-def performance_columns(family: str) -> list[str]:
-    others = ("mse", "mean_predicted", "mean_observed", "mean_bias", "calibration_slope")
-    return with_limits(MAIN_MEASURE[family], *others)
+    figures = with_limits(MAIN_MEASURE[family], *_FIGURES)
+    return schema | dict.fromkeys([*figures, "estimated_cases"], pl.Float64)
 
 
 def share_limits(

@@ -14,7 +14,7 @@ from strifle.arrays import Floats, Indices
 from strifle.evaluation.assisted import HeldOut, Linearised, Target, averaged_target, limits
 from strifle.evaluation.metrics import with_limits
 from strifle.glm.families import get_family
-from strifle.method.study import effective_size
+from strifle.method.people import effective_size
 
 CONTRASTS = {"per SD": None, "top 10%": 0.9, "top 5%": 0.95}
 EFFECTS = {"contrast": pl.String(), **dict.fromkeys(with_limits("estimate"), pl.Float64())}

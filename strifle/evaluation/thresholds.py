@@ -48,26 +48,20 @@ def threshold_table(
     false = _falling([mean(one, 0, 1).value for one in thresholds], controls.value)
     rows = []
     for threshold, hits, alarms in zip(thresholds, true, false, strict=True):
-        found, mistaken, flagged = (
-            mean(threshold, 1, 0),
-            mean(threshold, 0, 1),
-            mean(threshold, 1, 1),
-        )
+        flagged = mean(threshold, 1, 1)
         above = labelled & (risks[0] >= threshold)
-        ppv, odds = hits / (hits + alarms or 1), threshold / (1 - threshold)
-        shares = {
-            "flagged": (flagged.value, flagged, 1.0, None),
-            "sensitivity": (hits / cases.value, found / cases, cases.value, target.y == 1),
-            "specificity": (
-                1 - alarms / controls.value,
-                mistaken / controls,
-                controls.value,
-                target.y == 0,
-            ),
-            "ppv": (ppv, found / flagged, flagged.value, above),
-        }
+        ppv = hits / (hits + alarms or 1)
+        odds = threshold / (1 - threshold)
+        found = mean(threshold, 1, 0)
+        mistaken = mean(threshold, 0, 1)
+        specificity = 1 - alarms / controls.value
         row = [threshold]
-        for value, estimate, whole, charts in shares.values():
+        for value, estimate, whole, charts in (
+            (flagged.value, flagged, 1.0, None),
+            (hits / cases.value, found / cases, cases.value, target.y == 1),  # the sensitivity
+            (specificity, mistaken / controls, controls.value, target.y == 0),
+            (ppv, found / flagged, flagged.value, above),
+        ):
             row += share_limits(target, value, target.half_width(estimate), whole, charts)
         # A net benefit is a PPV on another scale, and so its interval is skewed in the same way.
         for cut, share, whole, charts in (
@@ -78,10 +72,8 @@ def threshold_table(
             half_width = target.half_width(mean(cut, 1, -odds)) / scale
             ends = share_limits(target, share, half_width, whole, charts)
             row += [scale * (end - threshold) for end in ends]
-        counts = np.mean(
-            [one.target.counts(one.predictions[method] >= threshold) for one in repeats], 0
-        )
-        rows.append([*row, counts.tolist()])
+        counts = [one.target.counts(one.predictions[method] >= threshold) for one in repeats]
+        rows.append([*row, np.mean(counts, axis=0).tolist()])
     return pl.DataFrame(rows, THRESHOLD_COLUMNS, orient="row").fill_nan(None)
 
 

@@ -10,7 +10,7 @@ from strifle.evaluation.assisted import HeldOut, Target
 from strifle.evaluation.calibration import calibration_line
 from strifle.glm import cv_fit
 from strifle.glm.families import get_family
-from strifle.method.study import effective_size
+from strifle.method.people import effective_size
 from strifle.model.saved import RiskModel, with_variants
 from strifle.model.terms import as_columns
 from strifle.preprocessing.rare import rests_on_few

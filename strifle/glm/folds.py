@@ -50,6 +50,11 @@ def families_with(who: Mask, families: Indices | None) -> int:
     return int(who.sum()) if families is None else len(np.unique(families[who]))
 
 
+def of_rarer_class(y: Floats | Mask, families: Indices | None = None) -> int:
+    """The number of cases or of controls, whichever is less. Relatives count as one."""
+    return min(families_with(y == kind, families) for kind in (0, 1))
+
+
 def _family_folds(
     high: Mask, binary: bool, folds: int, seed: int, groups: Indices | None, families: Indices
 ) -> Indices:
@@ -58,8 +63,7 @@ def _family_folds(
     scikit-learn's StratifiedGroupKFold loops over families, and takes longer than the fit.
     """
     _, first, unit = np.unique(families, return_index=True, return_inverse=True)
-    kinds = [high, ~high] if binary else [np.ones(len(high), dtype=bool)]
-    folds = min(folds, *(families_with(kind, families) for kind in kinds))
+    folds = min(folds, of_rarer_class(high, families) if binary else len(first))
     if folds < 2:
         raise InputError(
             "Relatives are held out together, but all the cases, or all the controls, of some fit "

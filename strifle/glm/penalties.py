@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from strifle.arrays import Floats
 from strifle.errors import InputError, suggestion
 
 # The slope at zero over the level, the multiple of the level from which that slope falls, and its
@@ -40,14 +39,6 @@ class Penalty(ABC):
     def lasso_share(self) -> float:
         """The slope at zero, over the level. The rest of the level goes to the ridge term."""
         return self.shape[0]
-
-    def value(self, size: Floats, level: Floats) -> Floats:
-        """The concave part, at coefficients of this absolute size."""
-        return np.asarray(concave_value(self.shape, size, level))
-
-    def slope(self, size: Floats, level: Floats) -> Floats:
-        """The derivative of `value` in `size`."""
-        return np.asarray(concave_slope(self.shape, size, level))
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 from strifle.arrays import Floats, Indices, Mask, Matrix, blocks_of
 from strifle.errors import InputError
 from strifle.glm import MCP, SCAD, ElasticNet, cv_fit
-from strifle.glm.folds import families_with
+from strifle.glm.folds import families_with, of_rarer_class
 from strifle.glm.penalties import Penalty, get_penalty
 from strifle.method.nuisance import affordable_factors
-from strifle.method.study import Labelled
+from strifle.method.people import Labelled
 from strifle.settings.method import FitSettings, PenaltyOptions, Tuning
 
 LASSO, RIDGE = PenaltyOptions(name="lasso"), PenaltyOptions(name="ridge")
@@ -95,7 +95,7 @@ def constant_fit(people: Labelled, scores: int = 0) -> WithScores | None:
     y = people.y
     cases, controls = y.sum(), len(y) - y.sum()
     if np.isin(y, (0, 1)).all():
-        too_few = min(families_with(y == kind, people.families) for kind in (0, 1)) < 2
+        too_few = of_rarer_class(y, people.families) < 2
     else:
         too_few = families_with(np.isfinite(y), people.families) < 4
     if not too_few and y.std() > 1e-6 * y.mean():

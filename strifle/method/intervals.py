@@ -12,7 +12,7 @@ import numpy as np
 from strifle.arrays import Floats, Indices, Mask, Matrix, blocks_of
 from strifle.errors import note
 from strifle.glm.families import get_family
-from strifle.glm.folds import families_with
+from strifle.glm.folds import families_with, of_rarer_class
 from strifle.method.fitting import Linear
 from strifle.method.outcome import impute, target_predictors
 from strifle.method.people import effective_size, family_sums
@@ -59,13 +59,11 @@ def supports_intervals(study: Study, settings: FitSettings) -> bool:
     if not len(y):
         return False  # the report says that nothing could be verified
     families = study.target.families
-    kinds = [y == 0, y == 1] if settings.family == "binomial" else []
-    rarer = min((families_with(kind, families) for kind in kinds), default=np.inf)
     if len(y) + len(study.unlabelled) < _PEOPLE_PER_PREDICTOR * study.n_predictors:
         needed = f"{_PEOPLE_PER_PREDICTOR} target people for each predictor"
     elif len(y) < _LEAST_LABELS or families_with(np.isfinite(y), families) < _LEAST_PER_CLASS:
         needed = f"{_LEAST_LABELS} target labels"
-    elif rarer < _LEAST_PER_CLASS:
+    elif settings.family == "binomial" and of_rarer_class(y, families) < _LEAST_PER_CLASS:
         needed = f"{_LEAST_PER_CLASS} cases and {_LEAST_PER_CLASS} controls in the target"
     else:
         return True

@@ -10,6 +10,7 @@ import numpy as np
 
 from strifle.arrays import Floats, Indices, Mask
 from strifle.glm.families import get_family
+from strifle.glm.folds import of_rarer_class
 from strifle.method.people import Labelled, family_sums
 
 _MOST_NOISE = 0.01  # the variance that they may add to the log odds, all together
@@ -23,7 +24,7 @@ def nuisance_columns(
 ) -> tuple[int, ...]:
     """The components, and the user's unpenalised columns if they are many for these labels."""
     own = set(unpenalised) - set(components)
-    labels = min(y.sum(), len(y) - y.sum()) if np.isin(y, (0, 1)).all() else len(y)
+    labels = of_rarer_class(y) if np.isin(y, (0, 1)).all() else len(y)
     too_many = len(own) > max(_FEW, labels / _LABELS_PER_TERM)
     return tuple(sorted({*components, *unpenalised} if too_many else {*components}))
 

@@ -5,7 +5,8 @@ import numpy as np
 from strifle.arrays import Floats, Matrix
 from strifle.glm.families import get_family
 from strifle.method.fitting import Linear, tuned_fit
-from strifle.method.study import Labelled, Study
+from strifle.method.people import Labelled
+from strifle.method.study import Study
 from strifle.settings.method import FitSettings
 
 _NEWTON_STEPS = 8

@@ -1,5 +1,6 @@
 """The rows of one fit. Every split of them is made here, so that none can part a family."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +15,11 @@ from strifle.glm.folds import stratified_folds
 def effective_size(weights: Floats) -> float:
     """Kish's effective sample size."""
     return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def thinned(count: int, most: int) -> slice:
+    """Evenly spaced places among so many, at most `most` of them."""
+    return slice(None, None, math.ceil(count / most))
 
 
 def family_sums(values: Floats, families: Indices | None) -> Floats:

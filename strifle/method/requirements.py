@@ -7,7 +7,7 @@ import numpy as np
 
 from strifle.arrays import Floats, Indices, Texts
 from strifle.errors import InputError, listing, note
-from strifle.glm.folds import families_with
+from strifle.glm.folds import families_with, of_rarer_class
 from strifle.method.catalog import BORROWING, MethodName, using
 from strifle.method.pipeline import Uses
 
@@ -99,7 +99,7 @@ def _shortfall(y: Floats, family: str, needed: int, families: Indices | None) ->
     unrelated = "" if families is None else ", from different families"
     if family == "binomial":
         cases, controls = int(y.sum()), int(len(y) - y.sum())
-        if min(families_with(y == kind, families) for kind in (0, 1)) < needed:
+        if of_rarer_class(y, families) < needed:
             return (
                 f"has {len(y):,} labels (cases: {cases:,}, controls: {controls:,}), "
                 f"but at least {needed} cases and {needed} controls are needed{unrelated}"

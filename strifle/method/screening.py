@@ -8,6 +8,7 @@ from strifle.method.anchored.latent_class import fit_latent_classes
 from strifle.method.anchored.phenotype import Phenotype
 from strifle.method.anchored.population import Population
 from strifle.method.outcome import impute
+from strifle.method.people import thinned
 from strifle.method.requirements import can_be_fitted
 from strifle.method.source_fits import surrogates_model
 from strifle.method.study import Everyone
@@ -28,18 +29,12 @@ def source_phenotypes(everyone: Everyone, settings: FitSettings) -> Floats:
         for name in everyone.sources
     }
     if anchor:
-        thinned = [own[:: -(-len(own) // _MOST_PEOPLE)] for own in rows.values()]
-        samples = [everyone.group(own, everyone.features[own]) for own in thinned]
+        samples = [everyone.group(own[thinned(len(own), _MOST_PEOPLE)]) for own in rows.values()]
         surrogates = [people.features for people in samples]
         classes = fit_latent_classes(surrogates, identify(samples, 0, anchor))
         for (name, own), latent in zip(rows.items(), classes, strict=True):
-            people = Population(
-                everyone.group(own, everyone.features[own]),
-                everyone.labelled(name),
-                anchor,
-                np.empty(0),
-                settings,
-            )
+            charts = everyone.labelled(name)
+            people = Population(everyone.group(own), charts, anchor, np.empty(0), settings)
             found[own] = people.from_surrogates(Phenotype.of(latent, 0))
         return found
     for name, own in rows.items():

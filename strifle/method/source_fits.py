@@ -21,9 +21,10 @@ from strifle.method.fitting import (
     tuned_fit,
 )
 from strifle.method.outcome import impute
+from strifle.method.people import Labelled
 from strifle.method.pipeline import Pipeline, Reads
 from strifle.method.stack import LIGHT_PENALTY, mixing_weights, penalty_factors
-from strifle.method.study import Labelled, Study
+from strifle.method.study import Study
 from strifle.settings.method import FitSettings
 
 _LEAST_UNLABELLED = 50

@@ -7,8 +7,9 @@ import numpy as np
 from strifle.arrays import Floats, Mask
 from strifle.glm.families import get_family
 from strifle.method.fitting import Linear, Tuned, pooled_fit, tuned_fit
+from strifle.method.people import Labelled
 from strifle.method.pipeline import Imputing, Pipeline, Uses
-from strifle.method.study import Labelled, Study
+from strifle.method.study import Study
 from strifle.settings.method import FitSettings
 
 # The power of the source's weights in each pooled candidate.

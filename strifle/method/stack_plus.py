@@ -10,6 +10,7 @@ from strifle.method.anchored import steps as anchored
 from strifle.method.anchored.phenotype import Phenotype
 from strifle.method.fitting import RIDGE, Linear, Tuned, WithScores, fit_with_scores
 from strifle.method.outcome import target_predictors
+from strifle.method.people import Labelled
 from strifle.method.pipeline import Borrowing, Pipeline, Uses
 from strifle.method.source_fits import (
     adaptive_factors,
@@ -22,7 +23,6 @@ from strifle.method.source_fits import (
     with_column,
 )
 from strifle.method.stack import TEMPERINGS, Mixing, Stacked, fit_candidates, mixing_weights
-from strifle.method.study import Labelled
 
 # Stacking has more weights to fit, so noise alone gives it about this much log likelihood.
 _OPTIMISM = 1.5

@@ -2,22 +2,16 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 
-from strifle.arrays import Floats, Indices, Mask, Matrix, Texts, blocks_of
+from strifle.arrays import Floats, Indices, Mask, Matrix, Texts
 from strifle.method.nuisance import nuisance_columns
-from strifle.method.people import Labelled as Labelled
-from strifle.method.people import effective_size as effective_size
+from strifle.method.people import Labelled
+from strifle.method.rows import Narrowed, Rows, Widened
 
 _MOST_SOURCE_VALUES = 150_000_000  # of one source's unlabelled people, in memory at once
-
-
-class Rows(Protocol):
-    """A matrix that may be too large for memory, and gives the rows that are asked for."""
-
-    def __getitem__(self, rows: Indices, /) -> Matrix: ...
 
 
 @dataclass(frozen=True)
@@ -63,10 +57,12 @@ class Everyone:
         kept: Indices = np.linspace(0, len(rows), min(len(rows), most), endpoint=False).astype(int)
         return rows[kept]
 
-    def group(self, rows: Indices, features: Matrix, y: Floats | None = None) -> Labelled:
+    def group(
+        self, rows: Indices, features: Matrix | None = None, y: Floats | None = None
+    ) -> Labelled:
         """These people, labelled or not, as the rows of a fit in which each counts once."""
         return Labelled(
-            features,
+            self.features[rows] if features is None else features,
             self.y[rows] if y is None else y,
             self.censoring_weights(rows),
             families=self.families_of(rows),
@@ -75,7 +71,7 @@ class Everyone:
 
     def labelled(self, population: str, weights: Floats | None = None) -> Labelled:
         rows = self.rows(population)
-        people = self.group(rows, self.features[rows])
+        people = self.group(rows)
         weights = np.ones(len(rows)) if weights is None else weights
         design = censoring = people.weights
         if self.inclusion is not None and (self.inclusion[rows] > 0).any():
@@ -100,36 +96,6 @@ class Everyone:
         weights = self.censoring_weights(np.arange(len(self.y))) * ~leaving
         emptied = [name for name in self.sources if not weights[self.population == name].any()]
         return replace(self, censoring=weights, ignored=(*self.ignored, *emptied))
-
-
-@dataclass(frozen=True)
-class _Widened:
-    """Rows with the priors' scores after the predictors, and the anchor's count at the end."""
-
-    own: Rows
-    n_predictors: int
-    scores: list[Floats]
-    counts: list[Floats]
-
-    def __getitem__(self, rows: Indices) -> Matrix:
-        none, added = self.own[rows[:0]], [*self.scores, *self.counts]
-        if not added:
-            return self.own[rows]
-        places = [self.n_predictors] * len(self.scores) + [none.shape[1]] * len(self.counts)
-        found = np.empty((len(rows), none.shape[1] + len(added)), none.dtype)
-        for block in blocks_of(*found.shape):
-            values = np.column_stack([column[rows[block]] for column in added])
-            found[block] = np.insert(self.own[rows[block]], places, values, axis=1)
-        return found
-
-
-@dataclass(frozen=True)
-class _Narrowed:
-    own: Rows
-    kept: slice | Indices
-
-    def __getitem__(self, rows: Indices) -> Matrix:
-        return self.own[rows][:, self.kept]
 
 
 @dataclass(frozen=True)
@@ -168,7 +134,7 @@ class Study:
         the fits that can afford it.
         """
         counts = [everyone.anchor.count] if everyone.anchor else []
-        features = _Widened(everyone.features, n_predictors, [*priors.values()], counts)
+        features = Widened(everyone.features, n_predictors, [*priors.values()], counts)
         labelled_rows = everyone.rows(everyone.target)
         unlabelled_rows = everyone.rows(everyone.target, labelled=False)
         nuisance = nuisance_columns(unpenalised, components, everyone.y[labelled_rows])
@@ -193,8 +159,7 @@ class Study:
         return self.everyone.anchor
 
     def source_unlabelled(self, name: str) -> Labelled:
-        rows = self.everyone.sample(name, self.source_people)
-        return self.everyone.group(rows, self.everyone.features[rows])
+        return self.everyone.group(self.everyone.sample(name, self.source_people))
 
     @property
     def target_rows(self) -> Indices:
@@ -301,7 +266,7 @@ class Study:
             self.unlabelled[:, kept],
             n_predictors,
             self.penalised[kept],
-            replace(self.everyone, features=_Narrowed(self.everyone.features, kept), anchor=anchor),
+            replace(self.everyone, features=Narrowed(self.everyone.features, kept), anchor=anchor),
             self.source_people,
             self.labelled_rows,
             self.unlabelled_rows,

@@ -1,5 +1,7 @@
 """The plots of ancestry and of the scan."""
 
+from itertools import cycle
+
 import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
@@ -35,10 +37,8 @@ def ancestry(
     figure = new_figure(
         max(6, 3.1 * len(pairs)), 4, "Ancestry: the first principal components", caption, data
     )
-    known, colours = (
-        ~np.isnan(values).any(axis=1),
-        dict(zip(order, _COLOURS * len(order), strict=False)),
-    )
+    known = ~np.isnan(values).any(axis=1)
+    colours = dict(zip(order, cycle(_COLOURS)))
     for axes, pair in zip(figure.subplots(1, len(pairs), squeeze=False)[0], pairs, strict=True):
         points = values[:, pair]
         groups = {name: points[known & (population == name)] for name in order}

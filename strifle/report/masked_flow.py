@@ -4,6 +4,8 @@ from collections.abc import Container
 from itertools import pairwise
 from typing import Any
 
+import polars as pl
+
 from strifle.preprocessing.rare import is_small
 
 MASKED = "masked"
@@ -14,7 +16,22 @@ def stand_in(count: float, min_count: int) -> str:
     return f"<{min_count}" if count < min_count else MASKED
 
 
-def mask_steps(steps: list[dict[str, Any]], min_count: int, secrets: Container[str]) -> None:
+def mask_flow(
+    flow: pl.DataFrame, min_count: int, few_unlabelled: Container[str], few_labels: Container[str]
+) -> pl.DataFrame:
+    """With its counts as text. The populations are those of `Masking`'s attributes."""
+    if not min_count:
+        return flow
+    rows = flow.to_dicts()
+    for name in flow["population"].unique():
+        secrets = ["people"] if name in few_unlabelled else []
+        secrets += ["labels", "cases"] if name in few_labels else []
+        _mask_steps([row for row in rows if row["population"] == name], min_count, secrets)
+    texts = [{k: v if v is None else str(v) for k, v in row.items()} for row in rows]
+    return pl.DataFrame(texts, dict.fromkeys(flow.columns, pl.String))
+
+
+def _mask_steps(steps: list[dict[str, Any]], min_count: int, secrets: Container[str]) -> None:
     """The last step's counts are kept where they can be, and earlier ones give way to them.
 
     The steps are one population's, and are changed in place. `secrets` names the totals whose last

@@ -4,7 +4,7 @@ A column's levels add up to the population, so a small count is hidden together 
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import polars as pl
 from strifle.arrays import Floats
 from strifle.cohort.subgroups import MISSING
 from strifle.preprocessing.rare import is_small
+from strifle.report.masked_flow import MASKED, stand_in
 
 # A column and a level. A number has two: None for those who have a value, and MISSING.
 Cell = tuple[str, Any]
@@ -30,6 +31,7 @@ class Levels:
 
     def __init__(self, rows: Iterable[dict[str, Any]], min_count: int, secret: bool) -> None:
         self.min_count = min_count
+        self._secret = secret
         self.people: dict[Cell, int] = {}
         self._parts: dict[Cell, list[Cell]] = {}
         for row in rows:
@@ -95,7 +97,33 @@ class Levels:
     def _small(self, counts: Floats) -> bool:
         return bool(is_small(counts, self.min_count).any())
 
-    def in_subgroups(self, table: pl.DataFrame, size: int, secret: bool) -> dict[str, set[Cell]]:
+    def subgroups(self, table: pl.DataFrame, size: int, few_labels: bool) -> pl.DataFrame:
+        """subgroups.tsv, with its counts as text. With `few_labels`, it shows none of those."""
+        hidden = self._in_subgroups(table, size)
+        rows = []
+        for (column,), own in table.group_by("subgroup", maintain_order=True):
+            covering = pl.Series([(column, level) in hidden["cases"] for level in own["level"]])
+            for row in self._without_telling_means(own, covering).to_dicts():
+                cell = (column, row["level"])
+                row["people"] = _shown(row["people"], cell in hidden["people"], self.min_count)
+                for total in (name for name in ("labels", "cases") if row[name] is not None):
+                    row[total] = MASKED if cell in hidden[total] or few_labels else str(row[total])
+                rows.append(row)
+        schema = {**table.schema, **dict.fromkeys(hidden, pl.String())}
+        return pl.DataFrame(rows, schema).drop("estimated_cases")
+
+    def _without_telling_means(self, levels: pl.DataFrame, covering: pl.Series) -> pl.DataFrame:
+        """The other levels' prevalences would give the cases of those that have no figures."""
+        cases = levels["estimated_cases"].fill_null(0)
+        kinds = (cases, levels["people"] - cases)
+        bare = ~levels["enough_labels"]
+        for blank in (bare, bare | covering, bare | True):
+            if not self._small(np.abs([float(kind.filter(blank).sum()) for kind in kinds])):
+                break
+        means = (column for column in levels if column.name.startswith(("mean_", "mse")))
+        return levels.with_columns(column.set(blank, None) for column in means)
+
+    def _in_subgroups(self, table: pl.DataFrame, size: int) -> dict[str, set[Cell]]:
         """The hidden cells of `people`, `labels` and `cases`. Each has those of the one before.
 
         The table leaves out the censored, so it may have fewer people than the population's `size`.
@@ -110,7 +138,8 @@ class Levels:
         for cell, people in self.people.items():
             if cell[0] in columns and cell[1] is not None and cell not in rows:
                 counts[cell] = np.array([0, people])
-        hidden = {"people": self.to_hide(counts, self.hidden, secret or self._small(size - totals))}
+        secret = self._secret or self._small(size - totals)
+        hidden = {"people": self.to_hide(counts, self.hidden, secret)}
         for total, whole in (("labels", "people"), ("cases", "labels")):
             counts = {
                 cell: np.array([row[total], row[whole] - row[total]])
@@ -119,3 +148,28 @@ class Levels:
             }
             hidden[total] = self.to_hide(counts, hidden[whole])
         return hidden
+
+
+def mask_characteristics(
+    table: pl.DataFrame, min_count: int, few_unlabelled: Container[str]
+) -> pl.DataFrame:
+    """characteristics.tsv, with its counts as text."""
+    if not min_count:
+        return table.drop("parts")
+    rows = table.to_dicts()
+    for name in table["population"].unique():
+        own = [row for row in rows if row["population"] == name]
+        secret = name in few_unlabelled
+        hidden = Levels(own, min_count, secret).hidden
+        for row in own:
+            for total, level in (("people", row["level"]), ("missing", MISSING)):
+                is_hidden = (row["characteristic"], level) in hidden
+                row[total] = _shown(row[total], is_hidden, min_count)
+            if secret or not row["people"].isdigit():
+                row["percent"] = None
+    schema = {**table.schema, "people": pl.String(), "missing": pl.String()}
+    return pl.DataFrame(rows, schema).drop("parts")
+
+
+def _shown(count: int, is_hidden: bool, min_count: int) -> str:
+    return stand_in(count, min_count) if is_hidden else str(count)

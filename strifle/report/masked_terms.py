@@ -12,6 +12,7 @@ import polars as pl
 from strifle.arrays import Floats
 from strifle.model.saved import RiskModel, with_variants
 from strifle.model.terms import as_columns
+from strifle.report.masked_lists import safe_decimals
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Terms:
 
     def model(self, model: RiskModel, sd: Floats) -> RiskModel:
         """`sd` is each covariate's. An exact mean would give the number of people with a value."""
-        decimals = int(math.log10(self.size))
+        decimals = safe_decimals(self.size)
         terms = []
         for term, spread in zip(model.covariates, sd, strict=False):
             finer = -math.ceil(math.log10(spread or 1))

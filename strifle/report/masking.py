@@ -21,13 +21,19 @@ from strifle.evaluation.code_rule import FIGURES
 from strifle.evaluation.metrics import with_limits
 from strifle.evaluation.thresholds import THRESHOLDS
 from strifle.model.saved import RiskModel
-from strifle.preprocessing.rare import LEAST_FOR_TEXT, few_carriers, is_small
-from strifle.report.masked_flow import MASKED, mask_steps, stand_in
-from strifle.report.masked_levels import Levels
+from strifle.preprocessing.rare import is_small
+from strifle.report.masked_flow import mask_flow, stand_in
+from strifle.report.masked_levels import Levels, mask_characteristics
+from strifle.report.masked_lists import (
+    mask_discovered_codes,
+    mask_matched_codes,
+    mask_variants,
+    rare_variants,
+    safe_decimals,
+)
 from strifle.report.masked_terms import Terms
 
 INTERVAL_COLUMNS = ["debiased", "standard_error", "ci_low", "ci_high", "p_value"]
-_MOST_CODES = 100
 # The figures that do not follow the prevalence, as a mean or an MSE does.
 _RANKING = re.compile(r"method|auc|r2|deviance|calibration|measure|surrogates|imputation|weights")
 _BOUNDS_THE_LABELS = re.compile(r"\bfolds\b|have no intervals|too few labels")
@@ -69,19 +75,8 @@ class Masking:
     def small(self, *counts: float) -> bool:
         return any(is_small(count, self.min_count) for count in counts)
 
-    def hidden(self, count: float) -> str:
-        return stand_in(count, self.min_count)
-
     def flow(self, flow: pl.DataFrame) -> pl.DataFrame:
-        if not self.min_count:
-            return flow
-        rows = flow.to_dicts()
-        for name in flow["population"].unique():
-            secrets = ["people"] if name in self.few_unlabelled else []
-            secrets += ["labels", "cases"] if name in self.few_labels else []
-            mask_steps([row for row in rows if row["population"] == name], self.min_count, secrets)
-        texts = [{k: v if v is None else str(v) for k, v in row.items()} for row in rows]
-        return pl.DataFrame(texts, dict.fromkeys(flow.columns, pl.String))
+        return mask_flow(flow, self.min_count, self.few_unlabelled, self.few_labels)
 
     def least_group(self, population: str) -> int:
         """The fewest people for a point of a plot. Any point would tell of hidden labels."""
@@ -90,7 +85,7 @@ class Masking:
     def effective_size(self, size: float, population: str) -> float | str | None:
         """With even weights, it is the number of labels."""
         if self.small(size):
-            return self.hidden(size)
+            return stand_in(size, self.min_count)
         return None if population in self.few_labels else size
 
     def figures(self, table: pl.DataFrame) -> pl.DataFrame:
@@ -123,27 +118,13 @@ class Masking:
         for row in rows if self.min_count else ():
             name, (*charts, meet, others) = row["population"], row["counts"]
             hidden = self.small(meet, others) or bool(described)
-            row["share"] = None if hidden else round(row["share"], self._decimals(name))
+            row["share"] = None if hidden else round(row["share"], safe_decimals(self.sizes[name]))
             hidden |= self.small(*charts) or name in self.few_labels
             row |= {k: None if hidden or row[k] is None else round(row[k], 2) for k in FIGURES}
         return pl.DataFrame(rows, table.schema).drop("counts")
 
     def characteristics(self, table: pl.DataFrame) -> pl.DataFrame:
-        if not self.min_count:
-            return table.drop("parts")
-        rows = table.to_dicts()
-        for name in table["population"].unique():
-            own = [row for row in rows if row["population"] == name]
-            secret = name in self.few_unlabelled
-            hidden = Levels(own, self.min_count, secret).hidden
-            for row in own:
-                for total, level in (("people", row["level"]), ("missing", MISSING)):
-                    is_hidden = (row["characteristic"], level) in hidden
-                    row[total] = self.hidden(row[total]) if is_hidden else str(row[total])
-                if secret or not row["people"].isdigit():
-                    row["percent"] = None
-        schema = {**table.schema, "people": pl.String(), "missing": pl.String()}
-        return pl.DataFrame(rows, schema).drop("parts")
+        return mask_characteristics(table, self.min_count, self.few_unlabelled)
 
     @cached_property
     def _levels(self) -> Levels:
@@ -156,32 +137,8 @@ class Masking:
         """A level's figures already rest on `min_count` labels of each kind."""
         if not self.min_count:
             return table.drop("estimated_cases")
-        secret = self.target in self.few_unlabelled
-        hidden = self._levels.in_subgroups(table, self.sizes[self.target], secret)
-        rows = []
-        for (column,), own in self._rough(table).group_by("subgroup", maintain_order=True):
-            covering = pl.Series([(column, level) in hidden["cases"] for level in own["level"]])
-            for row in self._without_telling_means(own, covering).to_dicts():
-                cell = (column, row["level"])
-                people = row["people"]
-                row["people"] = self.hidden(people) if cell in hidden["people"] else str(people)
-                for total in (name for name in ("labels", "cases") if row[name] is not None):
-                    is_hidden = cell in hidden[total] or self.target in self.few_labels
-                    row[total] = MASKED if is_hidden else str(row[total])
-                rows.append(row)
-        schema = {**table.schema, **dict.fromkeys(hidden, pl.String())}
-        return pl.DataFrame(rows, schema).drop("estimated_cases")
-
-    def _without_telling_means(self, levels: pl.DataFrame, covering: pl.Series) -> pl.DataFrame:
-        """The other levels' prevalences would give the cases of those that have no figures."""
-        cases = levels["estimated_cases"].fill_null(0)
-        kinds = (cases, levels["people"] - cases)
-        bare = ~levels["enough_labels"]
-        for blank in (bare, bare | covering, bare | True):
-            if not self.small(*(abs(float(kind.filter(blank).sum())) for kind in kinds)):
-                break
-        means = (column for column in levels if column.name.startswith(("mean_", "mse")))
-        return levels.with_columns(column.set(blank, None) for column in means)
+        size = self.sizes[self.target]
+        return self._levels.subgroups(self._rough(table), size, self.target in self.few_labels)
 
     def thresholds(self, table: pl.DataFrame) -> pl.DataFrame:
         """One is left out if few cases or controls lie beyond it, or between it and another."""
@@ -246,11 +203,12 @@ class Masking:
             found.setdefault(column, set()).add(level)
         guarded = {column for column, _ in self._levels.hidden if None not in found[column]}
         shares = {column for column in guarded if found[column] <= {"0", "1", MISSING}}
+        size = self.sizes[self.target]
         variants = set()
         if self._verdicts is not None:
-            few = self._few_carriers(self._verdicts, self.target)
+            few = rare_variants(self._verdicts, self.target, size, self.min_count)
             variants = set(self._verdicts["variant"].filter(few))
-        return Terms(self.min_count, self.sizes[self.target], shares, guarded - shares, variants)
+        return Terms(self.min_count, size, shares, guarded - shares, variants)
 
     def model(self, model: RiskModel, sd: Floats) -> RiskModel:
         """A column's spread is already rounded, and rests on groups of at least `min_count`."""
@@ -260,15 +218,17 @@ class Masking:
         changes: dict[str, Any] = {}
         # With no term, the intercept is the labels' mean. With a few, it may be a group's.
         if self.few_labels and not weighted:
-            gaussian = model.family == "gaussian"
-            changes["intercept"] = (
-                _rounded(model.intercept) if gaussian else round(model.intercept, 1)
-            )
+            changes["intercept"] = _rough_intercept(model.intercept, model.family)
         elif self.target in self.few_labels and model.family != "gaussian":
             changes["intercept"] = round(model.intercept, 2)
         if model.score_distribution:
             changes["score_distribution"] = model.score_distribution.rounded()
         return self._terms.model(model.model_copy(update=changes), sd)
+
+    def line(self, line: tuple[float, float], family: str) -> tuple[float, float]:
+        """A recalibration's intercept and slope, which exactly would give the prevalence."""
+        intercept, slope = line
+        return (_rough_intercept(intercept, family), _rounded(slope)) if self.few_labels else line
 
     def coefficients(self, table: pl.DataFrame) -> pl.DataFrame:
         if not self.min_count:
@@ -278,26 +238,10 @@ class Masking:
         # That there are intervals at all shows that there are 10 cases.
         return _blanked(table, INTERVAL_COLUMNS if self.target in self.few_labels else [])
 
-    def _few_carriers(self, verdicts: pl.DataFrame, population: str) -> pl.Series:
-        called = (verdicts[f"call_rate_{population}"] * self.sizes[population]).round()
-        frequency = verdicts[f"frequency_{population}"]
-        return pl.Series(few_carriers(frequency.to_numpy(), called.to_numpy(), self.min_count))
-
     def variants(self, verdicts: pl.DataFrame) -> pl.DataFrame:
         for name, size in self.sizes.items():
-            frequency, rate = verdicts[f"frequency_{name}"], verdicts[f"call_rate_{name}"]
-            called, decimals = (rate * size).round(), self._decimals(name)
-            few = self._few_carriers(verdicts, name)
-            few_calls = is_small(called, self.min_count) | is_small(size - called, self.min_count)
-            rough = few_calls | (name in self.few_unlabelled)
-            if self.min_count:
-                frequency = frequency.round(decimals).zip_with(rough, frequency)
-                rate = rate.round(decimals).zip_with(rough, rate)
-            quoted = verdicts["detail"].str.contains(rf"^(r = )?-?\d.* in {pl.escape_regex(name)}")
-            verdicts = verdicts.with_columns(
-                frequency.set(few, None),
-                rate.set(few_calls, None),
-                verdicts["detail"].set(((few | rough) & quoted).fill_null(False), MASKED),
+            verdicts = mask_variants(
+                verdicts, name, size, self.min_count, name in self.few_unlabelled
             )
         return verdicts
 
@@ -305,39 +249,12 @@ class Masking:
         """The scan has left out the variants with few carriers."""
         return leads.rename({"id": "variant"}).with_columns(pl.col(pl.Float64).round(2))
 
-    def _decimals(self, population: str) -> int:
-        """A share with no more decimals than this could be of any number of its people."""
-        return int(math.log10(self.sizes[population]))
-
     def matched_codes(self, matched: pl.DataFrame) -> pl.DataFrame:
-        """Codes that few people have are summed, and so are all but each entry's 100 commonest."""
-        least = max(self.min_count, LEAST_FOR_TEXT)
-        people = pl.col("people").explode().n_unique()
-        common = pl.col("people").list.len() >= least
-        place = pl.int_range(pl.len()).over("feature", "listed")
-        shown = (common | (pl.col("code") == pl.col("listed"))) & (place < _MOST_CODES)
-        summed = matched.group_by(
-            "feature",
-            "listed",
-            pl.when(people.over("vocabulary") >= least).then("vocabulary").otherwise(pl.lit("")),
-            pl.when(shown).then("code").otherwise(pl.lit("(others)")),
-            maintain_order=True,
-        ).agg(pl.sum("events"), people)
-        counts = [
-            self.hidden(events) if self.small(people) else str(events)
-            for events, people in summed["events", "people"].iter_rows()
-        ]
-        return summed.drop("people").with_columns(events=pl.Series(counts, dtype=pl.String))
+        return mask_matched_codes(matched, self.min_count)
 
     def discovered_codes(self, codes: pl.DataFrame) -> pl.DataFrame:
-        """An anchor, which has no strength, may hold another anchor's people and a few more."""
-        counts, wholes = [], [sum(self.sizes.values())]
-        for people, strength in codes["people", "strength"].iter_rows():
-            near = (abs(whole - people) for whole in (wholes if strength is None else wholes[:1]))
-            hide = self.small(people, *near) or (self.few_unlabelled and people == wholes[0])
-            counts.append(self.hidden(people) if hide else str(people))
-            wholes += [people] * (strength is None)
-        return codes.with_columns(people=pl.Series(counts, dtype=pl.String))
+        everyone = sum(self.sizes.values())
+        return mask_discovered_codes(codes, everyone, self.min_count, bool(self.few_unlabelled))
 
     def notes(self, notes: list[str]) -> list[str]:
         notes = [RARE_CELL_IN_A_NOTE.sub("the cell given in logs/", note) for note in notes]
@@ -374,6 +291,10 @@ class Masking:
 
 def _blanked(table: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
     return table.with_columns(pl.lit(None, pl.Float64).alias(name) for name in columns)
+
+
+def _rough_intercept(intercept: float, family: str) -> float:
+    return float(_rounded(intercept)) if family == "gaussian" else round(intercept, 1)
 
 
 def _rounded(value: Any) -> Any:

@@ -40,19 +40,12 @@ class Validation:
         return self.tables["metrics"].row(0, named=True)
 
     def findings(self) -> dict[str, str]:
-        name, measure = LABELS[self.model.method], MAIN_MEASURE[self.model.family]
         answers = {
-            "How good is it here?": accuracy_in_words(name, self.row, measure, "these people"),
+            "How good is it here?": self._quality(),
             "Should I recalibrate it?": self._recalibration(),
             "How do these people differ?": self._differences(),
         }
-        found = {question: " ".join(parts) for question, parts in answers.items()}
-        if self.same_people:
-            found["How good is it here?"] = (
-                "These seem to be the very people of the model's fit. If so, this is no "
-                f"validation, and the figures flatter it. {found['How good is it here?']}"
-            )
-        return found
+        return {question: " ".join(parts) for question, parts in answers.items()}
 
     def worries(self) -> Iterator[str]:
         yield from few_of_a_class("This site", self.labels, self.cases)
@@ -64,19 +57,24 @@ class Validation:
             yield f"These figures assume that the labelled people were drawn {how}."
 
     def page(self) -> str:
-        method, binary = self.model.method, self.model.family == "binomial"
+        method = self.model.method
+        binary = self.model.family == "binomial"
         with house_style():
-            figures = {
-                "calibration": curves.calibration(
-                    self.tables["calibration"], [method], binary, None
-                )
-            }
+            table = self.tables["calibration"]
+            figures = {"calibration": curves.calibration(table, [method], binary, None)}
             if binary:
                 figures["roc"] = curves.roc({method: self.roc}, None)
             if len(thresholds := self.tables.get("thresholds", pl.DataFrame())) > 1:
                 figures["decision_curve"] = curves.decision_curve(thresholds, None)
         plots = {name: png_of(figure) for name, figure in figures.items()}
         return render("validation.html", self.model.family, self.tables, plots, found=self)
+
+    def _quality(self) -> Iterator[str]:
+        if self.same_people:
+            yield "These seem to be the very people of the model's fit."
+            yield "If so, this is no validation, and the figures flatter it."
+        measure = MAIN_MEASURE[self.model.family]
+        yield from accuracy_in_words(LABELS[self.model.method], self.row, measure, "these people")
 
     def _recalibration(self) -> Iterator[str]:
         intercept, slope = self.recalibration

@@ -9,6 +9,7 @@ from strifle.glm import MCP, SCAD, ElasticNet
 from strifle.glm.families import FAMILIES
 from strifle.glm.lanes import padded_zeros
 from strifle.glm.losses import CODES, differentiate
+from strifle.glm.penalties import concave_slope, concave_value
 from strifle.glm.products import combine, dots
 
 
@@ -64,7 +65,7 @@ def test_losses_and_derivatives_equal_the_families(name):
 )
 def test_a_penalty_is_the_integral_of_its_slope(penalty, slopes):
     level, size = np.array(2.0), np.linspace(0, 10, 1001)
-    np.testing.assert_allclose(penalty.slope(np.array([0, 2, 4, 9]), level), slopes)
-    slope = penalty.slope(size, level)
+    np.testing.assert_allclose(concave_slope(penalty.shape, np.array([0, 2, 4, 9]), level), slopes)
+    slope = concave_slope(penalty.shape, size, level)
     integral = np.append(0, np.cumsum((slope[1:] + slope[:-1]) / 2 * np.diff(size)))
-    np.testing.assert_allclose(penalty.value(size, level), integral, atol=1e-9)
+    np.testing.assert_allclose(concave_value(penalty.shape, size, level), integral, atol=1e-9)

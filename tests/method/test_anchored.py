@@ -19,9 +19,10 @@ from strifle.method.anchored.latent_class import Posterior, posterior_mode
 from strifle.method.anchored.phenotype import averaged_mode
 from strifle.method.catalog import CODE_RULE, METHODS, fit_models
 from strifle.method.code_rule import code_rule_cases, fit_code_rule
+from strifle.method.people import Labelled
 from strifle.method.pipeline import Pipeline
 from strifle.method.requirements import usable_sources
-from strifle.method.study import Anchor, Everyone, Labelled, Study
+from strifle.method.study import Anchor, Everyone, Study
 from strifle.settings.method import FitSettings
 
 P, TARGET, SOURCE = 12, 800, 1600

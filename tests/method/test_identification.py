@@ -7,7 +7,8 @@ from sklearn.metrics import roc_auc_score
 
 from strifle import StrifleClassifier
 from strifle.method.anchored.identification import identify
-from strifle.method.study import Anchor, Labelled
+from strifle.method.people import Labelled
+from strifle.method.study import Anchor
 
 PEOPLE = 3000
 _rng = np.random.default_rng(0)

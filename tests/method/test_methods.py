@@ -15,9 +15,9 @@ from strifle.method.fitting import Linear
 from strifle.method.intervals import coefficient_intervals
 from strifle.method.meta_learning import detect_transfer, fit_meta
 from strifle.method.outcome import impute
+from strifle.method.people import Labelled
 from strifle.method.pipeline import Pipeline
 from strifle.method.stack import Stack, linked_predictors, mixing_weights
-from strifle.method.study import Labelled
 from strifle.method.transfer import accepted
 from strifle.settings.method import FitSettings
 from tests.studies import arrays, study_from

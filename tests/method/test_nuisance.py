@@ -7,8 +7,9 @@ from scipy.special import expit
 from strifle import StrifleClassifier, StrifleRegressor
 from strifle.method.catalog import DEFAULT_METHODS, fit_models
 from strifle.method.nuisance import affordable_factors
+from strifle.method.people import Labelled
 from strifle.method.pipeline import Pipeline
-from strifle.method.study import Everyone, Labelled, Study
+from strifle.method.study import Everyone, Study
 from strifle.settings.method import FitSettings
 from tests.studies import arrays
 

@@ -19,8 +19,9 @@ from strifle.method.catalog import CODE_RULE, METHODS, fit_models
 from strifle.method.density_ratio.guards import fit_density_ratio
 from strifle.method.fitting import Linear
 from strifle.method.intervals import coefficient_intervals
+from strifle.method.people import Labelled
 from strifle.method.pipeline import Pipeline
-from strifle.method.study import Anchor, Everyone, Labelled, Study
+from strifle.method.study import Anchor, Everyone, Study
 from strifle.settings.method import DensityRatioOptions, FitSettings
 from tests.studies import arrays, read_tsv, refused, strifle, write_config
 

@@ -10,8 +10,9 @@ from strifle.errors import collected_notes
 from strifle.evaluation.cross_validation import out_of_fold, repeat_folds
 from strifle.method.catalog import METHODS
 from strifle.method.fitting import LASSO, fit_with_scores
+from strifle.method.people import Labelled
 from strifle.method.pipeline import Pipeline
-from strifle.method.study import Everyone, Labelled, Study
+from strifle.method.study import Everyone, Study
 from strifle.settings.method import FitSettings, Tuning
 from tests.studies import arrays, refused
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from strifle.arrays import Floats, Indices, Mask, Matrix
 from strifle.glm.families import get_family
-from strifle.method.people import Labelled, family_sums
+from strifle.method.people import Labelled, family_sums, thinned
 from strifle.method.study import Anchor
 
 # The association is the variance that the other surrogates add to the log odds of having the
@@ -73,7 +73,8 @@ def _association(people: Labelled, p: int, anchor: Anchor) -> tuple[float, float
 
 def _score_test(people: Labelled, p: int, anchor: Anchor, passed: Mask) -> tuple[float, float]:
     """Of the other surrogates, in a logistic regression of who `passed` a cut of the count."""
-    rows = np.append(_thinned(np.flatnonzero(passed)), _thinned(np.flatnonzero(~passed)))
+    kinds = [np.flatnonzero(passed), np.flatnonzero(~passed)]
+    rows = np.concatenate([own[thinned(len(own), _MOST_OF_A_KIND)] for own in kinds])
     coded = passed[rows].astype(float)
     surrogates = _scaled(people.features[rows, p:-1].astype(float))
     places = np.arange(surrogates.shape[1])
@@ -166,7 +167,3 @@ def _orthonormal(columns: Floats) -> Floats:
 def _scaled(columns: Floats) -> Floats:
     spread = columns.std(axis=0)
     return np.asarray((columns - columns.mean(axis=0)) / np.where(spread > 1e-9, spread, np.inf))
-
-
-def _thinned(rows: Indices) -> Indices:
-    return rows[:: -(-len(rows) // _MOST_OF_A_KIND)]

@@ -9,7 +9,8 @@ import numpy as np
 from strifle.arrays import Floats, Matrix
 from strifle.method.anchored.latent_class import LatentClass
 from strifle.method.fitting import Linear
-from strifle.method.study import Anchor, Labelled
+from strifle.method.people import Labelled
+from strifle.method.study import Anchor
 
 # How far the charts may move the log odds. Nobody knows beforehand how wrong the latent class
 # model is, so corrections under each of these are averaged by their marginal likelihoods.

@@ -22,7 +22,8 @@ from strifle.method.fitting import (
     fit_with_scores,
 )
 from strifle.method.outcome import unreviewed_shift
-from strifle.method.study import Anchor, Labelled
+from strifle.method.people import Labelled
+from strifle.method.study import Anchor
 from strifle.settings.method import FitSettings, PenaltyOptions
 
 

@@ -11,9 +11,10 @@ from strifle.method.anchored.latent_class import LatentClass, fit_latent_classes
 from strifle.method.anchored.phenotype import Phenotype
 from strifle.method.anchored.population import Completed, Population
 from strifle.method.fitting import MANY_PEOPLE, Linear, WithScores
+from strifle.method.people import Labelled, thinned
 from strifle.method.pipeline import Pipeline, Reads
 from strifle.method.source_fits import adaptive_factors
-from strifle.method.study import Labelled, Study
+from strifle.method.study import Study
 from strifle.settings.method import FitSettings
 
 # Of one population, for the latent classes and a source's first regression. These have few
@@ -81,9 +82,7 @@ def _fit_start(pipeline: Pipeline) -> Start:
         return Start(_without_sources(study, settings), {})
     quick, p = settings.model_copy(update={"tuning": MANY_PEOPLE}), study.n_predictors
     sources = {name: _source(study, name, quick) for name in study.everyone.sources}
-    everyone = study.everyone
-    rows = everyone.sample(everyone.target, _MOST_PEOPLE)
-    target = everyone.group(rows, everyone.features[rows])
+    target = study.everyone.group(study.everyone.sample(study.everyone.target, _MOST_PEOPLE))
     people = [target, *(source.people for source in sources.values())]
 
     found = _identified(study, people)
@@ -119,8 +118,8 @@ def _without_sources(study: Study, settings: FitSettings) -> Phenotype:
 
 def _identified(study: Study, populations: list[Labelled]) -> Identification:
     assert study.anchor
-    thinned = [people.rows(_thinned(people.y)) for people in populations]
-    return identify(thinned, study.n_predictors, study.anchor)
+    samples = [people.rows(_thinned(people.y)) for people in populations]
+    return identify(samples, study.n_predictors, study.anchor)
 
 
 def _latent_classes(
@@ -145,7 +144,7 @@ def _score(people: Population, latent: LatentClass) -> WithScores:
 
 
 def _thinned(values: Matrix) -> slice:
-    return slice(None, None, -(-len(values) // _MOST_PEOPLE))
+    return thinned(len(values), _MOST_PEOPLE)
 
 
 def _target(study: Study, settings: FitSettings) -> Population:
@@ -154,9 +153,8 @@ def _target(study: Study, settings: FitSettings) -> Population:
 
 
 def _source(study: Study, name: str, settings: FitSettings) -> Population:
-    everyone, rows = study.everyone, study.source_rows(name)
-    people = everyone.group(rows, everyone.features[rows])
-    return _population(study, people, everyone.labelled(name), settings)
+    people = study.everyone.group(study.source_rows(name))
+    return _population(study, people, study.everyone.labelled(name), settings)
 
 
 def _population(

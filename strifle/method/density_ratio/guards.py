@@ -14,7 +14,8 @@ from strifle.method.density_ratio.basis import (
     normal_scores,
     with_products,
 )
-from strifle.method.study import Everyone, effective_size
+from strifle.method.people import effective_size
+from strifle.method.study import Everyone
 from strifle.settings.method import DensityRatioOptions
 
 _RIDGE = 0.1
