@@ -7,8 +7,9 @@ from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
-from strifle import load_model, score
+from strifle import load_model, save_model, score
 from strifle.errors import collected_notes
+from strifle.model.timeline import SavedTimeline
 from tests.studies import QUICK, read_tsv, strifle, write_config
 
 
@@ -136,6 +137,37 @@ def test_small_subgroups_are_masked(validate, tmp_path):
 def test_bad_input_is_refused_and_leaves_no_files(validate, tmp_path, change, flags, words):
     assert words in validate(site(100, 6).with_columns(**change), *flags, succeeds=False)
     assert not [*tmp_path.glob("out*")]
+
+
+def test_a_column_of_deaths_must_be_named(model, tmp_path):
+    timeline = SavedTimeline(washout=0, horizon=365, history={"anchor": [("E11*", "")]})
+    save_model(load_model(model).model_copy(update={"timeline": timeline}), tmp_path / "dated.json")
+    people = site(300, 1)
+    dies = (pl.int_range(300) < 60) & (pl.col("t2d") == 0)
+    people = people.with_columns(
+        died=pl.when(dies).then(pl.lit("2015-06-01")),
+        last=pl.when(dies).then(pl.lit("2015-06-01")).otherwise(pl.lit("2017-01-01")),
+    )
+    people.write_csv(tmp_path / "site.csv")
+    events = people.select("person_id", code=pl.lit("Z00"), date=pl.lit("2014-01-01"))
+    events.write_csv(tmp_path / "events.csv")
+    command = ["validate", "dated.json", "--cohort", "site.csv", "--outcome", "t2d"]
+    command += [
+        "--events",
+        "events.csv",
+        "--index",
+        "2015-01-01",
+        "--end",
+        "last",
+        "--output",
+        "out",
+    ]
+    command += ["--same-coding", "events"]  # nobody has the anchor
+    printed = " ".join(strifle(*command, cwd=tmp_path, succeeds=False).split())
+    assert "column 'died'" in printed
+    assert "name it as --death. If not, take it out of the table." in printed
+    strifle(*command, "--death", "died", cwd=tmp_path)
+    assert read_tsv(tmp_path / "out/cohort.tsv")["labels"][-1] == 300
 
 
 def test_a_study_is_not_written_over(model, validate):

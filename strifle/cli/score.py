@@ -36,11 +36,7 @@ def write_scores(
 ) -> None:
     account = output.with_name(f"{output.stem}.variants.tsv")
     with collected_notes() as notes:
-        saved = load_model(model)
-        dating = dating_from_flags(saved, dates)
-        facts = facts_from_flags(saved, stated)
-        inputs = input_files(model, cohort, genotypes, dates, dating)
-        require_new_files([output, account], inputs)
+        saved, dating, facts = opened(model, cohort, genotypes, dates, stated, [output, account])
         is_ours = _is_account(account)
         if account.exists() and not is_ours and len(saved.variant_table()):
             raise InputError(
@@ -67,7 +63,32 @@ def write_scores(
     console.print(f"Scored {people(scored)}{when}{rest}: {output}")
 
 
-def facts_from_flags(model: RiskModel, stated: Mapping[str, Any]) -> Facts:
+def opened(
+    path: Path,
+    cohort: Path | None,
+    genotypes: Sequence[Path],
+    dates: Mapping[str, Any],
+    stated: Mapping[str, Any],
+    outputs: Sequence[Path],
+) -> tuple[RiskModel, Dating | None, Facts]:
+    """The model, and what the options say of the new people. No output may replace an input."""
+    model = load_model(path)
+    dating = _dating(model, dates)
+    facts = _facts(model, stated)
+    # Every file that may be read, whether it was named, matches a glob or lies in a folder.
+    named = [path, *(file for one in expanded(genotypes) for file in genotype_set(one))]
+    named += [Path(source) for source in dates["events"] or () if source.endswith(_YAML)]
+    tables = [one.path for one in dating.events if not one.url] if dating else []
+    named += expanded([*tables, cohort] if cohort else tables)
+    inner = [file for one in named if one.is_dir() for file in one.rglob("*")]
+    inputs = [one for one in named + inner if one.exists()]
+    for output in filter(Path.exists, outputs):
+        if output.is_dir() or any(map(output.samefile, inputs)):
+            raise InputError(f"{output} is an input or a folder. Give --output another name.")
+    return model, dating, facts
+
+
+def _facts(model: RiskModel, stated: Mapping[str, Any]) -> Facts:
     """`stated` has the fields of `Facts`, each with what followed its option."""
     unknown = defaultdict(list)
     for name, code in _pairs("--unknown", stated["unknown"]):
@@ -84,7 +105,7 @@ def _pairs(flag: str, given: Sequence[str] | None) -> Iterator[tuple[str, str]]:
         yield name, value
 
 
-def dating_from_flags(model: RiskModel, dates: Mapping[str, Any]) -> Dating | None:
+def _dating(model: RiskModel, dates: Mapping[str, Any]) -> Dating | None:
     """`dates` has the arguments of `dating_of`, among whose events may be YAML files."""
     events: list[EventSource] = []
     for source in dates["events"] or ():
@@ -95,28 +116,6 @@ def dating_from_flags(model: RiskModel, dates: Mapping[str, Any]) -> Dating | No
         else:
             events.append(source)
     return dating_of(model.timeline, **{**dates, "events": events})
-
-
-def input_files(
-    model: Path,
-    cohort: Path | None,
-    genotypes: Sequence[Path],
-    dates: Mapping[str, Any],
-    dating: Dating | None,
-) -> list[Path]:
-    """Every file that may be read, whether it was named, matches a glob or lies in a folder."""
-    named = [model, *(file for path in expanded(genotypes) for file in genotype_set(path))]
-    named += [Path(source) for source in dates["events"] or () if source.endswith(_YAML)]
-    tables = [one.path for one in dating.events if not one.url] if dating else []
-    named += expanded([*tables, cohort] if cohort else tables)
-    inner = [file for path in named if path.is_dir() for file in path.rglob("*")]
-    return [path for path in (*named, *inner) if path.exists()]
-
-
-def require_new_files(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
-    for path in filter(Path.exists, outputs):
-        if path.is_dir() or any(map(path.samefile, inputs)):
-            raise InputError(f"{path} is an input or a folder. Give --output another name.")
 
 
 def _is_account(path: Path) -> bool:

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from strifle.arrays import Floats
 from strifle.cli.display import console, show_notes
-from strifle.cli.score import dating_from_flags, facts_from_flags, input_files, require_new_files
+from strifle.cli.score import opened
 from strifle.cohort.flow import Flow
 from strifle.cohort.subgroups import levels, subgroup_column
 from strifle.cohort.values import Reading
@@ -29,7 +29,7 @@ from strifle.model.covariates import read_stated
 from strifle.model.facts import Facts
 from strifle.model.new_people import NewPeople, read_people
 from strifle.model.overlap import holds_their_means
-from strifle.model.saved import RiskModel, load_model
+from strifle.model.saved import RiskModel
 from strifle.model.scoring import score_people
 from strifle.model.timeline import Dating
 from strifle.names import held as as_held
@@ -43,10 +43,12 @@ from strifle.review.design import with_inclusion
 from strifle.review.ineligible import ELIGIBLE_STEP, is_eligible, with_eligibility
 from strifle.review.soundness import require_sound_labels
 from strifle.review.validation import POPULATION, labelled_people
-from strifle.settings.cohort import Outcome
+from strifle.settings.cohort import Cohort, CohortTable, Outcome
 from strifle.stages.publishing import Summary
 from strifle.store.swapping import swap_in
 from strifle.timeline.censoring import with_censoring
+from strifle.timeline.eligibility import Dated
+from strifle.timeline.given_dates import given_dates
 
 _LEAST_OF_A_KIND = 3
 _TABLES = ["metrics", "characteristics", "differences", "calibration"]
@@ -92,12 +94,12 @@ def validate(path: Path, site: Site, output: Path) -> None:
     private = whole.with_name(f"{whole.name}.unmasked")
     _require_folder(private)
     with collected_notes() as notes:
-        model = load_model(path)
-        dating = dating_from_flags(model, site.dates)
-        inputs = input_files(path, site.cohort, site.genotypes, site.dates, dating)
-        require_new_files([one / name for one in (output, private) for name in _FILES], inputs)
+        outputs = [one / name for one in (output, private) for name in _FILES]
+        model, dating, facts = opened(
+            path, site.cohort, site.genotypes, site.dates, site.stated, outputs
+        )
         try:
-            measured = _measured(model, site, dating, facts_from_flags(model, site.stated))
+            measured = _measured(model, site, dating, facts)
         except InputError as error:
             raise InputError(_with_flags(str(error))) from None
         with TemporaryDirectory(prefix="strifle-") as name:
@@ -183,10 +185,7 @@ def _write(
     tables["differences"] = _differences(model, features, site.covariates, held, min_count)
     shown = {name: summary.write(folder / f"{name}.tsv", tables[name]) for name in _TABLES}
     last = summary.write(folder / "cohort.tsv", site.flow).row(-1, named=True)
-    intercept, slope = site.line
-    if masking.few_labels:  # exact numbers would give the prevalence
-        intercept = round(intercept, 1) if model.family != "gaussian" else float(f"{intercept:.2g}")
-        slope = float(f"{slope:.2g}")
+    intercept, slope = masking.line(site.line, model.family)
     summary.write(folder / "recalibrated.json", recalibrated(model, intercept, slope))
     roc = np.empty(0)
     if held.target.binary:
@@ -218,7 +217,8 @@ def _scored_people(
 ) -> pl.DataFrame:
     """Those who have a risk, with it and their labels. The flow gains each step that lost any."""
     if everyone.dated:
-        dated = everyone.dated.admitted(flow)
+        dated = _with_unnamed_deaths(everyone.dated, site.cohort, site.id_column or model.id_column)
+        dated = dated.admitted(flow)
         everyone = replace(everyone.among(flow.people["id"]), dated=dated)
     eligible = everyone.among(flow.people["id"])
     scores = score_people(model, eligible, site.genotypes, site.cores, facts).people
@@ -236,6 +236,15 @@ def _scored_people(
     elif model.timeline:
         note("With no events given, nobody was taken to be censored or to have had the disease.")
     return flow.people.join(scores.drop("reason", "filled"), on="id", maintain_order="left")
+
+
+def _with_unnamed_deaths(dated: Dated, path: Path, id_column: str) -> Dated:
+    """So that a column of deaths that no option names is refused, as it is in a fit."""
+    tables = [CohortTable.model_construct(path=path)]
+    cohort = Cohort.model_construct(path=tables, id=id_column, population="", target="")
+    given = given_dates(cohort, dated.timeline, dated.dates["id"])
+    names = given.get_column("unnamed_deaths", default=None)
+    return replace(dated, dates=dated.dates.with_columns(unnamed_deaths=names))
 
 
 def _require_labels(y: pl.Series, family: str, cohort: Path, name: str) -> None:
@@ -274,6 +283,7 @@ def _with_flags(message: str) -> str:
     message = re.sub(r"cohort\.blank_is_zero: \[.*?\]", "it to 0 in the table", message)
     message = re.sub(r"cohort\.(real_values: \{.*\}|same_units: \[.*\])", "--real-labels", message)
     message = re.sub(r"timeline\.(start|end|death)\b", r"--\1", message)
+    message = message.replace("list it under its table's ignore", "take it out of the table")
     return re.sub(
         r"outcome\.(cases|controls|missing|ineligible|review_\w+|random_sample|forms_finished)"
         r"(: \[([\w.-]+)\]|: true)?",

@@ -12,7 +12,7 @@ from strifle.errors import InputError, Problems, cell_values, people
 from strifle.model.blanks import Blanks
 from strifle.model.facts import Facts
 from strifle.model.unlike import FittedNumber
-from strifle.preprocessing.encoding import CellRules, Coding, encode, read_new
+from strifle.preprocessing.encoding import CellRules, Coding, encode, feature_places, read_new
 from strifle.readers.columns import Cells
 
 _USUAL_BLANKS = 0.5  # the share of a column that may have been blank, if the model does not say
@@ -27,6 +27,10 @@ class FittedColumn:
     means: Floats
     share: float = 1
     effect: float = 0  # as in `FittedNumber`
+
+    @property
+    def number(self) -> FittedNumber:
+        return FittedNumber(self.coding, float(self.means[0]), self.effect)
 
     @property
     def matters(self) -> bool:
@@ -67,22 +71,21 @@ def judge_columns(
 
     It stops if the batch is wrong, and names every such column.
     """
+    codings = [one.coding for one in fitted]
     with np.errstate(invalid="ignore", divide="ignore"):  # a negative count is judged below
-        values = encode(frame, [one.coding for one in fitted])
+        values = encode(frame, codings)
     blanks = Blanks(len(frame))
     problems = Problems()
-    start = 0
-    for one in fitted:
-        column = frame[one.coding.column]
+    for one, (coding, places) in zip(fitted, feature_places(codings), strict=True):
+        column = frame[coding.column]
         with problems.noting():
             _require_values(column, one, facts)
-            if one.coding.levels is None:
+            if coding.levels is None:
                 # In a light column the mean stands in well, and nobody need lose their risk.
                 reasons = blanks if one.matters or one.has_many_zeros else Blanks(len(frame))
-                values[_judge_numbers(column, one, facts, reasons), start] = np.nan
+                values[_judge_numbers(column, one, facts, reasons), places] = np.nan
             elif len(one.means):
-                _judge_levels(column, np.isnan(values[:, start]), one, blanks)
-        start += len(one.means)
+                _judge_levels(column, np.isnan(values[:, places.start]), one, blanks)
     problems.raise_any()
     return values, blanks
 
@@ -109,7 +112,7 @@ def _judge_numbers(column: pl.Series, fitted: FittedColumn, facts: Facts, blanks
     """Whose value cannot be used."""
     name = column.name
     values = column.to_numpy()
-    number = FittedNumber(fitted.coding, float(fitted.means[0]), fitted.effect)
+    number = fitted.number
     unknown = number.unknown_codes(values)
     known = number.known(values)
     if unknown.any():

@@ -7,7 +7,6 @@ import polars as pl
 
 from strifle.model.covariates import FittedColumn
 from strifle.model.facts import Facts
-from strifle.model.unlike import FittedNumber
 from strifle.readers.events.history import History
 from strifle.readers.events.lab_values import Care, Measurement
 
@@ -29,8 +28,7 @@ class ScoringCare(Care):
         name = measurement.name
         if name not in self.fitted or name in self.facts.same_coding:
             return results
-        column = self.fitted[name]
-        number = FittedNumber(column.coding, float(column.means[0]), column.effect)
+        number = self.fitted[name].number
         values = results["value"].to_numpy() * self.facts.factor.get(name, 1)
         is_odd = pl.Series(number.unknown_codes(values) | number.out_of_range(values))
         odd = pl.col("is_odd")

@@ -61,8 +61,7 @@ def read_people(
     facts: Facts = NO_FACTS,
 ) -> NewPeople:
     """With the columns that the model weights, and those of the `optional` that can be found."""
-    needed = [c.column for c in model.weighted_columns if c.column not in model.computed_columns]
-    needed = [name for name in needed if name not in facts.unmeasured]
+    needed = [one.column for one in model.needed_columns if one.column not in facts.unmeasured]
     needed += [name for name in model.sex or () if name not in needed]
     if dating and model.timeline:
         history = model.timeline.history.model_copy(update={"undated": dating.timeline.undated})
@@ -124,9 +123,19 @@ def _undated_part(
     wanted = [*needed, *optional]
     cells = _cells(cohort, id_column, age_at, required, wanted, dating=dating)
     ids = cells.ids(id_column).alias("id")
-    if omop and {*needed} - {*cells.frame.columns}:
+    lacking = [name for name in needed if name not in cells.frame]
+    if omop and lacking:
         person = PersonTable(_person_table(omop, folder, ids), date_format=omop.date_format)
-        cells = _completed(cells, ids, person, needed, optional)
+        person.offer_births()
+        for name in lacking:
+            if not person.has(name):
+                raise InputError(
+                    f"Neither {cells.origin} nor OMOP's person table has the model's {name!r}. "
+                    "Add it."
+                )
+        names = [n for n in dict.fromkeys(wanted) if n not in cells.frame and person.has(n)]
+        more = cells_of(person, _PERSON_ID, names, ids).frame.drop(ROW, _PERSON_ID)
+        cells = replace(cells, frame=cells.frame.with_columns(more))
     return NewPeople(ids, cells)
 
 
@@ -190,26 +199,6 @@ def _cells(
     if absent := [name for name in (id_column, *required) if name not in cells.frame]:
         raise InputError(f"cohort lacks columns that the model needs: {listing(absent)}.")
     return cells
-
-
-def _completed(
-    cells: Cells,
-    ids: pl.Series,
-    person: PersonTable,
-    needed: Sequence[str],
-    optional: Sequence[str],
-) -> Cells:
-    """With those columns that it lacks from OMOP's person table."""
-    person.offer_births()
-    for name in (name for name in needed if name not in cells.frame and not person.has(name)):
-        raise InputError(
-            f"Neither {cells.origin} nor OMOP's person table has the model's {name!r}. Add it."
-        )
-    names = [
-        n for n in dict.fromkeys([*needed, *optional]) if n not in cells.frame and person.has(n)
-    ]
-    more = cells_of(person, _PERSON_ID, names, ids).frame.drop(ROW, _PERSON_ID)
-    return replace(cells, frame=cells.frame.with_columns(more))
 
 
 def _person_table(omop: EventFiles, folder: Path, ids: pl.Series | None = None) -> Path:

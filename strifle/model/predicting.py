@@ -7,7 +7,7 @@ import numpy as np
 from strifle.arrays import Floats
 from strifle.errors import InputError, cell_values, note, people
 from strifle.model.unlike import FittedNumber
-from strifle.preprocessing.encoding import Coding, encode, read_new
+from strifle.preprocessing.encoding import Coding, encode, feature_places, read_new
 from strifle.readers.columns import Cells
 
 
@@ -17,20 +17,19 @@ def encode_new(
     """The features, with the training mean for a value that is missing or cannot be used."""
     frame = read_new(cells, codings)
     values = encode(frame, codings)
-    start = 0
-    for coding in codings:
+    for coding, places in feature_places(codings):
         name = coding.column
+        first = places.start
         if coding.levels and coding.features:
-            unseen = frame[name].filter(np.isnan(values[:, start])).drop_nulls().unique().sort()
+            unseen = frame[name].filter(np.isnan(values[:, first])).drop_nulls().unique().sort()
             if len(unseen):
                 note(
                     f"Column {name!r} has levels that the model never saw: {cell_values(unseen)}. "
                     "They were treated as missing."
                 )
         elif getattr(coding, "spread", None):  # a pickled estimator's may lack it
-            number = FittedNumber(coding, float(means[start]))
-            _blank_unusable(values[:, start], number, name in same_units)
-        start += len(coding.features)
+            number = FittedNumber(coding, float(means[first]))
+            _blank_unusable(values[:, first], number, name in same_units)
     return np.where(np.isnan(values), means, values)
 
 

@@ -13,9 +13,15 @@ from pydantic import BaseModel, ValidationError, model_serializer, model_validat
 from strifle.errors import InputError
 from strifle.model.ancestry import Ancestry
 from strifle.model.percentiles import ScoreDistribution
-from strifle.model.terms import MOST_LISTED, VariantTerms, as_columns, as_terms, compressed
-from strifle.model.terms import Term as Term
-from strifle.model.terms import VariantTerm as VariantTerm
+from strifle.model.terms import (
+    MOST_LISTED,
+    Term,
+    VariantTerm,
+    VariantTerms,
+    as_columns,
+    as_terms,
+    compressed,
+)
 from strifle.model.timeline import SavedTimeline
 from strifle.preprocessing.encoding import Coding, feature_names
 from strifle.settings.base import FamilyName
@@ -51,7 +57,7 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     sex : for a disease of one sex, the cohort column and its code for that sex. Otherwise None.
     """
 
-    format_version: Literal[1, 2, 3] = 1
+    format_version: Literal[1, 2, 3] = 3
     strifle_version: str
     title: str | None
     method: str
@@ -70,6 +76,11 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     sex: dict[str, str] | None = None
 
     @property
+    def components(self) -> list[str]:
+        """The covariates that are principal components."""
+        return self.ancestry.columns if self.ancestry else []
+
+    @property
     def computed_columns(self) -> list[str]:
         """The covariates that come from genotypes, and not from a cohort table."""
         return self.ancestry.columns if self.ancestry and self.ancestry.loadings else []
@@ -83,8 +94,13 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     def weighted_columns(self) -> list[Coding]:
         """Those of which some feature has a coefficient other than 0, and the components."""
         weighted = {term.name for term in self.covariates if term.coefficient}
-        weighted.update(self.ancestry.columns if self.ancestry else ())
+        weighted.update(self.components)
         return [coding for coding in self.columns if weighted.intersection(coding.features)]
+
+    @property
+    def needed_columns(self) -> list[Coding]:
+        """The weighted columns that a table of new people must hold."""
+        return [one for one in self.weighted_columns if one.column not in self.computed_columns]
 
     def variant_table(self) -> pl.DataFrame:
         """The variants that have a weight, with that and their mean."""
@@ -114,7 +130,8 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     def _terms_follow_columns(self) -> Self:
         if feature_names(self.columns) != [term.name for term in self.covariates]:
             raise ValueError("its covariates are not those that its columns give")
-        components, spread = self.ancestry.columns if self.ancestry else [], self.score_distribution
+        components = self.components
+        spread = self.score_distribution
         sizes = {len(spread.centre), len(spread.mean) - 1} if spread else {len(components)}
         if sizes != {len(components)} or {*components} - {term.name for term in self.covariates}:
             raise ValueError("its components are not the same throughout")

@@ -28,7 +28,7 @@ from strifle.model.saved import RiskModel
 from strifle.model.shares import fitted_columns
 from strifle.model.timeline import EventSource, dating_of
 from strifle.paths import expanded
-from strifle.preprocessing.encoding import feature_names
+from strifle.preprocessing.encoding import feature_names, feature_places
 from strifle.readers.columns import Cells
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
@@ -135,9 +135,8 @@ def score_people(
 ) -> Scores:
     given = [genotypes] if isinstance(genotypes, str | os.PathLike) else genotypes or []
     files = [open_genotypes(path) for path in expanded([Path(path) for path in given])]
-    variants = model.variant_table()
     fitted = fitted_columns(model)
-    scorer = GeneticScorer(model, files, facts) if len(variants) else None
+    scorer = GeneticScorer(model, files, facts) if len(model.variant_table()) else None
     needs_components = sum(fitted[name].share for name in model.computed_columns) > _NEGLIGIBLE
     markers = matched_markers(model, files, needs_components, facts)
     matches = [match for match in (scorer and scorer.match, markers) if match]
@@ -188,25 +187,20 @@ def score_people(
     blanks.note()
     columns = {"id": ids, "risk": get_family(model.family).mean(eta), "linear_predictor": eta}
     columns["genetic_score"] = genetic.scores
-    columns |= _by_ancestry(model, genetic, components, inbreeding, variants)
+    columns |= _by_ancestry(model, genetic, components, inbreeding)
     columns |= {"reason": reasons, "filled": own.filled.reasons()}
     return Scores(pl.DataFrame(columns).fill_nan(None), genetic.account)
 
 
 def _by_ancestry(
-    model: RiskModel,
-    genetic: Genetic,
-    components: Mapping[str, Floats],
-    inbreeding: Floats | None,
-    variants: pl.DataFrame,
+    model: RiskModel, genetic: Genetic, components: Mapping[str, Floats], inbreeding: Floats | None
 ) -> dict[str, Any]:
     """The percentile and, for a model with components, the flag and those."""
     size = len(genetic.scores)
-    names = model.ancestry.columns if model.ancestry else []
-    values = np.column_stack([np.empty((size, 0)), *map(components.__getitem__, names)])
+    values = np.column_stack([np.empty((size, 0)), *components.values()])
     percentiles = np.full(size, np.nan)
-    if len(variants) and genetic.found >= LEAST_OVERLAP:
-        spread = model.score_distribution or ScoreDistribution.of_unlinked(variants)
+    if len(genetic.account) and genetic.found >= LEAST_OVERLAP:
+        spread = model.score_distribution or ScoreDistribution.of_unlinked(model.variant_table())
         own = values[:, : len(spread.centre)]
         percentiles = spread.percentiles(genetic.scores, own, genetic.found)
         percentiles[genetic.lacking] = np.nan
@@ -241,9 +235,8 @@ def _from_covariates(
     facts: Facts,
 ) -> _Covariates:
     size = int(scored.sum())
-    names = model.ancestry.columns if model.ancestry else []
-    components = dict.fromkeys(names, np.full(size, np.nan))
-    codings = [one for one in model.weighted_columns if one.column not in model.computed_columns]
+    components = dict.fromkeys(model.components, np.full(size, np.nan))
+    codings = model.needed_columns
     terms = {term.name: term for term in model.covariates}
     used = [terms[name] for name in feature_names(codings)]
     if cohort is None or not codings:
@@ -256,15 +249,13 @@ def _from_covariates(
     cells = Cells(cohort.cells.frame.filter(scored), cohort.cells.origin)
     frame = read_stated(cells, codings, facts)
     # Another ancestry lies far out on the components, and outside_ancestry says so.
-    facts = facts.model_copy(update={"same_coding": [*facts.same_coding, *names]})
+    facts = facts.model_copy(update={"same_coding": [*facts.same_coding, *components]})
     values, blanks = judge_columns(frame, [fitted[one.column] for one in codings], facts)
     gaps = Blanks(size)
-    start = 0
-    for coding in codings:
-        gaps.add(coding.column, np.isnan(values[:, start]))
-        if coding.column in names:
-            components[coding.column] = values[:, start]
-        start += len(coding.features)
+    for coding, places in feature_places(codings):
+        gaps.add(coding.column, np.isnan(values[:, places.start]))
+        if coding.column in components:
+            components[coding.column] = values[:, places.start]
     if len(codings) > 1 and not len(model.variant_table()):
         blanks.add("no value for any predictor", np.asarray(np.isnan(values).all(axis=1)))
     values = np.where(np.isfinite(values), values, [term.mean for term in used])

@@ -7,24 +7,22 @@ from strifle.genome.variances import variant_variances
 from strifle.model.covariates import FittedColumn
 from strifle.model.saved import RiskModel
 from strifle.model.unlike import QUARTERS_APART
-from strifle.preprocessing.encoding import Coding
+from strifle.preprocessing.encoding import Coding, feature_places
 
 
 def fitted_columns(model: RiskModel) -> dict[str, FittedColumn]:
     """Every column, with its share of the linear predictor's variance."""
-    terms = {term.name: term for term in model.covariates}
-    parts = []
-    for coding in model.columns:
-        means = np.array([terms[name].mean for name in coding.features])
-        coefficients = np.array([terms[name].coefficient for name in coding.features])
-        parts.append((coding, means, coefficients, _variance(coding, means, coefficients)))
-    total = np.nansum([part[3] for part in parts]) + variant_variances(model.variant_table()).sum()
+    means = np.array([term.mean for term in model.covariates])
+    coefficients = np.array([term.coefficient for term in model.covariates])
+    parts = list(feature_places(model.columns))
+    variances = [_variance(coding, means[own], coefficients[own]) for coding, own in parts]
+    total = np.nansum(variances) + variant_variances(model.variant_table()).sum()
     columns = {}
-    for coding, means, coefficients, variance in parts:
+    for (coding, own), variance in zip(parts, variances, strict=True):
         share = 1.0 if np.isnan(variance) else float(variance / (total or 1))
         has_scale = coding.levels is None and model.family != "gaussian"
-        effect = float(coefficients[0]) if has_scale else 0
-        columns[coding.column] = FittedColumn(coding, means, share, effect)
+        effect = float(coefficients[own.start]) if has_scale else 0
+        columns[coding.column] = FittedColumn(coding, means[own], share, effect)
     return columns
 
 

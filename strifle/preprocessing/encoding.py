@@ -1,7 +1,7 @@
 """Columns into numbers: indicators for categories, and log(1+x) for counts."""
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -80,21 +80,27 @@ def learn_codings(
     empty = [column.name for column in frame if not column.count()]
     if empty:
         note(f"Columns with no values were dropped: {listing(empty, most=20)}.")
-    codings = [
-        Coding(column=column.name, levels=_levels(column), rules=rules.get(column.name))
-        if column.dtype == pl.String
-        else Coding(
-            column=column.name, log1p=_takes_log1p(column, log1p), rules=rules.get(column.name)
-        )
-        for column in frame
-        if column.count()
-    ]
+    codings = []
+    for column in filter(pl.Series.count, frame):
+        levels = _levels(column) if column.dtype == pl.String else None
+        is_logged = levels is None and _takes_log1p(column, log1p)
+        name = column.name
+        codings.append(Coding(column=name, levels=levels, log1p=is_logged, rules=rules.get(name)))
     require_few_features(len(feature_names(codings)), len(frame))
     return codings
 
 
 def feature_names(codings: Sequence[Coding]) -> list[str]:
     return [name for coding in codings for name in coding.features]
+
+
+def feature_places(codings: Sequence[Coding]) -> Iterator[tuple[Coding, slice]]:
+    """Each coding, and where its features stand among all the features."""
+    start = 0
+    for coding in codings:
+        stop = start + len(coding.features)
+        yield coding, slice(start, stop)
+        start = stop
 
 
 def positions_of(columns: Collection[str], codings: Sequence[Coding]) -> list[int]:
@@ -106,14 +112,13 @@ def positions_of(columns: Collection[str], codings: Sequence[Coding]) -> list[in
 def encode(frame: pl.DataFrame, codings: Sequence[Coding]) -> Floats:
     """One column for each feature, NaN where a value is missing or its level is unknown."""
     values = np.empty((len(frame), len(feature_names(codings))))
-    start = 0
-    for coding in codings:
-        column, width = frame[coding.column], len(coding.features)
+    for coding, places in feature_places(codings):
+        column = frame[coding.column]
         if coding.levels is None:
-            values[:, start] = np.log1p(column.to_numpy()) if coding.log1p else column.to_numpy()
+            numbers = column.to_numpy()
+            values[:, places.start] = np.log1p(numbers) if coding.log1p else numbers
         else:
-            values[:, start : start + width] = _indicators(column, coding.levels)
-        start += width
+            values[:, places] = _indicators(column, coding.levels)
     return values
 
 
@@ -121,24 +126,18 @@ def with_spreads(
     codings: Sequence[Coding], values: Floats, min_count: int = 0, used: Mask | None = None
 ) -> list[Coding]:
     """With the spread of each number among these people, or of those that a model has `used`."""
-    spreads = {
-        coding.column: learn_spread(values[:, i], min_count)
-        for i, coding in _numbers(codings)
-        if used is None or used[i]
-    }
-    owners = (coding.column for coding in codings for _ in coding.features)
     # With min_count added, no bound says that only a few people lacked a value.
     shares = (np.isnan(values).sum(axis=0) + min_count) / max(len(values), 1)
-    blanks = {
-        name: next((step for step in _BLANK_STEPS if share <= step), 0.99)
-        for name, share in zip(owners, shares, strict=False)
-    }
-    return [
-        coding.model_copy(
-            update={"spread": spreads.get(coding.column), "most_blank": blanks.get(coding.column)}
-        )
-        for coding in codings
-    ]
+    found = []
+    for coding, places in feature_places(codings):
+        first = places.start
+        changes: dict[str, Any] = {"spread": None, "most_blank": None}
+        if coding.levels is None and (used is None or used[first]):
+            changes["spread"] = learn_spread(values[:, first], min_count)
+        if coding.features:
+            changes["most_blank"] = next((s for s in _BLANK_STEPS if shares[first] <= s), 0.99)
+        found.append(coding.model_copy(update=changes))
+    return found
 
 
 def read_new(cells: Cells, codings: Sequence[Coding]) -> pl.DataFrame:
@@ -148,12 +147,6 @@ def read_new(cells: Cells, codings: Sequence[Coding]) -> pl.DataFrame:
             cells = cells.settled(coding.column, coding.rules.missing, coding.rules.blank_is_zero)
     columns = [cells.text(c.column) if c.levels else cells.numbers(c.column) for c in codings]
     return cells.frame.with_columns(columns)
-
-
-def _numbers(codings: Sequence[Coding]) -> list[tuple[int, Coding]]:
-    """The columns that are not categories, with their places among the features."""
-    owners = (coding for coding in codings for _ in coding.features)
-    return [(i, coding) for i, coding in enumerate(owners) if coding.levels is None]
 
 
 def _takes_log1p(column: pl.Series, log1p: Log1p) -> bool:

@@ -8,7 +8,7 @@ import polars as pl
 
 from strifle.arrays import Floats, Mask
 from strifle.errors import listing, note
-from strifle.preprocessing.encoding import Coding, encode, with_spreads
+from strifle.preprocessing.encoding import Coding, encode, feature_places, with_spreads
 
 # Whatever min_count is, no person's own cell is published.
 LEAST_FOR_TEXT = 2
@@ -59,10 +59,13 @@ def encode_common(
 
     With `numbers`, rare numbers are left out too, and the others gain their spread in the target.
     """
-    values, kept, thinned, dropped = encode(frame, codings), [], [], []
-    start = end = 0
-    for coding in codings:
-        block = values[:, start : (start := start + len(coding.features))]
+    values = encode(frame, codings)
+    kept = []
+    thinned = []
+    dropped = []
+    end = 0
+    for coding, own in feature_places(codings):
+        block = values[:, own]
         # A column that the target lacks takes its mean from the others.
         rows = in_target if frame[coding.column].filter(in_target).count() else slice(None)
         common: Coding | None = coding
@@ -80,7 +83,8 @@ def encode_common(
             common = None
         if common:
             kept.append(common)
-            values[:, end : (end := end + block.shape[1])] = block
+            values[:, end : end + block.shape[1]] = block
+            end += block.shape[1]
         else:
             dropped.append(coding.column)
     if thinned:
