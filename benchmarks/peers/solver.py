@@ -14,7 +14,7 @@ from strifle.arrays import Floats, Indices
 from strifle.glm import cv_fit
 from strifle.method.meta_learning import fit_meta
 from strifle.method.outcome import impute, target_predictors
-from strifle.method.study import Labelled
+from strifle.method.people import Labelled
 from strifle.settings.method import DensityRatioOptions, FitSettings
 from strifle.simulation.designs import Design
 from strifle.simulation.replicate import TARGET_LABELS, TUNING, UNLABELLED, study_of
