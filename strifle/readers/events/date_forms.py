@@ -18,6 +18,7 @@ LONG = r"^(?<{}>\d\d?)[/.-](?<{}>\d\d?)[/.-](?<{}>\d\d\d\d)(?:\D|$)"
 SHORT = r"^(?<{}>\d\d?)[/.-](?<{}>\d\d?)[/.-](?<{}>\d\d)(?:\D|$)"
 ORDERS = {LONG: ["dmy", "mdy"], SHORT: ["dmy", "mdy", "ymd"]}
 SECOND_DATE = r"\d.*[|;, ]\s*[\"']?\d+[/-]\w+[/-]\d\d"
+_ISO_WITH_TIME = len("2020-12-31T23:59:59Z")
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
     name[:letters]: str(number)
@@ -43,6 +44,20 @@ def in_2000s(dates: pl.Series) -> pl.Series:
 def order_of(layout: str) -> str:
     """As dmy for %d/%m/%Y."""
     return "".join(re.findall(r"%-?([dmyY])", layout.replace("%e", "%d"))).lower()
+
+
+def in_iso(text: pl.Series) -> pl.Series:
+    """Null for a cell that does not start with its year, or that holds a second date."""
+    # A few thousand days recur throughout, so each is read once.
+    encoded = text.str.head(10).rechunk().to_arrow().dictionary_encode()
+    days = pl.Series(text.name, encoded.dictionary)
+    dates = days.str.to_date("%Y-%m-%d", strict=False, cache=False)
+    is_other = days.str.find("-", literal=True).ne_missing(4) | days.str.starts_with("0")
+    dates = dates.set(is_other, None).gather(pl.Series(encoded.indices))
+    is_long = text.str.len_bytes() > _ISO_WITH_TIME
+    if is_long.any() and text.str.slice(11).str.contains("-", literal=True).any():
+        return dates.set(text.str.contains(SECOND_DATE), None)
+    return dates
 
 
 def in_layout(text: pl.Series, layout: str) -> pl.Series:

@@ -29,7 +29,6 @@ DOUBTFUL_BEFORE = date(1971, 1, 2)
 _CUT_PLACEHOLDERS = [date(1999, 12, 31), date(2000, 1, 1), date(2001, 1, 1), date(2004, 1, 1)]
 _CUT_PLACEHOLDERS += [date(2002, 2, 2), date(2003, 3, 3), date(2009, 9, 9)]
 _YEARS_AHEAD = 10  # that an appointment or the end of an enrolment may lie
-_ISO_WITH_TIME = len("2020-12-31T23:59:59Z")
 _UNORDERED = {
     forms.LONG: "In this form, every date could be day first or month first. Set date_format to "
     '"%d/%m/%Y" or "%m/%d/%Y".',
@@ -131,13 +130,7 @@ class DateColumn:
                 raise InputError(
                     f"date_format: {self._layout!r} is no layout of a date. Write it as %d/%m/%Y."
                 ) from None
-        iso = text.str.head(10)
-        dates = iso.str.to_date("%Y-%m-%d", strict=False)
-        other = iso.str.find("-", literal=True).ne_missing(4) | iso.str.starts_with("0")
-        is_long = text.str.len_bytes() > _ISO_WITH_TIME
-        if is_long.any() and text.str.slice(11).str.contains("-", literal=True).any():
-            other |= text.str.contains(forms.SECOND_DATE)
-        return dates.set(other, None)
+        return forms.in_iso(text)
 
     def _others(self, cells: Cells, text: pl.Series) -> pl.Series:
         distinct = text.drop_nulls().unique(maintain_order=True)
