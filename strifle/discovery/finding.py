@@ -178,10 +178,10 @@ def code_counts(
                 batch.kind[keep].astype(np.int32),
             )
             waiting.append((repeats, row[batch.person[keep]], kind))
-        written = [meaning.written for meaning in scan.meanings][len(groups) :]
+        written = [meaning.written for meaning in scan.meanings[len(groups) :]]
         anchors = [code for _, code, _ in anchor_rows(counting.discover)]
         groups += rolled_up(written, files.path, anchors)
-    return merged(), list(scan.meanings), groups
+    return merged(), scan.meanings, groups
 
 
 def _membership(members: Sequence[Sequence[int]], codes: int) -> Any:

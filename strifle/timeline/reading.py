@@ -14,8 +14,9 @@ from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.counting import ENOUGH_PEOPLE, EventReader
 from strifle.readers.events.dates import as_dates, as_days
 from strifle.readers.events.history import ANCHOR, EXCLUDE, DatedCounting, History
+from strifle.readers.events.lab_values import Care
 from strifle.readers.events.scanning import STATIC_DAY, Events, Scan
-from strifle.readers.events.streams import Meaning, format_of
+from strifle.readers.events.streams import Meaning
 from strifle.readers.events.tally import Integers
 from strifle.settings.events import EventFiles
 from strifle.timeline.presence import NEVER, Presence, UndatedDiagnoses, periods_at
@@ -57,6 +58,8 @@ class Records:
 
 
 class TimelineReader(EventReader):
+    """Its parameters and attributes are those of `EventReader`."""
+
     periods = 3
 
     def __init__(
@@ -65,10 +68,13 @@ class TimelineReader(EventReader):
         counting: DatedCounting,
         id_column: str,
         more: CodeList | None = None,
+        care: Care | None = None,
+        must_match: bool = True,
     ) -> None:
-        super().__init__(files, counting, id_column, more)
-        self._history, self._own = counting.history, len(self.features) - counting.total
-        self._observed = [format_of(one).observation() for one in files]
+        super().__init__(files, counting, id_column, more, care, must_match)
+        self._history = counting.history
+        self._own = len(self.features) - counting.total  # the surrogates among the features
+        self._observed = [one.observation() for one in self._formats]
         names = self._codes.features
         # In the account of the codes, a predictor must not pass for the surrogate of its name.
         names[self._own :] = [n if n in _FATES else f"{n} (predictor)" for n in names[self._own :]]
@@ -76,7 +82,9 @@ class TimelineReader(EventReader):
     def read(
         self, ids: pl.Series, index: pl.Series, horizon: int, enough: int = ENOUGH_PEOPLE
     ) -> Records:
-        history, self._windows = self._history, Windows.of(index, horizon)
+        """`index` has these people's index dates, and `horizon` is in days."""
+        history = self._history
+        self._windows = Windows.of(index, horizon)
         self._presence = Presence(self._windows.first, horizon)
         self._earliest = {name: np.full(len(ids), NEVER) for name in _EARLIEST}
         self._undated = UndatedDiagnoses(len(ids))
@@ -98,7 +106,8 @@ class TimelineReader(EventReader):
         )
 
     def _kinds(self, scan: Scan, batch: Events) -> Indices:
-        if new := list(scan.meanings)[self._marks.shape[1] :]:
+        new = scan.meanings[self._marks.shape[1] :]
+        if new:
             self._marks = np.hstack([self._marks, np.array([*map(self._marked, new)]).T])
         period = self._windows.period(batch)
         if not len(period):
@@ -124,13 +133,11 @@ class TimelineReader(EventReader):
         # A birth, a death or its cause is no sign that records were kept.
         return [not vital, ANCHOR in names, EXCLUDE in names, vital == "birth", vital == "death"]
 
-    def _matches(self, meaning: Meaning, period: int) -> list[Match]:
-        def counts(feature: int) -> bool:
-            if feature < self._own:
-                return self._is_surrogate(meaning, period)
-            return period == BEFORE or self._codes.features[feature] in _FATES
-
-        return [one for one in meaning.matches if counts(self._codes.entries[one.entry].feature)]
+    def _counts(self, match: Match, meaning: Meaning, period: int) -> bool:
+        feature = self._codes.entries[match.entry].feature
+        if feature < self._own:
+            return self._is_surrogate(meaning, period)
+        return period == BEFORE or self._codes.features[feature] in _FATES
 
     def _is_surrogate(self, meaning: Meaning, period: int) -> bool:
         return period == WITHIN and not meaning.excluded_by

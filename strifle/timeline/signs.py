@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask
+from strifle.chance import too_many
 from strifle.cohort.patterns import among
 from strifle.cohort.random_sample import numeric_columns
 from strifle.errors import InputError, listing
@@ -38,8 +39,6 @@ class _Course:
 
     def follows(self, marked: Indices, others: Mask) -> bool:
         """Whether the marked people fall ill too surely for the mark to be a risk factor."""
-        from scipy.special import betainc
-
         own = marked[self.weights[marked] > 0]
         size = len(own)
         if size < _LEAST_PEOPLE:
@@ -55,9 +54,7 @@ class _Course:
             limit = max(min(_ORDINARY_RISK, self.most_risk), _raised(base, _ORDINARY_HAZARD_RATIO))
         else:
             limit = max(self.most_risk, _raised(base, _MOST_HAZARD_RATIO))
-        cases = risk * size
-        # The binomial's upper tail, for a count that need not be whole.
-        return bool(risk > limit and betainc(cases, size - cases + 1, limit) < _CHANCE)
+        return too_many(float(risk * size), size, limit, _CHANCE)
 
 
 def require_true_predictors(

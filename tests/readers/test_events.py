@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from strifle.errors import collected_notes
 from strifle.readers import delimited
-from strifle.readers.events.counting import EventReader
+from strifle.readers.events.counting import EventReader, note_unmentioned
 from strifle.settings.events import Counting, EventFiles
 from tests.studies import refused
 
@@ -25,6 +25,7 @@ def count(folder, codes, files, ids="123", **options):
     with collected_notes() as notes:
         reader = EventReader([EventFiles(**files)], Counting(codes=codes, **options), "id")
         counts = reader.count(pl.Series(list(ids)))
+        note_unmentioned(reader.mentioned, reader.strangers)
     return counts.to_dict(as_series=False), " ".join(notes)
 
 

@@ -56,6 +56,15 @@ def test_a_summary_is_refused_whatever_its_columns_are_called(tmp_path, monkeypa
             count(tmp_path, "feature,code\nf,I10\n", files, IDS, **window)
 
 
+@pytest.mark.parametrize("summed_up", [pl.col("code") == "I10", pl.col("id") < "2"])
+def test_totals_are_refused_among_rows_of_days_too(tmp_path, summed_up):
+    rows = events()
+    totals = rows.filter(summed_up).group_by(PAIR).agg(pl.min("day"), x=pl.len())
+    days = rows.filter(~summed_up).group_by(*PAIR, "day").agg(x=pl.len())
+    with refused("its large counts", "daily: true"):
+        predictor(saved(tmp_path, pl.concat([days, totals]), date="day", count="x"))
+
+
 def test_lifetime_counts_serve_where_no_date_matters(tmp_path):
     files = saved(tmp_path, SUMMARIES["first date"], date="day", count="x")
     counts, _ = count(tmp_path, "feature,code\nf,I10\n", files, IDS)

@@ -8,7 +8,7 @@ import polars as pl
 from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import as_codes
 from strifle.readers.shards import omop_table
-from strifle.readers.table import tables_of
+from strifle.readers.table import Table, tables_of
 
 # Of each table, the columns that it must have, and those that are read if it has them.
 VOCABULARY = {
@@ -26,10 +26,15 @@ MAPS_TO = "Maps to"
 MAPS_TO_VALUE = "Maps to value"
 
 
-def vocabulary_parts(folder: Path, name: str, optional: Sequence[str] = ()) -> Iterator[Cells]:
+def omop_tables(folder: Path, name: str) -> list[Table]:
+    """The shards of a table of an export, which are none if it lacks that table."""
     shards = omop_table(folder, name)
     # The vocabulary's own files are tab-separated, and have bare quotes in their names.
-    for table in tables_of(shards, quoted=False) if shards else ():
+    return tables_of(shards, quoted=name not in VOCABULARY) if shards else []
+
+
+def vocabulary_parts(folder: Path, name: str, optional: Sequence[str] = ()) -> Iterator[Cells]:
+    for table in omop_tables(folder, name):
         required = [table.require(column, "events") for column in VOCABULARY[name][0]]
         for batch in table.batches([*required, *filter(table.has, optional)]):
             if len(batch):

@@ -8,32 +8,50 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from strifle.arrays import Indices
-from strifle.errors import InputError, collected_notes, listing, note
+from strifle.arrays import Floats, Indices, Mask
+from strifle.errors import InputError, collected_notes, listing, note, people, share
 from strifle.readers.copies import refuse_copies
 from strifle.readers.events.account import matched_codes, near_names, note_doubts, refuse_ambiguous
 from strifle.readers.events.code_list import CodeList, Match, read_code_list
 from strifle.readers.events.history import history_codes, sought_codes
 from strifle.readers.events.lab_values import Care, Measurements, require_distinct
-from strifle.readers.events.omop import OMOP_CODED, table_names
+from strifle.readers.events.omop import OMOP_EXCLUDABLE, excluded_vocabularies
 from strifle.readers.events.parents import Parents
 from strifle.readers.events.scanning import Events, Scan
-from strifle.readers.events.streams import CAUSE, Meaning, Stream, excluding, format_of
+from strifle.readers.events.streams import CAUSE, Meaning, Stream, format_of
 from strifle.readers.events.tally import FirstPeople, Tally
 from strifle.readers.events.units import measured_codes
 from strifle.readers.events.vocabularies import is_known, vocabulary_name
+from strifle.readers.matching import IdAccount
 from strifle.readers.table import Table
 from strifle.settings.events import TOTAL, Counting, EventFiles
 
 ENOUGH_PEOPLE = 20  # so that the usual values of min_count need no second pass over the events
+_USUALLY_SILENT = 0.05  # the share of people who may well have no event
 
 
 class EventReader:
-    """Opening it reads the code list and the headers, and so finds most mistakes at once."""
+    """Opening it reads the code list and the headers, and so finds most mistakes at once.
+
+    Parameters
+    ----------
+    files : the entries of `events`.
+    counting : what is sought in them.
+    id_column : the column of IDs, in an entry that names none.
+    more : codes that are counted beside the listed ones.
+    care : what is known of the values of measurements.
+    must_match : whether it is an error that no listed code matches an event.
+
+    Attributes
+    ----------
+    features : the names of the surrogates. The other attributes are set by reading.
+    matched : a row for each listed code and each code of the events that it took.
+    unmatched : a line for each file, which says how many of its rows are nobody's.
+    mentioned : whether each person has a row, or may have one that was not asked for.
+    strangers : the share of all the rows that are nobody's.
+    """
 
     periods = 1  # into which each person's events are split
-    must_match = True  # whether it is an error that no listed code matches an event
-    care = Care()  # for the values of measurements
 
     def __init__(
         self,
@@ -41,46 +59,53 @@ class EventReader:
         counting: Counting,
         id_column: str,
         more: CodeList | None = None,
+        care: Care | None = None,
+        must_match: bool = True,
     ) -> None:
+        self.care = care or Care()
+        self.must_match = must_match
+        self._files = files
         self._counting = counting
         codes = read_code_list(counting.codes) + measured_codes(counting)
         codes += more or CodeList([], [])
         require_distinct(codes.features, counting)
-        self.features = codes.features + [TOTAL] * counting.total
         if TOTAL in codes.features and counting.total:
             raise InputError(f"{counting.codes} has a feature named {TOTAL!r}. Rename it.")
-        self._codes = codes = codes + history_codes(counting)
+        self.features = [*codes.features, TOTAL] if counting.total else codes.features
+        self._codes = codes + history_codes(counting)
         self._formats = [format_of(one) for one in files]
-        self._sources = [(f.files, f.streams(id_column, codes, counting)) for f in self._formats]
+        self._streams = [one.streams(id_column, self._codes, counting) for one in self._formats]
         if len(files) > 1:
-            _refuse_repeats([stream for _, streams in self._sources for stream in streams])
+            _refuse_repeats([stream for streams in self._streams for stream in streams])
 
     def count(self, ids: pl.Series, enough: int = ENOUGH_PEOPLE) -> pl.DataFrame:
         """A row for each of these people, and a column for each feature.
 
-        It sets `matched`, in which a code's people are counted up to `enough`, and `unmatched`,
-        which says of each file how many rows are nobody's.
+        In `matched`, a code's people are counted up to `enough`.
         """
         counts = self._tally(ids, enough)
         return self._measurements.among(dict(zip(self.features, counts.T, strict=True)))
 
     def _tally(self, ids: pl.Series, enough: int) -> NDArray[np.int32]:
         """A kind of event is a meaning in a period. The total is the last column."""
-        scan, events, first = Scan(ids, self._counting), np.zeros(0), FirstPeople(len(ids), enough)
-        width = len(self._codes.features) + self._counting.total
-        tally = Tally(len(ids), width, self._counting.count == "days")
-        entries = [entry for entry, _ in self._sources]
-        self._measurements = Measurements(self._counting, self._codes, entries, self.care, len(ids))
-        features = np.empty((0, 0), dtype=np.intp)  # for each kind, padded with -1
-        kinds: list[tuple[Meaning, int]] = []
-        for entry, streams in self._sources:
-            for batch in Parents(entry, streams, self._codes, self._counting, ids).events(scan):
-                if len(scan.meanings) * self.periods > len(kinds):
-                    met = list(scan.meanings)[len(kinds) // self.periods :]
-                    new = list(product(met, range(self.periods)))
-                    kinds += new
-                    features = _widened(features, [self._features(*pair) for pair in new])
-                    events = np.pad(events, (0, len(kinds) - len(events)))
+        counting = self._counting
+        scan = Scan(ids, counting)
+        width = len(self._codes.features) + counting.total
+        tally = Tally(len(ids), width, counting.count == "days")
+        first = FirstPeople(len(ids), enough)
+        self._measurements = Measurements(counting, self._codes, self._files, self.care, len(ids))
+        # For each kind: its matches, its features padded with -1, and its number of events.
+        matches: list[list[Match]] = []
+        features = np.empty((0, 0), dtype=np.intp)
+        events = np.zeros(0)
+        for entry, streams in zip(self._files, self._streams, strict=True):
+            for batch in Parents(entry, streams, self._codes, counting, ids).events(scan):
+                met = scan.meanings[len(matches) // self.periods :]
+                if met:
+                    new = [self._counted(*pair) for pair in product(met, range(self.periods))]
+                    matches += [own for own, _ in new]
+                    features = _widened(features, [own for _, own in new])
+                    events = np.pad(events, (0, len(new)))
                 kind = self._kinds(scan, batch)
                 events += np.bincount(kind, batch.repeats, len(events))
                 first.add(kind, batch.person)
@@ -90,33 +115,41 @@ class EventReader:
                     tally.add(
                         batch.person[rows], feature[rows], batch.day[rows], batch.repeats[rows]
                     )
+        self._account_for_people(scan.account)
+        self._account_for_codes(matches, events, first)
+        self._account_for_exclusions(scan)
+        return tally.counts()
 
-        scan.account.note_doubts()
-        self.unmatched = scan.account.lines()
-        matched, carriers = Counter[Match](), defaultdict[Match, set[int]](set)
-        for number, pair in enumerate(kinds):
-            for match in self._matches(*pair) if events[number] else ():
-                matched[match] += int(events[number])
-                carriers[match].update(first.of(number))
+    def _account_for_people(self, account: IdAccount) -> None:
+        account.note_doubts()
+        self.unmatched = account.lines()
+        self.strangers = account.strangers
+        # Without a total, a database is not asked whose the unlisted events are.
+        is_unknown = not self._counting.total and any(entry.url for entry in self._files)
+        self.mentioned = account.seen | is_unknown
+
+    def _account_for_codes(
+        self, matches: Sequence[Sequence[Match]], events: Floats, first: FirstPeople
+    ) -> None:
+        matched = Counter[Match]()
+        carriers = defaultdict[Match, set[int]](set)
+        for kind in np.flatnonzero(events).tolist():
+            for match in matches[kind]:
+                matched[match] += int(events[kind])
+                carriers[match].update(first.of(kind))
         unresolved = [text for one in self._formats for text in one.unresolved()]
         origin = self._counting.codes or "the code lists"
         note_doubts(self._codes, matched, origin, unresolved, self.must_match)
         self.matched = matched_codes(self._codes, matched, carriers)
-        self._account_for_exclusions(scan)
-        # Without a total, a database is not asked whose the unlisted events are.
-        if self._counting.total or not any(entry.url for entry, _ in self._sources):
-            scan.account.note_unmentioned()
-        return tally.counts()
 
     def _account_for_exclusions(self, scan: Scan) -> None:
         exclude = self._counting.exclude
         hit = {meaning.excluded_by for meaning in scan.meanings}
         known = set(self._codes.vocabularies_seen)
-        if any(entry.format == "omop" for entry, _ in self._sources):
+        if any(entry.format == "omop" for entry in self._files):
             # Such a table may be absent, or have been closed to us.
-            tables = [name for domain in OMOP_CODED for name in table_names(domain)]
-            hit.update(pattern for pattern in exclude if excluding([pattern], tables))
-            known.update(map(vocabulary_name, tables))
+            hit.update(set(exclude).difference(excluded_vocabularies(self._counting)))
+            known.update(map(vocabulary_name, OMOP_EXCLUDABLE))
         idle = [pattern for pattern in exclude if pattern not in hit]
         for pattern in idle:
             name = vocabulary_name(pattern)
@@ -129,20 +162,33 @@ class EventReader:
         if idle:
             note(f"surrogates.exclude: no event has the domain or vocabulary {listing(idle)}.")
 
-    def _features(self, meaning: Meaning, period: int) -> list[int]:
-        own = {self._codes.entries[match.entry].feature for match in self._matches(meaning, period)}
-        is_care = meaning.vital != CAUSE
-        in_total = self._counting.total and is_care and self._is_surrogate(meaning, period)
-        return [len(self._codes.features)] * in_total + list(own)
+    def _counted(self, meaning: Meaning, period: int) -> tuple[list[Match], list[int]]:
+        """The matches that count in this period, and the features to which an event then adds."""
+        matches = [one for one in meaning.matches if self._counts(one, meaning, period)]
+        features = {self._codes.entries[match.entry].feature for match in matches}
+        if self._counting.total and meaning.vital != CAUSE and self._is_surrogate(meaning, period):
+            features.add(len(self._codes.features))
+        return matches, list(features)
 
     def _kinds(self, scan: Scan, batch: Events) -> Indices:
         return batch.kind
 
-    def _matches(self, meaning: Meaning, period: int) -> list[Match]:
-        return list(meaning.matches) if self._is_surrogate(meaning, period) else []
+    def _counts(self, match: Match, meaning: Meaning, period: int) -> bool:
+        return self._is_surrogate(meaning, period)
 
     def _is_surrogate(self, meaning: Meaning, period: int) -> bool:
         return not meaning.excluded_by
+
+
+def note_unmentioned(mentioned: Mask, strangers: float) -> None:
+    """From a reader's attributes of these names, for whichever of its people are in a study."""
+    silent = int((~mentioned).sum())
+    if silent <= _USUALLY_SILENT * len(mentioned):
+        return
+    text = f"The events never mention {people(silent)}, whose counts are all 0."
+    if strangers:
+        text += f" Of their rows, {share(strangers, 1)} match nobody in the study."
+    note(text)
 
 
 def unresolved_codes(files: Sequence[EventFiles], counting: Counting, id_column: str) -> list[str]:
@@ -177,7 +223,8 @@ def _refuse_repeats(streams: Sequence[Stream]) -> None:
         alike[stream.id, *stream.keys] += stream.tables
     for tables in alike.values():
         read = Counter(table.path.resolve() for table in tables)
-        if twice := [path.name for path, times in read.items() if times > 1]:
+        twice = [path.name for path, times in read.items() if times > 1]
+        if twice:
             raise InputError(
                 f"events lists {listing(twice)} more than once, so its events would count twice. "
                 "List it once."

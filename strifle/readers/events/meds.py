@@ -1,8 +1,9 @@
 """Events in MEDS."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import polars as pl
@@ -32,28 +33,9 @@ _DENIED = Doubt("have a listed code that is answered no, and did not count")
 
 class MedsFormat(EventFormat):
     def streams(self, id_column: str, codes: CodeList, counting: Counting) -> list[Stream]:
-        def meaning(code: str, denial: str = "0") -> Meaning:
-            codes.cells_seen.add((code, ""))
-            lineage = [code]
-            for one in lineage:
-                lineage += [
-                    parent for parent in self._parents.get(one, ()) if parent not in lineage
-                ]
-            kinds = [part for one in lineage for part in one.split("/")[:-1]]
-            matches = {
-                match.entry: match for one in lineage[::-1] for match in _matches(one, codes)
-            }
-            if _FAMILY.search(code):
-                matches = {
-                    n: match for n, match in matches.items() if not _is_disease(match, codes)
-                }
-            excluded_by = excluding(counting.exclude, kinds)
-            if denial == "1":
-                return Meaning(frozenset(), excluded_by, _DENIED if matches else None, ("meds", ""))
-            vital = _VITAL.get(code.split("//")[0])
-            return Meaning(frozenset(matches.values()), excluded_by, None, ("meds", code), vital)
-
-        name, tables = self.files.name, tables_of(meds_events(self.files.path))
+        name = self.files.name
+        tables = tables_of(meds_events(self.files.path))
+        meaning = partial(self._meaning, codes, counting.exclude)
         subject = tables[0].first_of("subject_id", "patient_id") or "subject_id"
         date = "time" if counting.needs_dates else None
         stream = Stream(name, tables, subject, ["code"], meaning, date, undated_are_static=True)
@@ -67,15 +49,27 @@ class MedsFormat(EventFormat):
             stream = replace(stream, values=["numeric_value", unit or MADE_UNIT, *stream.more])
             if not unit:
                 made.append(_units)
-        if not made:
-            return [stream]
         return [replace(stream, reshape=lambda rows: rows.with_columns(one(rows) for one in made))]
 
+    def _meaning(
+        self, codes: CodeList, exclude: Sequence[str], code: str, denial: str = "0"
+    ) -> Meaning:
+        codes.cells_seen.add((code, ""))
+        lineage = [code]
+        for one in lineage:
+            lineage += [parent for parent in self._parents.get(one, ()) if parent not in lineage]
+        matches = {match.entry: match for one in lineage[::-1] for match in _matches(one, codes)}
+        if _FAMILY.search(code):
+            matches = {n: match for n, match in matches.items() if not _is_disease(match, codes)}
+        excluded_by = excluding(exclude, [part for one in lineage for part in one.split("/")[:-1]])
+        if denial == "1":
+            return Meaning(frozenset(), excluded_by, _DENIED if matches else None, ("meds", ""))
+        vital = _VITAL.get(code.split("//")[0])
+        return Meaning(frozenset(matches.values()), excluded_by, None, ("meds", code), vital)
+
     def paths(self, dated: bool = False) -> list[Path]:
-        return [
-            *meds_events(self.files.path).files,
-            *filter(None, [meds_metadata(self.files.path)]),
-        ]
+        metadata = meds_metadata(self.files.path)
+        return meds_events(self.files.path).files + ([metadata] if metadata else [])
 
     @cached_property
     def _parents(self) -> dict[str, list[str]]:
@@ -94,10 +88,8 @@ def meds_events(path: Path) -> Shards:
 
 
 def meds_metadata(path: Path) -> Path | None:
-    options = (
-        folder / "metadata/codes.parquet" for folder in (path, *path.parents[: path.name == "data"])
-    )
-    return next(filter(Path.is_file, options), None)
+    folders = [path, path.parent] if path.name == "data" else [path]
+    return next(filter(Path.is_file, (one / "metadata/codes.parquet" for one in folders)), None)
 
 
 def _denials(rows: pl.DataFrame) -> pl.Series:

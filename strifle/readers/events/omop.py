@@ -10,7 +10,7 @@ import polars as pl
 from strifle.errors import InputError
 from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import CodeList, as_codes
-from strifle.readers.events.concepts import VOCABULARY, concept_ids
+from strifle.readers.events.concepts import VOCABULARY, omop_tables
 from strifle.readers.events.dates import DateColumn, as_days, known_days
 from strifle.readers.events.history import history_of, needs_values, sought_codes, with_descendants
 from strifle.readers.events.omop_codes import bare_entries, listed_ids
@@ -20,7 +20,7 @@ from strifle.readers.events.streams import MADE_BOUND, EventFormat, Stream, excl
 from strifle.readers.ids import Roster
 from strifle.readers.matching import FileMatch
 from strifle.readers.shards import omop_table
-from strifle.readers.table import Table, tables_of
+from strifle.readers.table import Table
 from strifle.settings.events import Counting
 
 OMOP_EVENTS = {
@@ -31,6 +31,10 @@ OMOP_EVENTS = {
     "procedure": "procedure_occurrence",
 }
 OMOP_CODED = OMOP_EVENTS | {"death": "death"}  # a cause of death is a diagnosis
+# The names by which surrogates.exclude may name each domain's table.
+_TABLE_NAMES = {domain: (domain, name) for domain, name in OMOP_EVENTS.items()}
+_TABLE_NAMES["death"] = ("death", "condition")
+OMOP_EXCLUDABLE = [name for names in _TABLE_NAMES.values() for name in names]
 # The tables that say how long each person was observed, and the dates that each must have.
 OMOP_OBSERVATION = {
     "observation_period": {
@@ -57,7 +61,7 @@ _QUALIFIERS = {
 class OmopFormat(EventFormat):
     def streams(self, id_column: str, codes: CodeList, counting: Counting) -> list[Stream]:
         files = self.files
-        self._rows = OmopRows(files.path, codes, counting, self._measured)
+        self._rows = OmopRows(files.path, codes, counting)
         if not any(omop_table(files.path, name) for name in OMOP_EVENTS.values()):
             raise InputError(
                 f"{files.origin} has none of OMOP's event tables "
@@ -70,15 +74,14 @@ class OmopFormat(EventFormat):
 
     def _stream(self, domain: str, codes: CodeList, counting: Counting) -> Stream | None:
         name = OMOP_CODED[domain]
-        shards = omop_table(self.files.path, name)
-        if shards is None:
+        tables = omop_tables(self.files.path, name)
+        if not tables:
             return None
-        tables = tables_of(shards)
         wanted = key_columns(domain, codes, counting)
         if domain == "death" and not tables[0].has(wanted["standard"]):
             return None
         keys = {r: key for r, key in wanted.items() if r == "standard" or tables[0].has(key)}
-        meaning = partial(self._rows.meaning, domain, table_names(domain), tuple(keys))
+        meaning = partial(self._rows.meaning, domain, _TABLE_NAMES[domain], tuple(keys))
         date = tables[0].first_of(*date_columns(domain)) or date_columns(domain)[0]
         dated = date if counting.needs_dates else None
         columns = list(keys.values())
@@ -92,24 +95,17 @@ class OmopFormat(EventFormat):
             return replace(stream, more=[OPERATOR], reshape=_with_bounds)
         return stream
 
-    def _measured(self) -> set[int]:
-        """The concepts of the first measurements."""
-        shards = omop_table(self.files.path, "measurement")
-        name = "measurement_concept_id"
-        batch = next(tables_of(shards)[0].batches([name]), None) if shards else None
-        return set() if batch is None else set(concept_ids(Cells(batch, self.files.origin), name))
-
     def paths(self, dated: bool = False) -> list[Path]:
-        if not (folder := self.files.path).exists():
+        folder = self.files.path
+        if not folder.exists():
             return super().paths()
-        names = [*OMOP_CODED.values(), *VOCABULARY, *(OMOP_OBSERVATION if dated else ())]
-        tables = [omop_table(folder, name) for name in dict.fromkeys(names)]
+        tables = [omop_table(folder, name) for name in read_tables(dated)]
         return [file for table in tables if table for file in table.files]
 
     def observation(self) -> Callable[[pl.Series], Iterable[pl.DataFrame]]:
         found = []
         for name, columns in OMOP_OBSERVATION.items():
-            for table in tables_of(shards) if (shards := omop_table(self.files.path, name)) else ():
+            for table in omop_tables(self.files.path, name):
                 for column in ("person_id", *columns.values()):
                     table.require(column, "timeline")
                 found.append((table, columns))
@@ -147,20 +143,20 @@ def key_columns(domain: str, codes: CodeList, counting: Counting) -> dict[str, s
     return found | _QUALIFIERS.get(domain, {})
 
 
-def table_names(domain: str) -> tuple[str, ...]:
-    """Those by which surrogates.exclude may name a table."""
-    return ("death", "condition") if domain == "death" else (domain, OMOP_EVENTS[domain])
-
-
 def excluded_vocabularies(counting: Counting) -> list[str]:
-    tables = [name for domain in OMOP_CODED for name in table_names(domain)]
-    return [pattern for pattern in counting.exclude if not excluding([pattern], tables)]
+    return [pattern for pattern in counting.exclude if not excluding([pattern], OMOP_EXCLUDABLE)]
+
+
+def read_tables(dated: bool) -> list[str]:
+    """Those that are read if they are there. A study is `dated` under a timeline."""
+    observed = OMOP_OBSERVATION if dated else ()
+    return list(dict.fromkeys([*OMOP_CODED.values(), *VOCABULARY, *observed]))
 
 
 def needed_tables(codes: CodeList, counting: Counting) -> set[str]:
     """Those without which the counts would be wrong."""
     exclude = counting.exclude
-    needed = {name for d, name in OMOP_CODED.items() if not excluding(exclude, table_names(d))}
+    needed = {name for d, name in OMOP_CODED.items() if not excluding(exclude, _TABLE_NAMES[d])}
     if history_of(counting):  # what is excluded from the surrogates may still be a predictor
         needed |= {*OMOP_EVENTS.values(), *OMOP_OBSERVATION}
     has_codes = len(listed_ids(codes)) < len(codes.entries)
@@ -182,10 +178,6 @@ def _with_bounds(batch: pl.DataFrame) -> pl.DataFrame:
 
 
 def is_omop(folder: Path) -> bool:
-    tables = ((name, omop_table(folder, name)) for name in ("person", *OMOP_EVENTS.values()))
-    return any(
-        column.lower().endswith("_concept_id")
-        for _, shards in tables
-        if shards
-        for column in Table(shards.files[0]).columns
-    )
+    tables = (omop_table(folder, name) for name in ("person", *OMOP_EVENTS.values()))
+    headers = (Table(shards.files[0]).columns for shards in tables if shards)
+    return any(name.lower().endswith("_concept_id") for header in headers for name in header)

@@ -13,8 +13,10 @@ import polars as pl
 
 from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.concepts import MAPS_TO, ancestry, concept_parts, mappings
+from strifle.readers.events.history import with_descendants
 from strifle.readers.events.streams import Part, excluding
 from strifle.readers.events.vocabularies import vocabulary_name
+from strifle.settings.events import Counting
 
 # These stand for no disease themselves. A row's value_as_concept_id says which is meant.
 FAMILY_HISTORY = {4167217, 4210989, 4051104}
@@ -40,17 +42,15 @@ def bare_entries(codes: CodeList) -> set[int]:
 class ListedConcepts:
     """Making it reads the vocabulary."""
 
-    def __init__(
-        self, folder: Path, codes: CodeList, exclude: Sequence[str], descendants: bool
-    ) -> None:
+    def __init__(self, folder: Path, codes: CodeList, counting: Counting) -> None:
         self._codes = codes
         self.named: ByConcept = defaultdict(set)  # those that the entries themselves name
         self.excluded: dict[int, str] = {}  # each with its pattern
         ids = listed_ids(codes)
         for number, concept in ids.items():
             self.named[concept].add(Match(number, "OMOP", str(concept)))
-        if exclude or len(ids) < len(codes.entries):
-            self._read_concepts(folder, exclude)
+        if counting.exclude or len(ids) < len(codes.entries):
+            self._read_concepts(folder, counting.exclude)
         self.named.pop(0, None)
 
         self.targets: dict[int, set[int]] = defaultdict(set)
@@ -67,7 +67,7 @@ class ListedConcepts:
         self.ancestors = set(below)
         self.family = FAMILY_HISTORY.union(*(below[root] for root in FAMILY_HISTORY))
         self.history = OWN_HISTORY.union(*(below[root] for root in OWN_HISTORY))
-        if not descendants:
+        if not with_descendants(counting):
             below.clear()
 
         self.listed: ByConcept = defaultdict(set)  # with their descendants

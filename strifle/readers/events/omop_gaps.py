@@ -1,17 +1,26 @@
 """What an OMOP vocabulary lacks, and which events it then leaves in doubt."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from pathlib import Path
 
 import polars as pl
 
 from strifle.errors import InputError, listing
+from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import CodeList
-from strifle.readers.events.concepts import concept_parts, is_empty, lists_every_concept
+from strifle.readers.events.concepts import (
+    concept_ids,
+    concept_parts,
+    is_empty,
+    lists_every_concept,
+    omop_tables,
+)
 from strifle.readers.events.doubts import FEW, Doubt
+from strifle.readers.events.history import sought_codes, with_descendants
 from strifle.readers.events.omop_codes import ListedConcepts, bare_entries, listed_ids
 from strifle.readers.events.vocabularies import vocabulary_name
+from strifle.settings.events import Counting
 
 _CLINICAL = ("condition", "observation", "procedure", "death")
 # The vocabularies whose concepts have descendants, and the domains of those.
@@ -35,15 +44,10 @@ def require_concepts(folder: Path, origin: str, codes: CodeList, exclude: Collec
 
 class Gaps:
     def __init__(
-        self,
-        folder: Path,
-        codes: CodeList,
-        concepts: ListedConcepts,
-        sought: Collection[str],
-        descendants: bool,
-        measured: Callable[[], set[int]],
+        self, folder: Path, codes: CodeList, concepts: ListedConcepts, counting: Counting
     ) -> None:
-        """Of the `codes`, the user listed the `sought`. Concepts that are `measured` are tests."""
+        """Only those of the `codes` matter that the user listed, and not those of discovery."""
+        sought = {entry.code for entry in sought_codes(counting).entries}
         self._folder = folder
         self._concepts = concepts
         self._entries = {n: e for n, e in enumerate(codes.entries) if e.code in sought}
@@ -55,7 +59,7 @@ class Gaps:
                     self._own[match.entry][concept] = vocabulary_name(match.vocabulary)
         self._absent: list[str] = []
         self._childless: dict[str, list[str]] = defaultdict(list)  # by domain
-        self._find_childless(descendants, measured)
+        self._find_childless(with_descendants(counting))
         self._lacks_concepts = bool(self._bare) and is_empty(folder, "concept")
         self._unmapped = self._find_unmapped()
         self._is_cut = bool(self._childless) and (
@@ -97,7 +101,7 @@ class Gaps:
             f"event has that very code: {listing(dict.fromkeys(self._absent), most=20)}."
         ]
 
-    def _find_childless(self, descendants: bool, measured: Callable[[], set[int]]) -> None:
+    def _find_childless(self, descendants: bool) -> None:
         ancestors = self._concepts.ancestors
         lacking = [n for n in self._entries if ancestors.isdisjoint(self._own[n])]
         doubtful = {
@@ -114,7 +118,7 @@ class Gaps:
         }
         unknown = doubtful - domains.keys()
         if unknown and is_empty(self._folder, "concept_ancestor"):
-            domains |= dict.fromkeys(unknown - measured(), (*_CLINICAL, "drug"))
+            domains |= dict.fromkeys(unknown - self._measured(), (*_CLINICAL, "drug"))
         for number in lacking:
             own = self._own[number].keys()
             for concept in own & described.keys():
@@ -124,6 +128,13 @@ class Gaps:
             below = {domain for concept in own for domain in domains.get(concept, ())}
             for domain in below if descendants else ():
                 self._childless[domain].append(self._entries[number].code)
+
+    def _measured(self) -> set[int]:
+        """The concepts of the first measurements, which are tests and need no descendants."""
+        tables = omop_tables(self._folder, "measurement")
+        name = "measurement_concept_id"
+        batch = next(tables[0].batches([name]), None) if tables else None
+        return set() if batch is None else set(concept_ids(Cells(batch, str(self._folder)), name))
 
     def _described(self, among: Collection[int]) -> dict[int, tuple[str, bool]]:
         """For those that the concept table has, the vocabulary and whether they may be standard."""

@@ -1,7 +1,7 @@
 """What a row of one of OMOP's event tables says of its person."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -11,12 +11,7 @@ import polars as pl
 from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.concepts import concept_parts
 from strifle.readers.events.doubts import FEW, Doubt
-from strifle.readers.events.history import (
-    History,
-    history_of,
-    sought_codes,
-    with_descendants,
-)
+from strifle.readers.events.history import History, history_of
 from strifle.readers.events.omop_codes import ListedConcepts, bare_entries
 from strifle.readers.events.omop_gaps import Gaps
 from strifle.readers.events.streams import CAUSE, DENIALS, Meaning, excluding
@@ -68,13 +63,10 @@ class Row(NamedTuple):
 class OmopRows:
     """The vocabulary is read when the first row is."""
 
-    def __init__(
-        self, folder: Path, codes: CodeList, counting: Counting, measured: Callable[[], set[int]]
-    ) -> None:
+    def __init__(self, folder: Path, codes: CodeList, counting: Counting) -> None:
         self._folder = folder
         self._codes = codes
         self._counting = counting
-        self._measured = measured
         self._bare = bare_entries(codes)
         history = history_of(counting) or History()
         self._valued = {code for _, code, _ in history.measurements}
@@ -129,20 +121,16 @@ class OmopRows:
 
     @cached_property
     def gaps(self) -> Gaps:
-        sought = {entry.code for entry in sought_codes(self._counting).entries}
-        descendants = with_descendants(self._counting)
-        return Gaps(self._folder, self._codes, self._concepts, sought, descendants, self._measured)
+        return Gaps(self._folder, self._codes, self._concepts, self._counting)
 
     @cached_property
     def _concepts(self) -> ListedConcepts:
-        counting = self._counting
-        return ListedConcepts(
-            self._folder, self._codes, counting.exclude, with_descendants(counting)
-        )
+        return ListedConcepts(self._folder, self._codes, self._counting)
 
     def _matches(self, domain: str, row: Row) -> tuple[list[Match], Doubt | None]:
         """Of an entry's matches the last is the one that is told of, so the source's come last."""
-        concepts, doubt = self._concepts, None
+        concepts = self._concepts
+        doubt = None
         by_source = list(concepts.listed.get(row.source, ()))
         matches = list(concepts.listed.get(row.standard, ()))
         if row.value and self._bare:

@@ -4,7 +4,7 @@ In such a table nobody has more events of a code than of its parent.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
@@ -30,35 +30,28 @@ _COVERED = 0.99
 _COVERED_IN_ALL = 0.9  # a few phecodes, such as 305.2, have no parent
 
 
+@dataclass(frozen=True)
 class Parents:
     """Reads one entry of `events`, so that no event counts both for itself and for its parent."""
 
-    def __init__(
-        self,
-        files: EventFiles,
-        streams: Sequence[Stream],
-        codes: CodeList,
-        counting: Counting,
-        ids: pl.Series,
-    ) -> None:
-        self._files = files
-        self._streams = streams
-        self._codes = codes
-        self._counting = counting
-        self._ids = ids
+    files: EventFiles
+    streams: Sequence[Stream]
+    codes: CodeList
+    counting: Counting
+    ids: pl.Series
 
     def events(self, scan: Scan) -> Iterator[Events]:
-        files = self._files
-        streams = self._without_repeats() if files.rolled_up else self._streams
-        may_repeat = files.format == "table" and self._counting.count == "rows"
+        files = self.files
+        streams = self._without_repeats() if files.rolled_up else self.streams
+        may_repeat = files.format == "table" and self.counting.count == "rows"
         if files.rolled_up is not None or not may_repeat:
             yield from scan.events(streams, files.origin)
             return
-        sample = _Sample(len(self._ids), only_listed=True)
+        sample = _Sample(len(self.ids), only_listed=True)
         for batch in scan.events(streams, files.origin):
             sample.add(batch, scan.meanings)
             yield batch
-        self._refuse_rolled_up(sample, list(scan.meanings))
+        self._refuse_rolled_up(sample, scan.meanings)
 
     def _refuse_rolled_up(self, sample: "_Sample", meanings: Sequence[Meaning]) -> None:
         kinds = {match: kind for kind in sample.kinds() for match in meanings[kind].matches}
@@ -71,15 +64,15 @@ class Parents:
         equal = (pairs["above"] == pairs["count"]).sum()
         is_sure = len(pairs) >= _SURE or equal >= max(_ENOUGH, len(pairs) / 2)
         if is_sure or self._is_rolled_up_throughout():
-            feature = self._codes.features[self._codes.entries[min(parents).entry].feature]
+            feature = self.codes.features[self.codes.entries[min(parents).entry].feature]
             raise InputError(
-                f"{self._files.name}: the counts of parent codes seem to include their children's, "
+                f"{self.files.name}: the counts of parent codes seem to include their children's, "
                 f"as when phecodes are rolled up, so {feature!r} would count one event twice. If "
                 "they do, set rolled_up: true in that entry of events. If not, set it to false."
             )
 
     def _is_rolled_up_throughout(self) -> bool:
-        sample = _Sample(len(self._ids), only_listed=False)
+        sample = _Sample(len(self.ids), only_listed=False)
         meanings = self._read_again(sample)
         places: dict[int, Place] = {}
         for kind in sample.kinds():
@@ -96,22 +89,22 @@ class Parents:
         repeated = self._listed_parents({match for one in meanings for match in one.matches})
         return [
             replace(stream, meaning=partial(_without, stream.meaning, repeated))
-            for stream in self._streams
+            for stream in self.streams
         ]
 
     def _read_again(self, sample: "_Sample") -> list[Meaning]:
-        scan = Scan(self._ids, self._counting, by_code=True)
+        scan = Scan(self.ids, self.counting, by_code=True)
         with collected_notes():  # the pass that counts gives them
-            for batch in scan.events(self._streams, self._files.origin):
+            for batch in scan.events(self.streams, self.files.origin):
                 sample.add(batch, scan.meanings)
-        return list(scan.meanings)
+        return scan.meanings
 
     def _listed_parents(self, matches: Collection[Match]) -> dict[Match, Match]:
         """Those that count for the same feature as their children."""
         places: dict[Match, Place] = {}
         for match in matches:
             code, vocabulary = code_in(match.code, match.vocabulary)
-            places[match] = ((self._codes.entries[match.entry].feature, vocabulary), code)
+            places[match] = ((self.codes.entries[match.entry].feature, vocabulary), code)
         return _parents(places)
 
 
@@ -124,9 +117,9 @@ class _Sample:
         self._rows = pl.DataFrame(schema=dict.fromkeys(["kind", "person", "count"], pl.Int64))
         self._is_kept = np.zeros(0, dtype=bool)
 
-    def add(self, batch: Events, meanings: Collection[Meaning]) -> None:
-        if len(meanings) > len(self._is_kept):
-            new = list(meanings)[len(self._is_kept) :]
+    def add(self, batch: Events, meanings: Sequence[Meaning]) -> None:
+        new = meanings[len(self._is_kept) :]
+        if new:
             kept = [bool(one.matches) or not self._only_listed for one in new]
             self._is_kept = np.append(self._is_kept, kept)
         rows = np.flatnonzero(batch.person < self._people)

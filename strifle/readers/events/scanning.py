@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask
-from strifle.errors import InputError
+from strifle.errors import InputError, note, share
 from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import as_codes
 from strifle.readers.events.copies import Copies
 from strifle.readers.events.dates import DOUBTFUL_BEFORE, ZERO_DAYS, as_days, is_placeholder
-from strifle.readers.events.doubts import FEW, Doubt, settle
+from strifle.readers.events.doubts import FEW, Doubt
 from strifle.readers.events.history import history_of
 from strifle.readers.events.streams import MADE_BOUND, Meaning, Stream
 from strifle.readers.events.tally import Integers
@@ -45,10 +45,13 @@ class Events:
 class Scan:
     def __init__(self, ids: pl.Series, counting: Counting, by_code: bool = False) -> None:
         """With `by_code`, codes that count alike keep meanings of their own."""
-        self._ids, self.account = ids, IdAccount(ids)
-        self._counting, self._by_code = counting, by_code
+        self._ids = ids
+        self._counting = counting
+        self._by_code = by_code
         self._history = history_of(counting)
-        self.meanings: dict[Meaning, int] = {}
+        self._numbers: dict[Meaning, int] = {}
+        self.meanings: list[Meaning] = []  # of each kind of event, as they are met
+        self.account = IdAccount(ids)
 
     def events(self, streams: Sequence[Stream], origin: str) -> Iterator[Events]:
         self.account.examples, self._rows = self._ids.clear(), 0
@@ -68,9 +71,7 @@ class Scan:
         for stream in streams:
             batch = next(stream.tables[0].batches(stream.columns), None)
             if batch is not None:
-                kind, _ = self._kinds(
-                    stream, stream.reshape(batch) if stream.reshape else batch, {}
-                )
+                kind, _ = self._kinds(stream, stream.reshape(batch), {})
                 self._settle(stream, Counter(), np.bincount(kind).astype(float), len(kind))
 
     def _of_stream(self, stream: Stream) -> Iterator[Events]:
@@ -78,14 +79,15 @@ class Scan:
         dates, doubts, rows, counts = stream.dates(), Counter[Doubt](), 0, np.zeros(0)
         zero_days = np.zeros((len(ZERO_DAYS), 2))
         for batch, person, origin in self._batches(stream):
+            cells = Cells(batch, origin)
             day = np.zeros(len(batch), dtype=np.int64)
             repeats = batch[REPEATS].to_numpy() if REPEATS in batch else day + 1
             if stream.count:
-                repeats = repeats * _counts(Cells(batch, origin), stream.count, stream.keys[0])
+                repeats = repeats * _counts(cells, stream.count, stream.keys[0])
             rows += int(repeats.sum())
             counted = repeats > 0
             if dates:
-                written = as_days(dates.parse(cells := Cells(batch, origin)))
+                written = as_days(dates.parse(cells))
                 day, inside = self._dated(written, repeats, stream.undated_are_static, doubts)
                 zero_days += _around_zero_days(day, repeats)
                 if self._history:
@@ -118,7 +120,7 @@ class Scan:
 
     def _settle(self, stream: Stream, doubts: Counter[Doubt], counts: Floats, rows: int) -> None:
         """`counts` has the stream's events of each meaning."""
-        listed = 0
+        listed = 0  # the events that have a listed code, or seem to
         matched = set[int]()
         for meaning, count in zip(self.meanings, counts.tolist(), strict=False):
             doubt = meaning.doubt
@@ -129,7 +131,14 @@ class Scan:
             if meaning.matches or (doubt and doubt.of_listed):
                 listed += int(count)
             matched.update(match.entry for match in meaning.matches)
-        settle(stream.name, doubts, rows, listed, matched)
+        for doubt, times in doubts.items():
+            is_dispelled = doubt.unless_matched in matched or any(map(doubts.get, doubt.unless))
+            if not times or doubt.is_sign or rows < doubt.least or is_dispelled:
+                continue
+            text = f"{stream.name}: {share(times, rows)} of the events {doubt.text}."
+            if times > doubt.tolerated * (listed if doubt.of_listed else rows):
+                raise InputError(text)
+            note(text)
 
     def _kinds(
         self, stream: Stream, batch: pl.DataFrame, kinds: dict[int, int]
@@ -157,7 +166,10 @@ class Scan:
     def _kind_of(self, meaning: Meaning) -> int:
         written = meaning.written if self._by_code else ()
         alike = Meaning(meaning.matches, meaning.excluded_by, meaning.doubt, written, meaning.vital)
-        return self.meanings.setdefault(alike, len(self.meanings))
+        if alike not in self._numbers:
+            self._numbers[alike] = len(self.meanings)
+            self.meanings.append(alike)
+        return self._numbers[alike]
 
     def _batches(self, stream: Stream) -> Iterator[tuple[pl.DataFrame, Indices, str]]:
         """The study's people's rows, and whose each is. Each file answers for its own IDs."""
@@ -166,11 +178,9 @@ class Scan:
             for batch in table.batches([*stream.columns, *filter(table.has, [REPEATS])]):
                 Cells(batch, str(table.path)).require_digits(stream.id)
                 person = file.find(batch, stream.id, stream.keys)
-                batch, person = batch.filter(person >= 0), person[person >= 0]
-                if stream.reshape:
-                    batch = stream.reshape(batch.with_columns(pl.Series(_PERSON, person)))
-                    person = batch[_PERSON].to_numpy()
-                yield batch, person, str(table.path)
+                batch = batch.with_columns(pl.Series(_PERSON, person)).filter(person >= 0)
+                batch = stream.reshape(batch)
+                yield batch, batch[_PERSON].to_numpy(), str(table.path)
             name = stream.name
             if len(stream.tables) > 1:  # a file of one person may be named for them
                 is_shared = max(file.seen.sum(), len(file.strangers)) > 1

@@ -48,6 +48,10 @@ class Meaning(NamedTuple):
     parts: frozenset[Part] = frozenset()
 
 
+def unchanged(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows
+
+
 @dataclass(frozen=True)
 class Stream:
     """Tables of events. `meaning` is called once for each distinct value of the `keys` columns."""
@@ -60,7 +64,7 @@ class Stream:
     date: str | None
     date_format: str | None = None
     undated_are_static: bool = False
-    reshape: Callable[[pl.DataFrame], pl.DataFrame] | None = None  # into a row for each event
+    reshape: Callable[[pl.DataFrame], pl.DataFrame] = unchanged  # into a row for each event
     more: Sequence[str] = ()  # the other columns that are read
     count: str | None = None  # the one of those that says how many events a row stands for
     values: Sequence[str] = ()  # the column of measured values, then those that may give the unit

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from strifle.chance import too_many
 from strifle.errors import InputError
 from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import as_codes
@@ -20,6 +21,8 @@ _FEWEST = 3  # pairs of a person and a code, from which to judge
 _PLENTY = 50
 _LEAST_RECURRING = 0.05  # of the pairs that have several events
 _FEWEST_PERIODS = 6
+_USUAL = 0.95  # the quantile of a day's counts above which a count is large
+_MOST_ODDS_RATIO = 3  # by which a large count may make a row likelier to be its pair's only one
 
 
 def require_single_days(stream: Stream, counting: Counting) -> None:
@@ -69,6 +72,8 @@ def _sign_in_counts(rows: pl.DataFrame, date: str) -> str | None:
     recurring = _recurring(rows)
     if len(recurring) >= _FEWEST and recurring.sum() <= _LEAST_RECURRING * len(recurring):
         return "it has one row for each person and code, with a count"
+    if _has_totals_among_days(rows):
+        return "its large counts are of codes that a person has in no other row, as totals are"
     pairs = rows.group_by("id", "code").agg(
         size=pl.sum("repeats"),
         is_total=(pl.col("count") == pl.sum("repeats")).all(),
@@ -82,6 +87,17 @@ def _sign_in_counts(rows: pl.DataFrame, date: str) -> str | None:
     if len(days) >= _FEWEST_PERIODS and (days.dt.day() == 1).all():
         return "every count is dated on the first of a month, as those of a month or a year are"
     return None
+
+
+def _has_totals_among_days(rows: pl.DataFrame) -> bool:
+    """In a table of days, a row is no likelier to stand alone for having a large count."""
+    is_alone = rows.select(pl.sum("repeats").over("id", "code") == 1).to_series()
+    daily = rows["count"].filter(~is_alone)
+    if len(daily) < _PLENTY:
+        return False
+    large = rows["count"] > daily.quantile(_USUAL, "higher")
+    odds = _MOST_ODDS_RATIO * is_alone.sum() / len(daily)
+    return too_many(is_alone.filter(large).sum(), int(large.sum()), odds / (1 + odds))
 
 
 def _recurring(rows: pl.DataFrame) -> pl.Series:
@@ -105,8 +121,7 @@ def _some_peoples_rows(stream: Stream) -> Iterator[pl.DataFrame]:
             if len(people) < _PEOPLE:
                 met = pl.concat([people, ids.filter(ids != "")])
                 people = met.unique(maintain_order=True).head(_PEOPLE)
-            own = batch.filter(ids.is_in(people.implode()))
-            own = stream.reshape(own) if stream.reshape else own
+            own = stream.reshape(batch.filter(ids.is_in(people.implode())))
             if own.is_empty():
                 continue
             cells = Cells(own, str(table.path))
