@@ -23,6 +23,7 @@ from strifle.model.shares import fitted_columns
 from strifle.model.timeline import Dating
 from strifle.readers.columns import Cells
 from strifle.readers.database.snapshot import People, replacing
+from strifle.readers.events.counting import note_unmentioned
 from strifle.readers.events.history import DatedCounting
 from strifle.readers.person_table import PersonTable, birth_columns, births, with_ages
 from strifle.readers.table import ROW
@@ -160,10 +161,9 @@ def _with_events(
     if cells.frame.schema.get("age") == pl.Date:
         given = given.with_columns(birth=cells.frame["age"])
     events = [_read(one, counting, ids, id_column, folder) for one in dating.events]
-    reader = TimelineReader(events, counting, id_column)
-    reader.must_match = False
-    reader.care = care
+    reader = TimelineReader(events, counting, id_column, care=care, must_match=False)
     records = reader.read(ids, given["index"], timeline.horizon)
+    note_unmentioned(reader.mentioned, reader.strangers)
     cells, anchored = with_ages(cells, given["index"]), bool(counting.history.anchor)
     dated = Dated(timeline, with_given(records.dates, given), records.predictors, anchored)
     cells = replace(cells, frame=cells.frame.with_columns(records.predictors))
