@@ -10,12 +10,11 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Indices
-from strifle.errors import InputError, listing, note, people, share
+from strifle.errors import InputError, listing, note, share
 from strifle.readers.ids import NearMiss, Roster, tidy_ids
 
 _HELD = 1_000_000  # repeats of unknown IDs, before they are dropped
 _SEVERAL = 10
-_USUALLY_SILENT = 0.05  # the share of people who may well have no event
 
 
 class FileMatch:
@@ -123,16 +122,6 @@ class IdAccount:
             names, sizes, losses = zip(*files, strict=True)
             part = f"{share(sum(losses), sum(sizes))} of the rows match nobody in the study. "
             note(f"{listing(dict.fromkeys(names))}: {part * any(losses)}{doubt}")
-
-    def note_unmentioned(self) -> None:
-        rows, unmatched = self._totals()
-        rest = f" Of their rows, {share(unmatched, rows)} match nobody in the study."
-        silent = int((~self.seen).sum())
-        if silent > _USUALLY_SILENT * len(self.seen):
-            note(
-                f"The events never mention {people(silent)}, whose counts are all 0."
-                + rest * bool(unmatched)
-            )
 
     @property
     def strangers(self) -> float:
