@@ -156,17 +156,17 @@ class Table:
         return positions[0]
 
 
-def is_filled(column: pl.Series) -> pl.Series:
+def is_filled(column: pl.Expr, dtype: pl.DataType) -> pl.Expr:
     """Where a cell holds more than spaces."""
-    if column.dtype.is_numeric() or column.dtype.is_temporal():
+    if dtype.is_numeric() or dtype.is_temporal():
         return column.is_not_null()
-    return column.cast(pl.String).str.strip_chars().fill_null("") != ""
+    return (column.cast(pl.String).str.strip_chars() != "").fill_null(False)
 
 
 def without_blank_rows(frame: pl.DataFrame) -> pl.DataFrame:
-    """The rows in which some column other than `ROW` is filled."""
-    filled = [is_filled(column) for column in frame if column.name != ROW]
-    return frame.filter(pl.any_horizontal(filled)) if filled else frame
+    """The rows in which some column is filled, other than the first, which is `ROW`."""
+    filled = [is_filled(pl.nth(i), dtype) for i, dtype in enumerate(frame.dtypes)]
+    return frame.filter(pl.any_horizontal(filled[1:])) if frame.width > 1 else frame
 
 
 def name_key(name: str) -> str:

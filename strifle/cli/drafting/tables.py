@@ -153,7 +153,8 @@ class People:
         """`id` and `value`: each person's first filled cell, as it is stored."""
         frame = self.glance.table.read([self.id, name])
         frame = pl.DataFrame({"id": tidy_ids(frame[self.id]), "value": frame[name]})
-        frame = frame.sort(~is_filled(frame["value"]), maintain_order=True).drop_nulls("id")
+        blank = ~is_filled(pl.col("value"), frame["value"].dtype)
+        frame = frame.drop_nulls("id").sort(blank, maintain_order=True)
         return frame.unique("id", keep="first", maintain_order=True)
 
     def rows_of(self, ids: pl.Series, wanted: Sequence[str]) -> Cells:
