@@ -165,18 +165,15 @@ def code_counts(
         return total + sparse.csr_array((repeats, tuple(places)), shape)
 
     for files in events:
-        for batch in scan.events(
-            format_of(files).streams(id_column, codes, counting), files.origin
-        ):
+        streams = format_of(files).streams(id_column, codes, counting)
+        for batch in scan.events(streams, files.origin):
             if sum(len(part[0]) for part in waiting) > 10_000_000:
                 total = merged()
             keep = row[batch.person] >= 0
             if windows:
                 keep &= windows.period(batch) == WITHIN
-            repeats, kind = (
-                batch.repeats[keep].astype(np.float32),
-                batch.kind[keep].astype(np.int32),
-            )
+            repeats = batch.repeats[keep].astype(np.float32)
+            kind = batch.kind[keep].astype(np.int32)
             waiting.append((repeats, row[batch.person[keep]], kind))
         written = [meaning.written for meaning in scan.meanings[len(groups) :]]
         anchors = [code for _, code, _ in anchor_rows(counting.discover)]
@@ -189,6 +186,5 @@ def _membership(members: Sequence[Sequence[int]], codes: int) -> Any:
 
     rows = [kind for own in members for kind in own]
     columns = np.repeat(np.arange(len(members)), [len(own) for own in members])
-    return sparse.csr_array(
-        (np.ones(len(rows), np.float32), (rows, columns)), (codes, len(members))
-    )
+    ones = np.ones(len(rows), np.float32)
+    return sparse.csr_array((ones, (rows, columns)), (codes, len(members)))

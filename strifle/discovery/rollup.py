@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,9 +32,8 @@ def rolled_up(
 ) -> list[list[Group]]:
     """The groups of each code of one source of events."""
     if written and written[0][0] == "omop":
-        return _of_concepts(
-            [(int(standard), int(source)) for _, standard, source in written], folder
-        )
+        pairs = [(int(standard), int(source)) for _, standard, source in written]
+        return _of_concepts(pairs, folder)
     # Codes of no stated vocabulary are taken for diagnoses if an anchor looks like one.
     guess = "ICD10*" if any(could_be(a.removesuffix("*"), "ICD10") for a in anchors) else ""
     return [
@@ -71,31 +70,25 @@ def _of_concepts(pairs: Sequence[tuple[int, int]], folder: Path) -> list[list[Gr
         above[descendant].add(ancestor)
     concepts = _described(folder, used.union(*above.values()))
     titles = {(family(c.vocabulary), f"{c.code}*"): c.name for c in concepts.values()}
+    drugs = {concept for concept, one in concepts.items() if one.kind == "Ingredient"}
 
     def groups(standard: int, source: int) -> list[Group]:
         given = concepts.get(source)
         if given and (category := _category(given.code, vocabulary_name(given.vocabulary))):
             title = titles.get((category.vocabulary[:-1], category.code), category.code)
             return [category._replace(name=title)]
-        ingredients = _ingredients(above[standard], concepts)
+        ingredients = above[standard] & drugs
         own = sorted(ingredients) or filter(None, [standard or source])
         return [Group(str(c), "OMOP", concepts[c].name if c in concepts else str(c)) for c in own]
 
     return [groups(*pair) for pair in pairs]
 
 
-def _ingredients(among: Iterable[int], concepts: dict[int, _Concept]) -> list[int]:
-    return [one for one in among if one in concepts and concepts[one].kind == "Ingredient"]
-
-
 def _described(folder: Path, wanted: Collection[int]) -> dict[int, _Concept]:
-    is_category = pl.col("vocabulary").str.starts_with("ICD") & (
-        pl.col("code").str.len_chars() == 3
-    )
+    is_icd = pl.col("vocabulary").str.starts_with("ICD")
+    is_kept = pl.col("id").is_in(wanted) | (is_icd & (pl.col("code").str.len_chars() == 3))
     found = {}
     for part in concept_parts(folder, ["concept_name", "concept_class_id"]):
-        for concept, vocabulary, code, name, kind in part.filter(
-            pl.col("id").is_in(wanted) | is_category
-        ).rows():
+        for concept, vocabulary, code, name, kind in part.filter(is_kept).rows():
             found[concept] = _Concept(vocabulary, code, name or code, kind or "")
     return found

@@ -43,7 +43,7 @@ class _Course:
         size = len(own)
         if size < _LEAST_PEOPLE:
             return False
-        risk = np.average(self.ill[own], weights=self.weights[own])
+        risk = self.ill[own] @ self.weights[own] / self.weights[own].sum()
         if risk <= self.most_risk:  # as for nearly all of thousands of codes
             return False
         rest = self.weights * others

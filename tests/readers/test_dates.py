@@ -11,7 +11,7 @@ from strifle.model.timeline import SavedTimeline, dating_of, layout_of
 from strifle.readers.columns import Cells
 from strifle.readers.events.dates import DateColumn
 from strifle.readers.events.history import History
-from strifle.readers.person_table import PersonTable, with_ages
+from strifle.readers.person_table import PersonTable, open_table, with_ages
 from strifle.readers.table import ROW
 from strifle.settings.events import EventFiles
 from tests.studies import refused, write_config
@@ -121,7 +121,7 @@ def test_each_cohort_table_has_its_own_layout_or_the_timelines(tmp_path):
         (tmp_path / name).write_text("id,dob\n1,01/07/1950\n")
     found = []
     for entry in config.cohort.path:
-        table = entry.open()
+        table = open_table(entry)
         table.offer_births()
         found += table.read(["age"])["age"].to_list()
     assert found == [date(1950, 7, 1), date(1950, 1, 7)]

@@ -28,17 +28,12 @@ _MONTH_NUMBERS = {
 # A two-digit year is held in the 400s, which have the leap days of the 2000s, until its century
 # is known.
 NO_CENTURY = 400
-_TO_2000 = date(2000, 1, 1) - date(NO_CENTURY, 1, 1)
+TO_2000 = date(2000, 1, 1) - date(NO_CENTURY, 1, 1)
 CENTURY = timedelta(36_525)  # from any day of the 1900s after February 1900
 
 
 def lacks_century(dates: pl.Series) -> pl.Series:
     return dates.is_between(date(NO_CENTURY, 1, 1), date(NO_CENTURY + 99, 12, 31)).fill_null(False)
-
-
-def in_2000s(dates: pl.Series) -> pl.Series:
-    """Of those that lack their century."""
-    return dates + _TO_2000
 
 
 def order_of(layout: str) -> str:
@@ -63,7 +58,7 @@ def in_iso(text: pl.Series) -> pl.Series:
 def in_layout(text: pl.Series, layout: str) -> pl.Series:
     dates = text.str.to_datetime(layout, strict=False).dt.date()
     if re.search("%[yDx]", layout):
-        return (dates + CENTURY).zip_with(dates < date(2000, 1, 1), dates) - _TO_2000
+        return (dates + CENTURY).zip_with(dates < date(2000, 1, 1), dates) - TO_2000
     # %Y takes any number of digits.
     too_early = dates < date(1000, 1, 1)
     if too_early.any():

@@ -180,7 +180,7 @@ class DateColumn:
     def _with_century(self, cells: Cells, dates: pl.Series, short: pl.Series) -> pl.Series:
         """A record is of the last hundred years, unless it could as well be of the next few."""
         today = date.today()
-        recent = forms.in_2000s(dates)
+        recent = dates + forms.TO_2000
         ahead = short & (recent > today)
         cells.refuse(
             self._name,

@@ -7,6 +7,7 @@ table, and one with no vocabulary also, if it is a word, among the drugs' names.
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 import polars as pl
@@ -76,6 +77,7 @@ class ListedConcepts:
                 self.listed[descendant] |= matches
         self._follow_mappings(values, below)
 
+    @cached_property
     def personal_entries(self) -> set[int]:
         """Those that the vocabulary shows to be no kind of family history."""
         known, of_family = set[int](), set[int]()

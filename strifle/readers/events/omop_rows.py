@@ -159,11 +159,7 @@ class OmopRows:
     def _is_a_relatives(self, match: Match, row: Row) -> bool:
         """Some sites write a family history with the code of the disease itself."""
         is_answer = match in self._concepts.listed.get(row.answer or 0, ())
-        return is_answer or match.entry in self._personal_entries
-
-    @cached_property
-    def _personal_entries(self) -> set[int]:
-        return self._concepts.personal_entries()
+        return is_answer or match.entry in self._concepts.personal_entries
 
     def _is_denied(self, domain: str, row: Row) -> bool:
         """A test with a negative result was still done, and so counts."""

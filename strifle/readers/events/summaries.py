@@ -96,8 +96,8 @@ def _has_totals_among_days(rows: pl.DataFrame) -> bool:
     if len(daily) < _PLENTY:
         return False
     large = rows["count"] > daily.quantile(_USUAL, "higher")
-    odds = _MOST_ODDS_RATIO * is_alone.sum() / len(daily)
-    return too_many(is_alone.filter(large).sum(), int(large.sum()), odds / (1 + odds))
+    odds = _MOST_ODDS_RATIO * int(is_alone.sum()) / len(daily)
+    return too_many(int(is_alone.filter(large).sum()), int(large.sum()), odds / (1 + odds))
 
 
 def _recurring(rows: pl.DataFrame) -> pl.Series:
