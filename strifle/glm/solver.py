@@ -143,15 +143,11 @@ class Solver:
 
     def _minimise(self, lambda_: float) -> None:
         """Take Newton steps in the working set until its KKT conditions hold."""
-        working, size, coef, gradient = (
-            self._working,
-            self._working.size,
-            self._coef,
-            self._gradient,
-        )
+        working = self._working
+        size = working.size
         level = lambda_ * working.penalty_factor[:size]
         l2 = level * self._ridge_share
-        now = size, coef, gradient
+        now = size, self._coef, self._gradient
         model = *now, self._l1, l2, working.scale, self._tolerance, self._shift
         tangents = self._l1, self._start, self._tolerance
         for step in range(self._max_iter + 1):

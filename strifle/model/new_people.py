@@ -32,7 +32,7 @@ from strifle.settings.events import EventFiles
 from strifle.timeline.eligibility import Dated
 from strifle.timeline.given_dates import read_dates
 from strifle.timeline.observation import with_given
-from strifle.timeline.reading import Records, TimelineReader
+from strifle.timeline.reading import TimelineReader
 
 _PERSON_ID = "person_id"
 
@@ -66,22 +66,26 @@ def read_people(
     needed += [name for name in model.sex or () if name not in needed]
     if dating and model.timeline:
         history = model.timeline.history.model_copy(update={"undated": dating.timeline.undated})
+        counting = DatedCounting(history=for_new_people(history, [*needed, *optional], facts))
+        care = ScoringCare(fitted_columns(model), facts)
+        needed = [name for name in needed if name not in history.features]
+        optional = [name for name in optional if name not in history.features]
+        omop = next((one for one in dating.events if one.format == "omop"), None)
         with TemporaryDirectory(prefix="strifle-") as name, _with_flags():
-            folder, omop = Path(name), next((e for e in dating.events if e.format == "omop"), None)
+            folder = Path(name)
             if cohort is None:
                 if omop is None:
                     raise InputError("Give a cohort table too. Only OMOP lists its people itself.")
-                cohort, id_column, omop = _person_table(omop, folder), id_column or _PERSON_ID, None
+                cohort = _person_table(omop, folder)
+                id_column = id_column or _PERSON_ID
+                omop = None
             id_column = id_column or model.id_column
-            own = [[n for n in names if n not in history.features] for names in (needed, optional)]
-            found = _undated_part(cohort, id_column, age_at, dating, omop, folder, *own)
-            counting = DatedCounting(history=for_new_people(history, [*needed, *optional], facts))
-            care = ScoringCare(fitted_columns(model), facts)
-            found, records = _with_events(found, id_column, dating, counting, care, folder)
-        require_same_codes(records, fitted_columns(model), facts)
-        return found
-    why, id_column = "The model's covariates", id_column or model.id_column
-    if model.timeline and (counted := {*model.timeline.history.features} & {*needed}):
+            found = _undated_part(cohort, id_column, age_at, dating, omop, folder, needed, optional)
+            return _with_events(found, id_column, dating, counting, care, folder)
+    id_column = id_column or model.id_column
+    counted = {*model.timeline.history.features} & {*needed} if model.timeline else set()
+    why = "The model's covariates"
+    if counted:
         why = f"Give --events and --index, from which to count {listing(sorted(counted), 3)}"
     cells = _cells(cohort, id_column, age_at, needed, optional, why)
     return NewPeople(cells.ids(id_column).alias("id"), cells)
@@ -100,9 +104,11 @@ def eligible_people(
         return None
     found = read_people(model, cohort, id_column, age_at, dating, facts=facts)
     for step, ids in found.dated.eligibility(followed=False) if found.dated else ():
-        if not len(kept := found.ids.filter(found.ids.is_in(ids.implode()))):
+        kept = found.ids.filter(found.ids.is_in(ids.implode()))
+        lost = len(found.ids) - len(kept)
+        if not len(kept):
             raise InputError(f"Nobody is left who is {step}. Check the index date and the events.")
-        if lost := len(found.ids) - len(kept):
+        if lost:
             note(f"Only those {step} are scored, which leaves out {count_of(lost)}.")
             found = found.among(kept)
     return found
@@ -147,27 +153,30 @@ def _with_events(
     counting: DatedCounting,
     care: ScoringCare,
     folder: Path,
-) -> tuple[NewPeople, Records]:
+) -> NewPeople:
     """With their dates, their ages and the predictors that their events give."""
-    ids, cells, timeline = people.ids, people.cells, dating.timeline
-    given = ids.to_frame().with_columns(
-        (
-            read_dates(cells, when, [], timeline.date_format, role != "index")
-            if isinstance(when, str)
-            else pl.lit(when)
-        ).alias(role)
-        for role, when in timeline.dates.items()
-    )
+    ids = people.ids
+    cells = people.cells
+    timeline = dating.timeline
+    given = ids.to_frame()
+    for role, when in timeline.dates.items():
+        if isinstance(when, str):
+            dates = read_dates(cells, when, [], timeline.date_format, role != "index")
+            given = given.with_columns(dates.alias(role))
+        else:
+            given = given.with_columns(pl.lit(when).alias(role))
     if cells.frame.schema.get("age") == pl.Date:
         given = given.with_columns(birth=cells.frame["age"])
     events = [_read(one, counting, ids, id_column, folder) for one in dating.events]
     reader = TimelineReader(events, counting, id_column, care=care, must_match=False)
     records = reader.read(ids, given["index"], timeline.horizon)
     note_unmentioned(reader.mentioned, reader.strangers)
-    cells, anchored = with_ages(cells, given["index"]), bool(counting.history.anchor)
+    cells = with_ages(cells, given["index"])
+    require_same_codes(records, care.fitted, care.facts)
+    anchored = bool(counting.history.anchor)
     dated = Dated(timeline, with_given(records.dates, given), records.predictors, anchored)
     cells = replace(cells, frame=cells.frame.with_columns(records.predictors))
-    return NewPeople(ids, cells, dated), records
+    return NewPeople(ids, cells, dated)
 
 
 def _cells(

@@ -16,22 +16,20 @@ _TOO_FEW = "There are too few labels to draw a curve in which nobody can be pick
 _PALE = "#CCCCCC"
 
 
-def roc(points: Mapping[str, Floats], data: str | None) -> Figure:
+def roc(points: Mapping[str, Floats]) -> Figure:
     first = next(iter(points.values()))
     caption = "Each point is a cut between groups of people. The diagonal is chance."
     caption += " Grey repeats the first method." * (len(points) > 1)
     caption = caption if first.shape[1] > 1 else _TOO_FEW
     names = ("1 − specificity", "Sensitivity")
-    figure, panels = _panels([*points], "ROC curve", caption, names, [0, 1], data)
+    figure, panels = _panels([*points], "ROC curve", caption, names, [0, 1])
     for method, axes in panels.items():
         axes.plot(*first, color=_PALE)
         axes.plot(*points[method], marker=MARKERS[method], color=COLOURS[method], markersize=4)
     return figure
 
 
-def calibration(
-    table: pl.DataFrame, methods: Sequence[str], binary: bool, data: str | None
-) -> Figure:
+def calibration(table: pl.DataFrame, methods: Sequence[str], binary: bool) -> Figure:
     caption = (
         "A smooth curve with its 95% band, over the middle 90% of the predictions. On the "
         "diagonal, they can be taken at face value."
@@ -41,9 +39,8 @@ def calibration(
     ends = [values.min(), values.max()] if values.size else [0, 1]
     if binary:
         ends = [0, min(1.25 * ends[1], 1)]
-    figure, panels = _panels(
-        methods, "Calibration", caption if values.size else _TOO_FEW, names, ends, data
-    )
+    caption = caption if values.size else _TOO_FEW
+    figure, panels = _panels(methods, "Calibration", caption, names, ends)
     for method, axes in panels.items():
         predicted, observed, low, high = table.filter(method=method).drop("method").to_numpy().T
         axes.fill_between(predicted, low, high, color=COLOURS[method], alpha=0.18, linewidth=0)
@@ -54,12 +51,12 @@ def calibration(
     return figure
 
 
-def decision_curve(table: pl.DataFrame, data: str | None) -> Figure:
+def decision_curve(table: pl.DataFrame) -> Figure:
     caption = (
         "The model is worth using at the thresholds where its line lies above both of the others. "
         "The band is its 95% interval."
     )
-    figure, method = new_figure(6.5, 3.9, "Decision curve", caption, data), table["method"][0]
+    figure, method = new_figure(6.5, 3.9, "Decision curve", caption), table["method"][0]
     axes, x, colour = figure.subplots(), table["threshold"], COLOURS[method]
     band = table["net_benefit_low", "net_benefit_high"].to_numpy().T
     axes.fill_between(x, *band, color=colour, alpha=0.18, linewidth=0)
@@ -78,13 +75,12 @@ def _panels(
     caption: str,
     names: tuple[str, str],
     ends: Sequence[float],
-    data: str | None,
 ) -> tuple[Figure, dict[str, Axes]]:
     """One for each method, with the diagonal, since their curves would hide one another."""
     rows = -(-len(methods) // _PANELS_IN_A_ROW)
     columns = -(-len(methods) // rows)
     height = 1.3 + (2.2 * rows if len(methods) > 1 else 3)
-    figure = new_figure(max(5, 0.6 + 1.9 * columns), height, heading, caption, data)
+    figure = new_figure(max(5, 0.6 + 1.9 * columns), height, heading, caption)
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     for i, (axes, method) in enumerate(zip(grid.flat, methods, strict=False)):
         axes.plot(ends, ends, color=GREY, linewidth=0.7, linestyle=":")

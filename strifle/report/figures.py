@@ -15,7 +15,7 @@ from strifle.method.catalog import LABELS
 from strifle.report import curves, genome
 from strifle.report.masking import Masking
 from strifle.report.results import Results
-from strifle.report.style import COLOURS, GREY, MARKERS, house_style, new_figure
+from strifle.report.style import COLOURS, GREY, MARKERS, house_style, name_data, new_figure
 from strifle.report.tables import number
 
 _FEWEST_BARS, _MOST_BARS, _MOST_INTERVALS = 8, 40, 20
@@ -54,10 +54,12 @@ class Figures:
 
     def draw(self, name: str) -> Figure:
         with house_style():
-            if not self.has_data(name):
+            if self.has_data(name):
+                figure: Figure = getattr(self, name)()
+            else:
                 why = _NO_COMPONENTS if name == "ancestry" else _NO_LABELS
-                return self._new(6, 1.2, "Nothing to show", why)
-            figure: Figure = getattr(self, name)()
+                figure = new_figure(6, 1.2, "Nothing to show", why)
+            name_data(figure, self.results.config["report"]["title"])
         return figure
 
     def has_data(self, name: str) -> bool:
@@ -85,7 +87,7 @@ class Figures:
         shown, caption = _largest(np.abs(estimates).max(axis=0), threshold)
         shown.sort(key=lambda i: -abs(estimates[0, i]))
         size = max(6.5, 1.6 + 1.1 * len(methods)), 1.9 + 0.25 * max(len(shown), 3)
-        figure = self._new(*size, f"{_SCALES[family]} per SD of each predictor", caption)
+        figure = new_figure(*size, f"{_SCALES[family]} per SD of each predictor", caption)
         panels = figure.subplots(1, len(methods), sharex=True, sharey=True, squeeze=False)[0]
         for axes, method, values in zip(panels, methods, estimates[:, shown], strict=True):
             axes.barh(range(len(shown)), values, height=0.68, color=COLOURS[method])
@@ -113,7 +115,7 @@ class Figures:
                 f"alone would leave about {0.05 * len(own):.0f} of all the intervals clear of 0."
             )
         heading = "Debiased coefficients with 95% intervals"
-        figure = self._new(7, 2.2 + 0.25 * len(shown), heading, caption)
+        figure = new_figure(7, 2.2 + 0.25 * len(shown), heading, caption)
         axes, places = figure.subplots(), range(len(shown))
         axes.axvline(0, color=GREY, linewidth=0.8)
         if method:
@@ -134,7 +136,7 @@ class Figures:
             "most. With no weighting, every bar would reach the dotted line."
         )
         count = max(len(self.source_weights), 1)
-        figure = self._new(max(6, 3.2 * count), 3.2, "Weights of the source", caption)
+        figure = new_figure(max(6, 3.2 * count), 3.2, "Weights of the source", caption)
         panels = figure.subplots(1, count, sharey=True, squeeze=False)[0]
         for axes, (name, weights) in zip(panels, self.source_weights.items(), strict=False):
             groups = groups_of(weights, self.masking.least_group(name))
@@ -156,7 +158,7 @@ class Figures:
         if not table["gain"].count():
             caption, titles = caption.partition(" Gain")[0], {"weight": "Weight"}
         names = [f"{kind.title()}: {name}" for name, kind in table["name", "kind"].iter_rows()]
-        figure = self._new(7.5, 1.7 + 0.35 * len(names), f"What {method.label} borrowed", caption)
+        figure = new_figure(7.5, 1.7 + 0.35 * len(names), f"What {method.label} borrowed", caption)
         panels = figure.subplots(1, len(titles), sharey=True, squeeze=False)[0]
         for axes, (column, title) in zip(panels, titles.items(), strict=True):
             values, places = table[column].to_numpy(), np.arange(len(names))
@@ -186,7 +188,7 @@ class Figures:
             if ASSISTED in measures[0]
             else f"Cross-validation on the target's labels; repeats: {repeats}."
         ) + " Lines are 95% intervals."
-        figure = self._new(8, 1.7 + 0.36 * len(metrics), "Accuracy on held-out people", caption)
+        figure = new_figure(8, 1.7 + 0.36 * len(metrics), "Accuracy on held-out people", caption)
         panels = figure.subplots(1, len(measures), sharey=True, squeeze=False)[0]
         above = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center", "fontsize": 8}
         for axes, measure in zip(panels, measures, strict=True):
@@ -207,31 +209,23 @@ class Figures:
             method: self.masking.points(roc_points(self.y, repeats, least, self.design_weights))
             for method, repeats in self.held_out.items()
         }
-        return curves.roc(points, self._data)
+        return curves.roc(points)
 
     def calibration(self) -> Figure:
         table, binary = self.results.tables["calibration"], self.results.family == "binomial"
-        return curves.calibration(table, [*self.held_out], binary, self._data)
+        return curves.calibration(table, [*self.held_out], binary)
 
     def decision_curve(self) -> Figure:
-        return curves.decision_curve(self.results.tables["thresholds"], self._data)
+        return curves.decision_curve(self.results.tables["thresholds"])
 
     def ancestry(self) -> Figure:
         cohort, least = self.results.config["cohort"], self.masking.min_count
         names, order = self.results.components, [cohort["target"], *cohort["sources"]]
-        return genome.ancestry(names, self.components, self.population, order, least, self._data)
+        return genome.ancestry(names, self.components, self.population, order, least)
 
     def manhattan(self) -> Figure:
         scan = self.results.scan
-        return genome.manhattan(self.scan_points, scan["inflation"], scan["weakest"], self._data)
-
-    @property
-    def _data(self) -> str | None:
-        title: str | None = self.results.config["report"]["title"]
-        return title
-
-    def _new(self, width: float, height: float, heading: str, caption: str) -> Figure:
-        return new_figure(width, height, heading, caption, self._data)
+        return genome.manhattan(self.scan_points, scan["inflation"], scan["weakest"])
 
 
 def _largest(sizes: Floats, threshold: float) -> tuple[list[int], str]:

@@ -17,12 +17,7 @@ _GENOME_WIDE = -np.log10(5e-8)
 
 
 def ancestry(
-    names: list[str],
-    values: Floats,
-    population: Texts,
-    order: list[str],
-    min_count: int,
-    data: str | None,
+    names: list[str], values: Floats, population: Texts, order: list[str], min_count: int
 ) -> Figure:
     least = max(min_count, _FEWEST)
     caption = (
@@ -34,9 +29,8 @@ def ancestry(
         (max(min(i, len(names) - 2), 0), min(i + 1, len(names) - 1))
         for i in range(0, len(names), 2)
     ][:3]
-    figure = new_figure(
-        max(6, 3.1 * len(pairs)), 4, "Ancestry: the first principal components", caption, data
-    )
+    heading = "Ancestry: the first principal components"
+    figure = new_figure(max(6, 3.1 * len(pairs)), 4, heading, caption)
     known = ~np.isnan(values).any(axis=1)
     colours = dict(zip(order, cycle(_COLOURS)))
     for axes, pair in zip(figure.subplots(1, len(pairs), squeeze=False)[0], pairs, strict=True):
@@ -78,12 +72,12 @@ def _edges(groups: list[Floats]) -> Floats:
     return np.linspace(min(ends) - margin, max(ends) + margin, _CELLS + 1)
 
 
-def manhattan(points: pl.DataFrame, inflation: float, weakest: float, data: str | None) -> Figure:
+def manhattan(points: pl.DataFrame, inflation: float, weakest: float) -> Figure:
     caption = (
         "Each variant against the sources' phenotype. The solid line is genome-wide significance, "
         "and the dashed line is the weakest candidate that was passed on."
     )
-    figure = new_figure(9, 3.6, f"The scan: inflation factor λ = {inflation:.2f}", caption, data)
+    figure = new_figure(9, 3.6, f"The scan: inflation factor λ = {inflation:.2f}", caption)
     axes, start, ticks = figure.subplots(), 0.0, {}
     number = pl.col("chromosome").cast(pl.Int64, strict=False)
     ordered = points.sort(number, "chromosome", "position", "log10_p", nulls_last=True)

@@ -22,7 +22,7 @@ def rare_variants(verdicts: pl.DataFrame, name: str, size: int, min_count: int) 
     return pl.Series(few_carriers(frequency.to_numpy(), called.to_numpy(), min_count))
 
 
-def mask_variants(
+def variants(
     verdicts: pl.DataFrame, name: str, size: int, min_count: int, secret: bool
 ) -> pl.DataFrame:
     """What variants.tsv says of the population `name`, whose `size` may be a `secret`."""
@@ -43,7 +43,7 @@ def mask_variants(
     )
 
 
-def mask_matched_codes(matched: pl.DataFrame, min_count: int) -> pl.DataFrame:
+def matched_codes(matched: pl.DataFrame, min_count: int) -> pl.DataFrame:
     """Codes that few people have are summed, and so are all but each entry's 100 commonest."""
     least = max(min_count, LEAST_FOR_TEXT)
     people = pl.col("people").explode().n_unique()
@@ -64,7 +64,7 @@ def mask_matched_codes(matched: pl.DataFrame, min_count: int) -> pl.DataFrame:
     return summed.drop("people").with_columns(events=pl.Series(counts, dtype=pl.String))
 
 
-def mask_discovered_codes(
+def discovered_codes(
     codes: pl.DataFrame, everyone: int, min_count: int, secret: bool
 ) -> pl.DataFrame:
     """An anchor, which has no strength, may hold another anchor's people and a few more."""

@@ -83,7 +83,7 @@ def plot_simulation(results: pl.DataFrame) -> Figure:
     settings = results.partition_by("p", "nu", "source_labels", as_dict=True)
     caption = (
         f"Means of {results['replicates'][0]} replicates, ± 2 Monte Carlo standard errors. "
-        "A black tick is the paper's figure."
+        "A black tick is the paper's figure. Data: simulated."
     )
     with house_style():
         figure = new_figure(
@@ -91,7 +91,6 @@ def plot_simulation(results: pl.DataFrame) -> Figure:
             1.2 + len(settings) * (0.5 + 0.2 * len(methods)),
             "ℓ₂ error of the coefficients (lower is better)",
             caption,
-            "simulated",
         )
         grid = figure.subplots(
             len(settings), len(designs), sharex="col", sharey=True, squeeze=False

@@ -36,13 +36,18 @@ def house_style() -> AbstractContextManager[None]:
     )
 
 
-def new_figure(width: float, height: float, heading: str, caption: str, data: str | None) -> Figure:
-    """A figure with a heading above and, below, a caption that names the data."""
-    figure = Figure(figsize=(width, height), layout="constrained")
+def new_figure(width: float, height: float, heading: str, caption: str) -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained", label=caption)
     figure.suptitle(heading, x=0.012, ha="left", fontsize=12, fontweight="bold")
-    text = textwrap.fill(f"{caption} Data: {data}." if data else caption, int(width * 16))
-    figure.supxlabel(text, x=0.012, ha="left", fontsize=8, color=GREY)
+    name_data(figure, None)
     return figure
+
+
+def name_data(figure: Figure, data: str | None) -> None:
+    """Write its caption below it, with the name of the data if they have one."""
+    caption = f"{figure.get_label()} Data: {data}." if data else str(figure.get_label())
+    text = textwrap.fill(caption, int(figure.get_figwidth() * 16))
+    figure.supxlabel(text, x=0.012, ha="left", fontsize=8, color=GREY)
 
 
 def save_all(figures: Sequence[Figure], paths: Sequence[Sequence[Path]], processes: int) -> None:

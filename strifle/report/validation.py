@@ -61,11 +61,11 @@ class Validation:
         binary = self.model.family == "binomial"
         with house_style():
             table = self.tables["calibration"]
-            figures = {"calibration": curves.calibration(table, [method], binary, None)}
+            figures = {"calibration": curves.calibration(table, [method], binary)}
             if binary:
-                figures["roc"] = curves.roc({method: self.roc}, None)
+                figures["roc"] = curves.roc({method: self.roc})
             if len(thresholds := self.tables.get("thresholds", pl.DataFrame())) > 1:
-                figures["decision_curve"] = curves.decision_curve(thresholds, None)
+                figures["decision_curve"] = curves.decision_curve(thresholds)
         plots = {name: png_of(figure) for name, figure in figures.items()}
         return render("validation.html", self.model.family, self.tables, plots, found=self)
 
