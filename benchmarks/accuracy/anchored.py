@@ -93,7 +93,7 @@ def plot(means: dict[str, pl.DataFrame]) -> None:
         "Bars are one standard error of the difference from the code rule."
     )
     with house_style():
-        figure = new_figure(8.5, 3.8, "AUC against the number of charts reviewed", caption, None)
+        figure = new_figure(8.5, 3.8, "AUC against the number of charts reviewed", caption)
         for axes, (title, draws) in zip(figure.subplots(1, 2), means.items(), strict=True):
             rule = draws["code rule AUC"].to_numpy()
             aucs = np.array([draws[f"{charts} AUC"] for charts in CHARTS])
