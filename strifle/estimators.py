@@ -14,7 +14,7 @@ from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from strifle.arrays import Floats, Indices, Mask
-from strifle.cohort.features import cell_rules, find_anchor, study_codings
+from strifle.cohort.features import cell_rules
 from strifle.cohort.in_memory import (
     read_design,
     read_populations,
@@ -23,6 +23,7 @@ from strifle.cohort.in_memory import (
     require_sound_y,
 )
 from strifle.cohort.populations import OTHER
+from strifle.cohort.preparation import Preparation
 from strifle.cohort.values import Reading
 from strifle.errors import InputError, listing, note, suggestion
 from strifle.glm.families import get_family
@@ -40,7 +41,6 @@ from strifle.model.predicting import encode_new
 from strifle.model.priors import Weights, standardise_scores, weight_matrix, weighted_sums
 from strifle.preprocessing.encoding import (
     Coding,
-    encode,
     feature_names,
     positions_of,
     with_spreads,
@@ -323,23 +323,26 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
             X, surrogates, y, population, *cells, options.real_values, options.same_units
         )
         given = surrogates.columns[: width[0]]
+        anchors = _names(self.anchor, given, "anchor", "surrogate")
+        use = _names(self.utilization, given, "utilization", "surrogate")
+        if len(use) > 1:
+            raise InputError(f"utilization takes one surrogate, but was given {listing(use)}.")
         log1p = options.log1p if surrogates.width else "none"
-        codings = study_codings(predictors, surrogates, log1p, rules)
-        self._codings, self._columns = codings["predictors"], predictors.columns
+        studied = population.filter(population != OTHER)
+        preparation = Preparation(log1p, anchors, next(iter(use), None))
+        features = preparation.features(
+            predictors, surrogates, rules, [], (studied == target).to_numpy()
+        )
+        self._codings = features.predictors.codings
+        self._columns = predictors.columns
         self._labels_in = list(X.columns) if isinstance(X, pd.DataFrame) else None
         self.coef_names_ = np.array(feature_names(self._codings), dtype=object)
         self.n_features_in_ = predictors.width
         self.__dict__.pop("feature_names_in_", None)
         if column_names(X):
             self.feature_names_in_ = np.array(predictors.columns, dtype=object)
-        blocks = [encode(surrogates, codings["surrogates"])] if surrogates.width else []
-        studied = population.filter(population != OTHER)
-        anchor = None
-        if anchors := _names(self.anchor, given, "anchor", "surrogate"):
-            use = _names(self.utilization, given, "utilization", "surrogate")
-            if len(use) > 1:
-                raise InputError(f"utilization takes one surrogate, but was given {listing(use)}.")
-            anchor = find_anchor(surrogates, codings["surrogates"], anchors, next(iter(use), None))
+        anchor = features.anchor
+        if anchor:
             raw = pl.DataFrame([surrogates[name] for name in anchors])
             rare_in = _listed(self.anchor_rare_in)
             require_sound_anchor(raw, anchor.count, y, studied, target, rare_in)
@@ -353,7 +356,8 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
             stated = cell_rules(["y"], [], [], options.real_values).get("y")
             reading = Reading(studied, options.same_units, section="")
             reading.require_plain_outcome(pl.Series("y", y), stated, options.family == "poisson")
-        return np.hstack([encode(predictors, self._codings), *blocks]), anchor
+        blocks = [features.surrogates.values] if surrogates.width else []
+        return np.hstack([features.predictors.values, *blocks]), anchor
 
     def _unpenalised(self) -> list[int]:
         names = _names(self.unpenalized, self._columns, "unpenalized", "column")

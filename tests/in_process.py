@@ -14,11 +14,12 @@ from contextlib import chdir, nullcontext, redirect_stderr, redirect_stdout
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from tempfile import TemporaryFile
 from types import SimpleNamespace
 from unittest import mock
 
 from strifle import cli
-from strifle.runner import launch
+from strifle.runner import events, launch
 from strifle.runner.job import run_job
 
 _PARSED = {}
@@ -86,9 +87,16 @@ def _job(command, **options):
 
 
 class _Snakemake(launch.Snakemake):
-    def __init__(self, plots, command, environment, lock=None):
-        self.returncode, printed = run_snakemake(command[len(launch.SNAKEMAKE) :], plots=plots)
-        self.stdin, self.stdout, self.stderr = None, io.StringIO(printed), None
+    def __init__(self, plots, command, environment, log, *held):
+        events.register()
+        with TemporaryFile() as sent:
+            os.environ[events.DESCRIPTOR] = str(sent.fileno())
+            self.returncode, printed = run_snakemake(command[len(launch.SNAKEMAKE) :], plots=plots)
+            self._events = os.dup(sent.fileno())
+        os.lseek(self._events, 0, os.SEEK_SET)
+        log.write(printed)
+        log.flush()
+        self.stdin = self.stdout = self.stderr = None
 
     def poll(self):
         return self.returncode

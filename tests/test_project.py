@@ -114,6 +114,7 @@ def test_the_package_imports_nothing_that_only_developers_install():
     extras = [v for k, v in project["optional-dependencies"].items() if k not in ("test", "dev")]
     declared = {re.match(r"[\w-]+", line)[0] for line in sum(extras, project["dependencies"])}
     declared |= {"llvmlite", "markupsafe", "pydantic_core"}  # of numba, jinja2 and pydantic
+    declared |= {"snakemake-interface-logger-plugins"}
     homes = packages_distributions()
     for path in (ROOT / "strifle").rglob("*.py"):
         for name in {name.split(".")[0] for name in imports_of(path)} - sys.stdlib_module_names:

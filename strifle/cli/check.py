@@ -1,23 +1,24 @@
 """`strifle check`: all that can be known in seconds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import polars as pl
 
 from strifle.cli.display import console, show_notes, show_table
-from strifle.cohort.features import find_anchor
-from strifle.cohort.measurements import StudyCare, require_counted
-from strifle.cohort.participants import INDEX, Participants
-from strifle.cohort.patterns import among, anchor_columns, resolved_log1p
+from strifle.cohort.measurements import require_counted
+from strifle.cohort.participants import Participants
+from strifle.cohort.patterns import among
+from strifle.cohort.preparation import Preparation
 from strifle.cohort.subgroups import levels, read_subgroups
 from strifle.config import Config, load_config
 from strifle.errors import InputError, Problems, collected_notes
 from strifle.genome.component_columns import given_components, require_free_names
 from strifle.genome.components import component_names
 from strifle.genome.evidence import read_listed
-from strifle.genome.genotyped import files_with_everyone
+from strifle.genome.genotyped import check_samples, files_with_everyone
 from strifle.genome.room import require_room_in
 from strifle.limits import (
     MOST_FEATURES,
@@ -41,15 +42,17 @@ from strifle.readers.table import named_by
 from strifle.review.design import effective_labels
 from strifle.review.ineligible import with_design
 from strifle.review.soundness import require_sound_study
-from strifle.runner.catalog import stage_of, user_files
 from strifle.runner.snapshots import take_snapshots
-from strifle.stages.extract.extract_surrogates import require_new_names
+from strifle.runner.user_files import user_files
+from strifle.settings.genotypes import PriorFile
 from strifle.store.output_folder import require_own_folder
-from strifle.study.assembly import included_ids, load_cohort
-from strifle.timeline.eligibility import Dated, dated, study_counting, study_history
-from strifle.timeline.given_dates import given_dates
-from strifle.timeline.observation import with_given
-from strifle.timeline.reading import TimelineReader
+from strifle.study.assembly import Biobank, assemble
+from strifle.study.features import require_new_names
+from strifle.study.labels import no_labels, read_labels
+from strifle.study.records import Search
+from strifle.study.roster import read_roster, sexes_in
+from strifle.study.tables import Sections, Tables
+from strifle.timeline.eligibility import Dated, study_counting
 
 _QUICK_EVENTS = 100  # megabytes
 _QUICK_VCF = 100  # megabytes
@@ -59,76 +62,113 @@ _MOST_FILES = 10
 @dataclass(frozen=True)
 class Checked:
     cohort: Participants
-    counted: int  # surrogates that come from events
+    uncounted: list[str]  # surrogates from events that were not read
     variants: int | None  # to be read; None if only reading would tell
-    counts: pl.DataFrame | None = None  # with `id`, if a timeline has counted the surrogates
+    unmatched: list[str]  # a line for each file of events that was read
 
 
-def check_study(config: Config, to_fit: bool = True) -> Checked:
-    """Read the cohort as the workflow will, and raise one error that lists every problem."""
-    problems, genotypes, counted, variants = Problems(), [], [], None
+def check_study(config: Config, to_fit: bool = True, counts: bool = False) -> Checked:
+    """Assemble the study as the workflow will, and raise one error that lists every problem.
+
+    Events are read only if that takes seconds, and then only for a timeline, or if it `counts`.
+    """
+    problems = Problems()
+    variants = None
     with problems.noting():
-        genotypes = config.genotype_files
-        require_own_folder(config.output, user_files(config))
+        require_own_folder(config.output, user_files(config).paths)
     with problems.noting():
-        variants = _count_variants(config, genotypes)
+        variants = _count_variants(config, config.genotype_files)
     for listed in config.priors:
         with problems.noting():
-            prior = read_prior(listed.files, listed.label, config.build, **listed.layout)
-            files = [open_genotypes(path) for path in genotypes]
-            # Only reading a whole VCF would tell.
-            if all(isinstance(file, ListedFile) for file in files) and (
-                match := prior.match(files)
-            ):
-                prior.require_overlap(match)
-    if config.events:
-        with problems.noting():
-            counted = EventReader(config.events, config.surrogates, config.cohort.id).features
-            require_counted(config.anchors, measured_codes(config.surrogates).features)
-            if config.surrogates.discover:
-                read_code_list(config.surrogates.discover.map)
+            _require_prior_found(config, listed)
+    reader = None
     with problems.noting():
-        dates, counts = _dated(config)
-        cohort = load_cohort(
-            config.cohort,
-            config.outcome,
-            config.cohort_predictors,
-            config.surrogates,
-            genotypes,
-            config.variants_in_use,
-            dates,
-        )
-        cohort = with_design(cohort, config.outcome.review_strata)
+        reader = _event_reader(config)
+    with problems.noting():
+        is_read = bool(counts or config.timeline) and _has_few_events(config)
+        cohort, unmatched = _assembled(config, reader, is_read)
+        uncounted = [
+            name for name in (reader.features if reader else ()) if name not in cohort.counted
+        ]
         if to_fit:
             with problems.noting():
                 _require_labels(config, cohort)
-        _require_room(config, cohort, len(counted), variants)
-        _check_cohort(config, cohort, counted, problems)
-        if not config.events:
-            _require_sound_labels(config, cohort, None)
+        _check_features(config, cohort, uncounted, variants, problems)
+        if is_read or not config.timeline:  # or who is eligible is unknown
+            _require_sound_labels(config, cohort)
     problems.raise_any()
-    return Checked(cohort, len(counted), variants, counts)
+    return Checked(cohort, uncounted, variants, unmatched)
 
 
-def _dated(config: Config) -> tuple[Dated | None, pl.DataFrame | None]:
-    """Events are read only if that takes seconds. Otherwise the run finds who is eligible."""
-    if not (timeline := config.timeline):
-        return None, None
-    history = study_history(config.surrogates, config.predictors, config.anchors, timeline)
-    reader = TimelineReader(config.events, dated(config.surrogates, history), config.cohort.id)
-    reader.care = StudyCare.of(config.cohort)
-    given = given_dates(config.cohort, timeline, included_ids(config.cohort))
-    if not _has_few_events(config):
-        unread = pl.DataFrame({name: [0] * len(given) for name in history.features})
-        return Dated(timeline, given, unread, anchored=False), None
-    records = reader.read(given["id"], given["index"], timeline.horizon)
-    dates = with_given(records.dates, given)
-    counts = given.select("id").with_columns(records.surrogates)
-    return Dated(timeline, dates, records.predictors, bool(history.anchor)), counts
+def _assembled(
+    config: Config, reader: EventReader | None, is_read: bool
+) -> tuple[Participants, list[str]]:
+    sections = Sections.of(config)
+    tables = Tables(sections)
+    problems = Problems()
+    labels = None
+    with problems.noting():  # so that a bad label hides no bad cell of a feature
+        labels = read_labels(tables, sections)
+    with problems.noting():
+        biobank, unmatched = _quick_passes(config, tables, reader, is_read)
+        cohort = assemble(sections, tables, labels or no_labels(tables, sections), biobank)
+    problems.raise_any()
+    return with_design(cohort, config.outcome.review_strata), unmatched
+
+
+def _require_prior_found(config: Config, listed: PriorFile) -> None:
+    prior = read_prior(listed.files, listed.label, config.build, **listed.layout)
+    files = [open_genotypes(path) for path in config.genotype_files]
+    # Only reading a whole VCF would tell.
+    match = prior.match(files) if all(isinstance(file, ListedFile) for file in files) else None
+    if match:
+        prior.require_overlap(match)
+
+
+def _event_reader(config: Config) -> EventReader | None:
+    """Of the codes that discovery is to find, it counts the anchors."""
+    if not config.events:
+        return None
+    require_counted(config.anchors, measured_codes(config.surrogates).features)
+    discover = config.surrogates.discover
+    if discover:
+        read_code_list(discover.map)
+    has_anchors = discover and not config.surrogates.exclude
+    return Search.of(config).reader(
+        CodeList.of(anchor_rows(discover)) if discover and has_anchors else None
+    )
+
+
+def _quick_passes(
+    config: Config, tables: Tables, reader: EventReader | None, is_read: bool
+) -> tuple[Biobank, list[str]]:
+    """With what each file of events has that is nobody's."""
+    is_read = is_read and bool(reader and (reader.features or config.timeline))
+    if not (config.genotypes or config.timeline or is_read):
+        return Biobank(), []
+    roster = read_roster(config)
+    samples = None
+    if config.genotypes:
+        files = [open_genotypes(path) for path in config.genotype_files]
+        origin = str(tables.base.path)
+        samples = check_samples(
+            files, roster["id"], origin, sexes_in(roster), config.variants_in_use
+        )
+    search = Search.of(config)
+    if reader and is_read:
+        records = search.read(reader, roster)
+        dated = None
+        if records.dated and config.timeline:  # with the washout, which the pass is not told
+            dated = replace(records.dated, timeline=config.timeline)
+        return Biobank(samples, dated, records.counts, records.mentions), records.unmatched
+    if not config.timeline:
+        return Biobank(samples), []
+    unread = pl.DataFrame({name: [0] * len(roster) for name in search.history().features})
+    return Biobank(samples, Dated(config.timeline, roster, unread, anchored=False)), []
 
 
 def _has_few_events(config: Config) -> bool:
-    size = stage_of("extract_surrogates").reads(config).megabytes("events")
+    size = user_files(config, ["events"]).megabytes("events")
     return size < _QUICK_EVENTS and not any(one.url for one in config.events)
 
 
@@ -166,10 +206,7 @@ def _listed(config: Config, paths: list[Path]) -> Ranked | Candidates | None:
     return read_listed(config.genotypes.variants, config.build, bool(config.screen), columns, files)
 
 
-def _require_room(config: Config, cohort: Participants, counted: int, variants: int | None) -> None:
-    """Before anything is coded as a matrix, which may not fit in memory."""
-    codings = learn_codings(cohort.predictors) + learn_codings(cohort.surrogates)
-    require_few_features(len(feature_names(codings)) + counted, len(cohort.people))
+def _require_room(config: Config, cohort: Participants, variants: int | None) -> None:
     if not config.genotypes or (variants or 0) <= MOST_FEATURES:
         return
     listed = config.genotypes.variants
@@ -196,52 +233,17 @@ def _require_labels(config: Config, cohort: Participants) -> None:
     )
 
 
-def _require_sound_labels(
-    config: Config, cohort: Participants, counts: pl.DataFrame | None
-) -> None:
-    """`counts` are the surrogates from the events, or None if those were not read."""
-    if config.timeline and counts is None:  # who is eligible may not be known yet
-        return
-    surrogates = pl.DataFrame([*cohort.surrogates, *(() if counts is None else counts)])
+def _require_sound_labels(config: Config, cohort: Participants) -> None:
     require_sound_study(
         cohort.people,
         config.outcome,
         cohort.predictors,
-        surrogates,
+        cohort.surrogates,
         config.anchors,
         config.cohort.target,
         config.surrogates.anchor_rare_in,
-        is_whole=not config.anchored or _has_anchors(config, surrogates),
+        is_whole=all(named_by(one, cohort.surrogates.columns) for one in config.anchors),
     )
-
-
-def _has_anchors(config: Config, surrogates: pl.DataFrame) -> bool:
-    return all(named_by(one, surrogates.columns) for one in config.anchors)
-
-
-def _counted(config: Config, checked: Checked) -> pl.DataFrame | None:
-    """Events are counted only if that takes seconds. The run looks at them in any case."""
-    if not _has_few_events(config):
-        return None
-    people = checked.cohort.people
-    discover = None if config.surrogates.exclude else config.surrogates.discover
-    anchors = CodeList.of(anchor_rows(discover)) if discover else None
-    if checked.counts is not None and not anchors:
-        return people.select("id").join(checked.counts, "id", maintain_order="left").drop("id")
-    if timeline := config.timeline:
-        history = study_history(config.surrogates, config.predictors, config.anchors, timeline)
-        counting = dated(config.surrogates, history)
-        within = TimelineReader(config.events, counting, config.cohort.id, anchors)
-        within.care = StudyCare.of(config.cohort)
-        return within.read(people["id"], people[INDEX], timeline.horizon).surrogates
-    if not (config.surrogates.codes or config.surrogates.measurements or anchors):
-        return None
-    reader = EventReader(config.events, config.surrogates, config.cohort.id, anchors)
-    reader.care = StudyCare.of(config.cohort)
-    counts = reader.count(people["id"])
-    for line in reader.unmatched[:_MOST_FILES]:
-        console.print(line)
-    return counts
 
 
 def _require_priors_of_others(config: Config, cohort: Participants) -> None:
@@ -255,11 +257,32 @@ def _require_priors_of_others(config: Config, cohort: Participants) -> None:
             require_other_people(listed.label, model, feature_names(codings), values)
 
 
-def _check_cohort(
-    config: Config, cohort: Participants, counted: list[str], problems: Problems
+def _check_features(
+    config: Config,
+    cohort: Participants,
+    uncounted: list[str],
+    variants: int | None,
+    problems: Problems,
 ) -> None:
+    """The codings alone, since the matrix of features may not fit in memory."""
+    surrogates = cohort.surrogates
+    require_new_names(uncounted, surrogates.columns)
+    # Until they are counted, any column with two values stands for one.
+    stand_ins = {name: np.arange(len(cohort.people)) % 2 for name in uncounted}
+    surrogates = pl.DataFrame([*surrogates, *pl.DataFrame(stand_ins)])
+    preparation = Preparation(
+        config.surrogates.log1p, config.anchors, config.surrogates.utilization
+    )
+    predictors = learn_codings(cohort.predictors)
     with problems.noting():
-        columns = [coding.column for coding in learn_codings(cohort.predictors)]
+        codings = preparation.surrogate_codings(surrogates, [*cohort.counted, *uncounted])
+        require_few_features(len(feature_names(predictors + codings)), len(cohort.people))
+        is_listed = uncounted or cohort.counted or not config.events  # or else that error is given
+        if is_listed and not config.surrogates.discover:
+            preparation.anchor(surrogates, codings)
+    _require_room(config, cohort, variants)
+    with problems.noting():
+        columns = [coding.column for coding in predictors]
         among(config.predictors.unpenalized, columns, "predictors.unpenalized")
     with problems.noting():
         given_components(config.given_pcs, cohort.predictors)
@@ -267,17 +290,6 @@ def _check_cohort(
     with problems.noting():
         for column in read_subgroups(config.cohort, config.evaluation.subgroups, cohort.people):
             levels(column, 0)
-    with problems.noting():
-        require_new_names(counted, cohort.surrogates.columns)
-        log1p = resolved_log1p(config.surrogates.log1p, [*cohort.surrogates.columns, *counted])
-        learn_codings(cohort.surrogates, log1p)
-    is_listed = bool(counted) or not config.surrogates.codes  # or else that error is given
-    if config.surrogates.anchor and is_listed and not config.surrogates.discover:
-        with problems.noting():
-            given = config.anchors, config.surrogates.utilization
-            anchors, utilization = anchor_columns(*given, [*cohort.surrogates.columns, *counted])
-            if all(name in cohort.surrogates for name in filter(None, [*anchors, utilization])):
-                find_anchor(cohort.surrogates, [], anchors, utilization)
 
 
 def show_check(path: Path) -> None:
@@ -286,16 +298,15 @@ def show_check(path: Path) -> None:
         if config.databases:
             config = config.snapshots_in(Path(folder))
             take_snapshots(config, trial=True)
-        checked = check_study(config)
-        counting = study_counting(
-            config.surrogates, config.predictors, config.anchors, config.timeline
-        )
-        counts = _counted(config, checked) if config.events else None
-        if counts is None or config.surrogates.discover:  # or else every event has been seen
+        checked = check_study(config, counts=True)
+        if not checked.cohort.counted or config.surrogates.discover:  # or every event was seen
+            counting = study_counting(
+                config.surrogates, config.predictors, config.anchors, config.timeline
+            )
             notes += unresolved_codes(config.events, counting, config.cohort.id)
-        if config.events:
-            _require_sound_labels(config, checked.cohort, counts)
         _require_priors_of_others(config, checked.cohort)
+    for line in checked.unmatched[:_MOST_FILES]:
+        console.print(line)
     cohort = checked.cohort
     flow = cohort.flow.select(column for column in cohort.flow if column.count())
     rows: list[list[str]] = []
@@ -305,7 +316,7 @@ def show_check(path: Path) -> None:
             rows.append([f"  {name}", *("" if n is None else f"{n:,}" for n in numbers)])
     show_table(["", *(name.replace("_", " ") for name in flow.columns[2:])], rows)
     variants = "" if checked.variants is None else f" Variants to read: {checked.variants:,}."
-    surrogates = f"{cohort.surrogates.width + checked.counted}"
+    surrogates = f"{cohort.surrogates.width + len(checked.uncounted)}"
     surrogates += ", and those to be discovered" * bool(config.surrogates.discover)
     console.print(f"Predictors: {cohort.predictors.width}. Surrogates: {surrogates}.{variants}")
     if "chance" in cohort.people:

@@ -8,7 +8,6 @@ from strifle.evaluation.comparison import ASSISTED, MEASURE_NAMES, measures_in, 
 from strifle.method.catalog import LABELS
 from strifle.model.saved import load_model
 from strifle.report.tables import interval_text, read_metrics
-from strifle.stages.report.phenotypes import Phenotypes
 
 
 def show_results(config: Config) -> None:
@@ -51,7 +50,7 @@ def show_results(config: Config) -> None:
         elif source["use_source"] is not None:
             console.print(f"{verdict}.")
     show_notes((summary / "notes.txt").read_text(encoding="utf-8").splitlines())
-    if Phenotypes.wanted(config):
+    if config.has_phenotypes:
         console.print(f"Each person's phenotype: {config.output / 'people/phenotypes.tsv'}")
         if not config.genotypes:
             console.print(

@@ -6,9 +6,10 @@ from pathlib import Path
 from strifle.cli.databases import read_databases
 from strifle.cli.display import console, show_notes
 from strifle.cli.snakemake import run_snakemake, snakemake_command, snakemake_environment
-from strifle.config import Config, load_config
+from strifle.config import load_config
 from strifle.errors import InputError, collected_notes, suggestion
-from strifle.runner.catalog import STAGES, WORKFLOW, stage_of, stages
+from strifle.runner.catalog import STAGES, WORKFLOW, stage_modules
+from strifle.runner.logs import NOTE_HEADING
 
 
 def run_study(
@@ -22,7 +23,7 @@ def run_study(
     refresh: bool = False,
 ) -> None:
     for stage in (until, rerun):
-        if stage is not None and stage not in stages():
+        if stage is not None and stage not in (*STAGES, *stage_modules()):
             raise InputError(f"There is no stage {stage!r}. {suggestion(stage, STAGES)}")
     config = load_config(path)
     if dry_run and (refresh or not all(entry.path.is_dir() for entry in config.databases)):
@@ -30,10 +31,10 @@ def run_study(
         return
     read_databases(config, refresh)
     command = snakemake_command(WORKFLOW / "Snakefile", config.output, cores, profile)
-    targets = _targets(config, until)
+    targets = _targets(until)
     command += [*targets, "--configfile", str(path.absolute())]
-    if rerun and (rules := _used(config, rerun)):
-        command += ["--forcerun", *rules]
+    if rerun:
+        command += ["--forcerun", rerun]
     command += snakemake_args
 
     fits = "all" in targets or "density_ratio" in targets  # preparing needs few imports
@@ -48,32 +49,26 @@ def run_study(
         with collected_notes():  # the stages give the same notes again
             check_study(config)
         if dry_run:
-            show_dry_run(command, config, environment)
+            show_dry_run(command, config.output, environment)
             return
-        seen = run_snakemake(command, config.output, environment)
-    if snakemake_args and not seen.finished:
-        console.print("".join(seen.lines), end="")  # such as the answer to --summary
+        run = run_snakemake(command, config.output, environment)
+    ran = {job.rule for job in run.of_kind("job_info")} if run.of_kind("job_finished") else set()
+    if snakemake_args and not ran:
+        console.print(run.printed, end="")  # such as the answer to --summary
         return
-    if not seen.finished:
+    if not ran:
         console.print("Nothing to do: everything is up to date.")
-    reported = not snakemake_args or any("(Rule: report)" in line for line in seen.lines)
+    reported = not snakemake_args or "report" in ran
     if "all" in targets and reported:
         show_results(config)
     else:
-        show_notes(seen.notes)
+        show_notes(run.headed(NOTE_HEADING))
         if until == "filter_snps":
             console.print(f"The variants: {publish_variants(config.output)}")
         console.print(f"Results are in {config.output}")
 
 
-def _used(config: Config, stage: str) -> list[str]:
-    return [rule for rule in stages()[stage] if stage_of(rule).wanted(config)]
-
-
-def _targets(config: Config, until: str | None) -> list[str]:
+def _targets(until: str | None) -> list[str]:
     if until is None or until == "report":
         return ["all"]
-    if until not in STAGES:
-        return [until]
-    names = list(STAGES)
-    return [name for name in names[: names.index(until) + 1] if _used(config, name)]
+    return STAGES[: STAGES.index(until) + 1] if until in STAGES else [until]

@@ -1,6 +1,6 @@
 """Whether every sex and every population of a study has the disease at all."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -10,8 +10,8 @@ from strifle.cohort.random_sample import at_most
 from strifle.cohort.sex import in_words, stated_sex
 from strifle.errors import InputError
 from strifle.readers.columns import Cells
+from strifle.readers.person_table import PersonTable
 from strifle.readers.table import missing_column, name_key
-from strifle.study.columns import Columns
 
 SEX, SEX_COLUMN = "sex", "sex_column"  # of a table of people: each one's code, and its source
 _STRAYS = 1 / 50  # miscoded people, for each case that a group would have at the others' rate
@@ -35,18 +35,22 @@ def is_of_sex(cells: Cells, name: str, code: str) -> pl.Series:
     return codes.head(-1).eq_missing(codes[-1])
 
 
-def ids_of_sex(columns: Columns, sex: Mapping[str, str]) -> pl.Series:
+def ids_of_sex(
+    tables: Sequence[PersonTable], id_columns: Sequence[str], sex: Mapping[str, str]
+) -> pl.Series:
     ((name, code),) = sex.items()
-    for table, id_column in zip(columns.tables, columns.ids, strict=True):
+    for table, id_column in zip(tables, id_columns, strict=True):
         if table.has(name):
             frame = table.people(id_column, [name])
             return frame[id_column].filter(is_of_sex(Cells(frame, str(table.path)), name, code))
-    raise missing_column(columns.tables, name, "outcome.sex")
+    raise missing_column(tables, name, "outcome.sex")
 
 
-def with_sexes(people: pl.DataFrame, columns: Columns) -> pl.DataFrame:
+def with_sexes(
+    people: pl.DataFrame, tables: Sequence[PersonTable], id_columns: Sequence[str]
+) -> pl.DataFrame:
     """For `require_both_sexes`, which must wait for the anchor's counts."""
-    sexes = stated_sex(columns.tables, columns.ids)
+    sexes = stated_sex(tables, id_columns)
     if sexes is None:
         return people
     name = sexes.columns[1]

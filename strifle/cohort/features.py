@@ -6,13 +6,12 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
-from strifle.cohort.patterns import among, resolved_log1p
+from strifle.cohort.patterns import among
 from strifle.errors import InputError, listing, note
 from strifle.method.study import Anchor
-from strifle.preprocessing.encoding import CellRules, Coding, learn_codings, positions_of
+from strifle.preprocessing.encoding import CellRules, Coding, positions_of
 from strifle.readers.columns import Cells
 from strifle.readers.table import named_by
-from strifle.settings.preprocessing import Log1p
 
 _PRESENT = dict.fromkeys(["yes", "y", "true", "t", "positive", "present", "case"], 1.0)
 _ABSENT = dict.fromkeys(["no", "n", "false", "f", "negative", "absent", "control"], 0.0)
@@ -111,22 +110,6 @@ def _blanks_tell(column: pl.Series, y: Floats) -> bool:
 def event_counts(predictors: pl.DataFrame) -> list[str]:
     """A table's own numbers are read as floats, so only counts of events are integers."""
     return [column.name for column in predictors if column.dtype.is_integer()]
-
-
-def study_codings(
-    predictors: pl.DataFrame,
-    surrogates: pl.DataFrame,
-    log1p: Log1p,
-    rules: Mapping[str, CellRules],
-    counts: Sequence[str] = (),
-) -> dict[str, list[Coding]]:
-    """`counts` are the last of the surrogates, from events. Their integers take log(1+x)."""
-    log1p = resolved_log1p(log1p, surrogates.columns)
-    return {
-        "predictors": learn_codings(predictors, event_counts(predictors), rules),
-        "surrogates": learn_codings(surrogates.drop(counts), log1p)
-        + learn_codings(surrogates.select(counts), event_counts(surrogates.select(counts))),
-    }
 
 
 def find_anchor(

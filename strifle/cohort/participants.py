@@ -1,5 +1,6 @@
 """The people of a study, with their raw features and the account of who was lost."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,6 +10,8 @@ from strifle.arrays import Mask
 from strifle.cohort.flow import Flow
 from strifle.preprocessing.encoding import CellRules
 
+INDEX = "index_date"  # a column of a table of people, and of a review
+HORIZON = "horizon_date"
 CODED = "coded"  # a column of a table of people, until the ineligible leave: who has the anchor
 
 
@@ -21,6 +24,7 @@ class Participants:
     surrogates: pl.DataFrame
     flow: pl.DataFrame  # step, population, people, labels, cases, people_lost, labels_lost
     rules: dict[str, CellRules]  # by column
+    counted: Sequence[str] = ()  # the last of the surrogates, which come from events
 
     def only(self, kept: Mask, step: str, advice: str) -> Self:
         """With one more step in the flow."""
@@ -36,6 +40,3 @@ class Participants:
             surrogates=pl.DataFrame([column.filter(kept) for column in self.surrogates]),
             flow=pl.concat([self.flow, pl.DataFrame(flow.rows, self.flow.schema)]),
         )
-
-
-INDEX, HORIZON = "index_date", "horizon_date"  # columns of a table of people, and of a review

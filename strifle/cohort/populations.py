@@ -41,6 +41,11 @@ def assign_populations(
     return written.replace_strict(wanted, default=OTHER)
 
 
+def population_keys(written: pl.Series) -> pl.Series:
+    """One spelling for each population, which does not depend on how a config names it."""
+    return written.replace({name: _words(name) for name in written.drop_nulls().unique()})
+
+
 def other_populations(found: pl.Series, target: str) -> list[str]:
     """All but the target, each in one of its spellings."""
     own = {_words(value) for value in (target, *target.split(JOINED))}

@@ -40,8 +40,12 @@ def stated_sex(tables: Sequence[PersonTable], id_columns: Sequence[str]) -> pl.D
 
 def sex_among(cells: Cells) -> pl.Series | None:
     """As `stated_sex`, among columns that have been read, and without the IDs."""
-    names = [name for pattern in _COLUMNS for name in _named(cells.frame.columns, pattern)]
+    names = named_as_sex(cells.frame.columns)
     return _two_codes(cells, names[0]) if names else None
+
+
+def named_as_sex(columns: Sequence[str]) -> list[str]:
+    return [name for pattern in _COLUMNS for name in _named(columns, pattern)]
 
 
 def _named(columns: Sequence[str], pattern: str) -> list[str]:

@@ -129,6 +129,10 @@ class Config(Settings):
         return bool(self.anchors)
 
     @property
+    def has_phenotypes(self) -> bool:
+        return self.anchored and WITHOUT_LABELS in self.methods
+
+    @property
     def anchor_names(self) -> str:
         return " or ".join(name.removeprefix(anchor_feature("")) for name in self.anchors)
 

@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices, Mask
+from strifle.arrays import Indices, Texts
 from strifle.cohort.participants import Participants
 from strifle.errors import note, people
-from strifle.genome.genotyped import files_with_everyone
 from strifle.genome.kinship import SAME_GENOME, Each
 from strifle.genome.markers import ancestry_markers
 from strifle.genome.pedigree import stated_links
@@ -25,54 +23,24 @@ _PART = 1 / 20
 _NEVER_CUT = 12  # people
 
 
-def with_families(
-    cohort: Participants, genotypes: Sequence[Path], target: str, each: Each
-) -> tuple[Participants, pl.DataFrame]:
-    """With the column `family` if there are relatives, and without the target's in the sources.
+def family_numbers(ids: pl.Series, names: pl.Series) -> pl.Series:
+    """From each person's family's name. Someone with none, or PLINK's 0, is a family of one."""
+    family = ("family " + names.replace("0", None)).fill_null("person " + ids)
+    return family.rank("dense").cast(pl.Int64)
 
-    The sources are fitted once, so such a person would vouch for their relative in every fold. With
-    the cohort come the IDs of the pairs that kinship found, and their `likeness`.
+
+def find_links(
+    files: Sequence[tuple[GenotypeFile, Indices]], population: Texts, each: Each
+) -> pl.DataFrame:
+    """The places of the `first` and `second` of each pair of relatives, and their `closeness`.
+
+    Each file comes with the people's places in it. A pair that kinship found has its `likeness`,
+    and one that a file only states has none.
     """
-    everyone = cohort.people
-    ids = everyone["id"]
-    family, pairs = find_families(everyone, files_with_everyone(genotypes, ids), target, each)
-    same = np.unique(pairs.filter(pl.col("kinship") > SAME_GENOME).select("first", "second"))
-    pairs = pairs.select("likeness", first=ids[pairs["first"]], second=ids[pairs["second"]])
-    if len(same):
-        note(
-            "One genome is under several IDs, as with duplicates or identical twins, for "
-            f"{people(len(same))}. They count as relatives, so no fold parts them."
-        )
-    known = everyone["family"].n_unique() if "family" in everyone else len(everyone)
-    if len(np.unique(family)) < known:
-        related = int((np.bincount(family)[family] > 1).sum())
-        note(f"Relatives in the study: {people(related)}. Every fold keeps a family together.")
-        everyone = everyone.with_columns(family=pl.Series(family).rank("dense").cast(pl.Int64))
-        cohort = replace(cohort, people=everyone)
-    in_target = (everyone["population"] == target).to_numpy()
-    kept = in_target | ~np.isin(family, family[in_target])
-    return cohort if kept.all() else _only(cohort, kept, target), pairs
-
-
-def _only(cohort: Participants, kept: Mask, target: str) -> Participants:
-    advice = "A source cannot be the target's own families. Take it out of cohort.sources."
-    cohort = cohort.only(kept, f"in {target} or unrelated to it", advice)
-    note(f"Left out of the sources as relatives of the target: {people(int((~kept).sum()))}.")
-    return cohort
-
-
-def find_families(
-    cohort: pl.DataFrame, files: Sequence[tuple[GenotypeFile, Indices]], target: str, each: Each
-) -> tuple[Indices, pl.DataFrame]:
-    """Each person's family, as a number, and the pairs of relatives that kinship found.
-
-    Each file comes with the people's places in it. The cohort's own `family` is never cut.
-    """
-    population = cohort["population"].to_numpy().astype(str)
     markers = ancestry_markers(files, count=MARKERS, portable=False)
     likeness = Likeness(markers, each) if len(markers) else None
     pairs = likeness.relatives() if likeness else pl.DataFrame(schema=PAIRS)
-    links = [pairs.select("first", "second", closeness="kinship")]
+    links = [pairs.select("first", "second", "likeness", closeness="kinship")]
     # Files of one genome mostly have the same list of samples.
     listed: list[pl.DataFrame] = []
     for file, rows in files:
@@ -80,8 +48,55 @@ def find_families(
             listed.append(file.samples())
             stated = stated_links(file, rows, population, likeness)
             links.append(stated.with_columns(closeness=_STATED))
-    given = cohort["family"].to_numpy() if "family" in cohort else np.arange(len(cohort))
-    return joined(given, pl.concat(links), int((population == target).sum())), pairs
+    return pl.concat(links, how="diagonal")
+
+
+def families_of(samples: pl.DataFrame, links: pl.DataFrame, target_size: int) -> Indices:
+    """Each sample's family, as a number. The `family` that the cohort gives is never cut."""
+    given = np.arange(len(samples))
+    if "family" in samples:
+        given = family_numbers(samples["id"], samples["family"]).to_numpy()
+    return joined(given, links, target_size)
+
+
+def with_families(
+    study: Participants, samples: pl.DataFrame, links: pl.DataFrame, target: str
+) -> Participants:
+    """With the column `family` if there are relatives, and without the target's in the sources.
+
+    The sources are fitted once, so such a person would vouch for their relative in every fold. The
+    study's people have their `row` among the `samples`.
+    """
+    rows = study.people["row"].to_numpy()
+    in_target = (study.people["population"] == target).to_numpy()
+    family = families_of(samples, links, int(in_target.sum()))[rows]
+    same = links.filter(pl.col("closeness") > SAME_GENOME).select("first", "second").to_numpy()
+    copies = np.unique(same[np.isin(same, rows).all(axis=1)])
+    if len(copies):
+        note(
+            "One genome is under several IDs, as with duplicates or identical twins, for "
+            f"{people(len(copies))}. They count as relatives, so no fold parts them."
+        )
+    study = with_family(study, family)
+    kept = in_target | ~np.isin(family, family[in_target])
+    if kept.all():
+        return study
+    advice = "A source cannot be the target's own families. Take it out of cohort.sources."
+    study = study.only(kept, f"in {target} or unrelated to it", advice)
+    note(f"Left out of the sources as relatives of the target: {people(int((~kept).sum()))}.")
+    return study
+
+
+def with_family(study: Participants, family: Indices) -> Participants:
+    """Unless these numbers join nobody whom the study has not joined already."""
+    everyone = study.people
+    known = everyone["family"].n_unique() if "family" in everyone else len(everyone)
+    if len(np.unique(family)) == known:
+        return study
+    related = int((np.bincount(family)[family] > 1).sum())
+    note(f"Relatives in the study: {people(related)}. Every fold keeps a family together.")
+    numbers = pl.Series(family).rank("dense").cast(pl.Int64)
+    return replace(study, people=everyone.with_columns(family=numbers))
 
 
 def joined(given: Indices, links: pl.DataFrame, target_size: int) -> Indices:

@@ -1,6 +1,6 @@
 """Who has genotypes. A file that the study takes nothing from has no say in that."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from itertools import combinations
 from pathlib import Path
@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Indices, Mask
-from strifle.cohort.sex import stated_sex
+from strifle.cohort.flow import Flow
 from strifle.errors import InputError, note, people
 from strifle.genome.sample_quality import of_another_sex, poorly_called
 from strifle.readers.genotypes import open_genotypes
@@ -18,41 +18,52 @@ from strifle.readers.genotypes.candidates import read_candidates
 from strifle.readers.genotypes.identity import locus_key
 from strifle.readers.genotypes.variants import chromosomes_in_use
 from strifle.settings.genotypes import VariantsInUse
-from strifle.study.columns import Columns
 
+_CALLED = "with enough genotype calls"
+_OF_SEX = "of the sex that the genotypes give"
+_WHY_LOST = {
+    _CALLED: "their samples have few or no calls",
+    _OF_SEX: "the genotypes and the cohort disagree on their sex",
+}
 _SAME_PEOPLE = 0.95  # of two files' people must be in both, if they have the same variants
 
 
-def genotype_steps(
-    files: Sequence[GenotypeFile], ids: pl.Series, columns: Columns, in_use: VariantsInUse
-) -> Iterator[tuple[str, pl.Series]]:
-    """Each step of the flow, and the people whom it keeps. A check that all pass is no step."""
-    origin = str(columns.tables[0].path)
+def check_samples(
+    files: Sequence[GenotypeFile],
+    ids: pl.Series,
+    origin: str,
+    sexes: pl.DataFrame | None,
+    in_use: VariantsInUse,
+) -> pl.DataFrame:
+    """The `id` of each of these people, and a column for each step that says whom it keeps.
+
+    `origin` is where the IDs come from, and `sexes` is as `stated_sex` gives them.
+    """
     files = _that_matter(files, ids, in_use)
     rule, rows = _matched(files, ids, origin)
     everywhere = rows.min(axis=0) >= 0
-    ids = ids.filter(everywhere)
-    yield f"genotyped (matched on {rule})", ids
-
     placed = list(zip(files, rows[:, everywhere], strict=True))
-    failed = poorly_called(placed, in_use.min_sample_call_rate)
-    if failed.any():
-        note(f"Left out, since their samples have few or no calls: {people(int(failed.sum()))}.")
-        yield "with enough genotype calls", ids.filter(~failed)
+    is_called = np.ones(len(ids), dtype=bool)
+    is_called[everywhere] = ~poorly_called(placed, in_use.min_sample_call_rate)
+    agrees = np.ones(len(ids), dtype=bool)
+    if sexes is not None and not in_use.wrong_sexes and any(file.sexes.count() for file in files):
+        stated = ids.filter(everywhere).to_frame().join(sexes, "id", "left", maintain_order="left")
+        setting = "set genotypes.wrong_sexes: true"
+        agrees[everywhere] = ~of_another_sex(placed, stated.to_series(1), setting)
+    steps = {f"genotyped (matched on {rule})": everywhere, _CALLED: is_called, _OF_SEX: agrees}
+    return pl.DataFrame({"id": ids, **steps})
 
-    if in_use.wrong_sexes or not any(file.sexes.count() for file in files):
-        return
-    sexes = stated_sex(columns.tables, columns.ids)
-    if sexes is None:
-        return
-    stated = ids.to_frame("id").join(sexes, on="id", how="left", maintain_order="left")
-    differs = (
-        of_another_sex(placed, stated.to_series(1), "set genotypes.wrong_sexes: true") & ~failed
-    )
-    if differs.any():
-        count = people(int(differs.sum()))
-        note(f"Left out, since the genotypes and the cohort disagree on their sex: {count}.")
-        yield "of the sex that the genotypes give", ids.filter(~differs)
+
+def keep_genotyped(flow: Flow, samples: pl.DataFrame) -> None:
+    """By the result of `check_samples`. A check that all the flow's people pass is no step."""
+    for step in samples.columns[1:]:
+        kept = samples.filter(samples[step])["id"]
+        lost = len(flow.people.filter(~pl.col("id").is_in(kept.implode())))
+        if step not in _WHY_LOST:
+            flow.keep(step, kept)
+        elif lost:
+            note(f"Left out, since {_WHY_LOST[step]}: {people(lost)}.")
+            flow.keep(step, kept)
 
 
 def _that_matter(
@@ -107,11 +118,12 @@ def rows_in(file: GenotypeFile, ids: pl.Series) -> Indices:
 
 
 def files_with_everyone(
-    paths: Sequence[Path], ids: pl.Series
+    files: Iterable[GenotypeFile | Path], ids: pl.Series
 ) -> list[tuple[GenotypeFile, Indices]]:
     """With each person's place. The others are files that the study takes nothing from."""
-    files = [(file, rows_in(file, ids)) for file in map(open_genotypes, paths)]
-    return [(file, rows) for file, rows in files if rows.min() >= 0]
+    opened = [open_genotypes(one) if isinstance(one, Path) else one for one in files]
+    placed = [(file, rows_in(file, ids)) for file in opened]
+    return [(file, rows) for file, rows in placed if rows.min() >= 0]
 
 
 def _matters(file: GenotypeFile, in_use: VariantsInUse) -> bool:

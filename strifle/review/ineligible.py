@@ -9,7 +9,8 @@ from dataclasses import replace
 import polars as pl
 
 from strifle.cohort.participants import CODED, Participants
-from strifle.review.design import design_weights, with_inclusion
+from strifle.evaluation.assisted import design_weights
+from strifle.review.design import with_inclusion
 from strifle.timeline.follow_up import WEIGHT, stands_for
 
 ELIGIBLE_STEP = "not found ineligible by a review"

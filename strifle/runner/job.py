@@ -17,7 +17,6 @@ from strifle.errors import InputError, collected_notes
 from strifle.runner.catalog import stage_of
 from strifle.runner.environment import cache_settings, in_slurm, limit_threads
 from strifle.runner.logs import DISK_FULL, ERROR_HEADING, NOTE_HEADING, is_disk_full
-from strifle.runner.watching import holding_still, stamp_of
 from strifle.store.files import Files, staged
 from strifle.store.output_folder import record_finish
 
@@ -69,18 +68,20 @@ def _attempt(task: dict[str, Any], log: TextIO) -> str | None:
 
 
 def _run(task: dict[str, Any], log: TextIO) -> None:
+    # It imports polars, which must find the limit on its threads already set.
+    from strifle.runner.watching import holding_still, stamp_of_job
+
     started = time.perf_counter()
     print(json.dumps(task["tracked"], indent=2), file=log, flush=True)
-    kind, reads = stage_of(task["tracked"]["rule"]), Files.of(task["reads"])
+    stage = TypeAdapter(stage_of(task["tracked"]["rule"])).validate_python(task["settings"])
+    reads = Files.of(task["reads"])
     with (
         staged(Files.of(task["outputs"])) as outputs,
         holding_still(reads),
         collected_notes() as notes,
     ):
         if "stamp" in outputs:
-            stamp = stamp_of(reads, task["tracked"]["token"], kind.checksums_up_to)
-            outputs.write_json("stamp", stamp | {"rule": kind.rule, "wildcards": task["wildcards"]})
-        stage = TypeAdapter(kind).validate_python(task["settings"])
+            outputs.write_json("stamp", stamp_of_job(stage, reads, task))
         stage.run(Files(Files.of(task["inputs"]) | reads), outputs)
         if "notes" in outputs:
             outputs.write_json("notes", notes)

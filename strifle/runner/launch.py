@@ -1,6 +1,7 @@
 """Starting Snakemake, and stopping it so that it leaves no job in a cluster's queue."""
 
-import re
+import json
+import os
 import runpy
 import signal
 import subprocess
@@ -9,47 +10,47 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import IO, Any
 
-from strifle.errors import InputError
 from strifle.runner.environment import collect_garbage_seldom
+from strifle.runner.events import DESCRIPTOR, Event, register
 
 SNAKEMAKE = [sys.executable, "-P", "-m", "strifle.runner.launch"]
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _PATIENCE = 30  # seconds that Snakemake, and then SLURM, get to end their jobs
+_SLURM_NAME = "SLURM run ID: "
 
 
-class Snakemake(subprocess.Popen[str]):
+class Snakemake(subprocess.Popen[bytes]):
     stopped_by = 0  # the signal that asked for the run to stop, if one did
     slurm_name: str | None = None  # which all its jobs have in the queue
 
-    def __init__(self, command: Sequence[str], environment: Mapping[str, str], *held: int) -> None:
-        super().__init__(
-            command,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-            env=environment,
-            pass_fds=held,
-        )
+    def __init__(
+        self, command: Sequence[str], environment: Mapping[str, str], log: IO[Any], *held: int
+    ) -> None:
+        """It prints to the `log`, and keeps the descriptors `held` open while it lives."""
+        self._events, sent = os.pipe()
+        environment = {**environment, DESCRIPTOR: str(sent)}
+        super().__init__(command, stdout=log, stderr=log, env=environment, pass_fds=[sent, *held])
+        os.close(sent)
 
-    def lines(self) -> Iterator[str]:
-        for line in self.stdout or ():
-            if match := re.match(r"SLURM run ID: (\S+)", line):
-                self.slurm_name = match[1]
-            yield line
+    def events(self) -> Iterator[Event]:
+        with os.fdopen(self._events) as lines:
+            for line in lines:
+                event = Event(**json.loads(line))
+                if event.message.startswith(_SLURM_NAME):
+                    self.slurm_name = event.message.removeprefix(_SLURM_NAME).strip()
+                yield event
 
 
 @contextmanager
 def supervised(
-    command: Sequence[str], environment: Mapping[str, str], lock: int, announce: Callable[[], None]
-) -> Iterator[Snakemake]:
+    process: Snakemake, environment: Mapping[str, str], announce: Callable[[], None]
+) -> Iterator[None]:
     """On Ctrl-C, a kill or a closed terminal, Snakemake is given time to cancel its jobs.
 
-    A second signal ends the wait. The `lock` is a descriptor for the process to hold.
+    A second signal ends the wait.
     """
-    process = Snakemake(command, environment, lock)
 
     def stop(number: int, _: Any) -> None:
         if process.stopped_by:
@@ -65,7 +66,7 @@ def supervised(
     before = {number: signal.signal(number, stop) for number in heeded}
     try:
         with suppress(KeyboardInterrupt):
-            yield process
+            yield
             process.wait()
     finally:
         for number in heeded:
@@ -78,15 +79,6 @@ def supervised(
             _cancel_jobs(process.slurm_name, environment)
         for number, handler in before.items():
             signal.signal(number, handler)
-
-
-def planned(command: Sequence[str], environment: Mapping[str, str]) -> str:
-    """What Snakemake says in a dry run."""
-    with Snakemake([*command, "--dry-run"], environment) as process:
-        printed = "".join(process.lines())
-    if process.returncode:
-        raise InputError(f"Snakemake could not plan the run:\n{printed.strip()}")
-    return printed
 
 
 def _cancel_jobs(name: str, environment: Mapping[str, str]) -> None:
@@ -115,6 +107,7 @@ if __name__ == "__main__":
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
         signal.signal(signal.SIGINT, _interrupt_once)
     collect_garbage_seldom()
+    register()
     try:
         runpy.run_module("snakemake", run_name="__main__", alter_sys=True)
     finally:

@@ -1,21 +1,26 @@
-"""Reading a study's databases, before any job starts and on the host that starts them.
+"""Reading a study's databases, on the host that starts the jobs.
 
 The modules that import SQLAlchemy are slow to load, and are imported only to read.
 """
 
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
+from strifle.cohort.sex import named_as_sex
 from strifle.config import Config
+from strifle.errors import InputError, collected_notes
 from strifle.readers.database.people import People
 from strifle.readers.database.snapshot import (
     Progress,
+    covers,
     exists,
+    holds_more,
+    narrow,
     remove_others,
     replacing,
-    reuse,
     stand_ins_are_among,
 )
 from strifle.readers.events.history import sought_codes
@@ -34,8 +39,27 @@ from strifle.readers.table import Table, name_key, named_by
 from strifle.review.forms import status_column
 from strifle.settings.cohort import CohortTable
 from strifle.settings.databases import Located
-from strifle.study.assembly import included_ids
+from strifle.settings.events import Counting, EventFiles
+from strifle.study.roster import studied_ids
 from strifle.timeline.eligibility import study_counting
+from strifle.timeline.given_dates import NAMES_DEATHS
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    """What a snapshot must hold."""
+
+    entry: Located
+    people: People
+    needs: set[str]
+
+    @property
+    def is_there(self) -> bool:
+        return covers(self.entry.path, self.people, self.needs)
+
+    @property
+    def is_exceeded(self) -> bool:
+        return holds_more(self.entry.path, self.people)
 
 
 def take_snapshots(
@@ -43,67 +67,123 @@ def take_snapshots(
 ) -> list[Located]:
     """Take those that are lacking, and return them. A `trial` reads only a few events.
 
-    Any others are removed, since nothing would take a withdrawn person out of them.
+    One that has all that is needed loses whoever and whatever is not.
     """
-    taken = _take(config, refresh, trial, progress) if config.databases else []
+    taken: list[Located] = []
+    if config.databases:
+        tables = None if refresh else _wanted_tables(config)
+        if tables is None:
+            taken += _read_cohort(config, progress)
+        events = _wanted_events(config)
+        for wanted in (*(tables or ()), *events):
+            if wanted.is_there and not refresh:
+                if wanted.is_exceeded:
+                    narrow(wanted.entry.path, wanted.people)
+            else:
+                _read_events(config, wanted, trial, progress)
+                taken.append(wanted.entry)
     if not trial:
-        in_use = [entry.path for entry in (*config.cohort.path, *config.events)]
-        remove_others(config.output / "database", in_use)
+        remove_unused(config)
+    marker = config.output / ".databases.read"  # the output of the rule read_databases
+    if config.databases and not trial and not marker.exists():
+        marker.touch()
     return taken
 
 
-def _take(config: Config, refresh: bool, trial: bool, progress: Progress) -> list[Located]:
+def are_current(config: Config) -> bool:
+    """Whether `take_snapshots` would leave those in use as they are. It reaches no database."""
+    if not config.databases:
+        return True
+    try:
+        with collected_notes():
+            tables = _wanted_tables(config)
+            if tables is None:
+                return False
+            events = _wanted_events(config)
+    except InputError:  # another rule may be about to make a table
+        return False
+    return all(one.is_there and not one.is_exceeded for one in (*tables, *events))
+
+
+def remove_unused(config: Config) -> None:
+    """Earlier configs' snapshots, out of which nothing would take a withdrawn person."""
+    in_use = [entry.path for entry in (*config.cohort.path, *config.events)]
+    remove_others(config.output / "database", in_use)
+
+
+def _withdrawn(config: Config) -> pl.Series:
+    exclude = config.cohort.exclude
+    return read_list(exclude) if exclude else pl.Series(dtype=pl.String)
+
+
+def _keys(config: Config) -> set[str]:
+    """Of those who are left out, a cohort's snapshot has no column but these."""
+    return {config.cohort.id, config.cohort.population}
+
+
+def _wanted_tables(config: Config) -> list[_Wanted] | None:
+    """None unless the cohort's snapshots are all there."""
     cohort = config.cohort
-    taken: list[Located] = []
+    withdrawn = _withdrawn(config)
     tables = [table for table in cohort.path if table.url]
-    withdrawn = read_list(cohort.exclude) if cohort.exclude else pl.Series(dtype=pl.String)
-    # Of those who are left out, a cohort's snapshot has no column but these.
-    keys = {cohort.id, cohort.population}
-    is_whole = not refresh and all(
-        exists(one.path, keys) and stand_ins_are_among(one.path, one.id or cohort.id, withdrawn)
-        for one in tables
-    )
-    ids = included_ids(cohort) if is_whole else None
-    if ids is None or not all(
-        reuse(one.path, one.origin, _people(config, one, one.path, ids, withdrawn), keys)
-        for one in tables
-    ):
-        ids = _read_cohort(config, tables, keys, withdrawn, progress)
-        taken += tables
-    counting = study_counting(config.surrogates, config.predictors, config.anchors, config.timeline)
+    for table in tables:
+        if not exists(table.path, _keys(config)):
+            return None
+        if not stand_ins_are_among(table.path, table.id or cohort.id, withdrawn):
+            return None
+    ids = studied_ids(cohort)
+    wanted = [
+        _Wanted(table, _people(config, table, table.path, ids, withdrawn), _keys(config))
+        for table in tables
+    ]
+    return wanted if all(one.is_there for one in wanted) else None
+
+
+def _wanted_events(config: Config) -> list[_Wanted]:
+    ids = studied_ids(config.cohort)
+    withdrawn = _withdrawn(config)
+    counting = _counting(config)
+    wanted = []
     for events in (entry for entry in config.events if entry.url):
-        people = People(ids, events.id or cohort.id, withdrawn)
+        id_column = events.id or config.cohort.id
         needs = set[str]()
         if events.format == "omop":
-            people = People(ids, "person_id", withdrawn)
+            id_column = "person_id"
             codes = sought_codes(counting)
             needs = needed_tables(codes, counting) | {one.code for one in codes.entries}
             needs.update(key_columns("drug", codes, counting).values())
-        if refresh or not reuse(events.path, events.origin, people, needs):
-            from strifle.readers.database.queries import snapshot_events
-
-            whose = None if trial else people
-            snapshot_events(events, counting, whose, cohort.id, progress, needs)
-            taken.append(events)
-    return taken
+        wanted.append(_Wanted(events, People(ids, id_column, withdrawn), needs))
+    return wanted
 
 
-def _read_cohort(
-    config: Config,
-    tables: list[CohortTable],
-    keys: set[str],
-    withdrawn: pl.Series,
-    progress: Progress,
-) -> pl.Series:
+def _counting(config: Config) -> Counting:
+    return study_counting(config.surrogates, config.predictors, config.anchors, config.timeline)
+
+
+def _read_events(config: Config, wanted: _Wanted, trial: bool, progress: Progress) -> None:
+    from strifle.readers.database.queries import snapshot_events
+
+    assert isinstance(wanted.entry, EventFiles)
+    whose = None if trial else wanted.people
+    snapshot_events(
+        wanted.entry, _counting(config), whose, config.cohort.id, progress, wanted.needs
+    )
+
+
+def _read_cohort(config: Config, progress: Progress) -> list[CohortTable]:
     """First the IDs and populations, which say whose other columns may be kept."""
     from strifle.readers.database.connection import connected
     from strifle.readers.database.queries import copy_table
 
-    cohort, snapshots = config.cohort, {}
+    cohort = config.cohort
+    tables = [table for table in cohort.path if table.url]
+    withdrawn = _withdrawn(config)
+    snapshots = {}
     with ExitStack() as stack:
         for table in tables:
             new = stack.enter_context(replacing(table.path, table.origin, progress))
-            snapshots[table.path], new.answers = new, keys
+            new.answers = _keys(config)
+            snapshots[table.path] = new
             with connected(table) as database:
                 copy_table(
                     database, new, table.id or cohort.id, [cohort.population], cohort.population
@@ -114,14 +194,14 @@ def _read_cohort(
             else table
             for table in cohort.path
         ]
-        ids = included_ids(cohort.model_copy(update={"path": partial}))
+        ids = studied_ids(cohort.model_copy(update={"path": partial}))
         for table in tables:
             new = snapshots[table.path]
             people = _people(config, table, new.folder, ids, withdrawn)
             new.restart("rows", people)
             with connected(table) as database:
                 copy_table(database, new, people.column, people.columns)
-    return ids
+    return tables
 
 
 def _people(
@@ -148,7 +228,15 @@ def _used_columns(config: Config, entry: CohortTable, table: Table) -> list[str]
     patterns += [date for date in dates if isinstance(date, str)]
     patterns += config.cohort_predictors.columns
     patterns += config.surrogates.columns + config.evaluation.subgroups
+    patterns += outcome.sex if isinstance(outcome.sex, dict) else []
     found = [entry.id or cohort.id]
+    # The checks look at these, though the config does not name them.
+    if config.genotypes or (outcome.family == "binomial" and not outcome.sex):
+        found += named_as_sex(table.columns)
+        patterns.append("sex")
+    if config.timeline:
+        found += filter(NAMES_DEATHS.fullmatch, () if config.timeline.death else table.columns)
+        patterns.append("age")
     found += [name for pattern in patterns for name in table.matching(pattern)]
     # The columns from which others are made.
     if not table.has("age") and any(named_by(pattern, ["age"]) for pattern in patterns):

@@ -1,73 +1,106 @@
-"""What Snakemake tracks of a job, and the command that starts one."""
+"""What Snakemake tracks of a rule's jobs, and the file that tells each job what to do."""
 
 import hashlib
 import json
-import os
-import sys
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from functools import cache, partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
 from pydantic import TypeAdapter
 
-from strifle.runner.code_digest import code_digest
-from strifle.runner.stage import Stage
-from strifle.runner.watching import token
-from strifle.store.files import Files
+from strifle.config import Config
+from strifle.runner.catalog import PACKAGE
+from strifle.runner.stage import ReadsTables, Stage
+from strifle.runner.user_files import user_files
+from strifle.runner.watching import token, token_of_part
+from strifle.store.files import Files, staged
 
 _adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 @dataclass
 class Task:
-    """A stage in a study. Snakemake calls `fingerprint` and `command` for each of its jobs."""
+    """A rule of one study. Snakemake calls its methods with each job's wildcards."""
 
     stage: type[Stage]
-    config: Any
+    config: Config
     output: Path
-    stamp: Callable[[], str | None] = lambda: None  # the output that records the user's files
-    settings: Callable[[Any], dict[str, Any]] | None = None  # that follow from the wildcards
+    part_of: str  # the name of the stage that holds the rule
+    wanted: bool  # whether the study has any use for it
+    reads: Sequence[str]  # the kinds of the user's files that it opens
+    settings: dict[str, Any]  # values, or functions of the wildcards
+    stamp: Callable[[], str]  # the output that records what it read
+    each: dict[str, Sequence[Any]] = field(default_factory=dict)  # the wildcards' values
 
     def __post_init__(self) -> None:
-        self._reads = cache(partial(self.stage.reads, self.config))
+        self._files = cache(lambda part: user_files(self.config, self.reads, part))
+        self._tracked: dict[tuple[str, ...], dict[str, Any]] = {}
+
+    def files(self, wildcards: Any) -> Files:
+        return self._files(wildcards.get("part"))
 
     def tracked(self, wildcards: Any) -> dict[str, Any]:
-        """The rule reruns when this changes. A path counts by its name, so a study can move."""
-        settings = self._settings(wildcards, lambda v: v.name if isinstance(v, Path) else str(v))
-        code = code_digest(self.stage.__module__)
-        task = {"rule": self.stage.rule, "settings": settings, "code": code}
-        if stamp := self.stamp():
-            task["token"] = token(self._reads(**wildcards), Path(stamp.format(**wildcards)))
-        return task
+        """The job reruns when this changes. A path counts by its name, so a study can move."""
+        key = tuple(wildcards)
+        if key not in self._tracked:
+            self._tracked[key] = self._track(wildcards)
+        return self._tracked[key]
 
-    def fingerprint(self, wildcards: Any) -> str:
-        return _digest(json.dumps(self.tracked(wildcards), sort_keys=True))
-
-    def command(self, wildcards: Any, input: Any, output: Any) -> list[str]:
+    def written(self, wildcards: Any, input: Any, output: Any) -> str:
         """A task's file is named by its content, so planning never disturbs a run in progress."""
-        task = {"tracked": self.tracked(wildcards), "settings": self._settings(wildcards, str)}
-        task["wildcards"] = dict(wildcards.items())
-        files = {"reads": self._reads(**wildcards), "inputs": input, "outputs": output}
-        text = json.dumps(task | {k: Files.of(v) for k, v in files.items()}, default=str)
-        path = self.output / ".tasks" / f"{self.stage.rule}.{_digest(text)}.json"
+        task = {
+            "part_of": self.part_of,
+            "tracked": self.tracked(wildcards),
+            "settings": self._as_json(wildcards, str),
+            "kinds": self.reads,
+            "part": wildcards.get("part"),
+            "reads": self.files(wildcards),
+            "inputs": Files.of(input),
+            "outputs": Files.of(output),
+        }
+        text = json.dumps(task, default=str)
+        digest = hashlib.sha256(text.encode()).hexdigest()[:16]
+        path = self.output / ".tasks" / f"{self.stage.rule}.{digest}.json"
         if not path.exists():
             path.parent.mkdir(0o700, parents=True, exist_ok=True)
-            (written := path.with_suffix(f".{os.getpid()}")).write_text(text, encoding="utf-8")
-            written.replace(path)
-        return [sys.executable, "-P", "-m", "strifle.runner", str(path)]
+            with staged({"task": [path]}) as partial:
+                partial.one("task").write_text(text, encoding="utf-8")
+        return str(path)
 
-    def _settings(self, wildcards: Any, spelling: Callable[[Any], str]) -> Any:
-        values = self.settings(wildcards) if self.settings else {}
-        for one in fields(cast(Any, self.stage)):
-            if one.name not in values:
-                get = one.metadata.get("get")
-                values[one.name] = get(self.config) if get else wildcards.get(one.name)
+    def _track(self, wildcards: Any) -> dict[str, Any]:
+        settings = self._as_json(wildcards, _name_alone)
+        tracked = {"rule": self.stage.rule, "settings": settings, "code": package_digest()}
+        tracked |= {"files": None, "tables": None}
+        if self.reads:
+            tracked["files"] = token(self.files(wildcards), Path(self.stamp().format(**wildcards)))
+        if issubclass(self.stage, ReadsTables):
+            del settings["config"]
+            tracked["tables"] = token_of_part(self.stage, self.config, Path(self.stamp()))
+        return tracked
+
+    def _as_json(self, wildcards: Any, spelling: Callable[[Any], str]) -> Any:
+        """A field that the rule gives no setting for is the wildcard of that name."""
+        values = {"config": self.config, **wildcards}
+        for name, value in self.settings.items():
+            values[name] = value(wildcards) if callable(value) else value
+        known = {one.name for one in fields(cast(Any, self.stage))}
+        assert known >= self.settings.keys(), f"{self.stage.rule} has only the fields {known}"
         adapter = _adapter(self.stage)
-        stage = adapter.validate_python(values)
-        return json.loads(json.dumps(adapter.dump_python(stage), default=spelling))
+        plain = adapter.dump_python(adapter.validate_python(values))
+        return json.loads(json.dumps(plain, default=spelling))
 
 
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+def _name_alone(value: object) -> str:
+    return value.name if isinstance(value, Path) else str(value)
+
+
+@cache
+def package_digest() -> str:
+    """Snakemake does not notice a change in a package by itself."""
+    digest = hashlib.sha256()
+    for path in sorted(PACKAGE.rglob("*")):
+        if path.suffix in (".py", ".html", ".css", ".tsv"):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]

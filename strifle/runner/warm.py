@@ -81,11 +81,10 @@ def _serve(listener: socket.socket) -> None:
 
 def _warm_up() -> Iterator[bool]:
     """In steps, so that no job waits for all of it. Each says that there is more to do."""
-    from strifle.runner.catalog import STAGES, stage_of
+    from strifle.runner.catalog import stage_modules, stage_of
 
-    for rules in STAGES.values():
-        for rule in rules:
-            stage_of(rule)
+    for rule in stage_modules():
+        stage_of(rule)
         yield False
     for name in ("strifle.runner.job", "scipy.optimize", "strifle.report.figures"):
         import_module(name)

@@ -9,14 +9,17 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, cast
 
-from strifle.errors import InputError, listing
+import polars as pl
+from pydantic import BaseModel
+
+from strifle.config import Config
+from strifle.errors import InputError, collected_notes, listing
 from strifle.runner.catalog import stage_of
+from strifle.runner.stage import ReadsTables, Stage
+from strifle.runner.user_files import user_files
 from strifle.store.files import Files, staged
-
-if TYPE_CHECKING:
-    from strifle.config import Config
 
 _ALWAYS_READ = 1 << 20
 # Biobank genotypes run to terabytes, so a very large file is known by its size and its start.
@@ -29,6 +32,16 @@ def stamp_of(reads: Files, token: str, whole_up_to: int = 0) -> dict[str, Any]:
     limit, paths = max(whole_up_to, _WHOLE_UP_TO), filter(Path.is_file, reads.paths)
     files = [_seen(path) | _checksum(path, path.stat().st_size <= limit) for path in paths]
     return {"token": token, "files": files}
+
+
+def stamp_of_job(stage: Stage, reads: Files, task: dict[str, Any]) -> dict[str, Any]:
+    """With all that `require_current` needs to look at the same things again."""
+    stamp = stamp_of(reads, task["tracked"]["files"], stage.checksums_up_to)
+    stamp |= {"rule": stage.rule, "kinds": task["kinds"], "part": task["part"]}
+    if isinstance(stage, ReadsTables):
+        digest = digest_of_part(type(stage), stage.config)
+        stamp["tables"] = {"token": task["tracked"]["tables"], "digest": digest}
+    return stamp
 
 
 def token(reads: Files, stamp: Path) -> str:
@@ -50,18 +63,43 @@ def token(reads: Files, stamp: Path) -> str:
     return hashlib.sha256(json.dumps([now, small]).encode()).hexdigest()[:16]
 
 
-def require_current(config: "Config", stamps: Iterable[Path]) -> None:
+def digest_of_part(stage: type[ReadsTables], config: Config) -> str:
+    def plain(value: object) -> object:
+        if isinstance(value, pl.DataFrame):
+            return hashlib.sha256(value.write_csv(null_value="\0").encode()).hexdigest()
+        return value.model_dump() if isinstance(value, BaseModel) else str(value)
+
+    with collected_notes():  # the study's own stages give them
+        part = stage.part(config)
+    return hashlib.sha256(json.dumps(part, default=plain).encode()).hexdigest()[:16]
+
+
+def token_of_part(stage: type[ReadsTables], config: Config, stamp: Path) -> str:
+    """Like `token`, for the part of the tables that the stage takes."""
+    last = {"token": "", "digest": ""}
+    with suppress(OSError, ValueError, KeyError, InputError):  # the job will say what is wrong
+        last = json.loads(stamp.read_bytes())["tables"]
+        if last["digest"] == digest_of_part(stage, config):
+            return last["token"]
+    return hashlib.sha256(json.dumps(last).encode()).hexdigest()[:16]
+
+
+def require_current(config: Config, stamps: Iterable[Path]) -> None:
     """Stop unless each of these jobs read the files as they are now, and so all read the same."""
     for stamp in stamps:
         last = json.loads(stamp.read_bytes())
-        reads = stage_of(last["rule"]).reads(config, **last["wildcards"])
-        paths = [path for path in reads.paths if path.is_file()]
+        paths = [*filter(Path.is_file, user_files(config, last["kinds"], last["part"]).paths)]
         if len(paths) != len(last["files"]):
             names = {path.name for path in paths} ^ {file["name"] for file in last["files"]}
             raise _changed(sorted(names))
         pairs = zip(paths, last["files"], strict=True)
-        if changed := [path.name for path, file in pairs if not _same(path, _seen(path), file)]:
+        changed = [path.name for path, file in pairs if not _same(path, _seen(path), file)]
+        if changed:
             raise _changed(changed)
+        if "tables" in last:
+            stage = cast(type[ReadsTables], stage_of(last["rule"]))
+            if last["tables"]["digest"] != digest_of_part(stage, config):
+                raise _changed([table.path.name for table in config.cohort.path])
 
 
 @contextmanager

@@ -7,37 +7,45 @@ from pathlib import Path
 from typing import Any
 
 from strifle.runner.catalog import STAGES
+from strifle.runner.tasks import Task
 
 
 @dataclass
 class WholeStages:
     workflow: Any
     spelled: Callable[[str], str]  # a rule's name in this workflow, whose host may add a prefix
-    wanted: list[str]  # the rules that the study uses
+    tasks: Collection[Task]
 
     def widen_options(self) -> None:
         """The targets, and those of --forcerun, --force, --until and --omit-from."""
         given = self.workflow.dag_settings
         # A rule with wildcards cannot be a target, but the others of its stage need it.
         plain = {rule.name for rule in self.workflow.rules if not rule.has_wildcards()}
+        stages = {self.spelled(name) for name in STAGES}
+        unused = {name for name in stages if not self._rules_of([name])}
+        unused |= {self.spelled(task.stage.rule) for task in self.tasks if not task.wanted}
         targeted = self._rules_of(given.targets)
         forced = self._rules_of(given.forcerun) | (targeted if given.forcetargets else set())
         self.workflow.dag_settings = replace(
             given,
-            targets={*given.targets, *(targeted & plain)},
-            forcerun={*given.forcerun} - {*map(self.spelled, STAGES)} | forced,
+            targets=({*given.targets} - (unused & stages) or {*given.targets}) | targeted & plain,
+            forcerun={*given.forcerun} - stages - unused | forced,
             until=set(map(self._end_of, given.until)),
             omit_from={*given.omit_from, *self._rules_of(given.omit_from)},
         )
 
-    def _rules_of(self, names: Collection[str]) -> set[str]:
-        stages = [rules for name, rules in STAGES.items() if self.spelled(name) in names]
-        return {self.spelled(rule) for rules in stages for rule in rules if rule in self.wanted}
+    @property
+    def _used(self) -> dict[str, str]:
+        """The stage of each rule that the study uses, in the rules' order."""
+        used = (task for task in self.tasks if task.wanted)
+        return {self.spelled(task.stage.rule): self.spelled(task.part_of) for task in used}
+
+    def _rules_of(self, stages: Collection[str]) -> set[str]:
+        return {rule for rule, stage in self._used.items() if stage in stages}
 
     def _end_of(self, name: str) -> str:
         """Snakemake stalls if --until has two rules of which one needs the other."""
-        used = [self.spelled(rule) for rule in self.wanted]
-        own = [rule for rule in used if rule in self._rules_of([name])]
+        own = [rule for rule, stage in self._used.items() if stage == name]
         return own[-1] if name in own else name
 
     def notes(self) -> list[str]:
@@ -46,7 +54,7 @@ class WholeStages:
 
     def outputs(self, name: str) -> list[Path]:
         """Of that name, from the jobs that the targets rest on, whenever they ran."""
-        order = [self.spelled(rule) for rule in self.wanted]
+        order = list(self._used)
         jobs = [job for job in self.workflow.dag.jobs if job.rule.name in order]
         jobs.sort(key=lambda job: order.index(job.rule.name))
         paths = [Path(job.output.get(name)) for job in jobs if job.output.get(name)]

@@ -1,7 +1,6 @@
 """What the stages that fit have in common."""
 
 from collections.abc import Sequence
-from typing import ClassVar
 
 from strifle.cohort.patterns import among
 from strifle.method.anchored.steps import resume_start
@@ -11,7 +10,7 @@ from strifle.method.requirements import usable_sources
 from strifle.method.source_fits import resume_source_fits
 from strifle.method.study import Study
 from strifle.preprocessing.encoding import positions_of
-from strifle.runner.stage import Files, Stage, taken
+from strifle.runner.stage import Files, Stage
 from strifle.settings.method import FitSettings
 from strifle.store.fits import load_decisions, load_source_fits, load_start
 from strifle.store.prepared import (
@@ -24,13 +23,9 @@ from strifle.store.priors import load_prior_scores
 
 
 class Fitting(Stage):
-    target: str = taken(lambda config: config.cohort.target)
-    unpenalized: list[str] = taken(lambda config: config.predictors.unpenalized)
-    fit: FitSettings = taken(lambda config: config.fit)
-    unused: ClassVar[tuple[str, ...]] = ()  # keys of `fit` whose change must not rerun the stage
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "fit", self.fit.without(*self.unused))
+    target: str
+    unpenalized: list[str]
+    fit: FitSettings
 
     def pipeline(self, inputs: Files, methods: Sequence[str], folds: int | None = None) -> Pipeline:
         """Refuses labels too few for these methods, or to evaluate them with this many folds."""

@@ -10,7 +10,7 @@ import polars as pl
 from strifle.model.saved import RiskModel, save_model
 from strifle.report.masking import Masking
 from strifle.report.tables import write_tsv
-from strifle.runner.stage import Files, Stage, taken
+from strifle.runner.stage import Files, Stage
 from strifle.store.files import PARTIAL
 
 T = TypeVar("T")
@@ -46,7 +46,7 @@ MASKS: dict[str, Callable[..., Any] | None] = {
 class Publishing(Stage):
     """A stage that writes a file for summary/. Its rule has the input `flow`."""
 
-    min_count: int = taken(lambda config: config.report.min_count)
+    min_count: int
 
     def summary(self, inputs: Files) -> "Summary":
         beside = {n: inputs.read_table(n) for n in ("characteristics", "verdicts") if n in inputs}

@@ -64,8 +64,9 @@ class GenotypeWriter:
 class StoredGenotypes:
     """Several files' variants, counted as if they were one file."""
 
-    def __init__(self, paths: Sequence[Path]) -> None:
-        self._parts = [_Part(path) for path in paths]
+    def __init__(self, paths: Sequence[Path], rows: Indices | slice = slice(None)) -> None:
+        """Of the people who were stored, only those at these `rows` count."""
+        self._parts = [_Part(path, rows) for path in paths]
 
     def read(self, variants: Indices, people: slice | Indices) -> Singles:
         """A row for each variant."""
@@ -80,14 +81,14 @@ class StoredGenotypes:
 
 
 class _Part:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, rows: Indices | slice) -> None:
         self._path = path
         with path.open("rb") as stream:
             npy.read_magic(stream)
             (size,), _, _ = npy.read_array_header_1_0(stream)
             start = stream.seek(size, os.SEEK_CUR) - size
             samples, self.scales = np.split(np.load(stream).astype(np.intp), [1])
-            self.places = np.load(stream).astype(np.intp)
+            self.places = np.load(stream).astype(np.intp)[rows]
         sizes = np.where(self.scales, 2 * samples, -(-samples // 4))
         self._offsets = start + sizes.cumsum() - sizes
 

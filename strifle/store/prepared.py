@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Floats
+from strifle.arrays import Floats, Indices
 from strifle.method.study import Anchor, Everyone
 from strifle.preprocessing.encoding import Coding, positions_of
 from strifle.preprocessing.scaling import Scaling
@@ -18,13 +19,31 @@ from strifle.timeline.follow_up import WEIGHT
 
 def load_everyone(files: Files, target: str, features: Sequence[Path]) -> Everyone:
     people = files.read_table("people")
-    population = people["population"].to_numpy().astype(str)
-    inclusion = people["chance"].to_numpy() if "chance" in people else None
-    y = people["outcome"].to_numpy()
-    censoring = people[WEIGHT].to_numpy() if WEIGHT in people else None
-    families = people["family"].to_numpy() if "family" in people else None
-    known = (y, population, target, inclusion, load_anchor(files))
-    return Everyone(StoredMatrix(features), *known, censoring=censoring, families=families)
+    return as_everyone(people, target, StoredMatrix(features), load_anchor(files))
+
+
+def as_everyone(
+    people: pl.DataFrame, target: str, features: Any, anchor: Anchor | None
+) -> Everyone:
+    def optional(name: str) -> Any:
+        return people[name].to_numpy() if name in people else None
+
+    return Everyone(
+        features,
+        people["outcome"].to_numpy(),
+        people["population"].to_numpy().astype(str),
+        target,
+        optional("chance"),
+        anchor,
+        censoring=optional(WEIGHT),
+        families=optional("family"),
+    )
+
+
+def study_rows(files: Files) -> Indices:
+    """Each person's row in what the passes over the genotypes gave."""
+    people = files.read_table("people")
+    return people["row"].to_numpy() if "row" in people else np.arange(len(people))
 
 
 def save_anchor(files: Files, anchor: Anchor | None) -> None:

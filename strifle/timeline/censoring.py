@@ -14,7 +14,6 @@ from strifle.cohort.flow import Flow
 from strifle.errors import InputError, collected_notes, note, people
 from strifle.glm import cv_fit
 from strifle.preprocessing.encoding import encode, learn_codings
-from strifle.review.rounds import first_labels
 from strifle.timeline.follow_up import WEIGHT, FollowUp
 
 MOST_WEIGHT = 20
@@ -26,11 +25,16 @@ _SHORTEN = (
 _LEAST_CENSORED, _MOST_PEOPLE, _ROUNDS, _DAYS = 20, 50_000, 4, 25
 
 
-def with_censoring(flow: Flow, dates: pl.DataFrame, horizon: int, predictors: pl.DataFrame) -> None:
-    """Gives the flow's people their weights. A censored person's label does not count."""
+def with_censoring(
+    flow: Flow, dates: pl.DataFrame, horizon: int, predictors: pl.DataFrame, first: pl.Series
+) -> None:
+    """Gives the flow's people their weights. A censored person's label does not count.
+
+    `first` marks the labels that came before any round of review.
+    """
     study, follow_up = flow.people, FollowUp.of(dates, horizon)
     # `strifle review` draws among the uncensored alone, so its cases are weighted as they are.
-    cases = (first_labels(study) & (study["outcome"] == 1)).fill_null(False).to_numpy()
+    cases = (first & (study["outcome"] == 1)).fill_null(False).to_numpy()
     weights = censoring_weights(follow_up, predictors, study["population"], cases)
     note_follow_up(follow_up, weights, study["population"], bool(dates["death"].count()))
     flow.people = study.with_columns(pl.Series(WEIGHT, weights))

@@ -10,7 +10,7 @@ from strifle.cohort.flow import Flow
 from strifle.errors import InputError, listing, people, suggestion
 from strifle.readers.events.code_list import anchor_rows, code_rows
 from strifle.readers.events.history import DatedCounting, History, read_history
-from strifle.readers.table import named_by
+from strifle.readers.table import name_key, named_by
 from strifle.settings.events import Counting
 from strifle.settings.features import Predictors, Timeline
 from strifle.timeline.follow_up import FollowUp
@@ -39,7 +39,7 @@ class Dated:
     def of(self, ids: pl.Series) -> Self:
         """These people's rows, in their order."""
         rows = ids.replace_strict(self.dates["id"], pl.int_range(len(self.dates), eager=True))
-        predictors = pl.DataFrame([column[rows] for column in self.predictors])
+        predictors = self.predictors[rows] if self.predictors.width else self.predictors
         return replace(self, dates=self.dates[rows], predictors=predictors)
 
     def admitted(self, flow: Flow) -> Self:
@@ -185,7 +185,9 @@ def dated(counting: Counting, history: History) -> DatedCounting:
 
 
 def require_new_predictors(features: Sequence[str], columns: Sequence[str]) -> None:
-    if taken := [name for name in features if named_by(name, [*columns, "id"])]:
+    keys = {name_key(name) for name in (*columns, "id")}
+    taken = [name for name in features if name_key(name) in keys]
+    if taken:
         raise InputError(
             f"{listing(taken)} is both a column and a feature of the predictors' code lists. "
             "Rename the feature."

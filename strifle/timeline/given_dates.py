@@ -16,7 +16,7 @@ from strifle.readers.table import Table, missing_column
 from strifle.settings.cohort import Cohort
 from strifle.settings.features import Timeline
 
-_NAMES_DEATHS = re.compile(
+NAMES_DEATHS = re.compile(
     r"(?i)(date[\W_]*(of)?[\W_]*)?(death|died|deceased)([\W_]*(date(time)?|dt|on|at))?|dod|dthdt"
 )
 
@@ -52,7 +52,7 @@ def given_dates(cohort: Cohort, timeline: Timeline, ids: pl.Series) -> pl.DataFr
 
     # The study may not use these columns, so a fault in one is no reason to stop.
     for table in tables:
-        for name in filter(_NAMES_DEATHS.fullmatch, () if timeline.death else table.columns):
+        for name in filter(NAMES_DEATHS.fullmatch, () if timeline.death else table.columns):
             with suppress(InputError), collected_notes():
                 if dates_of(table, name).count():
                     found = found.with_columns(unnamed_deaths=pl.lit(name))

@@ -8,7 +8,7 @@ import pytest
 
 from strifle import StrifleClassifier, StrifleWarning, load_model, score
 from strifle.cohort.at_risk import is_spared
-from strifle.review.design import design_weights
+from strifle.evaluation.assisted import design_weights
 from strifle.timeline.follow_up import FollowUp, stands_for
 from strifle.timeline.signs import require_no_prevalent
 from tests.cohort.test_doubts import ANCHORED, CODE, IN_TARGET, PEOPLE, READ, SICK, N, labelled

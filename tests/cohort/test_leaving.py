@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from scipy.optimize import approx_fprime
 
-from benchmarks.observation import DESIGNS, Design, simulated, weighted_share, write_study
+from benchmarks.accuracy.observation import DESIGNS, Design, simulated, weighted_share, write_study
 from strifle.cli.check import check_study
 from strifle.config import load_config
 from strifle.errors import collected_notes

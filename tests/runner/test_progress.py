@@ -1,77 +1,64 @@
-"""The time left, from Snakemake's log and a clock that the test moves."""
+"""The progress that is shown, from the events of a real Snakemake."""
+
+import os
+import re
+from unittest import mock
 
 import pytest
-from rich.console import Console
 
-from strifle.cli.progress import Tracker
+from strifle.cli import progress
+from strifle.cli.display import console
+from strifle.cli.snakemake import snakemake_command
+from strifle.runner.launch import Snakemake
 
-
-class Run:
-    def __init__(self, **jobs):
-        self.now, self.done, self.total = 0, 0, sum(jobs.values())
-        self.tracker = Tracker(lambda: self.now)
-        for rule, count in {**jobs, "total": self.total}.items():
-            self.tracker.read(f"{rule}    {count}\n")
-
-    def start(self, rule, job):
-        self.tracker.read(f"localrule {rule}:\n")
-        self.tracker.read(f"    jobid: {job}\n")
-
-    def finish(self, rule, job):
-        self.done += 1
-        self.tracker.read(f"Finished jobid: {job} (Rule: {rule})\n")
-        return self.tracker.read(f"{self.done} of {self.total} steps (50%) done\n")
-
-    def rounds(self, rule, count, seconds, at_once=1):
-        for _ in range(count):
-            jobs = range(self.done, self.done + at_once)
-            for job in jobs:
-                self.start(rule, job)
-            self.now += seconds
-            for job in jobs:
-                assert self.finish(rule, job) == rule
+SNAKEFILE = """
+rule all:
+    input: expand("{n}.txt", n=range(4)), "last.txt"
+rule standardize:
+    output: "{n,[0-9]}.txt"
+    shell: "touch {output}"
+rule evaluate_repeat:
+    input: expand("{n}.txt", n=range(4))
+    output: "last.txt"
+    shell: "touch {output}"
+"""
 
 
-@pytest.mark.parametrize("at_once", [1, 2, 4])
-def test_equal_jobs_are_foretold_exactly(at_once):
-    run = Run(evaluate_repeat=20)
-    run.rounds("evaluate_repeat", 3, 30, at_once)
-    assert run.tracker.seconds_left() == pytest.approx((20 / at_once - 3) * 30)
+@pytest.fixture(scope="module")
+def events(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("progress")
+    (folder / "Snakefile").write_text(SNAKEFILE)
+    command = snakemake_command(folder / "Snakefile", folder, 1, None)
+    with (folder / "log").open("w") as log, Snakemake(command, os.environ, log) as process:
+        return list(process.events())
 
 
-def test_there_is_no_guess_at_the_start_or_the_end():
-    run = Run(evaluate_repeat=4)
-    run.rounds("evaluate_repeat", 1, 30)
-    assert run.tracker.time_left() == ""
-    run.rounds("evaluate_repeat", 3, 30)
-    assert run.tracker.time_left() == ""
+def shown(events, seconds_a_job):
+    """The lines for a log, if each job takes that long."""
+    now = 0
+
+    def timed():
+        nonlocal now
+        for event in events:
+            now += seconds_a_job * (event.kind == "job_finished")
+            yield event
+
+    with mock.patch.object(console, "get_time", lambda: now), console.capture() as printed:
+        assert list(progress.with_progress(timed())) == events
+    return printed.get().splitlines()
 
 
-def test_a_slow_rule_that_is_still_to_come_counts_for_more():
-    def left(rule):
-        run = Run(standardize=3, **{rule: 1})
-        run.rounds("standardize", 3, 2)
-        return run.tracker.seconds_left()
-
-    assert left("evaluate_repeat") > 5 * left("density_ratio") > left("all") == 0
+@pytest.mark.xdist_group("progress")
+def test_each_job_gets_a_line_with_its_rule(events):
+    rules = ["standardize"] * 4 + ["evaluate_repeat", "all"]
+    found = [re.match(r"\[(\d)/6\] (\w+)", line).groups() for line in shown(events, 1)]
+    assert found == [(str(number), rule) for number, rule in enumerate(rules, 1)]
 
 
-def test_a_running_job_counts_down_and_a_late_one_never_reaches_zero():
-    run = Run(evaluate_repeat=4)
-    run.rounds("evaluate_repeat", 3, 100)
-    run.start("evaluate_repeat", 3)
-    run.now += 60
-    assert run.tracker.seconds_left() == pytest.approx(40)
-    run.now += 600
-    assert run.tracker.seconds_left() > 0
-
-
-@pytest.mark.parametrize(
-    ("seconds", "words"), [(1, "5 s"), (42, "40 s"), (600, "10 min"), (9000, "2.5 h")]
-)
-def test_the_bar_gives_the_count_the_time_and_the_running_rule(seconds, words):
-    run, console = Run(evaluate_repeat=4), Console(width=80, record=True)
-    run.rounds("evaluate_repeat", 3, seconds)
-    run.start("evaluate_repeat", 3)
-    console.print(run.tracker)
-    assert console.export_text().split()[1:] == f"3/4 about {words} left evaluate_repeat".split()
+@pytest.mark.xdist_group("progress")
+@pytest.mark.parametrize(("seconds", "words"), [(5, "60 s"), (50, "10 min"), (750, "2.5 h")])
+def test_the_time_left_weighs_the_jobs_to_come_by_their_effort(events, seconds, words):
+    """A repeat of the evaluation takes as long as 12 of the others."""
+    lines = shown(events, seconds)
+    assert ["left" in line for line in lines] == [False, False, True, True, False, False]
+    assert lines[3].endswith(f"about {words} left")

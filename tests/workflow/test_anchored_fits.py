@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from benchmarks.shared.hospital import Hospital, Scenario
 from strifle import StrifleClassifier
-from strifle.simulation.hospital import Hospital, Scenario
 from tests.studies import ROOT, snakemake, write_config
 
 PREDICTORS, SURROGATES = ["age", "sex", "snp"], ["code", *"abcde", "visits"]

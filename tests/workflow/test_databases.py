@@ -25,10 +25,10 @@ from sqlalchemy.dialects.postgresql.base import PGDialect
 from strifle.cli.check import check_study, show_check
 from strifle.config import config_from
 from strifle.errors import collected_notes
-from strifle.readers.database import connection, queries
+from strifle.readers.database import connection, copying
 from strifle.readers.events.counting import EventReader
 from strifle.runner.snapshots import take_snapshots
-from strifle.study.assembly import included_ids
+from strifle.study.roster import studied_ids
 from tests.databases import (
     PASSWORD,
     as_owner,
@@ -463,7 +463,7 @@ def test_only_the_studys_people_are_kept_however_many(
     load, tmp_path, monkeypatch, kind, listed_at_once
 ):
     """In three lists for the server, or in so many that it is asked for everyone."""
-    monkeypatch.setitem(queries._MOST_NUMBERS, kind, listed_at_once)
+    monkeypatch.setitem(copying._MOST_NUMBERS, kind, listed_at_once)
     files, database = (
         study(tmp_path, {"format": "omop", **load(one, TABLES)}, f"{METFORMIN}t2d,E11*\n")
         for one in ("files", kind)
@@ -546,7 +546,11 @@ def test_another_population_column_is_read_afresh_for_everyone(hospital, tmp_pat
 
 
 def cells_under(folder):
-    frames = [pl.read_parquet(p) for p in folder.rglob("*") if p.is_file() and p.suffix != ".json"]
+    frames = [
+        pl.read_parquet(p)
+        for p in folder.rglob("*")
+        if p.suffix == ".parquet" or p.name == "_people"
+    ]
     return {cell for frame in frames for column in frame for cell in column.cast(pl.String)}
 
 
@@ -576,7 +580,7 @@ def test_no_snapshot_keeps_someone_who_withdrew_until_they_return(clinic, tmp_pa
         take_snapshots(config := clinic(total=total))
         assert {"mrn1", "mrn2", "mrn4"} - cells_under(folder) == set(gone)
         assert len(list(folder.iterdir())) == 2
-        assert len(included_ids(config.cohort)) == 30 - len({"mrn1", "mrn2"} & set(gone))
+        assert len(studied_ids(config.cohort)) == 30 - len({"mrn1", "mrn2"} & set(gone))
 
 
 def test_only_what_strifle_made_is_removed(clinic, tmp_path):
@@ -594,12 +598,14 @@ def test_only_what_strifle_made_is_removed(clinic, tmp_path):
 def test_a_snapshot_has_the_columns_that_the_study_uses(clinic, tmp_path):
     folder = tmp_path / "results/database"
     take_snapshots(clinic())
-    assert not {"Ann 1", "F"} & cells_under(folder)
-    config = clinic(columns="se*")
+    assert {"Ann 1", "F"} & cells_under(folder) == {"F"}  # for the test of a disease of one sex
+    config = clinic(columns="na*")
     assert take_snapshots(config) == config.cohort.path
-    assert {"Ann 1", "F"} & cells_under(folder) == {"F"}
-    assert take_snapshots(clinic()) == []
-    assert "F" not in cells_under(folder)
+    assert "Ann 1" in cells_under(folder)
+    config = clinic()
+    of_both = config.outcome.model_copy(update={"sex": "both"})
+    assert take_snapshots(config.model_copy(update={"outcome": of_both})) == []
+    assert not {"Ann 1", "F"} & cells_under(folder)
 
 
 # Faults, and whole runs

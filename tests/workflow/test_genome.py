@@ -9,14 +9,14 @@ import polars as pl
 import pytest
 import yaml
 
-from benchmarks.admixed import Design, config_for, write_study
-from benchmarks.continents import continents
+from benchmarks.accuracy.continents import continents
+from benchmarks.shared.admixed import Design, config_for, write_study
 from strifle import load_model, score
 from strifle.cli.init import start_config
-from strifle.config import load_config
+from strifle.config import config_from, load_config
 from strifle.errors import collected_notes
 from strifle.report.genome import density
-from strifle.stages.extract.principal_components import PrincipalComponents
+from strifle.stages.biobank.principal_components import PrincipalComponents
 from strifle.store.files import Files
 from tests.genotype_files import read_all, write_bed
 from tests.studies import QUICK, checked, cohort_table, merged, read_tsv, refused, strifle
@@ -207,18 +207,22 @@ def ancestry_of(folder, design, columns=()):
     """What the stage of the components makes of a study whose config has no `pcs`."""
     truth = write_study(folder, design, seed=2)
     people = truth.people.filter(pl.col("group") != "new")
-    people.select("id", population="group").write_parquet(folder / "people")
-    people.select("id", **dict.fromkeys(columns, "admixture")).write_parquet(folder / "predictors")
-    inputs = Files(**{name: [folder / name] for name in ("people", "predictors")})
+    people.select("id", "group").write_parquet(folder / "samples")
+    people.with_columns(label="ill", **dict.fromkeys(columns, "admixture")).write_csv(
+        folder / "cohort.csv"
+    )
+    settings = merged(config_for(), {"predictors": {"columns": ["age", *columns]}})
+    inputs = Files(samples=[folder / "samples"])
     inputs["genotypes"] = [folder / "genome.bed"]
     outputs = Files(**{n: [folder / n] for n in ("scores", "projected", "loadings", "about")})
-    PrincipalComponents(target="target", count=0, min_count=11).run(inputs, outputs)
+    config = config_from(settings, folder / "config.yaml")
+    PrincipalComponents(config=config, count=0, min_count=11, min_r2=0.3).run(inputs, outputs)
     return outputs.read_json("about"), outputs.read_table("scores"), people["admixture"]
 
 
 def test_by_default_an_admixed_study_gets_the_one_component_that_it_needs(tmp_path):
     about, scores, admixture = ancestry_of(tmp_path, Design(300, 200, variants=1000))
-    assert about["structured"] == scores.columns == ["PC1"]
+    assert about["structured"]["target"] == scores.columns == ["PC1"]
     assert abs(np.corrcoef(scores["PC1"], admixture)[0, 1]) > 0.95
     assert ancestry_of(tmp_path, Design(300, 5, variants=1000), ["PC1"])[0]["listed"] == ["PC1"]
 

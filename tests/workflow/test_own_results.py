@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from strifle.runner import job
-from strifle.runner.catalog import STAGES, snakefile
+from strifle.runner.catalog import snakefile
 from strifle.runner.one_config import require_one_study, require_same_config
 from tests.studies import (
     QUICK,
@@ -19,7 +19,7 @@ from tests.studies import (
     strifle,
     write_config,
 )
-from tests.workflow.test_reruns import RULES
+from tests.workflow.test_reruns import STAGE_RULES
 
 ONE_FIT = merged(QUICK, {"methods": ["sup"]})
 
@@ -151,7 +151,7 @@ def planned(folder, *arguments):
 @pytest.mark.xdist_group("finished")
 @pytest.mark.parametrize("stage", ["extract", "filter_snps", "outcome", "evaluate", "report"])
 def test_snakemakes_own_options_take_a_stage_for_all_its_rules(finished, stage):
-    own = set(STAGES[stage]) & RULES
+    own = STAGE_RULES[stage]
     assert planned(finished, "-R", stage, "--until", stage) - {stage} == own - {stage}
 
 

@@ -4,7 +4,6 @@ import os
 import re
 import shutil
 import time
-from contextlib import ExitStack, contextmanager
 from unittest import mock
 
 import pytest
@@ -12,7 +11,7 @@ import yaml
 
 from strifle.cli.display import console
 from strifle.config import Config
-from strifle.runner import code_digest
+from strifle.runner import tasks
 from strifle.runner.catalog import STAGES
 from tests.studies import (
     QUICK,
@@ -28,15 +27,44 @@ from tests.studies import (
 PRIORS = {"extract_priors", "standardize_priors", "prior_table"}
 ANCHOR = {"code_rule_table", "phenotypes"}
 SCREEN = {"scan_phenotype", "scan_genotypes", "choose_variants"}
-OPTIONAL = PRIORS | ANCHOR | SCREEN | {"extract_timeline"}
-OPTIONAL |= {"discover_codes", "extract_subgroups"}
-RULES = {rule for rules in STAGES.values() for rule in rules} - OPTIONAL
+# As docs/stages.md has them.
+STAGE_RULES = {
+    "extract": {
+        "roster",
+        "extract_samples",
+        "principal_components",
+        "extract_surrogates",
+        "extract_genotypes",
+        "extract_cohort",
+    },
+    "screen": set(),
+    "filter_snps": {"filter_variants", "variant_table"},
+    "transform": {"transform"},
+    "standardize": {"standardize"},
+    "priors": set(),
+    "density_ratio": {"density_ratio"},
+    "lessons": {"source_lessons"},
+    "meta_learning": {"meta_learning"},
+    "transfer_detection": {"detect_transfer"},
+    "outcome": {"outcome_models", "intervals"},
+    "baselines": {"baselines"},
+    "evaluate": {"evaluate_repeat", "evaluate_everyone", "evaluate", "assess"},
+    "report": {
+        "score_distributions",
+        "models",
+        "characteristics",
+        "provenance",
+        "draw_report",
+        "report",
+    },
+}
+RULES = set().union(*STAGE_RULES.values())
 REPORT = {"draw_report", "report"}
 MODELS = REPORT | {"models"}
 EVALUATE = REPORT | {"evaluate_repeat", "evaluate_everyone", "evaluate", "assess"}
 FITTED = MODELS | {"score_distributions"}
 OUTCOME = FITTED | {"outcome_models", "intervals"}
-TRANSFER = OUTCOME | {"detect_transfer", "transfer_summary"}
+TRANSFER = OUTCOME | {"detect_transfer"}
 FITS = TRANSFER | EVALUATE | {"meta_learning", "baselines"}
 SOURCE_FITS = {"source_lessons"}
 USING_PRIORS = OUTCOME | EVALUATE | SOURCE_FITS | {"meta_learning"}
@@ -44,15 +72,18 @@ WEIGHTS = FITS | {"density_ratio"}
 STANDARDIZE = WEIGHTS | SOURCE_FITS | {"standardize"}
 FILTER = STANDARDIZE | {"filter_variants", "variant_table"}
 TRANSFORM = STANDARDIZE | {"transform"}
-EVENTS = TRANSFORM | {"extract_surrogates"}
-COHORT = RULES - {"provenance"}
+COHORT = FILTER | TRANSFORM | {"extract_cohort", "characteristics"}
+EVENTS = COHORT | {"extract_surrogates"}
 
 CHANGES = [
     ({"output": "elsewhere"}, RULES),
     ({"seed": 2}, WEIGHTS | SOURCE_FITS),
     ({"cohort": {"target": "EUR", "sources": ["AFR"]}}, COHORT),
     ({"outcome": {"missing": ["unsure"]}}, COHORT),
-    ({"timeline": {"index": "2015-01-01", "horizon": 365}}, RULES | {"extract_timeline"}),
+    (
+        {"timeline": {"index": "2015-01-01", "horizon": 365}},
+        RULES - {"extract_surrogates"} | {"extract_timeline"},
+    ),
     ({"predictors": {"columns": ["age"]}}, COHORT),
     ({"predictors": {"unpenalized": ["age"]}}, FITS | SOURCE_FITS),
     ({"surrogates": {"log1p": "all"}}, TRANSFORM),
@@ -99,16 +130,6 @@ def planned(config, *arguments):
     return {row[1]: (row[2], int(row[3])) for row in rows if row[0] in STAGES}
 
 
-@contextmanager
-def forgotten_digests():
-    caches = [value for value in vars(code_digest).values() if hasattr(value, "cache_clear")]
-    with ExitStack() as afterwards:
-        for cache in caches:
-            cache.cache_clear()
-            afterwards.callback(cache.cache_clear)
-        yield
-
-
 def changed(finished, change):
     path = finished / "changed.yaml"
     settings = yaml.safe_load((finished / "config.yaml").read_bytes())
@@ -134,9 +155,7 @@ def test_more_repeats_run_only_the_new_ones(finished):
 
 
 @on_finished
-@pytest.mark.parametrize(
-    ("name", "expected"), [("withdrawn.txt", RULES), ("codes.tsv", EVENTS | {"provenance"})]
-)
+@pytest.mark.parametrize(("name", "expected"), [("withdrawn.txt", COHORT), ("codes.tsv", EVENTS)])
 def test_a_changed_file_is_noticed_even_if_it_looks_no_newer(finished, name, expected):
     path = finished / name
     content, status = path.read_bytes(), path.stat()
@@ -149,35 +168,29 @@ def test_a_changed_file_is_noticed_even_if_it_looks_no_newer(finished, name, exp
         path.write_bytes(content)
         os.utime(path, ns=times)
     assert plan.keys() == expected
-    assert plan["provenance"][0] == "an input file changed"
+    assert plan["extract_cohort"][0] == "an input file changed"
 
 
 @on_finished
-@pytest.mark.parametrize(
-    ("module", "expected"),
-    [
-        ("report/templates/cohort.html", REPORT),
-        ("method/baselines.py", FITS | SOURCE_FITS),
-        ("evaluation/cross_validation.py", EVALUATE),
-        ("runner/tasks.py", set()),
-        ("cli/display.py", set()),
-    ],
-)
-def test_changed_code_reruns_the_stages_that_use_it(finished, tmp_path, module, expected):
-    shutil.copytree(ROOT / "strifle", tmp_path / "strifle", ignore=lambda *_: ["__pycache__"])
-    with (tmp_path / "strifle" / module).open("a") as source:
-        source.write("\n")
-    with mock.patch.object(code_digest, "PACKAGE", tmp_path / "strifle"), forgotten_digests():
-        plan = planned(finished / "config.yaml")
-    assert plan.keys() == expected
-    assert not plan or "its code changed" in [why for why, _ in plan.values()]
+def test_changed_code_reruns_everything(finished, tmp_path):
+    package = shutil.copytree(
+        ROOT / "strifle", tmp_path / "strifle", ignore=lambda *_: ["__pycache__"]
+    )
+    with mock.patch.object(tasks, "PACKAGE", package):
+        digest = tasks.package_digest.__wrapped__
+        assert digest() == tasks.package_digest()
+        with (package / "report/templates/cohort.html").open("a") as source:
+            source.write("\n")
+        with mock.patch.object(tasks, "package_digest", digest):
+            plan = planned(finished / "config.yaml")
+    assert {rule for rule, (why, _) in plan.items() if why == "strifle's code changed"} == RULES
 
 
 @on_finished
 @pytest.mark.parametrize("stage", STAGES)
 def test_each_stage_can_be_redone_alone(finished, stage):
     plan = planned(finished / "config.yaml", "--rerun", stage, "--until", stage)
-    assert plan.keys() == set(STAGES[stage]) & RULES
+    assert plan.keys() == STAGE_RULES[stage]
 
 
 @on_finished
@@ -189,7 +202,7 @@ def test_a_moved_or_copied_study_redoes_nothing_but_still_sees_changes(finished,
             os.utime(path, (time.time() - age / 100,) * 2)
     assert "Nothing to do" in strifle("run", copy / "config.yaml")
     (copy / "codes.tsv").write_text((copy / "codes.tsv").read_text() + "\n")
-    assert planned(copy / "config.yaml").keys() == EVENTS | {"provenance"}
+    assert planned(copy / "config.yaml").keys() == EVENTS
 
 
 @on_finished

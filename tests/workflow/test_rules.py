@@ -10,7 +10,7 @@ from unittest import mock
 from snakemake.api import ConfigSettings, ResourceSettings, SnakemakeApi
 from snakemake.workflow import Workflow
 
-from strifle.runner.catalog import stage_modules, stages
+from strifle.runner.catalog import STAGES, stage_modules
 from tests.in_process import run_snakemake
 from tests.studies import QUICK, ROOT, cohort_table, read_tsv, snakemake, write_config
 
@@ -39,8 +39,7 @@ def test_every_stage_has_a_rule_with_a_docstring_a_log_and_resources(tmp_path):
         jobs = [rule for rule in workflow.rules if rule.shellcmd]
         assert all(rule.docstring for rule in workflow.rules)
         assert {rule.name for rule in jobs} == set(stage_modules())
-        assert {rule for rules in stages().values() for rule in rules} == set(stage_modules())
-        assert set(stages()) <= {rule.name for rule in workflow.rules}
+        assert set(STAGES) <= {rule.name for rule in workflow.rules}
         for rule in jobs:
             assert Path(rule.snakefile).stem in (*stage_modules()[rule.name].split("."), "review")
             assert Path(rule.log[0]).parts[1].removesuffix(".log") == rule.name
@@ -89,10 +88,15 @@ use rule transform from strifle as my_transform with:
 use rule report from strifle as my_report with:
     threads: 1
 """)
+    assert "my_read_databases" in snakemake("my_standardize", "--dry-run", cwd=tmp_path)
+    assert not (tmp_path / "results/database").exists()
     assert "mem_mb=1234" in snakemake("my_standardize", cwd=tmp_path)
     assert "Finished" in (tmp_path / "elsewhere.log").read_text()
     assert len(list(tmp_path.glob("results/database/people-*"))) == 1
-    assert "my_report" in snakemake("my_all", "--dry-run", cwd=tmp_path)
+    planned = snakemake("my_all", "--dry-run", cwd=tmp_path)
+    assert "my_report" in planned
+    assert "my_read_databases" not in planned
+    assert "my_extract_cohort" in snakemake("my_all", "-n", "-R", "my_extract", cwd=tmp_path)
 
 
 def test_the_example_imports_the_workflow_as_a_module(tmp_path):

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 import yaml
 
-from benchmarks.censoring import errors
+from benchmarks.accuracy.censoring import errors
 from strifle import load_model, score
 from strifle.errors import collected_notes
 from tests.databases import PASSWORD, load_postgres, server_with_reader

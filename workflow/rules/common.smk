@@ -1,42 +1,60 @@
 # What joins a rule to its stage, the class in strifle/stages/ that does the work.
 import os
+import sys
 import time
 from pathlib import Path
 
 from strifle.runner.catalog import WORKFLOW
+from strifle.runner.stage import ReadsTables
 from strifle.runner.tasks import Task
+from strifle.runner.user_files import user_files
 from strifle.store.output_folder import close_to_others, restore_dates
 
 STAGES = OUTPUT / "stages"
 LOGS = OUTPUT / "logs"
+SNAPSHOTS_TAKEN = OUTPUT / ".databases.read"
 # Stages write their files for summary/ here. The rule `report` then puts them all in place at once.
 SUMMARY = STAGES / "summary"
 CATEGORIES = {}  # of the files that `snakemake --report` includes
-JOBS = {}  # each stage so far, with the values of its wildcards
+JOBS = {}  # the task of each stage so far
 
 restore_dates(OUTPUT)
 close_to_others(OUTPUT)
 
 
-def job(stage, settings=None, **wildcard_values):
-    """A rule's params: the command that runs the stage, and a fingerprint of its settings, its code
-    and the user's files. Snakemake reruns the rule when the fingerprint changes.
+def job(stage, part_of=None, wanted=True, reads=(), each={}, **settings):
+    """A rule's params. Snakemake reruns it when its settings, the code or the user's files change.
 
-    `settings` gives those of the stage's settings that follow from the wildcards.
+    `part_of` is the stage of docs/stages.md that holds it, and `wanted` says whether this study has
+    any use for it. It `reads` those kinds of the user's files, and `each` gives its wildcards' values.
     """
-    JOBS[stage] = wildcard_values
-    task = Task(stage, CONFIG, OUTPUT, lambda: outputs_of(stage).get("stamp"), settings)
-    return {"fingerprint": task.fingerprint, "command": task.command}
+
+    def stamp():
+        return outputs_of(stage)["stamp"]
+
+    task = Task(stage, CONFIG, OUTPUT, part_of or stage.rule, wanted, reads, settings, stamp, each)
+    JOBS[stage] = task
+    return {
+        "tracked": task.tracked,
+        # Snakemake does not track a param that takes the job's files, so these may move.
+        "python": lambda wildcards, output: [sys.executable, "-P"],
+        "task": task.written,
+    }
 
 
 def outputs_of(stage):
     return getattr(rules, stage.rule).output
 
 
+def of_each_job(stage, outputs):
+    each = JOBS[stage].each
+    return expand(outputs, zip, **each) if each else expand(outputs)
+
+
 def if_wanted(stage, output):
     """That output of the stage's rule, or no file if the study has no use for the stage."""
-    paths = expand(outputs_of(stage)[output], **JOBS[stage])
-    return as_inputs(paths) if stage.wanted(CONFIG) else []
+    paths = of_each_job(stage, outputs_of(stage)[output])
+    return as_inputs(paths) if JOBS[stage].wanted else []
 
 
 def as_inputs(outputs):
@@ -53,17 +71,23 @@ def outputs_so_far(name):
 
 def made_so_far():
     """The outputs of every rule above that the study uses."""
-    stages = (stage for stage in JOBS if stage.wanted(CONFIG))
-    return [path for stage in stages for path in expand(outputs_of(stage), **JOBS[stage])]
+    stages = (stage for stage in JOBS if JOBS[stage].wanted)
+    return [path for stage in stages for path in of_each_job(stage, outputs_of(stage))]
 
 
 def made_by_rules(stage):
     """Those of the user's files that the stage reads and some rule makes, such as a host
-    workflow's. The others are no inputs: the fingerprint watches them by content, and not by date.
+    workflow's. The others are no inputs: the params watch them by content, and not by date.
     """
 
     def made(wildcards):
-        for path in stage.reads(CONFIG, **wildcards).paths:
+        kinds = [*JOBS[stage].reads]
+        if issubclass(stage, ReadsTables):
+            kinds += ["tables", "withdrawn"]
+        paths = user_files(CONFIG, kinds, wildcards.get("part")).paths
+        if any(path.parent == entry.path for path in paths for entry in CONFIG.databases):
+            yield local(str(SNAPSHOTS_TAKEN))
+        for path in paths:
             # Snakemake joins rules by spelling.
             spellings = [os.path.relpath(path), str(path)]
             for name in spellings if path.is_relative_to(Path.cwd()) else spellings[::-1]:

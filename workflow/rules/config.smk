@@ -1,5 +1,6 @@
 # Reads and checks the config, and settles where the results go.
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
@@ -7,18 +8,27 @@ from snakemake.exceptions import WorkflowError
 from strifle.config import config_from
 from strifle.errors import InputError
 from strifle.settings.databases import hide_passwords
-from strifle.runner.catalog import user_files
 from strifle.runner.logs import ERROR_HEADING
 from strifle.runner.one_config import require_one_study, require_same_config
-from strifle.runner.snapshots import take_snapshots
+from strifle.runner.user_files import megabytes, user_files
 from strifle.store.output_folder import require_own_folder
+
+
+@contextmanager
+def as_workflow_error():
+    """Which Snakemake shows without a traceback."""
+    try:
+        yield
+    except InputError as error:
+        raise WorkflowError(f"{ERROR_HEADING}{error}") from None
+
 
 if not config:
     raise WorkflowError("Give a config with --configfile. `strifle init` writes one.")
 # A host that overrides a rule reads this file again, and by then `config` has lost its passwords.
 CHECKED = vars(workflow).setdefault("strifle_configs", {})
 IS_MODULE = workflow.modifier.parent_modifier is not None
-try:
+with as_workflow_error():
     if id(config) not in CHECKED:
         if not IS_MODULE:
             require_one_study(workflow.config_settings.configfiles)
@@ -27,14 +37,9 @@ try:
         CHECKED[id(config)] = config, config_from(config, source, workflow.configfiles)
         hide_passwords(config)
     CONFIG = CHECKED[id(config)][1]
-    # Here, and not in a rule, since compute nodes often cannot reach a database.
-    if workflow.is_main_process:
-        take_snapshots(CONFIG)
-    INPUTS = user_files(CONFIG)
+    INPUTS = user_files(CONFIG).paths
     if workflow.is_main_process:
         require_own_folder(CONFIG.output, INPUTS)
-except InputError as error:
-    raise WorkflowError(f"{ERROR_HEADING}{error}") from None
 
 # With the output folder as its working folder, Snakemake keeps its lock and its record of what
 # made each file beside the results, wherever it was started from. A module leaves that to its host.
@@ -54,9 +59,8 @@ if set("{}[*?") & set(str(OUTPUT)):
         f"{OUTPUT} would be read as a pattern. Give output a name with no bracket, brace, * or ?."
     )
 SIMULATION = CONFIG.simulation
-PARTS = range(len(CONFIG.genotype_files))
 
 # A small study's jobs take seconds, so a cluster is given them in two groups.
-SMALL = all(map(Path.is_file, INPUTS)) and sum(path.stat().st_size for path in INPUTS) < 50e6
+SMALL = all(map(Path.is_file, INPUTS)) and megabytes(INPUTS) < 50
 # A scan comes after some jobs of each, which would then wait for one another.
 EXTRACTION, FITS = ("extract", "fit") if SMALL and not CONFIG.scans else (None, None)

@@ -15,6 +15,8 @@ rule demo_data:
         mem_mb=memory(1000),
         runtime=minutes(15),
     params:
-        **job(DemoData),
+        **job(
+            DemoData,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"

@@ -27,9 +27,19 @@ rule evaluate_repeat:
         mem_mb=memory(1000, per_mb=10, of=anchored_size),
         runtime=minutes(15, per_gb=1500, of=features_size),
     params:
-        **job(EvaluateRepeat, repeat=REPEATS),
+        **job(
+            EvaluateRepeat,
+            part_of="evaluate",
+            wanted=CONFIG.evaluation.repeats > 0,
+            each=dict(repeat=REPEATS),
+            **FITTING,
+            fit=CONFIG.fit,
+            methods=sorted(CONFIG.methods),
+            primary=CONFIG.methods[0],
+            folds=CONFIG.evaluation.folds,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule evaluate_everyone:
@@ -50,9 +60,19 @@ rule evaluate_everyone:
         mem_mb=memory(1000, per_mb=10, of=anchored_size),
         runtime=minutes(15, per_gb=1500 + 500 * MOST_BORROWED, of=features_size),
     params:
-        **job(EvaluateEveryone, repeat=REPEATS_OF_EVERYONE),
+        **job(
+            EvaluateEveryone,
+            part_of="evaluate",
+            wanted=CONFIG.evaluation.repeats > 0,
+            each=dict(repeat=REPEATS_OF_EVERYONE),
+            **FITTING,
+            fit=CONFIG.fit,
+            methods=sorted(CONFIG.methods),
+            primary=CONFIG.methods[0],
+            folds=CONFIG.evaluation.folds,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule evaluate:
@@ -76,9 +96,16 @@ rule evaluate:
         mem_mb=memory(1000),
         runtime=minutes(15),
     params:
-        **job(Evaluate),
+        **job(
+            Evaluate,
+            part_of="evaluate",
+            wanted=CONFIG.evaluation.repeats > 0,
+            seed=CONFIG.seed,
+            methods=CONFIG.methods,
+            family=CONFIG.outcome.family,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule assess:
@@ -101,6 +128,13 @@ rule assess:
         mem_mb=memory(1000),
         runtime=minutes(15),
     params:
-        **job(Assess),
+        **job(
+            Assess,
+            part_of="evaluate",
+            wanted=CONFIG.repeats > 0,
+            methods=CONFIG.methods,
+            family=CONFIG.outcome.family,
+            min_count=CONFIG.report.min_count,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"

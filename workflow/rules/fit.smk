@@ -1,4 +1,7 @@
 # The methods' steps, fitted to all the labels.
+from strifle.method.catalog import IMPUTING, imputations_for, imputing, using
+from strifle.method.pipeline import Uses
+from strifle.settings.method import DensityRatioOptions
 from strifle.stages.fit.baselines import Baselines
 from strifle.stages.fit.density_ratio import DensityRatio
 from strifle.stages.fit.detect_transfer import DetectTransfer
@@ -6,7 +9,10 @@ from strifle.stages.fit.intervals import Intervals
 from strifle.stages.fit.meta_learning import MetaLearning
 from strifle.stages.fit.outcome_models import OutcomeModels
 from strifle.stages.fit.source_lessons import SourceLessons
-from strifle.stages.fit.transfer_summary import TransferSummary
+
+NO_WEIGHTS = DensityRatioOptions(method="none")
+# What every fit is told. A rule takes out of `fit` the keys whose change must not rerun it.
+FITTING = dict(target=CONFIG.cohort.target, unpenalized=CONFIG.predictors.unpenalized)
 
 
 rule density_ratio:
@@ -26,9 +32,16 @@ rule density_ratio:
         runtime=minutes(15, per_gb=30, of=density_ratio_size),
         group_slot=in_turn,
     params:
-        **job(DensityRatio),
+        **job(
+            DensityRatio,
+            part_of="density_ratio",
+            target=CONFIG.cohort.target,
+            seed=CONFIG.seed,
+            standardize=CONFIG.standardize,
+            density_ratio=CONFIG.density_ratio if CONFIG.weights_sources else NO_WEIGHTS,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule source_lessons:
@@ -48,9 +61,16 @@ rule source_lessons:
         runtime=minutes(15, per_gb=120, of=source_fit_size),
         group_slot=in_turn,
     params:
-        **job(SourceLessons),
+        **job(
+            SourceLessons,
+            part_of="lessons",
+            wanted=bool(using(Uses.SOURCE_FITS, CONFIG.methods)),
+            **FITTING,
+            fit=CONFIG.fit.without("transfer", "imputation", "penalty"),
+            methods=using(Uses.SOURCE_FITS, CONFIG.methods),
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule meta_learning:
@@ -73,9 +93,17 @@ rule meta_learning:
         runtime=minutes(15, per_gb=120, of=features_size),
         group_slot=in_turn,
     params:
-        **job(MetaLearning),
+        **job(
+            MetaLearning,
+            part_of="meta_learning",
+            **FITTING,
+            fit=CONFIG.fit.without(
+                "transfer", "imputation", "penalty.outcome", "penalty.baselines"
+            ),
+            methods=imputations_for(CONFIG.methods),
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule detect_transfer:
@@ -83,8 +111,10 @@ rule detect_transfer:
     input:
         **PREPARED,
         weights=STAGES / "density_ratio/weights.parquet",
+        diagnostics=STAGES / "density_ratio/diagnostics.json",
     output:
         decisions=STAGES / "transfer_detection/decisions.json",
+        summary=STAGES / "transfer_detection/transfer.json",
         notes=STAGES / "transfer_detection/notes.json",
     log:
         LOGS / "detect_transfer.log",
@@ -95,28 +125,15 @@ rule detect_transfer:
         runtime=minutes(15, per_gb=120, of=features_size),
         group_slot=in_turn,
     params:
-        **job(DetectTransfer),
+        **job(
+            DetectTransfer,
+            part_of="transfer_detection",
+            **FITTING,
+            fit=CONFIG.fit.without("imputation", "penalty.outcome", "penalty.baselines"),
+            methods=using(Uses.TRANSFER_TEST, CONFIG.methods),
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
-
-
-rule transfer_summary:
-    """Write the transfer decisions and the weights' diagnostics."""
-    input:
-        decisions=STAGES / "transfer_detection/decisions.json",
-        diagnostics=STAGES / "density_ratio/diagnostics.json",
-    output:
-        summary=STAGES / "transfer_detection/transfer.json",
-    log:
-        LOGS / "transfer_summary.log",
-    localrule: True
-    resources:
-        mem_mb=memory(1000),
-        runtime=minutes(15),
-    params:
-        **job(TransferSummary),
-    shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule outcome_models:
@@ -144,9 +161,17 @@ rule outcome_models:
         runtime=minutes(15, per_gb=120, of=features_size),
         group_slot=in_turn,
     params:
-        **job(OutcomeModels),
+        **job(
+            OutcomeModels,
+            part_of="outcome",
+            **FITTING,
+            fit=CONFIG.fit.without("transfer", "penalty.baselines"),
+            methods=imputing(CONFIG.methods),
+            standardize=CONFIG.standardize,
+            has_genotypes=bool(CONFIG.genotypes),
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule intervals:
@@ -171,9 +196,16 @@ rule intervals:
         runtime=minutes(15, per_gb=240, of=features_size),
         group_slot=in_turn,
     params:
-        **job(Intervals),
+        **job(
+            Intervals,
+            part_of="outcome",
+            wanted=CONFIG.intervals and bool(imputing(CONFIG.methods)),
+            **FITTING,
+            fit=CONFIG.fit.without("transfer", "penalty.outcome", "penalty.baselines"),
+            methods=imputing(CONFIG.methods),
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule baselines:
@@ -193,6 +225,18 @@ rule baselines:
         runtime=minutes(15, per_gb=120, of=features_size),
         group_slot=in_turn,
     params:
-        **job(Baselines),
+        **job(
+            Baselines,
+            part_of="baselines",
+            **FITTING,
+            fit=CONFIG.fit.without(
+                "transfer",
+                "imputation",
+                "penalty.imputation",
+                "penalty.bias_correction",
+                "penalty.outcome",
+            ),
+            models=sorted({*CONFIG.saved_models} - {*IMPUTING}),
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"

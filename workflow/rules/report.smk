@@ -1,4 +1,6 @@
 # The saved models and the report.
+from strifle.model.timeline import layout_of
+from strifle.runner.user_files import KINDS
 from strifle.stages.plots import plots
 from strifle.stages.report.characteristics import Characteristics
 from strifle.stages.report.code_rule_table import CodeRuleTable
@@ -11,7 +13,12 @@ from strifle.stages.report.report import Report
 from strifle.stages.report.score_distributions import ScoreDistributions
 from strifle.store.output_folder import ask_again_if_unpublished
 
-EXPORTED = CONFIG.saved_models if PARTS else []
+EXPORTED = CONFIG.saved_models if CONFIG.genotypes else []
+SAVED_TIMELINE = CONFIG.timeline and dict(
+    washout=CONFIG.timeline.washout,
+    horizon=CONFIG.timeline.horizon,
+    layout=layout_of(CONFIG.events),
+)
 PLOTS = plots(CONFIG)
 
 
@@ -27,7 +34,7 @@ rule score_distributions:
         verdicts=STAGES / "filter_snps/verdicts.parquet",
         dosages=DOSAGES,
         prior_terms=if_wanted(StandardizePriors, "terms"),
-        prior_sums=if_wanted(ExtractPriors, "scores"),
+        prior_sums=if_wanted(StandardizePriors, "sums"),
         loadings=if_wanted(PrincipalComponents, "loadings"),
         projected=if_wanted(PrincipalComponents, "projected"),
     output:
@@ -39,9 +46,16 @@ rule score_distributions:
         mem_mb=memory(1000),
         runtime=minutes(15, per_gb=5, of=input_size("dosages")),
     params:
-        **job(ScoreDistributions),
+        **job(
+            ScoreDistributions,
+            part_of="report",
+            wanted=bool(CONFIG.genotypes),
+            target=CONFIG.cohort.target,
+            methods=sorted(CONFIG.saved_models),
+            min_count=CONFIG.report.min_count,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule models:
@@ -56,7 +70,7 @@ rule models:
         scaling=STAGES / "standardize/scaling.json",
         verdicts=STAGES / "filter_snps/verdicts.parquet",
         prior_terms=if_wanted(StandardizePriors, "terms"),
-        prior_variants=if_wanted(ExtractPriors, "variants"),
+        prior_variants=if_wanted(StandardizePriors, "variants"),
         distributions=if_wanted(ScoreDistributions, "distributions"),
         history=if_wanted(ExtractTimeline, "history"),
     output:
@@ -74,16 +88,29 @@ rule models:
         mem_mb=memory(1000, per_mb=25, of=input_size("prior_variants")),
         runtime=minutes(15),
     params:
-        **job(Models),
+        **job(
+            Models,
+            part_of="report",
+            min_count=CONFIG.report.min_count,
+            methods=CONFIG.saved_models,
+            title=CONFIG.report.title,
+            outcome=CONFIG.disease,
+            family=CONFIG.outcome.family,
+            population=CONFIG.cohort.target,
+            id_column=CONFIG.cohort.id,
+            build=CONFIG.build,
+            sex=CONFIG.outcome.sex if isinstance(CONFIG.outcome.sex, dict) else None,
+            timeline=SAVED_TIMELINE,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule prior_table:
     """Write what became of each of the priors' variants."""
     input:
         flow=STAGES / "extract/flow.parquet",
-        variants=STAGES / "extract/priors/variants.parquet",
+        variants=STAGES / "priors/variants.parquet",
     output:
         table=SUMMARY / "prior_variants.tsv",
     log:
@@ -93,9 +120,14 @@ rule prior_table:
         mem_mb=memory(1000, per_mb=10, of=input_size("variants")),
         runtime=minutes(15),
     params:
-        **job(PriorTable),
+        **job(
+            PriorTable,
+            part_of="report",
+            wanted=bool(CONFIG.priors),
+            min_count=CONFIG.report.min_count,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule code_rule_table:
@@ -112,9 +144,14 @@ rule code_rule_table:
         mem_mb=memory(1000),
         runtime=minutes(15),
     params:
-        **job(CodeRuleTable),
+        **job(
+            CodeRuleTable,
+            part_of="report",
+            wanted=CONFIG.anchored,
+            seed=CONFIG.seed,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule characteristics:
@@ -133,9 +170,14 @@ rule characteristics:
         mem_mb=memory(1000),
         runtime=minutes(15),
     params:
-        **job(Characteristics),
+        **job(
+            Characteristics,
+            part_of="report",
+            populations=[CONFIG.cohort.target, *CONFIG.cohort.sources],
+            min_count=CONFIG.report.min_count,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule phenotypes:
@@ -143,6 +185,7 @@ rule phenotypes:
     input:
         people=STAGES / "extract/people.parquet",
         phenotypes=STAGES / "outcome/phenotypes.parquet",
+        samples=if_wanted(ExtractSamples, "samples"),
         made=made_by_rules(Phenotypes),
     output:
         table=OUTPUT / "people/phenotypes.tsv",
@@ -154,9 +197,19 @@ rule phenotypes:
         mem_mb=memory(1000),
         runtime=minutes(15),
     params:
-        **job(Phenotypes),
+        **job(
+            Phenotypes,
+            part_of="report",
+            wanted=CONFIG.has_phenotypes,
+            reads=["tables"],
+            cohort=CONFIG.cohort,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
+
+
+# extract_cohort has the tables' checksums, so that new labels reread nothing else.
+CHECKSUMMED = [kind for kind in KINDS if kind not in JOBS[ExtractCohort].reads]
 
 
 rule provenance:
@@ -171,11 +224,16 @@ rule provenance:
     localrule: SMALL
     resources:
         mem_mb=memory(500),
-        runtime=minutes(15, per_gb=0.1, of=user_files_size(Provenance, "files")),
+        runtime=minutes(15, per_gb=0.1, of=size_of(*CHECKSUMMED)),
     params:
-        **job(Provenance),
+        **job(
+            Provenance,
+            part_of="report",
+            reads=CHECKSUMMED,
+            snapshots=[entry.path for entry in CONFIG.databases],
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 NOTES = outputs_so_far("notes")
@@ -187,8 +245,8 @@ WANTED = {
     "cohort.tsv": True,
     "transfer.json": True,
     "notes.txt": True,
-    "metrics.tsv": Evaluate.wanted(CONFIG),
-    "phenotyping.json": Evaluate.wanted(CONFIG),
+    "metrics.tsv": JOBS[Evaluate].wanted,
+    "phenotyping.json": JOBS[Evaluate].wanted,
     "borrowed.tsv": "borrowed" in PLOTS,
     "matched_codes.tsv": CONFIG.events,
     "discovered_codes.tsv": CONFIG.surrogates.discover,
@@ -215,11 +273,11 @@ rule draw_report:
         candidates=if_wanted(ChooseVariants, "candidates"),
         points=if_wanted(ScanGenotypes, "points"),
         discovered=if_wanted(DiscoverCodes, "codes"),
-        matched_codes=STAGES / "extract/matched_codes.parquet",
+        matched_codes=if_wanted(COUNTING, "matched_codes"),
         weights=STAGES / "density_ratio/weights.parquet",
         mixing=STAGES / "meta_learning/mixing.json",
         borrowed=if_wanted(Evaluate, "borrowed") or STAGES / "outcome/borrowed.json",
-        prior_variants=if_wanted(ExtractPriors, "variants"),
+        prior_variants=if_wanted(StandardizePriors, "variants"),
         transfer=STAGES / "transfer_detection/transfer.json",
         coefficients=STAGES / "models/coefficients.parquet",
         predictions=expand(STAGES / "evaluate/{repeat}.parquet", repeat=REPEATS),
@@ -231,6 +289,7 @@ rule draw_report:
         provenance=STAGES / "provenance/provenance.json",
         notes=NOTES,
         stamps=STAMPS,
+        tables_read=ancient(if_wanted(ExtractCohort, "stamp")),
     output:
         summary=[SUMMARY / name for name in DRAWN],
         unmasked=[
@@ -245,9 +304,14 @@ rule draw_report:
         mem_mb=memory(1000),
         runtime=minutes(15),
     params:
-        **job(DrawReport),
+        **job(
+            DrawReport,
+            part_of="report",
+            min_count=CONFIG.report.min_count,
+            config=CONFIG.without("simulation"),
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 MADE = made_so_far()
@@ -274,9 +338,9 @@ rule report:
         mem_mb=memory(500),
         runtime=minutes(15),
     params:
-        **job(Report),
+        **job(
+            Report,
+            part_of="report",
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
-
-
-RESULTS = if_wanted(Phenotypes, "table")
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"

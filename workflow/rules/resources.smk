@@ -2,8 +2,7 @@
 import math
 
 from strifle.readers.genotypes import listing_megabytes, sample_file
-from strifle.stages.extract.extract_cohort import ExtractCohort
-from strifle.stages.extract.extract_priors import ExtractPriors
+from strifle.runner.user_files import megabytes as file_megabytes
 from strifle.store.files import Files
 from strifle.store.prepared import features_megabytes
 
@@ -50,21 +49,26 @@ def longest_listing(wildcards, input):
     return max(map(listing_megabytes, CONFIG.genotype_files), default=0)
 
 
-def user_files_size(stage, name):
-    return lambda wildcards, input: stage.reads(CONFIG, **wildcards).megabytes(name)
+def size_of(*kinds):
+    """Of those kinds of the user's files."""
+    return lambda wildcards, input: file_megabytes(
+        user_files(CONFIG, kinds, wildcards.get("part")).paths
+    )
+
+
+def kinship_size(wildcards, input):
+    """The search for relatives holds about 8 kB for each sample, whose line has about 25 bytes."""
+    samples = max(file_megabytes([sample_file(path)]) for path in CONFIG.genotype_files)
+    return 16 * min(samples, 12) + longest_listing(wildcards, input) / 4
 
 
 def cohort_size(wildcards, input):
-    """The search for relatives holds about 8 kB for each sample, whose line has about 25 bytes."""
-    listed = [sample_file(path) for path in CONFIG.genotype_files]
-    samples = max((Files(own=[path]).megabytes("own") for path in listed), default=0)
-    kinship = 16 * min(samples, 12) + longest_listing(wildcards, input) / 4
-    return ExtractCohort.reads(CONFIG).megabytes("tables") + kinship
+    return size_of("tables")(wildcards, input) + input_size("counts", "before")(wildcards, input)
 
 
 def priors_size(wildcards, input):
     """As text. A compressed file, or a saved model, holds about three times its size."""
-    paths = filter(Path.is_file, ExtractPriors.reads(CONFIG)["priors"])
+    paths = filter(Path.is_file, user_files(CONFIG, ["priors"]).paths)
     packed = (".gz", ".bgz", ".zst", ".json")
     return sum(path.stat().st_size / 1e6 * (3 if path.suffix in packed else 1) for path in paths)
 

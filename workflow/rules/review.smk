@@ -15,6 +15,10 @@ rule plan_review:
         mem_mb=memory(1000, per_mb=8, of=anchored_size),
         runtime=minutes(15, per_gb=60, of=anchored_size),
     params:
-        **job(PlanReview),
+        **job(
+            PlanReview,
+            target=CONFIG.cohort.target,
+            fit=CONFIG.fit.only("family", "seed", "tuning"),
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"

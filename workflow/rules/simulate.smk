@@ -23,9 +23,15 @@ rule simulate_truth:
         mem_mb=memory(2000),
         runtime=minutes(15),
     params:
-        **job(SimulateTruth, lambda w: dict(vars(TRUTHS[w.design]), reading=SIMULATION.reading)),
+        **job(
+            SimulateTruth,
+            design=lambda wildcards: TRUTHS[wildcards.design].design,
+            p=lambda wildcards: TRUTHS[wildcards.design].p,
+            nu=lambda wildcards: TRUTHS[wildcards.design].nu,
+            reading=SIMULATION.reading,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule simulate_batch:
@@ -38,9 +44,13 @@ rule simulate_batch:
         mem_mb=memory(1500),
         runtime=minutes(15),
     params:
-        **job(SimulateBatch, lambda w: dict(simulation=SHARED, cell=CELLS[w.cell])),
+        **job(
+            SimulateBatch,
+            simulation=SHARED,
+            cell=lambda wildcards: CELLS[wildcards.cell],
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
 
 
 rule simulate:
@@ -63,6 +73,9 @@ rule simulate:
         mem_mb=memory(1000),
         runtime=minutes(15),
     params:
-        **job(Simulate, lambda w: dict(simulation=SIMULATION)),
+        **job(
+            Simulate,
+            simulation=SIMULATION,
+        ),
     shell:
-        "{params.command:q} {threads} {log:q}"
+        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"

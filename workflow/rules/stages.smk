@@ -1,18 +1,15 @@
 # The stages of docs/stages.md, as names that Snakemake's own options take.
-import sys
+from dataclasses import replace
+
+from snakemake.logging import logger
 
 from strifle.runner import catalog
 from strifle.runner.logs import NOTE_HEADING
+from strifle.runner.snapshots import are_current, remove_unused
 from strifle.runner.watching import require_current
 from strifle.runner.whole_stages import WholeStages
 
-WHOLE = WholeStages(
-    workflow,
-    lambda name: getattr(rules, name).rule.name if rules.has(name) else name,
-    [stage.rule for stage in JOBS if stage.wanted(CONFIG)],
-)
-
-for stage_name, stage_rules in catalog.STAGES.items():
+for stage_name in catalog.STAGES:
     if rules.has(stage_name):
         continue
 
@@ -22,12 +19,19 @@ for stage_name, stage_rules in catalog.STAGES.items():
             stage_name
         input:
             [
-                if_wanted(stage, output)
-                for stage in JOBS
-                if stage.rule in stage_rules
-                for output in outputs_of(stage).keys()
+                if_wanted(task.stage, output)
+                for task in JOBS.values()
+                if task.part_of == stage_name
+                for output in outputs_of(task.stage).keys()
                 if output != "stamp"
             ],
+
+
+# The rules' names in this workflow, whose host may add a prefix. They are taken now, since a host
+# that overrides a rule reads these files again, and `rules` then forgets the others' prefix.
+NAMES_HERE = [*catalog.STAGES, *(stage.rule for stage in JOBS), "read_databases"]
+SPELLED = {name: getattr(rules, name).rule.name for name in NAMES_HERE}
+WHOLE = WholeStages(workflow, lambda name: SPELLED.get(name, name), JOBS.values())
 
 
 def execute_whole(execute):
@@ -36,18 +40,20 @@ def execute_whole(execute):
 
     def wrapped(*arguments, **options):
         WHOLE.widen_options()
+        if not are_current(CONFIG):
+            forced = {*workflow.dag_settings.forcerun, SPELLED["read_databases"]}
+            workflow.dag_settings = replace(workflow.dag_settings, forcerun=forced)
         execute(*arguments, **options)
         if workflow.dryrun:
             return
-        try:
+        remove_unused(CONFIG)
+        with as_workflow_error():
             require_current(CONFIG, WHOLE.outputs("stamp"))
-        except InputError as error:
-            raise WorkflowError(f"{ERROR_HEADING}{error}") from None
         for note in WHOLE.notes():
-            print(f"{NOTE_HEADING}{note}", file=sys.stderr)
+            logger.warning(f"{NOTE_HEADING}{note}")
 
     return wrapped
 
 
-if workflow.is_main_process:
+if workflow.is_main_process and workflow.is_rule(SPELLED["read_databases"]):
     workflow.execute = execute_whole(workflow.execute)

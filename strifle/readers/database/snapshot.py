@@ -14,13 +14,15 @@ from typing import Any
 
 import polars as pl
 
+from strifle import atomic
 from strifle.readers.database.people import STAND_IN, named
 from strifle.readers.database.people import People as People
 from strifle.readers.ids import tidy_ids
 
 _RECORD = "_read.json"
+DIGEST = "_digest.json"  # changes with its rows alone, and so stands for them among the inputs
 _COVERED = "_people"
-_FORMAT = 2  # a snapshot of another lacks columns, or holds too much, and so is read again
+_FORMAT = 3  # a snapshot of another counts as absent
 _FOLDER = r"\w+-[\da-f]{8}"
 _TYPES: dict[type, pl.DataType] = {
     bool: pl.Boolean(),
@@ -79,27 +81,24 @@ class Snapshot:
 @contextmanager
 def replacing(folder: Path, origin: str, progress: Progress, time: str = "") -> Iterator[Snapshot]:
     """It takes the old one's place only if it is whole, and differs. So reruns see no change."""
-    folder.parent.mkdir(0o700, parents=True, exist_ok=True)
-    new = Snapshot(folder.with_name(f".{folder.name}.partial"), progress)
-    shutil.rmtree(new.folder, ignore_errors=True)
-    new.folder.mkdir()
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    folder.parent.chmod(0o700)
     record = {"origin": origin, "time": time or datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")}
-    try:
+    with atomic.replacing(folder) as partial:
+        partial.mkdir()
+        new = Snapshot(partial, progress)
         yield new
-        same = exists(folder) and _stored(folder)["digest"] == new.digest
-        kept = folder if same else new.folder
+        is_same = exists(folder) and _stored(folder)["digest"] == new.digest
+        kept = folder if is_same else partial
+        (kept / DIGEST).write_text(json.dumps(new.digest, sort_keys=True))
         if new.people:
             new.people.ids.to_frame("id").write_parquet(kept / _COVERED)
         contents = {"format": _FORMAT, "answers": sorted(new.answers), "digest": new.digest}
-        text = json.dumps(record | contents | _limits(new.people))
-        (kept / f"{_RECORD}~").write_text(text)
-        (kept / f"{_RECORD}~").replace(kept / _RECORD)
-        if not same:
+        with atomic.replacing(kept / _RECORD) as written:
+            written.write_text(json.dumps(record | contents | _limits(new.people)))
+        if not is_same:
             (folder / _RECORD).unlink(missing_ok=True)
-            shutil.rmtree(folder, ignore_errors=True)
-            new.folder.rename(folder)
-    finally:
-        shutil.rmtree(new.folder, ignore_errors=True)
+        shutil.rmtree(partial if is_same else folder, ignore_errors=True)
 
 
 def exists(folder: Path, needs: Set[str] = frozenset()) -> bool:
@@ -108,21 +107,31 @@ def exists(folder: Path, needs: Set[str] = frozenset()) -> bool:
     return record.get("format") == _FORMAT and needs <= set(record["answers"])
 
 
-def reuse(folder: Path, origin: str, people: People, needs: Set[str]) -> bool:
-    """Whether the snapshot has all that is needed. If so, it loses whoever and whatever is not."""
+def covers(folder: Path, people: People, needs: Set[str]) -> bool:
+    """Whether the snapshot has all that is needed."""
     if not (exists(folder, needs) and (folder / _COVERED).exists()):
         return False
+    has_columns = set(people.columns or ()) <= set(_stored(folder)["columns"])
+    return has_columns and people.ids.is_in(_covered(folder).implode()).all()
+
+
+def holds_more(folder: Path, people: People) -> bool:
+    """Whether a snapshot that covers these people has someone or something that is not needed."""
     record = _stored(folder)
-    covered = pl.read_parquet(folder / _COVERED, glob=False)["id"]
-    has_columns = set(people.columns or ()) <= set(record["columns"])
-    if not (has_columns and people.ids.is_in(covered.implode()).all()):
-        return False
-    if len(covered) > len(people.ids) or record | _limits(people) != record:
-        with replacing(folder, origin, lambda *_: None, record["time"]) as new:
-            new.people, new.answers = people, set(record["answers"])
-            for name, (columns, *_) in record["digest"].items():
-                new.write_frames(name, columns, _frames(folder / name))
-    return True
+    return len(_covered(folder)) > len(people.ids) or record | _limits(people) != record
+
+
+def narrow(folder: Path, people: People) -> None:
+    record = _stored(folder)
+    with replacing(folder, record["origin"], lambda *_: None, record["time"]) as new:
+        new.people = people
+        new.answers = set(record["answers"])
+        for name, (columns, *_) in record["digest"].items():
+            new.write_frames(name, columns, _frames(folder / name))
+
+
+def _covered(folder: Path) -> pl.Series:
+    return pl.read_parquet(folder / _COVERED, glob=False)["id"]
 
 
 def stand_ins_are_among(folder: Path, id_column: str, withdrawn: pl.Series) -> bool:
@@ -140,7 +149,7 @@ def remove_others(parent: Path, in_use: Collection[Path]) -> None:
     """Earlier configs' snapshots, and reads that were killed. Files that are not ours stay."""
     used = [path.resolve() for path in in_use]
     for folder in parent.iterdir() if parent.is_dir() else ():
-        is_partial = re.fullmatch(rf"\.{_FOLDER}\.partial", folder.name)
+        is_partial = re.fullmatch(rf"\.partial\.{_FOLDER}|\.{_FOLDER}\.partial", folder.name)
         is_whole = re.fullmatch(_FOLDER, folder.name) and (folder / _RECORD).is_file()
         is_used = any(path.is_relative_to(folder.resolve()) for path in used)
         if (is_partial or is_whole) and not (is_used or folder.is_symlink()):
@@ -149,14 +158,13 @@ def remove_others(parent: Path, in_use: Collection[Path]) -> None:
 
 def _remove(folder: Path) -> None:
     """The record goes last, so that a removal that is cut short is taken up again."""
-    (folder / _COVERED).unlink(missing_ok=True)
     for table in (one for one in folder.iterdir() if one.is_dir() and not one.is_symlink()):
         for part in table.iterdir():
             if re.fullmatch(r"part-\d+\.parquet", part.name):
                 part.unlink()
         with suppress(OSError):  # it holds something else
             table.rmdir()
-    for name in (f"{_RECORD}~", _RECORD):
+    for name in (_COVERED, DIGEST, atomic.PARTIAL + _RECORD, _RECORD):
         (folder / name).unlink(missing_ok=True)
     with suppress(OSError):
         folder.rmdir()

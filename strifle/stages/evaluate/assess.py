@@ -9,20 +9,16 @@ from strifle.evaluation.assessment import assess
 from strifle.evaluation.comparison import best_method
 from strifle.evaluation.performance import subgroup_table
 from strifle.report.tables import read_metrics
-from strifle.runner.stage import Files, Stage, taken
+from strifle.runner.stage import Files, Stage
 from strifle.settings.base import FamilyName
 from strifle.store.files import PARTIAL
 from strifle.store.fits import load_everyone_held_out
 
 
 class Assess(Stage):
-    methods: list[str] = taken(lambda config: config.methods)
-    family: FamilyName = taken(lambda config: config.outcome.family)
-    min_count: int = taken(lambda config: config.report.min_count)
-
-    @staticmethod
-    def wanted(config: Config) -> bool:
-        return config.repeats > 0
+    methods: list[str]
+    family: FamilyName
+    min_count: int
 
     def run(self, inputs: Files, outputs: Files) -> None:
         tables, repeats = load_everyone_held_out(inputs, self.methods, self.family)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from strifle.config import Config
 from strifle.evaluation.assisted import HeldOut, averaged_target, gain, phenotyping
 from strifle.evaluation.comparison import metrics_table
 from strifle.evaluation.metrics import unmeasured
@@ -17,7 +16,7 @@ from strifle.preprocessing.encoding import feature_names
 from strifle.report.tables import write_tsv
 from strifle.review.design import unreviewed
 from strifle.review.sampling import MORE_CHARTS, Plan
-from strifle.runner.stage import Files, Stage, taken
+from strifle.runner.stage import Files, Stage
 from strifle.settings.base import FamilyName
 from strifle.store.fits import (
     SURROGATE_SCORE,
@@ -29,13 +28,9 @@ from strifle.store.prepared import load_codings
 
 
 class Evaluate(Stage):
-    seed: int = taken(lambda config: config.seed)
-    methods: list[str] = taken(lambda config: config.methods)
-    family: FamilyName = taken(lambda config: config.outcome.family)
-
-    @staticmethod
-    def wanted(config: Config) -> bool:
-        return config.evaluation.repeats > 0
+    seed: int
+    methods: list[str]
+    family: FamilyName
 
     def run(self, inputs: Files, outputs: Files) -> None:
         borrowed = inputs.read_json("borrowed")

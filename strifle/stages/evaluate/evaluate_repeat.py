@@ -3,29 +3,24 @@
 import polars as pl
 
 from strifle.arrays import Indices
-from strifle.config import Config
 from strifle.evaluation.cross_validation import out_of_fold, repeat_folds
 from strifle.method.borrowing import without_variants
 from strifle.method.catalog import CODE_RULE, COVARIATES_ONLY
 from strifle.method.pipeline import Pipeline
 from strifle.method.requirements import can_be_evaluated
 from strifle.preprocessing.encoding import feature_names
-from strifle.runner.stage import Files, taken
+from strifle.runner.stage import Files
 from strifle.stages.fitting import Fitting
 from strifle.store.prepared import load_codings
 from strifle.timeline.follow_up import uncensored
 
 
 class EvaluateRepeat(Fitting):
-    methods: list[str] = taken(lambda config: sorted(config.methods))
-    primary: str = taken(lambda config: config.methods[0])
-    folds: int = taken(lambda config: config.evaluation.folds)
+    methods: list[str]
+    primary: str
+    folds: int
     repeat: int
     effort = 12
-
-    @staticmethod
-    def wanted(config: Config) -> bool:
-        return config.evaluation.repeats > 0
 
     def run(self, inputs: Files, outputs: Files) -> None:
         pipeline, people = self.loaded(inputs)

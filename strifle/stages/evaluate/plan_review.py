@@ -7,15 +7,15 @@ from strifle.errors import note
 from strifle.method.requirements import can_be_fitted
 from strifle.method.study import Study
 from strifle.review.sampling import anchored_risks, rough_risks
-from strifle.runner.stage import Files, Stage, taken
+from strifle.runner.stage import Files, Stage
 from strifle.settings.method import FitSettings
 from strifle.store.prepared import load_everyone, load_scaling
 from strifle.timeline.follow_up import uncensored
 
 
 class PlanReview(Stage):
-    target: str = taken(lambda config: config.cohort.target)
-    fit: FitSettings = taken(lambda config: config.fit.only("family", "seed", "tuning"))
+    target: str
+    fit: FitSettings
 
     def run(self, inputs: Files, outputs: Files) -> None:
         everyone = load_everyone(inputs, self.target, inputs["features"])

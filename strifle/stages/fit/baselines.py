@@ -1,20 +1,13 @@
 """The methods that impute nothing."""
 
-from strifle.method.catalog import CODE_RULE, IMPUTING, fit_models
-from strifle.runner.stage import Files, taken
+from strifle.method.catalog import CODE_RULE, fit_models
+from strifle.runner.stage import Files
 from strifle.stages.fitting import Fitting
 from strifle.store.fits import save_fits
 
 
 class Baselines(Fitting):
-    unused = (
-        "transfer",
-        "imputation",
-        "penalty.imputation",
-        "penalty.bias_correction",
-        "penalty.outcome",
-    )
-    models: list[str] = taken(lambda config: sorted({*config.saved_models} - {*IMPUTING}))
+    models: list[str]
 
     def run(self, inputs: Files, outputs: Files) -> None:
         pipeline = self.pipeline(inputs, [name for name in self.models if name != CODE_RULE])

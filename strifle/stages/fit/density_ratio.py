@@ -3,21 +3,17 @@
 from dataclasses import asdict
 
 from strifle.method.density_ratio import weight_sources
-from strifle.runner.stage import Files, Stage, taken
+from strifle.runner.stage import Files, Stage
 from strifle.settings.method import DensityRatioOptions
 from strifle.settings.preprocessing import Standardize
 from strifle.store.prepared import load_everyone, save_weights
 
-_NONE = DensityRatioOptions(method="none")
-
 
 class DensityRatio(Stage):
-    target: str = taken(lambda config: config.cohort.target)
-    seed: int = taken(lambda config: config.seed)
-    standardize: Standardize = taken(lambda config: config.standardize)
-    density_ratio: DensityRatioOptions = taken(
-        lambda config: config.density_ratio if config.weights_sources else _NONE
-    )
+    target: str
+    seed: int
+    standardize: Standardize
+    density_ratio: DensityRatioOptions
 
     def run(self, inputs: Files, outputs: Files) -> None:
         everyone = load_everyone(inputs, self.target, inputs["features"])

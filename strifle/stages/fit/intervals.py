@@ -2,23 +2,17 @@
 
 import polars as pl
 
-from strifle.config import Config
-from strifle.method.catalog import fit_intervals, imputing
+from strifle.method.catalog import fit_intervals
 from strifle.runner.environment import shared_out
-from strifle.runner.stage import Files, taken
+from strifle.runner.stage import Files
 from strifle.stages.fitting import Fitting
 from strifle.store.fits import load_fits
 from strifle.store.prepared import load_scaling
 
 
 class Intervals(Fitting):
-    unused = ("transfer", "penalty.outcome", "penalty.baselines")
-    methods: list[str] = taken(lambda config: imputing(config.methods))
+    methods: list[str]
     effort = 3
-
-    @staticmethod
-    def wanted(config: Config) -> bool:
-        return config.intervals and bool(imputing(config.methods))
 
     def run(self, inputs: Files, outputs: Files) -> None:
         pipeline, fits = self.pipeline(inputs, self.methods), load_fits(inputs, "fits")

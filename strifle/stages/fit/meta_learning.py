@@ -2,16 +2,15 @@
 
 from dataclasses import asdict
 
-from strifle.method.catalog import IMPUTING, imputations_for
+from strifle.method.catalog import IMPUTING
 from strifle.method.stack import Stacked
-from strifle.runner.stage import Files, taken
+from strifle.runner.stage import Files
 from strifle.stages.fitting import Fitting
 from strifle.store.fits import save_imputations
 
 
 class MetaLearning(Fitting):
-    unused = ("transfer", "imputation", "penalty.outcome", "penalty.baselines")
-    methods: list[str] = taken(lambda config: imputations_for(config.methods))
+    methods: list[str]
 
     def run(self, inputs: Files, outputs: Files) -> None:
         pipeline = self.pipeline(inputs, self.methods)

@@ -9,13 +9,13 @@ from strifle.arrays import Floats
 from strifle.cohort.patterns import among
 from strifle.genome.genetic_columns import seems_genetic
 from strifle.method.borrowing import borrowed
-from strifle.method.catalog import IMPUTING, first_borrowing, fit_models, imputing
+from strifle.method.catalog import IMPUTING, first_borrowing, fit_models
 from strifle.method.phenotypes import phenotypes
 from strifle.method.pipeline import Borrowing, Pipeline
 from strifle.method.study import Study
 from strifle.preprocessing.encoding import positions_of
 from strifle.preprocessing.scaling import standardise
-from strifle.runner.stage import Files, taken
+from strifle.runner.stage import Files
 from strifle.settings.preprocessing import Standardize
 from strifle.stages.fitting import Fitting
 from strifle.store.fits import load_imputations, save_fits
@@ -23,10 +23,9 @@ from strifle.store.prepared import load_codings, load_everyone
 
 
 class OutcomeModels(Fitting):
-    unused = ("transfer", "penalty.baselines")
-    methods: list[str] = taken(lambda config: imputing(config.methods))
-    standardize: Standardize = taken(lambda config: config.standardize)
-    has_genotypes: bool = taken(lambda config: bool(config.genotypes))
+    methods: list[str]
+    standardize: Standardize
+    has_genotypes: bool
 
     def run(self, inputs: Files, outputs: Files) -> None:
         pipeline = self.pipeline(inputs, self.methods)

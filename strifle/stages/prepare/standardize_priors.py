@@ -3,40 +3,40 @@
 import numpy as np
 import polars as pl
 
-from strifle.config import Config
 from strifle.errors import InputError
 from strifle.model.overlap import require_other_people
+from strifle.model.prior_sums import PriorSums
 from strifle.model.priors import is_model, read_prior, standardise_scores, weighted_sums
 from strifle.preprocessing.encoding import feature_names
-from strifle.runner.stage import Files, Stage, taken
+from strifle.runner.stage import Files, Stage
+from strifle.settings.genotypes import PriorFile
 from strifle.settings.preprocessing import Standardize
-from strifle.store.prepared import load_codings, load_scaling
+from strifle.store.prepared import load_codings, load_scaling, study_rows
 from strifle.store.priors import save_priors
 
 
 class StandardizePriors(Stage):
-    target: str = taken(lambda config: config.cohort.target)
-    standardize: Standardize = taken(lambda config: config.standardize)
-    names: list[str] = taken(lambda config: [prior.label for prior in config.priors])
-    of_others: list[str] = taken(
-        lambda config: [prior.label for prior in config.priors if prior.other_people]
-    )
-
-    @staticmethod
-    def wanted(config: Config) -> bool:
-        return bool(config.priors)
-
-    @staticmethod
-    def reads(config: Config, **wildcards: str) -> Files:
-        return Files(priors=[prior.files[0] for prior in config.priors])  # a model is one file
+    target: str
+    standardize: Standardize
+    priors: list[PriorFile]
 
     def run(self, inputs: Files, outputs: Files) -> None:
-        genetic, covariates = inputs.read_table("scores"), np.load(inputs.one("predictors"))
-        means, scores, weights = load_scaling(inputs).mean[: covariates.shape[1]], {}, {}
-        population = inputs.read_table("people")["population"].to_numpy().astype(str)
+        people = inputs.read_table("people")
+        population = people["population"].to_numpy().astype(str)
+        sums = PriorSums(*(inputs.read_table(name) for name in ("facts", "variants", "totals")))
+        genetic, accounts = sums.for_target(people.filter(population=self.target)["group"][0])
+        genetic = genetic[study_rows(inputs)]
+        outputs.write_table("sums", genetic)
+        outputs.write_table("variants", accounts)
+
+        covariates = np.load(inputs.one("predictors"))
+        means = load_scaling(inputs).mean[: covariates.shape[1]]
         codings = load_codings(inputs)
-        accounts = inputs.read_table("variants")
-        for path, name in zip(inputs["priors"], self.names, strict=True):
+        scores = {}
+        weights = {}
+        for listed in self.priors:
+            name = listed.label
+            path = listed.files[0]  # a model is one file
             own = np.zeros(covariates.shape[1])
             of_covariates = f"{name} (covariates)"
             if is_model(path):
@@ -44,7 +44,7 @@ class StandardizePriors(Stage):
                 own, account = prior.covariate_weights(codings), accounts.filter(prior=name)
                 own[prior.note_unlike_covariates(codings, values)] = 0
                 assert prior.model
-                if name not in self.of_others:
+                if not listed.other_people:
                     require_other_people(name, prior.model, feature_names(codings), values, account)
             if genetic[name].n_unique() > 1:
                 scores[name] = genetic[name].to_numpy()

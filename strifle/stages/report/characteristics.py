@@ -1,12 +1,12 @@
 """Each population's predictors and subgroups, described."""
 
 from strifle.evaluation.characteristics import characteristics
-from strifle.runner.stage import Files, Stage, taken
+from strifle.runner.stage import Files, Stage
 
 
 class Characteristics(Stage):
-    populations: list[str] = taken(lambda config: [config.cohort.target, *config.cohort.sources])
-    min_count: int = taken(lambda config: config.report.min_count)
+    populations: list[str]
+    min_count: int
 
     def run(self, inputs: Files, outputs: Files) -> None:
         values, people = inputs.read_table("predictors").drop("id"), inputs.read_table("people")

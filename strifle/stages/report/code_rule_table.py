@@ -2,18 +2,13 @@
 
 import numpy as np
 
-from strifle.config import Config
 from strifle.evaluation.code_rule import code_rule_accuracy
-from strifle.runner.stage import Files, Stage, taken
+from strifle.runner.stage import Files, Stage
 from strifle.store.prepared import load_anchor
 
 
 class CodeRuleTable(Stage):
-    seed: int = taken(lambda config: config.seed)
-
-    @staticmethod
-    def wanted(config: Config) -> bool:
-        return config.anchored
+    seed: int
 
     def run(self, inputs: Files, outputs: Files) -> None:
         people, anchor = inputs.read_table("people"), load_anchor(inputs)

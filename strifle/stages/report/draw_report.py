@@ -12,17 +12,19 @@ import numpy as np
 import polars as pl
 
 from strifle.config import Config
+from strifle.evaluation.assisted import design_weights
 from strifle.method.catalog import CODE_RULE
 from strifle.preprocessing.encoding import feature_names
 from strifle.report.masking import Masking
 from strifle.report.results import Results
 from strifle.report.tables import read_metrics
-from strifle.review.design import design_weights, effective_labels
+from strifle.review.design import effective_labels
 from strifle.runner.environment import given_threads
-from strifle.runner.stage import Files, taken
+from strifle.runner.stage import Files
 from strifle.runner.watching import require_current
 from strifle.stages.plots import plots
 from strifle.stages.publishing import Publishing, Summary
+from strifle.stages.report.provenance import load_provenance
 from strifle.store.files import PARTIAL
 from strifle.store.fits import load_predictions, was_evaluated
 from strifle.store.prepared import load_codings, load_components, load_weights
@@ -35,7 +37,7 @@ _BORROWED |= dict.fromkeys(["weight", "gain", "gain_low", "gain_high"], pl.Float
 
 
 class DrawReport(Publishing):
-    config: Config = taken(lambda config: config.without("simulation"))
+    config: Config
     effort = 6
 
     def run(self, inputs: Files, outputs: Files) -> None:
@@ -194,7 +196,7 @@ def _results(
         phenotyping=phenotyping if evaluated else None,
         effective_labels={name: masking.effective_size(n, name) for name, n in effective.items()},
         discovered=discovered,
-        provenance=masking.provenance(inputs.read_json("provenance"), config.cohort.exclude),
+        provenance=masking.provenance(load_provenance(inputs), config.cohort.exclude),
         notes=shown("notes.txt", list(dict.fromkeys(notes))),
         tables=tables,
         exact_metrics=exact if evaluated else None,

@@ -1,5 +1,7 @@
 """Each method's model on the raw scale, its exports, and one table of their coefficients."""
 
+from typing import Any
+
 import polars as pl
 
 from strifle.method.catalog import METHODS
@@ -13,9 +15,8 @@ from strifle.model.exports import (
 )
 from strifle.model.percentiles import ScoreDistribution
 from strifle.model.saved import RiskModel
-from strifle.model.timeline import layout_of
 from strifle.report.masking import INTERVAL_COLUMNS
-from strifle.runner.stage import Files, taken
+from strifle.runner.stage import Files
 from strifle.settings.base import FamilyName
 from strifle.stages.publishing import Publishing
 from strifle.store.fits import load_fits
@@ -24,34 +25,23 @@ from strifle.store.priors import load_prior_terms
 
 
 class Models(Publishing):
-    methods: list[str] = taken(lambda config: config.saved_models)
-    title: str | None = taken(lambda config: config.report.title)
-    outcome: str = taken(lambda config: config.disease)
-    family: FamilyName = taken(lambda config: config.outcome.family)
-    population: str = taken(lambda config: config.cohort.target)
-    id_column: str = taken(lambda config: config.cohort.id)
-    build: str | None = taken(lambda config: config.build)
-    sex: dict[str, str] | None = taken(
-        lambda config: config.outcome.sex if isinstance(config.outcome.sex, dict) else None
-    )
-    days: tuple[int, int] | None = taken(
-        lambda config: (one.washout, one.horizon) if (one := config.timeline) else None
-    )
-    layout: dict[str, str] = taken(
-        lambda config: layout_of(config.events) if config.timeline else {}
-    )
+    methods: list[str]
+    title: str | None
+    outcome: str
+    family: FamilyName
+    population: str
+    id_column: str
+    build: str | None
+    sex: dict[str, str] | None
+    timeline: dict[str, Any] | None  # its days, and the layout of the events
 
     def run(self, inputs: Files, outputs: Files) -> None:
         fits = load_fits(inputs, "outcome") | load_fits(inputs, "baselines")
         scaling, codings = load_scaling(inputs), load_codings(inputs)
         variants, priors = inputs.read_table("verdicts").filter("kept"), load_prior_terms(inputs)
         about = {key: value for key, value in vars(self).items() if key in RiskModel.model_fields}
-        if self.days:
-            days = dict(zip(("washout", "horizon"), self.days, strict=True))
-            about["timeline"] = days | {
-                "history": inputs.read_json("history"),
-                "layout": self.layout,
-            }
+        if self.timeline:
+            about["timeline"] = self.timeline | {"history": inputs.read_json("history")}
         summary, tables = self.summary(inputs), []
         found = inputs.read_json("distributions") if inputs["distributions"] else {"scores": {}}
         ancestry = Ancestry(**found["ancestry"]) if found.get("ancestry") else None

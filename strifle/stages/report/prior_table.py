@@ -1,15 +1,10 @@
 """What became of each of the priors' variants."""
 
-from strifle.config import Config
 from strifle.runner.stage import Files
 from strifle.stages.publishing import Publishing
 
 
 class PriorTable(Publishing):
-    @staticmethod
-    def wanted(config: Config) -> bool:
-        return bool(config.priors)
-
     def run(self, inputs: Files, outputs: Files) -> None:
         variants = inputs.read_table("variants")
         table = variants.select("prior", "variant", "status", "used", "weight", found_as="id")

@@ -4,26 +4,21 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, blocks_of
-from strifle.config import Config
 from strifle.model.ancestry import Ancestry, Loadings, clusters_of, most_inbreeding
 from strifle.model.percentiles import ScoreDistribution
-from strifle.runner.stage import Files, Stage, taken
+from strifle.runner.stage import Files, Stage
 from strifle.store.fits import load_fits
 from strifle.store.genotypes import StoredGenotypes
-from strifle.store.prepared import load_components, load_scaling
+from strifle.store.prepared import load_components, load_scaling, study_rows
 from strifle.store.priors import load_prior_scaling
 
 _MOST_PEOPLE = 50_000
 
 
 class ScoreDistributions(Stage):
-    target: str = taken(lambda config: config.cohort.target)
-    methods: list[str] = taken(lambda config: sorted(config.saved_models))
-    min_count: int = taken(lambda config: config.report.min_count)
-
-    @staticmethod
-    def wanted(config: Config) -> bool:
-        return bool(config.genotypes)
+    target: str
+    methods: list[str]
+    min_count: int
 
     def run(self, inputs: Files, outputs: Files) -> None:
         population = inputs.read_table("people")["population"].to_numpy().astype(str)
@@ -41,6 +36,7 @@ class ScoreDistributions(Stage):
             forms, loadings, most = [components], None, None
             projected = inputs.read_table("projected") if inputs["projected"] else pl.DataFrame()
             if len(projected):  # and not the cohort's own components
+                projected = projected[study_rows(inputs)]
                 forms.append(projected[names].to_numpy())
                 most = most_inbreeding(projected["inbreeding"].to_numpy())
                 loadings = Loadings.of(inputs.read_table("loadings"))
@@ -58,7 +54,10 @@ class ScoreDistributions(Stage):
         weights = np.array([scaling.to_raw(0, coef[:p])[1][p - len(kept) :] for coef in coefs]).T
         used = weights.any(axis=1)
         variants, means = kept["row"].to_numpy()[used], scaling.mean[p - len(kept) :][used]
-        stored, scores = StoredGenotypes(inputs["dosages"]), np.zeros((people, len(coefs)))
+        stored, scores = (
+            StoredGenotypes(inputs["dosages"], study_rows(inputs)),
+            np.zeros((people, len(coefs))),
+        )
         for run in blocks_of(people, len(variants), 1 << 24) if len(variants) else ():
             dosages = stored.read(variants, run).T
             scores[run] = np.where(np.isnan(dosages), means, dosages) @ weights[used]

@@ -1,7 +1,5 @@
 """The candidates: a list as it is, or the leads of a scan or of a GWAS's summary statistics."""
 
-from itertools import chain
-
 import numpy as np
 import polars as pl
 
@@ -11,41 +9,36 @@ from strifle.genome.clumping import MAX_R2, MOST_CLUMPED, clumped, to_clump
 from strifle.genome.evidence import read_listed, with_evidence
 from strifle.genome.genotyped import files_with_everyone
 from strifle.genome.statistics import inflation
-from strifle.readers.genotypes import genotype_set, open_genotypes
+from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.estimates import log10_p
 from strifle.readers.genotypes.summary_statistics import (
     UNASKED_LEADS,
     UNASKED_P,
 )
-from strifle.runner.stage import Files, Stage, taken
-from strifle.settings.preprocessing import Thresholds
-from strifle.stages.variants.scan_genotypes import strongest
+from strifle.runner.stage import Files, ReadsTables
+from strifle.stages.disease.scan_genotypes import strongest
+from strifle.study.roster import listed_people
 
 
-class ChooseVariants(Stage):
-    target: str = taken(lambda config: config.cohort.target)
-    build: str | None = taken(lambda config: config.build if config.candidates else None)
-    screen: int | None = taken(lambda config: config.screen)
-    columns: dict[str, str] = taken(
-        lambda config: config.genotypes.columns.given if config.genotypes else {}
-    )
-    partial: bool = taken(lambda config: bool(config.genotypes and config.genotypes.partial))
-    min_r2: float = taken(lambda config: (config.genotypes or Thresholds()).min_imputation_r2)
+class ChooseVariants(ReadsTables):
+    build: str | None
+    screen: int | None
+    columns: dict[str, str]
+    partial: bool
+    min_r2: float
 
     @staticmethod
-    def wanted(config: Config) -> bool:
-        return bool(config.candidates or config.screen)
-
-    @staticmethod
-    def reads(config: Config, **wildcards: str) -> Files:
-        genotypes = config.genotype_files if config.candidates or config.screen else []
-        companions = [*chain(*map(genotype_set, genotypes))]
-        return Files(listed=config.candidates, genotypes=genotypes, companions=companions)
+    def part(config: Config) -> pl.DataFrame:
+        """In whom linkage is measured: the largest source, as likeliest to resemble a GWAS's."""
+        cohort = config.cohort
+        people = listed_people(cohort)
+        known = people.filter(pl.col("population").is_in(cohort.sources or [cohort.target]))
+        return known.filter(population=known["population"].mode().min())[["id"]]
 
     def run(self, inputs: Files, outputs: Files) -> None:
         about: dict[str, object] = {}
-        if not inputs["listed"]:
+        if not inputs["candidates"]:
             counts = np.sum([np.load(path) for path in inputs["histograms"]], axis=0)
             best = pl.concat(map(pl.read_parquet, inputs["best"]))
             best = strongest(best, to_clump(self.screen or 0))
@@ -58,7 +51,7 @@ class ChooseVariants(Stage):
         outputs.write_json("about", about)
 
     def _listed(self, inputs: Files) -> pl.DataFrame:
-        path = inputs.one("listed")
+        path = inputs.one("candidates")
         files = [] if self.partial else [open_genotypes(one) for one in inputs["genotypes"]]
         listed = read_listed(path, self.build, bool(self.screen), self.columns, files)
         if isinstance(listed, Candidates):
@@ -73,11 +66,9 @@ class ChooseVariants(Stage):
         return chosen
 
     def _leads(self, ranked: pl.DataFrame, inputs: Files) -> pl.DataFrame:
-        """Linkage is measured in the largest source, which is likeliest to resemble a GWAS's."""
-        people, count = inputs.read_table("people"), self.screen or UNASKED_LEADS
-        sources = people["population"].filter(people["population"] != self.target)
-        reference = sources.mode().min() if len(sources) else self.target
-        members = (people["population"] == reference).to_numpy()
+        people = inputs.read_table("samples")
+        count = self.screen or UNASKED_LEADS
+        members = people["id"].is_in(self.part(self.config)["id"].implode()).to_numpy()
         files = files_with_everyone(inputs["genotypes"], people["id"])
         files = [(file, rows[members]) for file, rows in files]
         found = clumped(ranked[: to_clump(count)], files, count, self.min_r2)
@@ -90,11 +81,12 @@ class ChooseVariants(Stage):
 
 
 def _why_none(inputs: Files, ranked: int) -> str:
-    if not inputs["listed"]:
+    if not inputs["candidates"]:
         return "No variant is common and well called in the sources. Check the genotypes."
+    path = inputs.one("candidates")
     if not ranked:
-        return f"No p-value in {inputs.one('listed')} is below {UNASKED_P}. Set genotypes.screen."
+        return f"No p-value in {path} is below {UNASKED_P}. Set genotypes.screen."
     return (
-        f"None of the best variants of {inputs.one('listed')} is in the genotypes. Check that both "
-        "use the same kind of ID, or the same build."
+        f"None of the best variants of {path} is in the genotypes. Check that both use the same "
+        "kind of ID, or the same build."
     )

@@ -1,47 +1,35 @@
 """One block of the genome, tested against the sources' phenotype."""
 
 import math
-from itertools import chain
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from strifle.config import Config
 from strifle.genome.association import scan_block
-from strifle.genome.clumping import to_clump
 from strifle.genome.genotyped import rows_in
 from strifle.genome.statistics import histogram, manhattan_points
-from strifle.readers.genotypes import genotype_set, open_genotypes, variant_file
+from strifle.readers.genotypes import open_genotypes, variant_file
 from strifle.readers.genotypes.identity import genome_order
-from strifle.runner.stage import Files, Stage, taken
-from strifle.settings.preprocessing import Thresholds
+from strifle.runner.stage import Files, Stage
 from strifle.store.scan import load_scan
 
 _BLOCK_MEGABYTES, _MOST_BLOCKS = 250, 22
 
 
 class ScanGenotypes(Stage):
-    kept: int = taken(lambda config: to_clump(config.screen or 0))
-    include_x: bool = taken(lambda config: bool(config.genotypes and config.genotypes.include_x))
-    min_count: int = taken(lambda config: config.report.min_count)
-    min_r2: float = taken(lambda config: (config.genotypes or Thresholds()).min_imputation_r2)
-    block: str  # such as 3-2of5, for the second of five blocks of the file numbered 3
+    kept: int
+    include_x: bool
+    min_count: int
+    min_r2: float
+    block: str  # such as 2of5, for the second of the five blocks of its file
     effort = 2
 
-    @staticmethod
-    def wanted(config: Config) -> bool:
-        return config.scans
-
-    @staticmethod
-    def reads(config: Config, **wildcards: str) -> Files:
-        sets = [genotype_set(path) for path in config.genotype_files if config.scans]
-        chosen = [sets[int(wildcards["block"].partition("-")[0])]] if wildcards else sets
-        return Files(genotypes=[*dict.fromkeys(chain(*chosen))])
-
     def run(self, inputs: Files, outputs: Files) -> None:
-        file, scan = open_genotypes(inputs["genotypes"][0]), load_scan(inputs)
-        rows = rows_in(file, inputs.read_table("people")["id"])
-        block, blocks = map(int, self.block.partition("-")[2].split("of"))
+        file, scan = open_genotypes(inputs.one("genotypes")), load_scan(inputs)
+        rows = rows_in(file, inputs.read_table("samples")["id"])
+        block, blocks = map(int, self.block.split("of"))
         scan, best = scan.in_file(rows, len(file.samples())), list[pl.DataFrame]()
         counts, points = histogram(np.empty(0)), []
         # A file that lacks people has no chromosome in use, so none of its variants is given.
@@ -62,12 +50,16 @@ def strongest(results: pl.DataFrame, count: int) -> pl.DataFrame:
     return near.sort(-size, *genome_order(), maintain_order=True).head(count)
 
 
-def scan_blocks(config: Config) -> list[str]:
-    """A large file has several, if its variants can be read from any point."""
-    blocks = []
-    for number, path in enumerate(config.genotype_files if config.scans else ()):
+def scan_blocks(files: Sequence[Path]) -> dict[str, list[str]]:
+    """Each job's `part`, which numbers its file, and its `block`.
+
+    A large file has several, if its variants can be read from any point.
+    """
+    jobs: dict[str, list[str]] = {"part": [], "block": []}
+    for number, path in enumerate(files):
         divisible = variant_file(path) != path or path.with_name(f"{path.name}.bgi").exists()
-        megabytes = Files(own=[path]).megabytes("own") * divisible
+        megabytes = Files(own=[path]).megabytes("own") if divisible else 0
         count = min(max(math.ceil(megabytes / _BLOCK_MEGABYTES), 1), _MOST_BLOCKS)
-        blocks += [f"{number}-{block}of{count}" for block in range(1, count + 1)]
-    return blocks
+        jobs["part"] += [str(number)] * count
+        jobs["block"] += [f"{block}of{count}" for block in range(1, count + 1)]
+    return jobs

@@ -14,16 +14,17 @@ from strifle.limits import require_few_variants
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.identity import display_name
 from strifle.readers.genotypes.variants import AUTOSOMES, SCHEMA
-from strifle.runner.stage import Files, Stage, taken
+from strifle.runner.stage import Files, Stage
 from strifle.settings.preprocessing import Thresholds
 from strifle.store.genotypes import StoredGenotypes
+from strifle.store.prepared import study_rows
 
 
 class FilterVariants(Stage):
-    target: str = taken(lambda config: config.cohort.target)
-    candidates: list[Path] = taken(lambda config: config.candidates)
-    thresholds: Thresholds = taken(lambda config: config.genotypes or Thresholds())
-    min_count: int = taken(lambda config: config.report.min_count)
+    target: str
+    candidates: list[Path]
+    thresholds: Thresholds
+    min_count: int
 
     def run(self, inputs: Files, outputs: Files) -> None:
         parts = [pl.read_parquet(path) for path in inputs["variants"]]
@@ -34,7 +35,7 @@ class FilterVariants(Stage):
         evidence = None
         if inputs["candidates"]:
             evidence = evidence_for(variants, inputs.read_table("candidates"))
-        stored = StoredGenotypes(inputs["dosages"])
+        stored = StoredGenotypes(inputs["dosages"], study_rows(inputs))
         population = inputs.read_table("people")["population"].to_numpy().astype(str)
 
         def sample(which: Indices, people: Indices) -> tuple[pl.DataFrame, Singles]:

@@ -1,14 +1,11 @@
-"""One genotype file's dosages, for the study's people."""
-
-from itertools import chain
+"""One genotype file's dosages, for everyone whose sample can be used."""
 
 import numpy as np
 import polars as pl
 
-from strifle.config import Config
 from strifle.genome.genotyped import rows_in
 from strifle.limits import require_few_variants
-from strifle.readers.genotypes import genotype_set, open_genotypes
+from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile, described
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.packing import blanker
@@ -19,15 +16,9 @@ from strifle.store.genotypes import GenotypeWriter
 
 
 class ExtractGenotypes(Stage):
-    @staticmethod
-    def reads(config: Config, **wildcards: str) -> Files:
-        sets = [genotype_set(path) for path in config.genotype_files]
-        chosen = [sets[int(wildcards["part"])]] if wildcards else sets
-        return Files(genotypes=[*dict.fromkeys(chain(*chosen))])
-
     def run(self, inputs: Files, outputs: Files) -> None:
-        ids = inputs.read_table("people")["id"]
-        file, wanted = open_genotypes(inputs["genotypes"][0]), None
+        ids = inputs.read_table("samples")["id"]
+        file, wanted = open_genotypes(inputs.one("genotypes")), None
         if inputs["candidates"]:
             wanted = Candidates(inputs.read_table("candidates").select(*SCHEMA))
         # Without candidates, a VCF is counted as it is read.

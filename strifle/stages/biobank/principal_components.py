@@ -1,12 +1,16 @@
 """Everyone's principal components of ancestry, and the loadings that give new people theirs."""
 
-from itertools import chain
-
 import numpy as np
 import polars as pl
 
 from strifle.config import Config
-from strifle.genome.component_columns import free_names, listed_components, require_free_names
+from strifle.errors import collected_notes
+from strifle.genome.component_columns import (
+    free_names,
+    is_named_as_component,
+    listed_components,
+    require_free_names,
+)
 from strifle.genome.components import (
     TooLittleError,
     component_names,
@@ -18,30 +22,26 @@ from strifle.genome.genotyped import files_with_everyone
 from strifle.genome.markers import ancestry_markers
 from strifle.genome.matching import Match
 from strifle.model.ancestry import project
-from strifle.readers.genotypes import genotype_set
 from strifle.runner.environment import given_threads, shared_out
-from strifle.runner.stage import Files, Stage, taken
-from strifle.settings.preprocessing import Thresholds
+from strifle.runner.stage import Files, ReadsTables
+from strifle.study.roster import listed_people, roster_predictors
 
 
-class PrincipalComponents(Stage):
-    target: str = taken(lambda config: config.cohort.target)
-    count: int = taken(lambda config: config.computed_pcs)  # or 0, to leave it to the data
-    min_count: int = taken(lambda config: config.report.min_count)
-    min_r2: float = taken(lambda config: (config.genotypes or Thresholds()).min_imputation_r2)
+class PrincipalComponents(ReadsTables):
+    count: int  # or 0, to leave it to the data
+    min_count: int
+    min_r2: float
     effort = 4
 
     @staticmethod
-    def wanted(config: Config) -> bool:
-        return config.computed_pcs > 0 or config.lacks_pcs
-
-    @staticmethod
-    def reads(config: Config, **wildcards: str) -> Files:
-        genotypes = config.genotype_files if PrincipalComponents.wanted(config) else []
-        return Files(genotypes=genotypes, companions=[*chain(*map(genotype_set, genotypes))])
+    def part(config: Config) -> dict[str, pl.DataType]:
+        """The predictors that are named as components are."""
+        ids = listed_people(config.cohort)["id"]
+        return dict(roster_predictors(config, ids, is_named_as_component).schema)
 
     def run(self, inputs: Files, outputs: Files) -> None:
-        predictors = pl.read_parquet_schema(inputs.one("predictors"))
+        with collected_notes():  # the study gives them
+            predictors = self.part(self.config)
         require_free_names(component_names(self.count), list(predictors))
         about: dict[str, object] = {"markers": None, "computed": False, "unadjusted": ""}
         for name in ("loadings", "projected", "scores"):
@@ -57,8 +57,8 @@ class PrincipalComponents(Stage):
         outputs.write_json("about", about)
 
     def _compute(self, inputs: Files, outputs: Files, predictors: list[str]) -> dict[str, object]:
-        people = inputs.read_table("people")
-        population = people["population"].to_numpy().astype(str)
+        people = inputs.read_table("samples")
+        population = people["group"].to_numpy().astype(str)
         files = files_with_everyone(inputs["genotypes"], people["id"])
         chosen = people_to_fit(population)
         with shared_out() as each:
@@ -88,5 +88,5 @@ class PrincipalComponents(Stage):
         outputs.write_table("loadings", loadings)
         outputs.write_table("projected", pl.DataFrame(projected | {"inbreeding": inbreeding}))
         outputs.write_table("scores", pl.DataFrame(scores, names, orient="row").fill_nan(None))
-        structured = np.array(names)[structure[self.target]].tolist()
+        structured = {group: np.array(names)[own].tolist() for group, own in structure.items()}
         return about | {"computed": True, "structured": structured}
