@@ -41,6 +41,7 @@ from strifle.report.validation import Validation
 from strifle.review.bystanders import other_columns
 from strifle.review.design import with_inclusion
 from strifle.review.ineligible import ELIGIBLE_STEP, is_eligible, with_eligibility
+from strifle.review.rounds import first_labels
 from strifle.review.soundness import require_sound_labels
 from strifle.review.validation import POPULATION, labelled_people
 from strifle.settings.cohort import Cohort, CohortTable, Outcome
@@ -232,7 +233,9 @@ def _scored_people(
         codings = [one for one in model.columns if one.column in kept.cells.frame]
         known = read_stated(kept.cells, codings, facts)
         known = known.cast({one.column: pl.Int64 for one in codings if one.log1p})
-        with_censoring(flow, kept.dated.dates, kept.dated.timeline.horizon, known)
+        with_censoring(
+            flow, kept.dated.dates, kept.dated.timeline.horizon, known, first_labels(flow.people)
+        )
     elif model.timeline:
         note("With no events given, nobody was taken to be censored or to have had the disease.")
     return flow.people.join(scores.drop("reason", "filled"), on="id", maintain_order="left")

@@ -10,7 +10,7 @@ import yaml
 
 from strifle.cli.commands import app
 from strifle.config.reference import generated_files
-from strifle.runner.catalog import stage_modules, stages
+from strifle.runner.catalog import STAGES, stage_modules
 
 DOCUMENTED = yaml.safe_load(Path(__file__).with_name("documented.yaml").read_bytes())
 
@@ -33,7 +33,7 @@ def test_commands():
 
 
 def test_stages():
-    assert set(DOCUMENTED["stages"].split()) <= stages().keys() | stage_modules().keys()
+    assert set(DOCUMENTED["stages"].split()) <= {*STAGES, *stage_modules()}
 
 
 def test_config_keys():
