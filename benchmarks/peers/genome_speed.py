@@ -13,8 +13,8 @@ from benchmarks.shared.measure import STRIFLE, Cost, cost_of, show
 from strifle.genome.association import Scan
 from strifle.model.exports import plink_weights
 from strifle.model.saved import RiskModel, save_model
-from strifle.stages.extract.principal_components import PrincipalComponents
-from strifle.stages.variants.scan_genotypes import ScanGenotypes
+from strifle.stages.biobank.principal_components import PrincipalComponents
+from strifle.stages.disease.scan_genotypes import ScanGenotypes
 from strifle.store.files import Files
 from strifle.store.scan import save_scan
 
