@@ -46,7 +46,7 @@ def write_vcf(path, samples, records):
 def read_all(path, ids=None, wanted=None):
     file = open_genotypes(path)
     rows = np.arange(len(file.samples())) if ids is None else file.match(pl.Series(ids), "t").rows
-    blocks = list(file.blocks(rows, wanted))
+    blocks = list(file.read(rows, file.candidates(wanted) if wanted else None))
     if not blocks:
         return variant_table(1).clear(), np.empty((0, len(rows)))
     return pl.concat(b.variants for b in blocks), np.vstack([b.dosages for b in blocks])

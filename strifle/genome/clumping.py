@@ -9,7 +9,7 @@ from strifle.arrays import Floats, Indices
 from strifle.genome.linkage import leads, linkage_sample
 from strifle.limits import MOST_VARIANTS_READ
 from strifle.readers.genotypes.base import GenotypeFile
-from strifle.readers.genotypes.calls import Calls, Chosen
+from strifle.readers.genotypes.calls import Calls
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.identity import genome_order
 from strifle.readers.genotypes.quality import well_imputed
@@ -42,7 +42,7 @@ def clumped(
         for calls in file.stream(file.candidates(wanted)):
             blocks.append(well_imputed(calls, min_r2).hard_calls(sample))
     calls = in_genome_order(blocks, min(len(files[0][1]), _LINKAGE_PEOPLE))
-    varies = calls.tally(Chosen(calls.samples, np.arange(calls.samples))).maf > 0
+    varies = calls.tally().maf > 0
     rows = wanted.first_rows(calls.variants)
     usable = np.flatnonzero(varies & (rows >= 0))
     calls, rows = calls.take(usable), rows[usable]

@@ -10,7 +10,7 @@ from strifle.errors import InputError
 from strifle.genome.kinship import Each, unrelated
 from strifle.genome.linkage import linkage_sample
 from strifle.genome.spectrum import is_local, noise_edge, projection_shrinkage
-from strifle.readers.genotypes.calls import Calls, Chosen
+from strifle.readers.genotypes.calls import Calls
 
 MOST_FITTED = 10_000  # people; everyone else is projected
 LEAST_MARKERS = 100  # a component of fewer may be no more than the effect of a few
@@ -125,7 +125,7 @@ class _Standardised:
     """A row for each variant, with mean 0 and the variance that Hardy and Weinberg give as 1."""
 
     def __init__(self, calls: Calls, each: Each) -> None:
-        tally = calls.tally(Chosen(calls.samples, np.arange(calls.samples)))
+        tally = calls.tally()
         self.people, self.means, self._each = calls.samples, tally.means, each
         variance = self.means * (1 - self.means / 2)
         self.scales = np.where(variance > 0, variance, np.inf) ** -0.5

@@ -46,7 +46,7 @@ def ancestry_markers(
     # Several records of one variant may be probes that disagree.
     key = pl.when(pl.col("position") > 0).then(locus_key()).otherwise("id")
     calls = calls.take(np.flatnonzero(calls.variants.select(key.is_unique()).to_series()))
-    maf = calls.tally(Chosen(calls.samples, np.arange(calls.samples))).maf
+    maf = calls.tally().maf
     return calls.take(unlinked(calls, maf, _MAX_R2))
 
 

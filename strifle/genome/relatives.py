@@ -15,7 +15,7 @@ from strifle.arrays import Floats, Indices, Singles, blocks_of
 from strifle.genome.components import TooLittleError, component_names, fit_components
 from strifle.genome.kinship import NOISE, RELATED, Each, Profiles
 from strifle.genome.linkage import linkage_sample
-from strifle.readers.genotypes.calls import Calls, Chosen
+from strifle.readers.genotypes.calls import Calls
 
 PAIRS = {"first": pl.Int64, "second": pl.Int64, "kinship": pl.Float64, "likeness": pl.Float64}
 MARKERS = 8192  # before pruning
@@ -33,9 +33,7 @@ class Likeness:
         self._markers = markers
         self._each = each
         self._profiles = Profiles.of(markers)
-        everyone = np.arange(markers.samples)
-        means = markers.tally(Chosen(markers.samples, everyone)).means
-        self._means = means[self._profiles.order].astype(np.float32)
+        self._means = markers.tally().means[self._profiles.order].astype(np.float32)
         self._variances = self._means * (1 - self._means / 2)
 
     def between(self, first: Indices, second: Indices) -> Floats:

@@ -1,57 +1,25 @@
 """The one reader for what a GWAS, a list of candidates or a score says of each variant."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices
 from strifle.errors import InputError, note
-from strifle.readers.columns import Cells
 from strifle.readers.genotypes import estimates
-from strifle.readers.genotypes.additive import (
-    additive_rows,
-    columns_of_tests,
-    require_additive,
-    step_by_genotype,
-)
 from strifle.readers.genotypes.effect_alleles import with_alleles
 from strifle.readers.genotypes.layout import Layout
+from strifle.readers.genotypes.listings import SAMPLE_ROWS
 from strifle.readers.genotypes.variants import SPELLED, UNKNOWN, build_name, from_names, normalised
 from strifle.readers.genotypes.weight_columns import says_ratio, weight_column
 from strifle.readers.table import ROW
 
 _FREQUENCIES = ("frequency", "alt_frequency", "minor_frequency")
-_SAMPLE_ROWS = 500
 
 
-@dataclass(frozen=True)
-class Associations:
-    """A listing's rows. Each part is worked out when it is asked for, since there are millions."""
-
-    layout: Layout
-    cells: Cells
-
-    @classmethod
-    def read(cls, layout: Layout, more: Sequence[str] = ()) -> "Associations":
-        """With the columns that say which variant and test a row is, and these too."""
-        return cls(
-            layout, layout.table.read([*columns_of_tests(layout.table), *more, *layout.identity])
-        )
-
-    def take(self, rows: Indices) -> "Associations":
-        return replace(self, cells=Cells(self.cells.frame[rows], self.cells.origin))
-
-    @cached_property
-    def additive(self) -> pl.Series:
-        """The rows that give a variant's own additive effect."""
-        return additive_rows(self.layout, self.cells)
-
-    def require_additive(self) -> None:
-        require_additive(self.layout.table, self.cells, self.additive)
+class Associations(estimates.Estimates):
+    """A listing's rows, with the variants that they are of."""
 
     def variants(self) -> pl.DataFrame:
         """With `effect_is_ref`, which is null unless a column or the ID says which is REF."""
@@ -63,7 +31,7 @@ class Associations:
         refs = [self._alleles(name) for name in layout.table.named("ref")]
         chromosome = position = blank
         # Beside a place, a name only adds alleles, so the first rows tell whether to read it.
-        looked_at = _SAMPLE_ROWS if layout.place else len(blank)
+        looked_at = SAMPLE_ROWS if layout.place else len(blank)
         spelling = [own for own in ids if own.head(looked_at).str.contains(SPELLED).any()]
         if spelling:
             spelled = from_names(spelling[0])
@@ -102,8 +70,10 @@ class Associations:
         name = self.layout.given["weight"]
         values = estimates.exact_numbers(self.cells, name)
         is_ratio = weight_type == "ratio" if weight_type else says_ratio(table, name, values)
-        steps = None if is_ratio else step_by_genotype(table, self.cells)
-        return values if steps is None else values.fill_null(steps), is_ratio
+        if self._by_genotype and not is_ratio:
+            none, _, two = self._by_genotype
+            values = values.fill_null((two - none) / 2)
+        return values, is_ratio
 
     def frequencies(self, effect_is_ref: pl.Series) -> pl.DataFrame:
         """The effect allele's `frequency`, and the `minor_frequency`, which may be all there is."""
@@ -147,11 +117,10 @@ def read_associations(
     rows = Associations.read(layout, wanted + columns_of_frequencies(layout))
     rows.require_additive()
     if not rows.additive.all():
-        rows = rows.take(np.flatnonzero(rows.additive.to_numpy()))
+        rows = rows.take(rows.additive.arg_true())
     variants = rows.in_build()
-    found = estimates.Estimates(layout, rows.cells)
-    found.require_numbers()
-    parts = [variants, found.table(), rows.frequencies(variants["effect_is_ref"]), found.sizes()]
+    rows.require_numbers()
+    parts = [variants, rows.evidence(), rows.frequencies(variants["effect_is_ref"]), rows.sizes()]
     return pl.concat(parts, how="horizontal").with_columns(row=rows.cells.frame[ROW])
 
 

@@ -90,20 +90,22 @@ class GenotypeFile(ABC):
         for block in self.read(np.arange(len(self.samples())), records):
             yield Calls.of(block.variants, block.dosages)
 
-    def blocks(self, rows: Indices, wanted: Candidates | None = None) -> Iterator[Block]:
-        return self.read(rows, self.candidates(wanted) if wanted else None)
-
     def candidates(self, wanted: Candidates | None) -> pl.DataFrame:
         listed = self.listed(wanted)
         return listed.filter(wanted.among(listed)) if wanted else listed
 
     def count(self, wanted: Candidates | None) -> int | None:
-        """How many variants `blocks` would give, if that is known without reading them."""
+        """How many variants are `candidates`, if that is known without a pass over the calls."""
         return None
 
-    @abstractmethod
     def count_up_to(self, enough: int) -> int:
         """How many variants it has, or at least `enough` if it has so many."""
+        count = 0
+        for part in self.listed_in_parts():
+            count += len(part)
+            if count >= enough:
+                break
+        return count
 
     def match(self, ids: pl.Series, origin: str, required: bool = True) -> SampleMatch:
         """Find people among the samples, by whichever form of ID matches most."""
@@ -161,13 +163,6 @@ class ListedFile(GenotypeFile):
 
     def count(self, wanted: Candidates | None) -> int:
         return len(self.candidates(wanted)) if wanted else sum(map(len, self._parts()))
-
-    def count_up_to(self, enough: int) -> int:
-        count = 0
-        for part in self._parts():
-            if (count := count + len(part)) >= enough:
-                break
-        return count
 
     def listed_in_parts(self, wanted: Candidates | None = None) -> Iterator[pl.DataFrame]:
         for part in self._numbered():

@@ -117,9 +117,11 @@ class Calls:
         kernels.select_packed(self.values, places, values)
         return replace(self, values=values, samples=len(rows))
 
-    def tally(self, people: Chosen) -> Tally:
+    def tally(self, people: Chosen | None = None) -> Tally:
+        """Among these people, or else in every sample."""
         from strifle.readers.genotypes import kernels
 
+        people = people or Chosen(self.samples, np.arange(self.samples))
         everyone = np.full(len(self), len(people.in_order))
         found = Tally(np.empty(len(self)), everyone, np.empty(len(self)))
         if self.is_packed:

@@ -1,7 +1,6 @@
 """A GWAS's numbers, from whichever of them it gives: effects, errors, evidence and sizes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +9,10 @@ import polars as pl
 from strifle.arrays import Floats, Mask
 from strifle.errors import InputError, note
 from strifle.readers.columns import Cells
-from strifle.readers.genotypes.additive import flagged
+from strifle.readers.genotypes.additive import Rows
 from strifle.readers.genotypes.column_names import STATED
 from strifle.readers.genotypes.layout import Layout
 from strifle.readers.genotypes.weight_columns import says_ratio
-from strifle.readers.genotypes.weight_scale import LEAST_COUNT
 from strifle.readers.numbers import BOUND
 
 _DERIVED = ("standard_error", "precision", "lower", "upper", "chi_square", "t", "doubtful")
@@ -37,12 +35,8 @@ def log10_p(z: Floats) -> Floats:
     return np.asarray(-(log_ndtr(-np.abs(z)) + np.log(2)) / np.log(10) + 0.0)
 
 
-@dataclass(frozen=True)
-class Estimates:
+class Estimates(Rows):
     """Each has a value for every row, which is NaN where the file does not give it."""
-
-    layout: Layout
-    cells: Cells
 
     @cached_property
     def effect(self) -> Floats:
@@ -77,7 +71,7 @@ class Estimates:
                 break
         return strength
 
-    def table(self) -> pl.DataFrame:
+    def evidence(self) -> pl.DataFrame:
         """z has the effect's sign. It follows the p-value, which may be exacter than the error."""
         from scipy.special import ndtri_exp
 
@@ -147,15 +141,12 @@ class Estimates:
 
     @cached_property
     def _doubtful(self) -> Mask:
-        return flagged(self.cells, self.layout.statistic("doubtful")).to_numpy()
+        return self._flagged(self.layout.statistic("doubtful")).to_numpy()
 
     @cached_property
     def _is_ratio(self) -> bool:
-        for name in self.layout.effects:
-            values = numbers(self.cells, name)
-            if values.count():
-                return says_ratio(self.layout.table, name, values)
-        return False
+        values = first_of(self.cells, self.layout.effects)
+        return values.count() > 0 and says_ratio(self.layout.table, values.name, values)
 
 
 def numbers(cells: Cells, name: str) -> pl.Series:
@@ -197,8 +188,7 @@ def first_of(cells: Cells, names: Sequence[str]) -> pl.Series:
 def _sizes(layout: Layout, role: str) -> list[str]:
     """METAL's Weight is the sample size."""
     weights = layout.table.called("weight") if role == "n" else []
-    counts = [n for n in weights if np.fmin.reduce(layout.table.first_numbers(n)) >= LEAST_COUNT]
-    return layout.shared(role) + counts
+    return layout.shared(role) + list(filter(layout.table.holds_counts, weights))
 
 
 def _from_p(p: Floats, written: pl.Series) -> Floats:

@@ -163,31 +163,21 @@ def _by_values(table: Listing, given: dict[str, str]) -> dict[str, str]:
     fractions = [name for name in free if table.holds(name, NUMBER) and name not in whole]
     chromosomes = [name for name in free if table.holds(name, _CHROMOSOME, 1)]
     ids = [name for name in free if name not in (*alleles, *whole, *fractions, *chromosomes)]
-    if (
-        len(table.columns) == 3
-        and not given
-        and ids == ["1"]
-        and "2" in alleles
-        and "3" not in alleles
-    ):
+    is_for_plink = ids[:1] == ["1"] and alleles == ["2"]
+    if is_for_plink and len(table.columns) == 3 and not given:
         return {"id": "1", "effect_allele": "2", "weight": "3"}
     positions = [name for name in whole if name not in chromosomes]
     found = {"id": ids[:1], "chromosome": chromosomes[:1], "position": positions}
     found["weight"] = fractions
-    prs_cs = [chromosomes[:1], ids, positions, alleles, fractions] == [
-        ["1"],
-        ["2"],
-        ["3"],
-        ["4", "5"],
-        ["6"],
-    ]
+    prs_cs = chromosomes[:1] == ["1"] and ids == ["2"] and positions == ["3"]
+    prs_cs &= alleles == ["4", "5"] and fractions == ["6"]
     if "effect_allele" in given:
         found["other_allele"] = alleles
     elif prs_cs or len(alleles) == 1:
         found["effect_allele"] = alleles[:1]
         found["other_allele"] = alleles[1:]
     roles = {role: names[0] for role, names in found.items() if len(names) == 1} | given
-    signed = [name for name in fractions if (table.first_numbers(name) < 0).any()]
+    signed = list(filter(table.is_signed, fractions))
     if [roles.get("id"), roles.get("effect_allele"), *signed] == ["1", "2", "3"]:
         roles.setdefault("weight", "3")
     return roles

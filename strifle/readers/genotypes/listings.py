@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
@@ -21,7 +22,8 @@ VARIANT = rf"{SPELLED}|^rs\d+$"
 ALLELE = r"(?i)^([ACGT]+|[ID-])$"
 NUMBER = r"^[-+−]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$"
 WHOLE = r"^[-+]?\d+$"
-_SAMPLE_ROWS = 500
+LEAST_COUNT = 100  # no effect is this large, and few studies are this small
+SAMPLE_ROWS = 500
 _MOST_TITLES = 3
 
 
@@ -137,7 +139,7 @@ class Listing:
         first = next(self._batches(self.columns), pl.DataFrame())
         if not len(first):
             raise InputError(f"{self.path} has a header but no rows. Export it again.")
-        return Cells(first.head(_SAMPLE_ROWS), str(self.path))
+        return Cells(first.head(SAMPLE_ROWS), str(self.path))
 
     def holds(self, name: str, pattern: str, share: float = 0.5) -> bool:
         """Whether at least this share of a column's first values are of this kind."""
@@ -147,6 +149,12 @@ class Listing:
     def first_numbers(self, name: str) -> Floats:
         text = self.sample.text(name).str.replace_many([",", "−"], [".", "-"])
         return text.cast(pl.Float64, strict=False).to_numpy()
+
+    def holds_counts(self, name: str) -> bool:
+        return bool(np.fmin.reduce(self.first_numbers(name)) >= LEAST_COUNT)
+
+    def is_signed(self, name: str) -> bool:
+        return bool((self.first_numbers(name) < 0).any())
 
     def read(self, names: Sequence[str]) -> Cells:
         """Without blank rows, and the header that files repeat when they are joined with cat."""

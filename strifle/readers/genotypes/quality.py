@@ -7,7 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from strifle.arrays import Floats
-from strifle.readers.genotypes.calls import Calls, Chosen, Tally
+from strifle.readers.genotypes.calls import Calls, Tally
 
 QUALITY = "imputation_r2"  # a column of the variants, only if their file states it
 # Its names in the field INFO, by Minimac, Beagle, IMPUTE and GLIMPSE, STITCH, and others.
@@ -38,8 +38,7 @@ def well_imputed(calls: Calls, least: float) -> Calls:
     """Those of the variants that reach this r² in all the file's samples."""
     if calls.is_packed and QUALITY not in calls.variants:
         return calls
-    everyone = Chosen(calls.samples, np.arange(calls.samples))
-    return calls.take(np.flatnonzero(imputation_r2(calls.variants, calls.tally(everyone)) >= least))
+    return calls.take(np.flatnonzero(imputation_r2(calls.variants, calls.tally()) >= least))
 
 
 def imputation_r2(variants: pl.DataFrame, tally: Tally, least_calls: int = 0) -> Floats:

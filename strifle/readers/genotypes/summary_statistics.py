@@ -13,7 +13,7 @@ from strifle.limits import MOST_VARIANTS_READ
 from strifle.readers.genotypes.associations import Associations
 from strifle.readers.genotypes.candidates import SETTING
 from strifle.readers.genotypes.column_names import STATED
-from strifle.readers.genotypes.estimates import Estimates, columns_of_evidence
+from strifle.readers.genotypes.estimates import columns_of_evidence
 from strifle.readers.genotypes.layout import Layout
 from strifle.readers.genotypes.listings import Listing
 from strifle.readers.genotypes.variants import SCHEMA, is_findable
@@ -50,29 +50,25 @@ def read_ranked(
         if required:
             raise _unranked(path)
         return None
-    rows = Associations.read(layout, names)
-    own = np.flatnonzero(rows.additive.to_numpy())
-    if 0 < len(own) < len(rows.additive):
-        found = Estimates(layout, rows.take(own).cells)
-    else:
-        own = np.arange(len(rows.additive))
-        found = Estimates(layout, rows.cells)
-    strength = found.log10_p
+    every = Associations.read(layout, names)
+    is_mixed = every.additive.any() and not every.additive.all()
+    rows = every.take(every.additive.arg_true()) if is_mixed else every
+    strength = rows.log10_p
     tested = np.flatnonzero(~np.isnan(strength))
     null_share = np.count_nonzero(strength < _NULL) / max(len(tested), 1)
     if not required and (len(tested) < _LEAST_ROWS or null_share < _NULL_SHARE):
         return None
     layout.require_one_analysis()
-    rows.require_additive()
-    found.require_numbers()
+    every.require_additive()
+    rows.require_numbers()
     if not len(tested):
         raise _unranked(path)
     if null_share >= _NULL_SHARE / 10:
-        _refuse_repeats(rows, own[tested])
+        _refuse_repeats(rows, tested)
     best = np.flatnonzero(strength >= (0 if required else -np.log10(UNASKED_P)))
     best = best[np.argsort(-strength[best], kind="stable")][:MOST_VARIANTS_READ]
     spread = tested[spread_over(len(tested))]
-    variants = rows.take(own[np.concatenate([best, spread])]).in_build().select(*SCHEMA)
+    variants = rows.take(np.concatenate([best, spread])).in_build().select(*SCHEMA)
     return Ranked(
         best=variants[: len(best)].with_columns(log10_p=strength[best]),
         spread=variants[len(best) :],

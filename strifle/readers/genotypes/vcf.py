@@ -58,9 +58,6 @@ class VcfFile(GenotypeFile):
                 return iter([placed])
         return self._sites(None, wanted)
 
-    def count_up_to(self, enough: int) -> int:
-        return sum(1 for _ in islice(self._records(None, calls=False), enough))
-
     def read(self, rows: Indices, records: pl.DataFrame | None) -> Iterator[Block]:
         if records is None:
             return self._blocks(rows, self._records(None))

@@ -12,7 +12,6 @@ from strifle.errors import InputError
 from strifle.readers.genotypes.column_names import key, words
 from strifle.readers.genotypes.layout import Layout
 from strifle.readers.genotypes.listings import ALLELE, NUMBER, WHOLE, InDoubt, Listing
-from strifle.readers.genotypes.weight_scale import LEAST_COUNT
 
 _SAYS_WEIGHT = r"beta|weight|effect|coef|estimate|^(log|ln)(or|hr|odds|hazard)|^(bj?|w|eff)$"
 # Words that make a column something about a weight, and not a weight.
@@ -59,7 +58,7 @@ def weight_column(layout: Layout) -> str:
         return sure[0]
     numbers = [name for name in table.keys if table.holds(name, NUMBER)]
     # METAL's Weight is the sample size.
-    counts = [name for name in numbers if np.fmin.reduce(table.first_numbers(name)) >= LEAST_COUNT]
+    counts = list(filter(table.holds_counts, numbers))
     numbers = [name for name in numbers if name not in counts]
     plain = table.named("plain_weight") + layout.statistic("effect")
     plain = [name for name in plain if name not in (*counts, *layout.superseded)]
@@ -72,15 +71,13 @@ def weight_column(layout: Layout) -> str:
         n for n in rivals if re.search(r"ldpred|auto|inf|grid|lassosum|posterior|^bj$", key(n))
     ]
     ratios = [name for name in numbers if is_ratio(name) and name not in layout.superseded]
-    effects = [
-        *plain[:1],
-        *rivals,
-        *(n for tag in layout.analyses[1:] for n in table.named("effect", tag)),
-    ]
-    effects = [name for name in dict.fromkeys(effects) if name not in (*ratios, *layout.superseded)]
-    effects = effects[:1] + [n for n in effects[1:] if not _agree(table, effects[0], n)]
+    tagged = [name for tag in layout.analyses[1:] for name in table.named("effect", tag)]
+    effects = list(dict.fromkeys(plain[:1] + rivals + tagged))
+    effects = [name for name in effects if name not in (*ratios, *layout.superseded)]
+    # A rounded or rescaled copy would give the same score.
+    effects[1:] = [name for name in effects[1:] if correlation(table, effects[0], name) <= 0.999]
     fractions = [name for name in numbers if not table.holds(name, WHOLE, 1)]
-    unnamed = [n for n in fractions if _is_signed(table, n) and not _ABOUT & _words(n)]
+    unnamed = [n for n in fractions if table.is_signed(n) and not _ABOUT & _words(n)]
     found = shrunk or effects or ratios or (unnamed if len(fractions) == 1 else [])
     if len(found) == 1:
         return found[0]
@@ -107,15 +104,6 @@ def correlation(table: Listing, first: str, second: str) -> float:
     pair = np.array([table.first_numbers(first), table.first_numbers(second)])
     ours, theirs = pair[:, np.isfinite(pair).all(axis=0)]
     return float(ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) or 1))
-
-
-def _agree(table: Listing, first: str, second: str) -> bool:
-    """Whether they would give one score, as a rounded or rescaled copy does."""
-    return correlation(table, first, second) > 0.999
-
-
-def _is_signed(table: Listing, name: str) -> bool:
-    return bool((table.first_numbers(name) < 0).any())
 
 
 def _words(name: str) -> set[str]:

@@ -7,9 +7,8 @@ p-values, frequencies and standard errors never have, so only such a column is j
 import numpy as np
 
 from strifle.arrays import Floats
-from strifle.readers.genotypes.listings import InDoubt
+from strifle.readers.genotypes.listings import LEAST_COUNT, InDoubt
 
-LEAST_COUNT = 100  # no effect is this large, and few studies are this small
 _ENOUGH = 20  # variants, to judge by the shape of their weights
 _EFFECTS = "`weight_type: beta` to use them as they are"
 _ANOTHER = f"Give the prior the right column, as in `columns: {{weight: NAME}}`, or {_EFFECTS}."
