@@ -54,10 +54,9 @@ def population_sums(
             self.chosen = [Chosen(samples, rows[own][rows[own] >= 0]) for own in members]
 
         def add(self, numbers: Indices, calls: Calls) -> None:
-            for population, chosen in enumerate(self.chosen):
-                tally = calls.tally(chosen)
-                copies[population, numbers] += tally.copies
-                called[population, numbers] += tally.called
+            more_copies, more_called = calls.counts(self.chosen)
+            copies[:, numbers] += more_copies
+            called[:, numbers] += more_called
 
         def finish(self) -> None:
             pass

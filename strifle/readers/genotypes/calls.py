@@ -1,6 +1,6 @@
 """Blocks of calls in the form that is cheapest to work on, and sums over them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -51,6 +51,10 @@ class Chosen:
     @cached_property
     def bits(self) -> Bytes:
         return blanker(self.samples, self.rows)[0] & np.uint8(0x55)
+
+    @cached_property
+    def words(self) -> NDArray[np.uint64]:
+        return np.pad(self.bits * np.uint8(3), (0, -len(self.bits) % 8)).view(np.uint64)
 
 
 @dataclass(frozen=True)
@@ -129,6 +133,20 @@ class Calls:
         else:
             kernels.tally_dosages(self.values, people.in_order, *found)
         return found
+
+    def counts(self, groups: Sequence[Chosen]) -> tuple[Floats, Wholes]:
+        """A tally's `copies` and `called`, with a row for each group. It is quicker for several."""
+        from strifle.readers.genotypes import kernels
+
+        copies = np.empty((len(groups), len(self)))
+        called = np.empty(copies.shape, dtype=np.int64)
+        if self.is_packed and groups:
+            called[:] = [[len(group.in_order)] for group in groups]
+            kernels.count_packed(self.values, np.array([g.words for g in groups]), copies, called)
+        else:
+            for i, group in enumerate(groups):
+                copies[i], called[i], _ = self.tally(group)
+        return copies, called
 
     def add_where_missing(self, fills: Wholes, sums: Wholes) -> None:
         """For each missing call, add the variant's row of `fills` to the sample's row of `sums`."""

@@ -193,17 +193,55 @@ def add_dosages(calls: Array, weights: Array, fills: Array, sums: Array, missing
 @compiled
 def fill_packed(calls: Array, fills: Array, sums: Array) -> None:
     """Wherever there is no call, add the variant's row of `fills` to the person's row of `sums`."""
-    width = calls.shape[1]
+    gaps = np.zeros(-(-calls.shape[1] // 8), dtype=np.uint64)
+    words = gaps.copy()
     for v in range(len(calls)):
-        row = calls[v]
-        words = row[: width // 8 * 8].view(np.uint64)
-        for j in range(-(-width // 8)):
-            if j < len(words) and not words[j] & ~(words[j] >> np.uint64(1)) & _LOW_BITS:
-                continue
-            for p in range(32 * j, min(32 * j + 32, len(sums))):
-                if (row[p >> 2] >> 2 * (p & 3)) & 3 == 1:
-                    for k in range(fills.shape[1]):
-                        sums[p, k] += fills[v, k]
+        if not _load(calls[v], words, gaps):
+            continue
+        for j in range(len(gaps)):
+            left = gaps[j]
+            while left:
+                below = left - np.uint64(1)
+                p = 32 * j + np.int64(_bits_set(below & ~left)) // 2
+                left &= below
+                for k in range(fills.shape[1] if p < len(sums) else 0):
+                    sums[p, k] += fills[v, k]
+
+
+@compiled
+def count_packed(calls: Array, groups: Array, copies: Array, called: Array) -> None:
+    """As `tally_packed` without the squares, for several groups, each with both its bits set."""
+    gaps = np.zeros(groups.shape[1], dtype=np.uint64)
+    words = gaps.copy()
+    for v in range(len(calls)):
+        has_gaps = _load(calls[v], words, gaps)
+        for k in range(len(groups)):
+            missing = _shared_bits(gaps, groups[k]) if has_gaps else 0
+            called[k, v] -= missing
+            # A code has a bit set for each copy of the other allele, and one for no call.
+            copies[k, v] = 2 * called[k, v] + missing - _shared_bits(words, groups[k])
+
+
+@inlined
+def _load(row: Array, words: Array, gaps: Array) -> bool:
+    """The row as whole words, and a bit for each missing call. Whether there is any."""
+    into = words.view(np.uint8)
+    for j in range(len(row)):
+        into[j] = row[j]
+    found = np.uint64(0)
+    for j in range(len(words)):
+        gap = words[j] & ~(words[j] >> np.uint64(1)) & _LOW_BITS
+        gaps[j] = gap
+        found |= gap
+    return bool(found)
+
+
+@inlined
+def _shared_bits(first: Array, second: Array) -> Any:
+    count = np.uint64(0)
+    for j in range(len(first)):
+        count += _bits_set(first[j] & second[j])
+    return np.int64(count)
 
 
 @compiled
