@@ -13,6 +13,10 @@ _COMPONENT = re.compile(r"(?i)^(?:\w*?[_. ])?(?:pca?|ev|principal.?component)[_.
 _OF_ANCESTRY = re.compile(r"(?i)pca?[_. ]?\d|principal|ancestr|anc[_. ]|geno|genetic|gwas|snp|pop")
 
 
+def is_named_as_component(column: str) -> bool:
+    return bool(_COMPONENT.match(column))
+
+
 def named_like_components(columns: Sequence[str]) -> list[str]:
     """In the order of their numbers, if there are several and those start at 1."""
     numbers = {name: int(found[1]) for name in columns if (found := _COMPONENT.match(name))}

@@ -8,14 +8,25 @@ from strifle.cohort.flow import Flow
 from strifle.cohort.participants import Participants
 from strifle.errors import collected_notes
 from strifle.genome.association import Scan
-from strifle.genome.families import joined, with_families
+from strifle.genome.families import find_links, joined, with_families
+from strifle.genome.genotyped import files_with_everyone
 from strifle.genome.kinship import RELATED, Profiles
 from strifle.genome.relatives import Likeness
 from strifle.readers.genotypes.calls import Chosen
+from strifle.store.biobank import with_rows
 from tests.genome.test_components import as_calls, drawn
 from tests.genotype_files import variant_table, write_bed
 from tests.peers import plink2
 from tests.studies import read_tsv, refused
+
+
+def related(study, path):
+    samples = study.people
+    files = files_with_everyone([path], samples["id"])
+    links = find_links(files, samples["population"].to_numpy().astype(str), map)
+    if "family" in samples:
+        samples = samples.with_columns(pl.col("family").cast(pl.String).str.replace("^", "named "))
+    return with_families(with_rows(study, samples), samples, links, "AFR")
 
 
 def child(rng, first, second):
@@ -45,7 +56,7 @@ def found(folder, values, population=None, listed=None, family=None):
     flow = pl.DataFrame(Flow(people, people["population"].unique().sort().to_list(), True).rows)
     cohort = Participants(people, people.select(own="id"), pl.DataFrame(), flow, {})
     with collected_notes():
-        return with_families(cohort, [path], "AFR", map)[0]
+        return related(cohort, path)
 
 
 def is_split_as(cohort, truth):
@@ -165,7 +176,7 @@ def test_one_genome_under_two_ids_is_named_and_never_split(tmp_path):
     flow = pl.DataFrame(Flow(people, ["AFR", "EUR"], True).rows)
     cohort = Participants(people, people.select(own="id"), pl.DataFrame(), flow, {})
     with collected_notes() as notes:
-        cohort = with_families(cohort, [path], "AFR", map)[0]
+        cohort = related(cohort, path)
     assert "duplicates or identical twins, for 4 people" in notes[0]
     assert set(ids) - set(cohort.people["id"]) == {"p0070"}
     assert cohort.flow["people_lost"].sum() == 1
