@@ -32,7 +32,7 @@ def is_of_sex(cells: Cells, name: str, code: str) -> pl.Series:
     """M, Male and man are one code."""
     codes = pl.concat([cells.text(name), pl.Series([code])]).str.to_lowercase()
     codes = in_words(codes).fill_null(codes)
-    return codes.head(-1).eq_missing(codes[-1])
+    return codes.head(-1).eq_missing(codes.tail(1))
 
 
 def ids_of_sex(

@@ -91,7 +91,9 @@ def _most_telling(frame: pl.DataFrame) -> pl.DataFrame:
     """Of a map's thousands of features most are rare, and would add time but little power."""
     if frame.width <= _MOST_TESTED:
         return frame
-    commonest = sorted(frame, key=lambda one: np.count_nonzero(one.to_numpy() == 0))
+    commonest = sorted(
+        frame, key=lambda one: one.null_count() + np.count_nonzero(one.to_numpy() == 0)
+    )
     return frame.drop(one.name for one in commonest[_MOST_TESTED:])
 
 

@@ -80,7 +80,7 @@ def token_of_part(stage: type[ReadsTables], config: Config, stamp: Path) -> str:
     with suppress(OSError, ValueError, KeyError, InputError):  # the job will say what is wrong
         last = json.loads(stamp.read_bytes())["tables"]
         if last["digest"] == digest_of_part(stage, config):
-            return last["token"]
+            return str(last["token"])
     return hashlib.sha256(json.dumps(last).encode()).hexdigest()[:16]
 
 

@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 import polars as pl
 
+from strifle.atomic import PARTIAL
 from strifle.model.saved import RiskModel, save_model
 from strifle.report.masking import Masking
 from strifle.report.tables import write_tsv
 from strifle.runner.stage import Files, Stage
-from strifle.store.files import PARTIAL
 
 T = TypeVar("T")
 

@@ -6,7 +6,6 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from strifle.atomic import PARTIAL as PARTIAL
 from strifle.atomic import replacing
 from strifle.names import as_written, held
 

@@ -22,7 +22,6 @@ from strifle.store.files import Files
 T = TypeVar("T")
 SURROGATE_SCORE = "hint"  # a column beside the methods' predictions
 GENETIC = "genetic_"  # begins the column of the genetic part of a method's linear predictor
-_IMPUTATION_KEYS = {"sas": "target_only"}  # where it is not the method's name
 
 
 def save_fits(files: Files, fits: Mapping[str, Linear]) -> None:
@@ -32,16 +31,6 @@ def save_fits(files: Files, fits: Mapping[str, Linear]) -> None:
 
 def load_fits(files: Files, name: str) -> dict[str, Linear]:
     return {key: _rebuilt(Linear, fit) for key, fit in files.read_json(name).items()}
-
-
-def save_imputations(files: Files, fits: Mapping[str, Linear]) -> None:
-    keyed = {_IMPUTATION_KEYS.get(name, name): fit for name, fit in fits.items()}
-    save_fits(files, keyed)
-
-
-def load_imputations(files: Files) -> dict[str, Linear]:
-    names = {key: name for name, key in _IMPUTATION_KEYS.items()}
-    return {names.get(key, key): fit for key, fit in load_fits(files, "imputation").items()}
 
 
 def save_source_fits(files: Files, fits: Mapping[str, SourceFit], own: ScoreRegression) -> None:

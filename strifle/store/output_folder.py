@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from strifle.atomic import PARTIAL
 from strifle.errors import InputError
-from strifle.store.files import PARTIAL
 
 _OWN = ("stages", "summary", "logs")
 _UNMASKED = "unmasked"

@@ -43,7 +43,10 @@ def shown(events, seconds_a_job):
             now += seconds_a_job * (event.kind == "job_finished")
             yield event
 
-    with mock.patch.object(console, "get_time", lambda: now), console.capture() as printed:
+    with (
+        mock.patch.object(console, "get_time", side_effect=lambda: now),
+        console.capture() as printed,
+    ):
         assert list(progress.with_progress(timed())) == events
     return printed.get().splitlines()
 

@@ -16,7 +16,7 @@ rule evaluate_repeat:
         **PREPARED,
         weights=STAGES / "density_ratio/weights.parquet",
         prior_scores=if_wanted(StandardizePriors, "scores"),
-        prior_kinds=if_wanted(StandardizePriors, "kinds"),
+        prior_terms=if_wanted(StandardizePriors, "terms"),
         lessons=if_wanted(SourceLessons, "lessons"),
     output:
         predictions=STAGES / "evaluate/{repeat}.parquet",
@@ -48,7 +48,7 @@ rule evaluate_everyone:
         **PREPARED,
         weights=STAGES / "density_ratio/weights.parquet",
         prior_scores=if_wanted(StandardizePriors, "scores"),
-        prior_kinds=if_wanted(StandardizePriors, "kinds"),
+        prior_terms=if_wanted(StandardizePriors, "terms"),
         lessons=if_wanted(SourceLessons, "lessons"),
     output:
         predictions=STAGES / "evaluate_everyone/{repeat}.parquet",

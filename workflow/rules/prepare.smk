@@ -221,7 +221,6 @@ rule standardize_priors:
         sums=STAGES / "priors/sums.parquet",
         variants=STAGES / "priors/variants.parquet",
         terms=STAGES / "priors/terms.json",
-        kinds=STAGES / "priors/kinds.json",
         stamp=STAGES / "priors/stamp.json",
         notes=STAGES / "priors/notes.json",
     log:

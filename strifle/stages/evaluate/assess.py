@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from strifle.atomic import PARTIAL
 from strifle.cohort.subgroups import levels
 from strifle.config import Config
 from strifle.evaluation.assessment import assess
@@ -11,7 +12,6 @@ from strifle.evaluation.performance import subgroup_table
 from strifle.report.tables import read_metrics
 from strifle.runner.stage import Files, Stage
 from strifle.settings.base import FamilyName
-from strifle.store.files import PARTIAL
 from strifle.store.fits import load_everyone_held_out
 
 

@@ -66,5 +66,5 @@ class EvaluateRepeat(Fitting):
 
     def not_genetic(self, inputs: Files) -> tuple[int, list[str]]:
         """The number of covariates, and the priors' scores of those."""
-        scores = inputs.read_json("prior_kinds")["covariates"] if inputs.get("prior_kinds") else []
+        scores = [*inputs.read_json("prior_terms")["covariates"]] if inputs["prior_terms"] else []
         return len(feature_names(load_codings(inputs))), scores

@@ -18,7 +18,7 @@ from strifle.preprocessing.scaling import standardise
 from strifle.runner.stage import Files
 from strifle.settings.preprocessing import Standardize
 from strifle.stages.fitting import Fitting
-from strifle.store.fits import load_imputations, save_fits
+from strifle.store.fits import load_fits, save_fits
 from strifle.store.prepared import load_codings, load_everyone
 
 
@@ -29,7 +29,7 @@ class OutcomeModels(Fitting):
 
     def run(self, inputs: Files, outputs: Files) -> None:
         pipeline = self.pipeline(inputs, self.methods)
-        for name, imputation in load_imputations(inputs).items():
+        for name, imputation in load_fits(inputs, "imputation").items():
             pipeline.resume(IMPUTING[name].fit_imputation, imputation)
         save_fits(outputs, fit_models(pipeline, self.methods))
         method = first_borrowing(self.methods)

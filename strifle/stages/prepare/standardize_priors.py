@@ -59,4 +59,3 @@ class StandardizePriors(Stage):
         raw = np.column_stack(list(scores.values()))
         scaling, scaled = standardise_scores(raw, population, self.target, self.standardize)
         save_priors(outputs, pl.DataFrame(scaled, list(scores), orient="row"), scaling, weights)
-        outputs.write_json("kinds", {"covariates": [*weights]})

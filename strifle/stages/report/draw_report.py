@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from strifle.atomic import PARTIAL
 from strifle.config import Config
 from strifle.evaluation.assisted import design_weights
 from strifle.method.catalog import CODE_RULE
@@ -25,7 +26,6 @@ from strifle.runner.watching import require_current
 from strifle.stages.plots import plots
 from strifle.stages.publishing import Publishing, Summary
 from strifle.stages.report.provenance import load_provenance
-from strifle.store.files import PARTIAL
 from strifle.store.fits import load_predictions, was_evaluated
 from strifle.store.prepared import load_codings, load_components, load_weights
 

@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
+from strifle.atomic import PARTIAL
 from strifle.method.catalog import CODE_RULE, METHODS
 from strifle.runner.stage import Files, Stage
 from strifle.stages.plots import PLOTS
 from strifle.stages.publishing import MASKS
-from strifle.store.files import PARTIAL
 from strifle.store.output_folder import remove_outdated
 from strifle.store.swapping import swap_in
 
