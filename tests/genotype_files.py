@@ -50,3 +50,12 @@ def read_all(path, ids=None, wanted=None):
     if not blocks:
         return variant_table(1).clear(), np.empty((0, len(rows)))
     return pl.concat(b.variants for b in blocks), np.vstack([b.dosages for b in blocks])
+
+
+def prior_scores(prior, genotypes, ids, in_target=None):
+    """The scores and the account, for a target of the first `in_target` people or of all."""
+    population = ["target" if i < (in_target or len(ids)) else "other" for i in range(len(ids))]
+    files = [open_genotypes(genotypes)]
+    sums = prior.sums(files, pl.Series(list(ids)), pl.Series(population), least_people=1)
+    scores, account = sums.for_target("target")
+    return scores[prior.name].to_numpy(), account

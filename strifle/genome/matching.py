@@ -45,7 +45,7 @@ class Match:
         numbers = [self._files.index(file) for file in files]
         own = self._listed.filter(pl.col("file").is_in(numbers))
         found = paired(self._variants, own)["ours"].to_numpy()
-        return np.bincount(found, minlength=len(self._variants)) == 0
+        return np.asarray(np.bincount(found, minlength=len(self._variants)) == 0)
 
     def found_in(self, file: GenotypeFile) -> pl.DataFrame:
         """Its records that are to be read."""

@@ -93,20 +93,6 @@ class Prior:
         variants = self._account(match).hstack(pl.DataFrame(tallies))
         return PriorSums.of(facts, variants, pl.DataFrame(totals))
 
-    def genetic_scores(
-        self,
-        files: Sequence[GenotypeFile],
-        ids: pl.Series,
-        in_target: Mask,
-        min_count: int = 0,
-        cores: int = 1,
-    ) -> tuple[Floats, pl.DataFrame]:
-        """Everyone's sum, with the target's mean for a missing call, and the `ACCOUNT`."""
-        population = pl.Series(np.where(in_target, "target", "others"))
-        sums = self.sums(files, ids, population, min_count, cores, least_people=1)
-        scores, account = sums.for_target("target")
-        return scores[self.name].to_numpy(), account.drop("prior")
-
     def covariate_weights(self, codings: Sequence[Coding]) -> Floats:
         """A model's covariates, as weights on a study's own features."""
         terms = {term.name: term for term in self.model.covariates} if self.model else {}

@@ -68,7 +68,8 @@ class BgenFile(ListedFile):
         if listed == self.path:
             return None
         table = _read_samples(listed, ["IID", "sex"])
-        return table.get_column("sex", default=None)
+        sexes: pl.Series | None = table.get_column("sex", default=None)
+        return sexes
 
     def listed(self, wanted: Candidates | None) -> pl.DataFrame:
         found = super().listed(wanted)

@@ -53,7 +53,8 @@ class _PlinkFile(ListedFile):
         return self._people.select(pl.col("^(father|mother)$"))
 
     def _sexes(self) -> pl.Series | None:
-        return self._people.get_column("sex", default=None)
+        sexes: pl.Series | None = self._people.get_column("sex", default=None)
+        return sexes
 
     def stream(self, records: pl.DataFrame | None = None) -> Iterator[Calls]:
         records = self.listed(None) if records is None else records
