@@ -68,9 +68,10 @@ def continents(
         model = load_model(folder / "results/summary/models/stack_plus.json")
         scores = score(model, people, genome).people.join(people, on="id")
 
-    fitted = pl.read_parquet(folder / "results/stages/components/scores.parquet").hstack(
-        pl.read_parquet(folder / "results/stages/extract/people.parquet")
-    )
+    stages = folder / "results/stages"
+    ids = pl.read_parquet(stages / "biobank/samples/samples.parquet", columns=["id"])
+    fitted = ids.hstack(pl.read_parquet(stages / "components/scores.parquet"))
+    fitted = fitted.join(pl.read_parquet(stages / "extract/people.parquet"), on="id")
     first = ["PC1", "PC2", "PC3", "PC4"]
     gaps = scores[first].to_numpy()[:, None] - fitted[first].to_numpy()
     nearest = fitted["population"].gather((gaps**2).sum(axis=2).argmin(axis=1))

@@ -7,12 +7,17 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import yaml
 
+from benchmarks.shared.admixed import config_for
 from benchmarks.shared.genomes import write_genome
 from benchmarks.shared.measure import STRIFLE, Cost, cost_of, show
+from strifle.config import load_config
 from strifle.genome.association import Scan
 from strifle.model.exports import plink_weights
 from strifle.model.saved import RiskModel, save_model
+from strifle.runner.stage import Stage
+from strifle.settings.preprocessing import Thresholds
 from strifle.stages.biobank.principal_components import PrincipalComponents
 from strifle.stages.disease.scan_genotypes import ScanGenotypes
 from strifle.store.files import Files
@@ -112,7 +117,14 @@ def _write_inputs(folder: Path, variants: pl.DataFrame, people: int) -> None:
     save_model(model, folder / "model.json")
     plink_weights(model).write_csv(folder / "weights.tsv", separator="\t")
 
-    pl.DataFrame({"id": ids, "population": "target"}).write_parquet(folder / "people")
+    samples = pl.DataFrame({"id": ids, "group": "target"})
+    samples.write_parquet(folder / "samples")
+    # The components' stage looks for the config's columns, and uses none of their values.
+    columns = dict.fromkeys(["label", "age", "male", "code", "visits", "sign_0"], 0)
+    samples.with_columns(**columns).write_csv(folder / "cohort.csv")
+    config = config_for()
+    config["cohort"]["sources"] = []
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
     phenotype, covariates = rng.normal(size=people), rng.normal(size=(people, COVARIATES))
     save_scan(Files(scan=[folder / "scan.npz"]), Scan.of(phenotype, covariates))
     for name, values in (("phenotype", phenotype), ("covariates", covariates)):
@@ -122,13 +134,19 @@ def _write_inputs(folder: Path, variants: pl.DataFrame, people: int) -> None:
 
 def _job(task: str, path: Path) -> None:
     """The workflow's own stage, for the whole file."""
-    names = ["people", "best", "points", "histogram", "scores", "projected", "loadings", "about"]
+    names = ["samples", "best", "points", "histogram", "scores", "projected", "loadings", "about"]
     files = Files({name: [path.parent / name] for name in names})
     files |= {"genotypes": [path], "scan": [path.parent / "scan.npz"]}
+    min_r2 = Thresholds().min_imputation_r2
+    stage: Stage
     if task == "scan":
-        ScanGenotypes(kept=50_000, include_x=False, min_count=0, block="0-1of1").run(files, files)
+        stage = ScanGenotypes(
+            kept=50_000, include_x=False, min_count=0, min_r2=min_r2, block="1of1"
+        )
     else:
-        PrincipalComponents(target="target", count=10, min_count=0).run(files, files)
+        config = load_config(path.parent / "config.yaml")
+        stage = PrincipalComponents(config=config, count=10, min_count=0, min_r2=min_r2)
+    stage.run(files, files)
 
 
 if __name__ == "__main__":
