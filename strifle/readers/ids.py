@@ -55,19 +55,28 @@ class IdIndex:
         self.ids = ids.rechunk()
         for self._seed in count():
             hashes = ids.hash(self._seed).to_numpy()
-            self._order = np.argsort(hashes)
-            self._hashes = hashes[self._order]
-            ties = np.flatnonzero(self._hashes[1:] == self._hashes[:-1])
-            if ids.gather(self._order[ties]).equals(ids.gather(self._order[ties + 1])):
+            order = np.argsort(hashes)
+            ties = np.flatnonzero(np.diff(hashes[order]) == 0)
+            if ids.gather(order[ties]).equals(ids.gather(order[ties + 1])):
                 break
+        self._rows = np.delete(order, ties + 1)
+        distinct = hashes[self._rows]
+        # A hash's first bits tell where it is, to within a place or two.
+        bits = len(distinct).bit_length() + 1
+        self._shift = 64 - bits
+        sizes = np.bincount((distinct >> self._shift).astype(np.intp), minlength=2**bits)
+        self._starts = sizes.cumsum() - sizes
+        self._hashes = np.append(distinct, np.uint64(2**64 - 1))
 
     def places(self, ids: pl.Series) -> Indices:
         """Each one's place among the known IDs, or -1."""
         hashes = ids.hash(self._seed).to_numpy()
-        ascending, nearest = np.argsort(hashes), np.empty(len(ids), dtype=np.intp)
-        nearest[ascending] = self._order.take(
-            self._hashes.searchsorted(hashes[ascending]), mode="clip"
-        )
+        place = self._starts.take((hashes >> self._shift).astype(np.intp))
+        early = np.flatnonzero(self._hashes.take(place) < hashes)
+        while len(early):
+            place[early] += 1
+            early = early[self._hashes[place[early]] < hashes[early]]
+        nearest = self._rows.take(place, mode="clip")
         return np.where(self.ids.gather(nearest).eq_missing(ids), nearest, -1)
 
 
