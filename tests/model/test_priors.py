@@ -7,8 +7,7 @@ import pytest
 from strifle.errors import collected_notes
 from strifle.model.priors import read_prior
 from strifle.preprocessing.encoding import Coding
-from strifle.readers.genotypes import open_genotypes
-from tests.genotype_files import write_bed
+from tests.genotype_files import prior_scores, write_bed
 from tests.model.test_scoring import CALLS, IDS, MODEL, VARIANTS, WEIGHTS
 from tests.peers import plink2
 from tests.studies import read_tsv, refused
@@ -35,10 +34,10 @@ FILES = {
 def summed(folder, content, calls=CALLS, variants=VARIANTS, build="GRCh38", **layout):
     path = folder / "prior"
     path.write_bytes(content.encode() if content[0] == "{" else gzip.compress(content.encode()))
-    files = [open_genotypes(write_bed(folder / "g.bed", calls, IDS, variants))]
+    bed = write_bed(folder / "g.bed", calls, IDS, variants)
     with collected_notes() as notes:
         prior = read_prior(path, "P", build, **layout)
-        scores, account = prior.genetic_scores(files, pl.Series(IDS), np.arange(len(IDS)) < 5)
+        scores, account = prior_scores(prior, bed, IDS, in_target=5)
     return scores, account, " ".join(notes)
 
 

@@ -9,10 +9,9 @@ from hypothesis import strategies as st
 from strifle import score
 from strifle.errors import collected_notes
 from strifle.model.priors import read_prior
-from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.variants import from_names
-from tests.genotype_files import write_bed
+from tests.genotype_files import prior_scores, write_bed
 from tests.model.test_identity import ANCHORS, DECOY, FORMATS, RIGHT, model_of, vcf_of
 from tests.peers import plink2
 from tests.readers.test_genotypes import converted
@@ -38,8 +37,7 @@ def as_prior(folder, text, genotypes, ids, **stated):
     (folder / "w.txt").write_text(text)
     with collected_notes() as notes:
         prior = read_prior(folder / "w.txt", "P", None, **stated)
-        everyone = np.ones(len(ids), dtype=bool)
-        found = prior.genetic_scores([open_genotypes(genotypes)], pl.Series(list(ids)), everyone)
+        found = prior_scores(prior, genotypes, ids)
     return *found, " ".join(notes)
 
 

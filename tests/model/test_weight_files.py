@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 
 from strifle.errors import InputError, collected_notes
 from strifle.model.priors import read_prior
-from strifle.readers.genotypes import open_genotypes
 from strifle.settings.genotypes import PriorFile
-from tests.genotype_files import write_bed
+from tests.genotype_files import prior_scores, write_bed
 from tests.model.test_scoring import CALLS, IDS, VARIANTS, WEIGHTS
 from tests.peers import plink2
 from tests.studies import read_tsv, refused
@@ -118,8 +117,7 @@ def used(bed, files, **layout):
     """The weight for a copy of ALT, the scores, and the notes."""
     with collected_notes() as notes:
         prior = read_prior(files, "P", "GRCh38", **layout)
-        everyone = np.ones(len(IDS), dtype=bool)
-        scores, account = prior.genetic_scores([open_genotypes(bed)], pl.Series(IDS), everyone)
+        scores, account = prior_scores(prior, bed, IDS)
     return account.filter("used")["per_copy"], scores, " ".join(notes)
 
 

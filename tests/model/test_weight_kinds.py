@@ -6,11 +6,10 @@ import pytest
 
 from strifle.errors import collected_notes
 from strifle.model.priors import read_prior
-from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.summary_statistics import read_ranked
 from strifle.readers.genotypes.weight_scale import require_effects, require_unlike_frequencies
 from strifle.readers.genotypes.weights import read_weights
-from tests.genotype_files import write_bed
+from tests.genotype_files import prior_scores, write_bed
 from tests.peers import plink2
 from tests.studies import refused
 
@@ -37,8 +36,7 @@ def scores(bed, lines, **layout):
     path.write_text("\n".join(lines) + "\n")
     with collected_notes():
         prior = read_prior(path, "P", None, **layout)
-        everyone = np.ones(len(IDS), dtype=bool)
-        return prior.genetic_scores([open_genotypes(bed)], pl.Series(IDS), everyone)[0]
+        return prior_scores(prior, bed, IDS)[0]
 
 
 def lines_of(values, *header):
