@@ -10,7 +10,7 @@ import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask, Matrix
 from strifle.cohort.features import event_counts
-from strifle.cohort.flow import Flow
+from strifle.cohort.participants import Flow
 from strifle.errors import InputError, collected_notes, note, people
 from strifle.glm import cv_fit
 from strifle.preprocessing.encoding import encode, learn_codings

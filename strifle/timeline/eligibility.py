@@ -6,7 +6,7 @@ from typing import Self
 
 import polars as pl
 
-from strifle.cohort.flow import Flow
+from strifle.cohort.participants import Flow
 from strifle.errors import InputError, listing, people, suggestion
 from strifle.readers.events.code_list import anchor_rows, code_rows
 from strifle.readers.events.history import DatedCounting, History, read_history

@@ -9,7 +9,7 @@ import polars as pl
 
 from strifle.arrays import Floats, Indices, Mask
 from strifle.chance import too_many
-from strifle.cohort.patterns import among
+from strifle.cohort.features import among
 from strifle.cohort.random_sample import numeric_columns
 from strifle.errors import InputError, listing
 from strifle.timeline.follow_up import FollowUp, stands_for

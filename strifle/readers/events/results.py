@@ -9,11 +9,10 @@ import polars as pl
 
 from strifle.arrays import Indices
 from strifle.errors import InputError, note, share
-from strifle.readers.columns import Cells
+from strifle.readers.columns import Cells, is_numeric
 from strifle.readers.events.scanning import Events
 from strifle.readers.events.streams import MADE_BOUND
 from strifle.readers.events.units import concept_units, unit_key
-from strifle.readers.numbers import is_numeric
 
 TEXT_VALUE = "text_value"  # where MEDS has the results that are no plain number
 _BOUND = r"(?P<bound>[<>]=?|[≤≥]|(?:less|greater|more) than)"
