@@ -29,7 +29,9 @@ def run_command(arguments, cwd=None, env=None, plots=False):
     """The exit status of `strifle`, and all that it printed."""
     with (
         mock.patch.object(launch, "Snakemake", partial(_Snakemake, plots)),
-        mock.patch("strifle.cli.snakemake.warm_process", nullcontext),
+        mock.patch(
+            "strifle.cli.snakemake.warm_process", lambda environment, _: nullcontext(environment)
+        ),
         mock.patch.object(sys, "argv", ["strifle", *arguments]),
         mock.patch.dict(os.environ, env or {}, clear=bool(env)),
     ):

@@ -37,9 +37,9 @@ def run_study(
         command += ["--forcerun", rerun]
     command += snakemake_args
 
-    fits = "all" in targets or "density_ratio" in targets  # preparing needs few imports
-    warm = fits and not (profile or snakemake_args or dry_run)
-    with snakemake_environment(config.output, warm) as environment:
+    fits = "all" in targets or "density_ratio" in targets
+    warm = not (profile or snakemake_args or dry_run)
+    with snakemake_environment(config.output, warm, fits) as environment:
         # Imported only now, so that the other process warms up meanwhile.
         from strifle.cli.check import check_study
         from strifle.cli.dry_run import show_dry_run

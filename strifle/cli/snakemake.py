@@ -52,10 +52,12 @@ def snakemake_command(
     return [*command, "--config", "--rerun-incomplete"]
 
 
-def snakemake_environment(output: Path, warm: bool) -> AbstractContextManager[dict[str, str]]:
+def snakemake_environment(
+    output: Path, warm: bool, fits: bool = True
+) -> AbstractContextManager[dict[str, str]]:
     """`warm` says that the jobs are many and run here. Snakemake's options may send them away."""
     environment = {**os.environ, **cache_settings(output / ".cache")}
-    return warm_process(environment) if warm else nullcontext(environment)
+    return warm_process(environment, fits) if warm else nullcontext(environment)
 
 
 def run_snakemake(command: Sequence[str], output: Path, environment: Mapping[str, str]) -> Run:

@@ -24,8 +24,11 @@ _ADDRESS = "STRIFLE_WARM_SOCKET"
 
 
 @contextmanager
-def warm_process(environment: Mapping[str, str]) -> Iterator[dict[str, str]]:
-    """Give the environment in which jobs find it. Only this user can enter its socket's folder."""
+def warm_process(environment: Mapping[str, str], fits: bool) -> Iterator[dict[str, str]]:
+    """Give the environment in which jobs find it. Only this user can enter its socket's folder.
+
+    Unless the run `fits` models, it loads only what the first stages need.
+    """
     with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as listener:
         try:
             listener.bind(f"{folder}/jobs")
@@ -33,7 +36,8 @@ def warm_process(environment: Mapping[str, str]) -> Iterator[dict[str, str]]:
             yield dict(environment)
             return
         listener.listen()
-        command = [sys.executable, "-P", "-m", __name__, str(number := listener.fileno())]
+        number = listener.fileno()
+        command = [sys.executable, "-P", "-m", __name__, str(number), str(int(fits))]
         with subprocess.Popen(
             command,
             stdin=subprocess.PIPE,
@@ -59,12 +63,13 @@ def hand_over(arguments: list[str]) -> int | None:
         return int(connection.recv(1) or 1)  # a job that was killed says nothing
 
 
-def _serve(listener: socket.socket) -> None:
+def _serve(listener: socket.socket, fits: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     limit_threads("1")  # threads do not survive a fork
     collect_garbage_seldom()
-    warming, warm = _warm_up(), False
+    warming = _warm_up(fits)
+    warm = False
     while True:
         ready = select.select([listener, sys.stdin], [], [], None if warm else 0)[0]
         if sys.stdin in ready:  # the run has ended
@@ -79,13 +84,15 @@ def _serve(listener: socket.socket) -> None:
                 warm = next(warming, True)
 
 
-def _warm_up() -> Iterator[bool]:
+def _warm_up(fits: bool) -> Iterator[bool]:
     """In steps, so that no job waits for all of it. Each says that there is more to do."""
     from strifle.runner.catalog import stage_modules, stage_of
 
     for rule in stage_modules():
         stage_of(rule)
         yield False
+    if not fits:
+        return
     for name in ("strifle.runner.job", "scipy.optimize", "strifle.report.figures"):
         import_module(name)
         yield False
@@ -118,4 +125,4 @@ def _run(connection: socket.socket) -> None:
 
 
 if __name__ == "__main__":
-    _serve(socket.socket(fileno=int(sys.argv[1])))
+    _serve(socket.socket(fileno=int(sys.argv[1])), fits=sys.argv[2] == "1")

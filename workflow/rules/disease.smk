@@ -201,8 +201,11 @@ rule extract_genotypes:
     input:
         samples=SAMPLES,
         candidates=if_wanted(ChooseVariants, "candidates"),
+        scan=if_wanted(ScanPhenotype, "scan"),
+        screen=if_wanted(ChooseVariants, "about"),
         made=made_by_rules(ExtractGenotypes),
     output:
+        chance=STAGES / "extract/genotypes/{part}.chance.npy",
         dosages=STAGES / "extract/genotypes/{part}.npy",
         variants=STAGES / "extract/genotypes/{part}.parquet",
         stamp=STAGES / "extract/genotypes/{part}.stamp.json",

@@ -171,7 +171,7 @@ rule standardize:
         verdicts=STAGES / "filter_snps/verdicts.parquet",
         dosages=DOSAGES,
         scan=if_wanted(ScanPhenotype, "scan"),
-        screen=if_wanted(ChooseVariants, "about"),
+        chance=if_wanted(ExtractGenotypes, "chance"),
     output:
         features=STAGES / "standardize/features.npy",
         scaling=STAGES / "standardize/scaling.json",

@@ -47,8 +47,9 @@ def execute_whole(execute):
         if workflow.dryrun:
             return
         remove_unused(CONFIG)
-        with as_workflow_error():
-            require_current(CONFIG, WHOLE.outputs("stamp"))
+        if not WHOLE.outputs("ready"):  # or else draw_report has looked
+            with as_workflow_error():
+                require_current(CONFIG, WHOLE.outputs("stamp"))
         for note in WHOLE.notes():
             logger.warning(f"{NOTE_HEADING}{note}")
 

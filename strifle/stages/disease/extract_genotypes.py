@@ -3,20 +3,28 @@
 import numpy as np
 import polars as pl
 
+from strifle.arrays import Singles, blocks_of
 from strifle.genome.genotyped import rows_in
+from strifle.genome.statistics import share_of_chance
 from strifle.limits import require_few_variants
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile, described
+from strifle.readers.genotypes.calls import Calls, Chosen
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.packing import blanker
 from strifle.readers.genotypes.plink import BedFile
 from strifle.readers.genotypes.variants import SCHEMA
 from strifle.runner.stage import Files, Stage
-from strifle.store.genotypes import GenotypeWriter
+from strifle.store.genotypes import GenotypeWriter, StoredGenotypes
+from strifle.store.scan import load_scan
 
 
 class ExtractGenotypes(Stage):
     def run(self, inputs: Files, outputs: Files) -> None:
+        self._extract(inputs, outputs)
+        np.save(outputs.one("chance"), _chance_slopes(inputs, outputs) if inputs["scan"] else [])
+
+    def _extract(self, inputs: Files, outputs: Files) -> None:
         ids = inputs.read_table("samples")["id"]
         file, wanted = open_genotypes(inputs.one("genotypes")), None
         if inputs["candidates"]:
@@ -47,3 +55,23 @@ class ExtractGenotypes(Stage):
                 variants.append(block.variants)
                 require_few_variants(len(writer))
         outputs.write_table("variants", pl.concat(variants, how="diagonal"))
+
+
+def _chance_slopes(inputs: Files, outputs: Files) -> Singles:
+    """The multiple of the scan's residual in each variant that is expected to be chance.
+
+    The scan chose variants that are associated in the sources, most of them by chance, and no
+    cross-validation there could tell. So that part is later taken out of the sources' dosages.
+    """
+    scan = load_scan(inputs)
+    variants = outputs.read_table("variants")
+    dosages = StoredGenotypes(outputs["dosages"])
+    people = Chosen(len(scan.columns), scan.rows)
+    tests = [(np.empty(0), np.empty(0))]
+    for run in blocks_of(len(variants), people.samples, 1 << 24):
+        values = dosages.read(np.arange(len(variants))[run], slice(None))
+        tests.append(scan.test(Calls.of(variants[run], values), people))
+    z, products = np.hstack(tests)
+    counts = np.array(inputs.read_json("screen")["histogram"])
+    slopes: Singles = (products * share_of_chance(np.nan_to_num(z), counts)).astype(np.float32)
+    return slopes

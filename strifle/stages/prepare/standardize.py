@@ -1,15 +1,12 @@
 """Everyone's features, filled and standardised: covariates, then variants, then surrogates."""
 
 import numpy as np
-import polars as pl
 
-from strifle.arrays import Floats, Singles, blocks_of
+from strifle.arrays import Floats
 from strifle.errors import InputError
-from strifle.genome.statistics import share_of_chance
 from strifle.limits import require_few_features
 from strifle.preprocessing.encoding import feature_names
 from strifle.preprocessing.scaling import standardise
-from strifle.readers.genotypes.calls import Calls, Chosen
 from strifle.runner.stage import Files, Stage
 from strifle.settings import preprocessing
 from strifle.store.genotypes import StoredGenotypes
@@ -41,12 +38,15 @@ class Standardize(Stage):
         )
         dosages = StoredGenotypes(inputs["dosages"], study_rows(inputs))
         variants = kept["row"].to_numpy()
-        chance = _chance_associations(inputs, kept) if inputs["scan"] else None
+        residual = slopes = None
+        if inputs["scan"]:
+            residual = load_scan(inputs).columns[study_rows(inputs), 0]
+            slopes = np.hstack([np.load(path) for path in inputs["chance"]])[variants]
 
         def raw(people: slice) -> Floats:
             genotypes = [dosages.read(variants, people).T] if len(variants) else []
-            if chance:
-                genotypes[0] -= np.outer(chance[0][people], chance[1])
+            if residual is not None and slopes is not None:
+                genotypes[0] -= np.outer(residual[people], slopes)
             return np.hstack([covariates[people], *genotypes, surrogates[people]])
 
         everyone = load_everyone(inputs, self.target, features=[])
@@ -59,21 +59,3 @@ class Standardize(Stage):
                 writer.append(block)
         save_scaling(outputs, scaling, len(names))
         save_dimensions(outputs, writer.rows, in_study, width)
-
-
-def _chance_associations(inputs: Files, kept: pl.DataFrame) -> tuple[Singles, Singles]:
-    """The scan's residual, and the multiple of it in each variant that is expected to be chance.
-
-    The scan chose variants that are associated in the sources, most of them by chance, and no
-    cross-validation there could tell. So that part is taken out of the sources' dosages.
-    """
-    scan, counts = load_scan(inputs), np.array(inputs.read_json("screen")["histogram"])
-    dosages = StoredGenotypes(inputs["dosages"])
-    people = Chosen(len(scan.columns), scan.rows)
-    tests = []
-    for run in blocks_of(len(kept), people.samples, 1 << 24):
-        values = dosages.read(kept["row"][run].to_numpy(), slice(None))
-        tests.append(scan.test(Calls.of(kept[run], values), people))
-    z, products = np.hstack(tests)
-    slopes = products * share_of_chance(np.nan_to_num(z), counts)
-    return scan.columns[study_rows(inputs), 0], slopes.astype(np.float32)
