@@ -44,10 +44,8 @@ class Scan:
                 "in many people. Give a GWAS's summary statistics as genotypes.variants instead."
             )
         own = covariates[rows].astype(float)
-        basis, residual = (
-            orth(own - own.mean(axis=0), 1e-6),
-            phenotype[rows] - phenotype[rows].mean(),
-        )
+        basis = orth(own - own.mean(axis=0), 1e-6)
+        residual = phenotype[rows] - phenotype[rows].mean()
         residual -= basis @ (basis.T @ residual)
         columns = np.zeros((len(phenotype), 1 + basis.shape[1]), dtype=np.float32)
         columns[rows] = np.column_stack([residual / np.linalg.norm(residual), basis])

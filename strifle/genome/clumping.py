@@ -8,7 +8,7 @@ import polars as pl
 from strifle.arrays import Floats, Indices
 from strifle.genome.linkage import leads, linkage_sample
 from strifle.limits import MOST_VARIANTS_READ
-from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.genotypes.base import Placed
 from strifle.readers.genotypes.calls import Calls
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.identity import genome_order
@@ -25,12 +25,7 @@ def to_clump(leads_wanted: int) -> int:
     return min(_FOR_EACH_LEAD * leads_wanted, MOST_CLUMPED)
 
 
-def clumped(
-    ranked: pl.DataFrame,
-    files: Sequence[tuple[GenotypeFile, Indices]],
-    count: int,
-    min_r2: float = 0,
-) -> pl.DataFrame:
+def clumped(ranked: pl.DataFrame, files: Placed, count: int, min_r2: float = 0) -> pl.DataFrame:
     """The strongest leads, as the genotypes spell them, with the `row` of each in `ranked`.
 
     `ranked` has the strongest first. Each file comes with the places of the same people in it.

@@ -1,6 +1,5 @@
 """Joining links between people into families, which every split keeps whole."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from strifle.genome.kinship import SAME_GENOME, Each
 from strifle.genome.markers import ancestry_markers
 from strifle.genome.pedigree import stated_links
 from strifle.genome.relatives import MARKERS, PAIRS, Likeness
-from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.genotypes.base import Placed
 
 _STATED = 0.25  # the closeness of a link that a file states: a sibling's kinship
 # Shares of the target. One family larger than the first would leave the folds lopsided, and it is
@@ -29,9 +28,7 @@ def family_numbers(ids: pl.Series, names: pl.Series) -> pl.Series:
     return family.rank("dense").cast(pl.Int64)
 
 
-def find_links(
-    files: Sequence[tuple[GenotypeFile, Indices]], population: Texts, each: Each
-) -> pl.DataFrame:
+def find_links(files: Placed, population: Texts, each: Each) -> pl.DataFrame:
     """The places of the `first` and `second` of each pair of relatives, and their `closeness`.
 
     Each file comes with the people's places in it. A pair that kinship found has its `likeness`,

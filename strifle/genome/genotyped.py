@@ -13,7 +13,7 @@ from strifle.cohort.flow import Flow
 from strifle.errors import InputError, note, people
 from strifle.genome.sample_quality import of_another_sex, poorly_called
 from strifle.readers.genotypes import open_genotypes
-from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.genotypes.base import GenotypeFile, Placed
 from strifle.readers.genotypes.candidates import read_candidates
 from strifle.readers.genotypes.identity import locus_key
 from strifle.readers.genotypes.variants import chromosomes_in_use
@@ -117,9 +117,7 @@ def rows_in(file: GenotypeFile, ids: pl.Series) -> Indices:
         return np.full(len(ids), -1)
 
 
-def files_with_everyone(
-    files: Iterable[GenotypeFile | Path], ids: pl.Series
-) -> list[tuple[GenotypeFile, Indices]]:
+def files_with_everyone(files: Iterable[GenotypeFile | Path], ids: pl.Series) -> Placed:
     """With each person's place. The others are files that the study takes nothing from."""
     opened = [open_genotypes(one) if isinstance(one, Path) else one for one in files]
     placed = [(file, rows_in(file, ids)) for file in opened]

@@ -50,9 +50,8 @@ class Profiles:
     @property
     def called(self) -> Indices:
         """Each person's number of calls."""
-        return np.asarray(
-            sum(np.bitwise_count(one).sum(axis=(1, 2), dtype=int) for one in self.bits)
-        )
+        by_chunk = (np.bitwise_count(one).sum(axis=(1, 2), dtype=int) for one in self.bits)
+        return np.asarray(sum(by_chunk))
 
     def counts(self, people: Indices) -> Singles:
         """A row for each of these, with NaN for no call."""

@@ -6,10 +6,9 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices
 from strifle.genome.clumping import in_genome_order, unlinked
 from strifle.preprocessing.rare import few_carriers
-from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.genotypes.base import GenotypeFile, Placed
 from strifle.readers.genotypes.calls import Calls, Chosen
 from strifle.readers.genotypes.identity import EFFECT, OTHER, locus_key
 from strifle.readers.genotypes.quality import well_imputed
@@ -31,7 +30,7 @@ _LONG_RANGE = {"6": (25, 35), "8": (7, 13), "17": (43, 47)}
 
 
 def ancestry_markers(
-    files: Sequence[tuple[GenotypeFile, Indices]],
+    files: Placed,
     min_count: int = 0,
     count: int = COMMON_VARIANTS,
     portable: bool = True,
@@ -51,11 +50,7 @@ def ancestry_markers(
 
 
 def _common(
-    files: Sequence[tuple[GenotypeFile, Indices]],
-    listed: pl.DataFrame,
-    count: int,
-    min_count: int,
-    min_r2: float,
+    files: Placed, listed: pl.DataFrame, count: int, min_count: int, min_r2: float
 ) -> Iterator[Calls]:
     """Most of an imputed genome is rare, so more records are tried until there are enough."""
     people = len(files[0][1])

@@ -31,9 +31,9 @@ class Match:
         self._variants, self._files = variants, files
         wanted = Candidates(variants)
         listed = [file.listed(wanted).with_columns(file=i) for i, file in enumerate(files)]
-        self._listed = pl.concat(listed, how="diagonal")
-        pairs = best_records(variants, self._listed)
-        self._pairs = pairs.with_columns(file=self._listed["file"].gather(pairs["theirs"]))
+        self.listed = pl.concat(listed, how="diagonal")
+        pairs = best_records(variants, self.listed)
+        self._pairs = pairs.with_columns(file=self.listed["file"].gather(pairs["theirs"]))
         # What reading the calls has shown.
         self.uncalled = np.zeros(len(variants), dtype=bool)
         self.discordant: set[int] = set()
@@ -43,14 +43,14 @@ class Match:
     def absent_from(self, files: Sequence[GenotypeFile]) -> Mask:
         """The variants for which none of these files has a record, of any use or none."""
         numbers = [self._files.index(file) for file in files]
-        own = self._listed.filter(pl.col("file").is_in(numbers))
+        own = self.listed.filter(pl.col("file").is_in(numbers))
         found = paired(self._variants, own)["ours"].to_numpy()
         return np.asarray(np.bincount(found, minlength=len(self._variants)) == 0)
 
     def found_in(self, file: GenotypeFile) -> pl.DataFrame:
         """Its records that are to be read."""
         own = self._pairs.filter("used", file=self._files.index(file))
-        return self._listed[own["theirs"].unique().sort()]
+        return self.listed[own["theirs"].unique().sort()]
 
     def set_on_other_strand(self, variants: Indices) -> None:
         """For A/T and C/G sites that the user knows to go against the file's other SNPs."""
@@ -116,15 +116,12 @@ class Match:
         places = pl.Series(chosen).replace(-1, None)
         first = self._pairs.select(pl.all().gather(places))
         status = pl.col("status").cast(pl.String).fill_null("absent")
-        if "unlisted" in self._listed:
-            unlisted = self._listed["unlisted"].gather(first["theirs"])
+        if "unlisted" in self.listed:
+            unlisted = self.listed["unlisted"].gather(first["theirs"])
             status = pl.when(unlisted).then(pl.lit("reference")).otherwise(status)
-        return first.select(
-            status.alias("status"),
-            pl.col("used").fill_null(False),
-            "flipped",
-            "moved",
-        ).hstack(self._listed.select(pl.col(*SCHEMA).gather(first["theirs"])))
+        records = self.listed.select(pl.col(*SCHEMA).gather(first["theirs"]))
+        used = pl.col("used").fill_null(False)
+        return first.select(status.alias("status"), used, "flipped", "moved").hstack(records)
 
     def readings(
         self, files: Sequence[GenotypeFile], apart: bool
@@ -139,9 +136,6 @@ class Match:
             own = used.filter(file=number).select("ours", "theirs", "flipped", "rank")
             probes = np.bincount((own if apart else used)["ours"].to_numpy())
             yield file, own.with_columns(probes=probes[own["ours"].to_numpy()]).sort("theirs")
-
-    def records(self, theirs: Indices) -> pl.DataFrame:
-        return self._listed[theirs]
 
     def note_doubts(self) -> None:
         """Of the variants that were used."""

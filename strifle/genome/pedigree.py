@@ -21,9 +21,10 @@ def stated_links(
 
     A name that many share, or that crosses populations, counts only if the genotypes bear it out.
     """
-    person = np.full(len(file.samples()), -1)
+    samples = file.samples()
+    person = np.full(len(samples), -1)
     person[rows] = np.arange(len(rows))
-    names = _memberships(file.samples().with_columns(*file.parents(), person=person))
+    names = _memberships(samples.with_columns(*file.pedigree(), person=person))
     members = names.with_columns(size=pl.len().over("name"))
     members = members.filter(pl.col("person") >= 0, pl.col("size") <= _MOST)
     members = members.with_columns(population=population[members["person"].to_numpy()])

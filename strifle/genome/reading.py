@@ -92,7 +92,7 @@ class Reading:
         records, places = np.unique(pairs["theirs"].to_numpy(), return_inverse=True)
         flipped = pairs["flipped"].to_numpy()
         start = 0
-        for calls in file.stream(self._match.records(records)):
+        for calls in file.stream(self._match.listed[records]):
             run = slice(*np.searchsorted(places, [start, start + len(calls)]))
             which = places[run] - start
             start += len(calls)

@@ -83,9 +83,8 @@ class Likeness:
     @cached_property
     def chance(self) -> float:
         """The SD in strangers. It is measured, since linked markers and few founders widen it."""
-        first, second = np.random.default_rng(0).integers(
-            self._markers.samples, size=(2, _RANDOM_PAIRS)
-        )
+        rng = np.random.default_rng(0)
+        first, second = rng.integers(self._markers.samples, size=(2, _RANDOM_PAIRS))
         measured = np.median(np.abs(self.between(first, second))) / NormalDist().inv_cdf(0.75)
         unlinked = np.linalg.norm(self._variances) / self._variances.sum()
         return float(max(measured, unlinked))

@@ -1,6 +1,6 @@
 """Whether too many variants would pass the SNP filter, judged from a few stretches of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,7 @@ from strifle.arrays import Indices, Singles, Texts
 from strifle.genome.components import people_to_fit
 from strifle.genome.snp_filter import filter_variants
 from strifle.limits import MOST_FEATURES, require_few_features
-from strifle.readers.genotypes.base import Block, GenotypeFile
+from strifle.readers.genotypes.base import Block, Placed
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.settings.preprocessing import Thresholds
 
@@ -44,7 +44,7 @@ def require_room(
 
 
 def require_room_in(
-    files: Sequence[tuple[GenotypeFile, Indices]],
+    files: Placed,
     wanted: Candidates | None,
     population: Texts,
     target: str,

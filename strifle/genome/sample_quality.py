@@ -1,19 +1,15 @@
 """Samples that failed, or that are someone else's. Neither check reads a label or a population."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices, Mask
+from strifle.arrays import Mask
 from strifle.chance import too_many
 from strifle.cohort.sex import in_words
 from strifle.errors import InputError, people
-from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.genotypes.base import Placed
 from strifle.readers.genotypes.quality import lacks_reference_calls
 from strifle.readers.genotypes.variants import chromosomes_in_use
-
-Placed = Sequence[tuple[GenotypeFile, Indices]]  # each file, with the same people's places in it
 
 _CALLS_SAMPLED = 2_000_000
 _VARIANTS_SAMPLED = (250, 2000)

@@ -78,20 +78,23 @@ def filter_variants(
     drop(~variants["chromosome"].is_in(chromosomes).to_numpy(), "chromosome", "not on an autosome")
     several = variants.select(is_multi_allelic()).to_series().to_numpy()
     drop(several, "multi_allelic", "split it into one record for each allele to use it")
+    least_rate = thresholds.min_call_rate
     for name, tally in tallies.items():
-        low = tally.call_rate < thresholds.min_call_rate
-        drop(
-            low, "call_rate", f"called in {name}, below {thresholds.min_call_rate}", tally.call_rate
-        )
+        rate = tally.call_rate
+        drop(rate < least_rate, "call_rate", f"called in {name}, below {least_rate}", rate)
     for name in names if thresholds.maf_in == "all" else [target]:
         maf = tallies[name].maf
         drop(maf < thresholds.min_maf, "maf", f"in {name}, below {thresholds.min_maf}", maf)
     drop(tallies[target].spread == 0, "constant", f"everyone in {target} has the same genotype")
-    quality = imputation_r2(variants, _pooled(list(tallies.values())))
+    called = np.round([one.call_rate * one.members.sum() for one in tallies.values()])
+    frequencies = np.array([one.frequency for one in tallies.values()])
+    means = np.nan_to_num(2 * frequencies)
+    squares = np.array([one.spread for one in tallies.values()]) ** 2 + called * means**2
+    pooled = Tally((called * means).sum(axis=0), called.sum(axis=0, dtype=int), squares.sum(axis=0))
+    quality = imputation_r2(variants, pooled)
     least = thresholds.min_imputation_r2
     drop(quality < least, "imputation_quality", f"as its r², below {least}", quality)
-    called = np.round([one.call_rate * one.members.sum() for one in tallies.values()])
-    rare = too_rare_to_fit(np.array([one.frequency for one in tallies.values()]), called, min_count)
+    rare = too_rare_to_fit(frequencies, called, min_count)
     drop(rare, "few_carriers", "it rests on too few people")
     passing = pl.Series(~np.isin(np.arange(len(variants)), list(dropped)))
     # A position of 0 means unknown, so such variants share a key without being the same.
@@ -141,13 +144,6 @@ def _tally(fetch: Fetch, count: int, members: dict[str, Mask]) -> dict[str, _Tal
             tally.frequency[block] = mean / 2
             tally.spread[block] = np.sqrt(np.where(varies, squares - total * mean, 0).clip(min=0))
     return tallies
-
-
-def _pooled(tallies: list[_Tally]) -> Tally:
-    called = np.rint([one.call_rate * one.members.sum() for one in tallies]).astype(np.int64)
-    means = np.nan_to_num([2 * one.frequency for one in tallies])
-    squares = np.array([one.spread for one in tallies]) ** 2 + called * means**2
-    return Tally((called * means).sum(axis=0), called.sum(axis=0), squares.sum(axis=0))
 
 
 def _prune(

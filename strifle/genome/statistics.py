@@ -23,9 +23,8 @@ def histogram(z: Floats) -> Floats:
 
 def inflation(counts: Floats) -> float:
     """The median χ², over what chance alone would give."""
-    median = np.interp(
-        counts.sum() / 2, np.append(0, counts.cumsum()), np.arange(_BINS + 1) * _STEP
-    )
+    edges = np.arange(_BINS + 1) * _STEP
+    median = np.interp(counts.sum() / 2, np.append(0, counts.cumsum()), edges)
     return float(median / NormalDist().inv_cdf(0.75)) ** 2
 
 

@@ -59,7 +59,9 @@ def weighted_counts(
             self.present = rows >= 0
             self.chosen = Chosen(samples, rows[self.present])
             self.sums = Sums(samples, unit)
-            self.coverage = _Coverage(samples)
+            # What a sample covers is all the stakes so far, less those of its gaps.
+            self.staked = 0
+            self.gaps = Sums(samples, _STAKE_UNIT)
 
         def add(self, numbers: Indices, calls: Calls) -> None:
             tally = calls.tally(self.chosen)
@@ -70,35 +72,23 @@ def weighted_counts(
             self.sums.add(calls, weights[numbers], means[numbers])
             if dominance is not None:
                 self.sums.add_dominance(calls, dominance[numbers], means[numbers])
-            has_gaps = bool((tally.called < len(self.chosen.rows)).any())
-            self.coverage.add(calls, stakes[numbers], has_gaps)
+            own = stakes[numbers]
+            self.staked += int(in_units(own[:, None], own, _STAKE_UNIT)[0].sum())
+            if (tally.called < len(self.chosen.rows)).any():
+                self.gaps.add(_gaps_alone(calls), own[:, None], np.ones(len(own)))
 
         def finish(self) -> None:
             rows = self.chosen.rows
             units[self.present] += self.sums.departures[rows]
             missing[self.present] -= self.sums.variants - self.sums.missing[rows]
-            covered[self.present] += self.coverage.units[rows]
+            covered[self.present] += self.staked - self.gaps.units[rows, 0]
 
     Reading(match, ids, cores or available_cores()).run(Share)
     return Summed(units * unit, missing, called, copies, covered * _STAKE_UNIT, quality)
 
 
-class _Coverage:
-    """Each sample's sum of the stakes of the variants that it has a call for."""
-
-    def __init__(self, samples: int) -> None:
-        self._gaps = Sums(samples, _STAKE_UNIT)
-        self._whole = 0
-
-    def add(self, calls: Calls, stakes: Floats, has_gaps: bool) -> None:
-        self._whole += int(in_units(stakes[:, None], stakes, _STAKE_UNIT)[0].sum())
-        if not has_gaps:
-            return
-        # Every call becomes no copies, so that only the gaps count, as one copy each.
-        values = calls.values
-        values = values | ~values << 1 | np.uint8(0x55) if calls.is_packed else values * 0
-        self._gaps.add(replace(calls, values=values), stakes[:, None], np.ones(len(stakes)))
-
-    @property
-    def units(self) -> Wholes:
-        return self._whole - self._gaps.units[:, 0]
+def _gaps_alone(calls: Calls) -> Calls:
+    """Every call becomes no copies, so that only the gaps count, as one copy each."""
+    values = calls.values
+    values = values | ~values << 1 | np.uint8(0x55) if calls.is_packed else values * 0
+    return replace(calls, values=values)

@@ -64,11 +64,9 @@ def listing_megabytes(genotypes: Path) -> float:
     """The size of its table of variants as text. It is a guess if that is in the file itself."""
     listing = variant_file(genotypes)
     size = listing.stat().st_size / 1e6 if listing.is_file() else 0
-    return (
-        min(size / 3, 300)
-        if listing == genotypes
-        else size * (5 if listing.suffix == ".zst" else 1)
-    )
+    if listing == genotypes:
+        return min(size / 3, 300)
+    return size * (5 if listing.suffix == ".zst" else 1)
 
 
 def _format(path: Path) -> Format:

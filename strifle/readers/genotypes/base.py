@@ -1,7 +1,8 @@
 """What every genotype format provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +18,7 @@ from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.quality import QUALITY
 from strifle.readers.genotypes.variants import SCHEMA, is_multi_allelic
 from strifle.readers.ids import IdIndex, compare_ids, no_overlap, tidy_ids, undoubled
+from strifle.readers.table import readable
 
 Dosages = NDArray[np.float32]
 
@@ -64,23 +66,19 @@ class GenotypeFile(ABC):
     def sampled(self, rows: Indices, count: int) -> Iterator[Block]:
         """As `read`, for up to `count` records, from as much of the file as is quick to reach."""
 
-    def parents(self) -> pl.DataFrame:
-        """Each sample's `father` and `mother`, if the format has them."""
+    def pedigree(self) -> pl.DataFrame:
+        """Each sample's `father`, `mother` and `sex` as they are written, if the file has them."""
         return pl.DataFrame()
 
     @cached_property
     def sexes(self) -> pl.Series:
         """Each sample's: male, female or null. One sex for all is taken for a placeholder."""
-        written = self._sexes()
+        written: pl.Series | None = self.pedigree().get_column("sex", default=None)
         if written is not None:
             sexes = written.cast(pl.String).str.to_lowercase().replace_strict(_SEXES, default=None)
             if sexes.drop_nulls().n_unique() == 2:
                 return sexes
         return pl.repeat(None, len(self.samples()), dtype=pl.String, eager=True)
-
-    def _sexes(self) -> pl.Series | None:
-        """Each sample's as it is written, if the file has them."""
-        return None
 
     def listed(self, wanted: Candidates | None) -> pl.DataFrame:
         return pl.concat(self.listed_in_parts(wanted))
@@ -145,10 +143,14 @@ class GenotypeFile(ABC):
             yield "IID without a family of 0 (0_31 as 31)", iid.str.strip_prefix("0_")
 
 
+Placed = Sequence[tuple[GenotypeFile, Indices]]  # each file, with the same people's places in it
+
+
 class ListedFile(GenotypeFile):
     """A format that lists its variants apart from the calls, and so can read any on their own."""
 
     block_calls = BLOCK_CALLS
+    library_errors: tuple[type[Exception], ...] = ()  # those that mean a damaged file
 
     @abstractmethod
     def _parts(self) -> Iterator[pl.DataFrame]:
@@ -190,6 +192,14 @@ class ListedFile(GenotypeFile):
                 if simple.any():
                     dosages[simple] = self._read(rows, part.filter(simple))
             yield Block(described(part), dosages)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        with readable(self.path):
+            try:
+                yield
+            except self.library_errors as error:
+                raise OSError(" ".join(str(error).split())) from None
 
 
 def described(records: pl.DataFrame) -> pl.DataFrame:

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -20,7 +20,6 @@ from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.fields import read_fields
 from strifle.readers.genotypes.identity import names
 from strifle.readers.genotypes.variants import SCHEMA, UNKNOWN, normalised
-from strifle.readers.table import readable
 
 # Older clusters have SQLite 3.7, so this uses nothing newer.
 _INDEXED = """
@@ -35,6 +34,8 @@ _PART = 100_000
 
 class BgenFile(ListedFile):
     """The effect allele is the second one listed, and its dosage comes from the probabilities."""
+
+    library_errors = (ValueError, RuntimeError, IndexError, sqlite3.Error)
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
@@ -63,13 +64,11 @@ class BgenFile(ListedFile):
         is_blank = "FID" in table and table["IID"].is_in(["NA", "0", "-9", "."]).all()
         return table.select(IID="FID") if is_blank else table
 
-    def _sexes(self) -> pl.Series | None:
+    def pedigree(self) -> pl.DataFrame:
         listed = sample_file(self.path)
         if listed == self.path:
-            return None
-        table = _read_samples(listed, ["IID", "sex"])
-        sexes: pl.Series | None = table.get_column("sex", default=None)
-        return sexes
+            return pl.DataFrame()
+        return _read_samples(listed, ["IID", "sex"]).drop("IID")
 
     def listed(self, wanted: Candidates | None) -> pl.DataFrame:
         found = super().listed(wanted)
@@ -98,9 +97,8 @@ class BgenFile(ListedFile):
             note(f"The index {self._index.name} could not be read ({error}), and was not used.")
             return False
         whole = (self._reader.header.nvariants, self.path.stat().st_size)
-        if reach != whole or not all(
-            start.startswith(row[0]) for row in starts if isinstance(row[0], bytes)
-        ):
+        starts_alike = all(start.startswith(row[0]) for row in starts if isinstance(row[0], bytes))
+        if reach != whole or not starts_alike:
             note(f"The index {self._index.name} is not that of {self.path.name}, and was not used.")
             return False
         return True
@@ -110,9 +108,8 @@ class BgenFile(ListedFile):
 
     def _parts(self) -> Iterator[pl.DataFrame]:
         with self._reading():
-            rows = (
-                self._indexed_rows() if self._by_index and self._has_fresh_index else self._rows()
-            )
+            is_indexed = self._by_index and self._has_fresh_index
+            rows = self._indexed_rows() if is_indexed else self._rows()
             while run := list(islice(rows, _PART)):
                 part = pl.DataFrame(run, _ROW, orient="row")
                 unnamed = pl.col("id").is_in([UNKNOWN, ""])
@@ -145,10 +142,9 @@ class BgenFile(ListedFile):
 
     def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages:
         dosages = np.empty((len(records), len(rows)), dtype=np.float32)
+        places = records["written", "position", "offset"].rows()
         with self._reading():
-            for out, place in zip(
-                dosages, records["written", "position", "offset"].rows(), strict=True
-            ):
+            for out, place in zip(dosages, places, strict=True):
                 out[:] = _dosage(self._at(*place))[rows]
         return dosages
 
@@ -163,14 +159,6 @@ class BgenFile(ListedFile):
         if variant is None or variant.pos != position:
             raise OSError("its .bgi index is another file's")
         return variant
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        with readable(self.path):
-            try:
-                yield
-            except (ValueError, RuntimeError, IndexError, sqlite3.Error) as error:
-                raise OSError(str(error)) from None
 
 
 def _read_samples(path: Path, names: Sequence[str]) -> pl.DataFrame:

@@ -41,12 +41,8 @@ class Chosen:
     rows: Indices
 
     @cached_property
-    def mask(self) -> Mask:
-        return np.bincount(self.rows, minlength=self.samples) > 0
-
-    @cached_property
     def in_order(self) -> NDArray[np.uint32]:
-        return np.flatnonzero(self.mask).astype(np.uint32)
+        return np.flatnonzero(np.bincount(self.rows)).astype(np.uint32)
 
     @cached_property
     def bits(self) -> Bytes:
@@ -234,17 +230,13 @@ class Sums:
 
     @property
     def units(self) -> Wholes:
-        """A row for each sample. Add these, and not the totals, to join several sums exactly."""
+        """A row for each sample. Add these, and not their values, to join several sums exactly."""
         return self._sums[:, : self._samples].T
 
     @property
     def departures(self) -> Wholes:
         """The `units`, less those of someone with no calls."""
         return self.units - self._at_means
-
-    @property
-    def totals(self) -> Floats:
-        return self.units * self.unit
 
     @property
     def missing(self) -> NDArray[np.int32]:

@@ -89,9 +89,8 @@ def read_candidates(path: Path, build: str | None, columns: Mapping[str, str] = 
                 "or a table with a header that names id, or chromosome and position."
             )
     layout = Layout.of(table or Listing.unnamed(path, SETTING), build, columns)
-    return Candidates(
-        Associations.read(layout).in_build().select(*SCHEMA).unique(maintain_order=True)
-    )
+    variants = Associations.read(layout).in_build().select(*SCHEMA)
+    return Candidates(variants.unique(maintain_order=True))
 
 
 def _flags(length: int, places: pl.Series) -> pl.Series:

@@ -18,6 +18,7 @@ from strifle.readers.numbers import BOUND
 _DERIVED = ("standard_error", "precision", "lower", "upper", "chi_square", "t", "doubtful")
 _SIZES = ("n", "n_effective", "cases", "controls")
 _WIDTH = 2 * 1.959964  # of a 95% interval, in standard errors
+_TINY = r"([\d.]+)\s*(?:[eEdD]|[x×*]\s*10\^?)[-−](\d+)"  # its digits, and its exponent
 
 
 def columns_of_evidence(layout: Layout) -> list[str]:
@@ -161,9 +162,8 @@ def numbers(cells: Cells, name: str) -> pl.Series:
         plain = plain.str.replace_many([",", "−"], [".", "-"])
         plain = plain.str.replace(r"(?i)([x×*]10\^?|d)([+-]?\d+)$", "e${2}")
         read = plain.cast(pl.Float64, strict=False)
-        values.scatter(
-            rows, column[rows].replace_strict(odd, read, default=None, return_dtype=pl.Float64)
-        )
+        mended = column[rows].replace_strict(odd, read, default=None, return_dtype=pl.Float64)
+        values.scatter(rows, mended)
     return values.fill_nan(None)
 
 
@@ -195,11 +195,7 @@ def _from_p(p: Floats, written: pl.Series) -> Floats:
     strength = -_logarithm(p) / np.log(10)
     # A p-value such as 1e-400 is too small for a float.
     tiny = np.flatnonzero(p == 0)
-    parts = (
-        written[tiny]
-        .cast(pl.String)
-        .str.extract_groups(r"([\d.]+)\s*(?:[eEdD]|[x×*]\s*10\^?)[-−](\d+)")
-    )
+    parts = written[tiny].cast(pl.String).str.extract_groups(_TINY)
     digits, exponent = parts.struct.unnest().cast(pl.Float64, strict=False).to_numpy().T
     strength[tiny] = np.nan_to_num(exponent - _logarithm(digits) / np.log(10), nan=np.inf)
     return np.asarray(strength)

@@ -70,9 +70,7 @@ def _sharing(ours: pl.DataFrame, theirs: pl.DataFrame) -> pl.DataFrame:
     keys = pl.concat(found.values()).sort().unique(maintain_order=True)
     rows = {"ours": keys // 2**32, "theirs": keys % 2**32}
     shared = {name: keys.is_in(own.implode()) for name, own in found.items()}
-    return pl.DataFrame(
-        {name: own.cast(pl.get_index_type()) for name, own in rows.items()} | shared
-    )
+    return pl.DataFrame(rows).cast(pl.get_index_type()).with_columns(**shared)
 
 
 def first_that_holds(statuses: dict[str, pl.Expr], otherwise: str) -> pl.Expr:
@@ -85,17 +83,14 @@ def status_if(holds: pl.Expr, status: str) -> pl.Expr:
 
 
 def locus_key() -> pl.Expr:
-    """Equal for records of one variant, whichever allele a file counts."""
-    return pl.concat_str("chromosome", "position", _spelling(EFFECT, OTHER), separator=":")
+    """Equal for records of one variant, whichever allele a file counts.
 
-
-def _spelling(effect: pl.Expr, other: pl.Expr) -> pl.Expr:
-    """An indel's alleles keep their order, since A>AT and AT>A are different variants."""
-    ordered = pl.concat_str(
-        pl.min_horizontal(effect, other), pl.max_horizontal(effect, other), separator=":"
-    )
-    as_written = pl.concat_str(other, effect, separator=":")
-    return pl.when(is_indel(effect, other)).then(as_written).otherwise(ordered).alias("alleles")
+    An indel's alleles keep their order, since A>AT and AT>A are different variants.
+    """
+    indel = is_indel(EFFECT, OTHER)
+    first = pl.when(indel).then(OTHER).otherwise(pl.min_horizontal(EFFECT, OTHER))
+    second = pl.when(indel).then(EFFECT).otherwise(pl.max_horizontal(EFFECT, OTHER))
+    return pl.concat_str("chromosome", "position", first, second, separator=":")
 
 
 def _alleles() -> dict[str, pl.Expr]:
@@ -103,7 +98,8 @@ def _alleles() -> dict[str, pl.Expr]:
     complements = [a.replace_strict(both_strands, default="?") for a in (EFFECT, OTHER)]
     direct, swapped = _agree(EFFECT, OTHER), _agree(OTHER, EFFECT)
     snp = (complements[0] != "?") & (complements[1] != "?")
-    snp &= spelled(EFFECT, OTHER) | _is_snp(THEIR_EFFECT, THEIR_OTHER)
+    theirs_is_snp = THEIR_EFFECT.is_in(list(COMPLEMENT)) & THEIR_OTHER.is_in(list(COMPLEMENT))
+    snp &= spelled(EFFECT, OTHER) | theirs_is_snp
     across, across_swapped = snp & _agree(*complements), snp & _agree(*complements[::-1])
     palindromic = THEIR_EFFECT.replace_strict(COMPLEMENT, default="?") == THEIR_OTHER
     palindromic |= complements[0] == OTHER
@@ -124,9 +120,8 @@ def _agree(effect: pl.Expr, other: pl.Expr) -> pl.Expr:
     """A file may leave one allele unnamed, as PLINK does for a variant that never varies."""
     pairs = [(effect, THEIR_EFFECT), (other, THEIR_OTHER)]
     first, second = ((a != UNKNOWN) & (b != UNKNOWN) for a, b in pairs)
-    return (
-        (first | second) & (~first | (effect == THEIR_EFFECT)) & (~second | (other == THEIR_OTHER))
-    )
+    none_differs = (~first | (effect == THEIR_EFFECT)) & (~second | (other == THEIR_OTHER))
+    return (first | second) & none_differs
 
 
 def spelled(effect: pl.Expr, other: pl.Expr) -> pl.Expr:
@@ -135,10 +130,6 @@ def spelled(effect: pl.Expr, other: pl.Expr) -> pl.Expr:
 
 def is_indel(effect: pl.Expr, other: pl.Expr) -> pl.Expr:
     return spelled(effect, other) & (effect.str.len_bytes() != other.str.len_bytes())
-
-
-def _is_snp(effect: pl.Expr, other: pl.Expr) -> pl.Expr:
-    return effect.is_in([*COMPLEMENT]) & other.is_in([*COMPLEMENT])
 
 
 def display_name() -> pl.Expr:

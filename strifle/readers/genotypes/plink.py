@@ -4,7 +4,6 @@ import os
 import threading
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -49,12 +48,8 @@ class _PlinkFile(ListedFile):
     def samples(self) -> pl.DataFrame:
         return self._samples
 
-    def parents(self) -> pl.DataFrame:
-        return self._people.select(pl.col("^(father|mother)$"))
-
-    def _sexes(self) -> pl.Series | None:
-        sexes: pl.Series | None = self._people.get_column("sex", default=None)
-        return sexes
+    def pedigree(self) -> pl.DataFrame:
+        return self._people.select(pl.col("^(father|mother|sex)$"))
 
     def stream(self, records: pl.DataFrame | None = None) -> Iterator[Calls]:
         records = self.listed(None) if records is None else records
@@ -127,6 +122,8 @@ class BedFile(_PlinkFile):
 class PgenFile(_PlinkFile):
     """The effect allele is ALT. Dosages are used where the file has them."""
 
+    library_errors = (RuntimeError,)
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._own = threading.local()
@@ -139,7 +136,7 @@ class PgenFile(_PlinkFile):
 
     def _packed(self, numbers: NDArray[np.uint32]) -> Bytes:
         values = np.empty((len(numbers), self._width), dtype=np.uint8)
-        with readable(self.path), _as_os_error():
+        with self._reading():
             for run in blocks_of(len(numbers), len(self._samples), 1 << 18):
                 counts = np.empty((run.stop - run.start, len(self._samples)), dtype=np.int8)
                 self._reader.read_list(numbers[run].astype(np.uint32), counts)
@@ -153,7 +150,7 @@ class PgenFile(_PlinkFile):
             alleles.append(counts.to_numpy().astype(np.uint8))
             yield part
         self._alleles = np.concatenate(alleles)
-        with readable(self.path), _as_os_error():
+        with self._reading():
             # Reading the last variant shows at once whether the file is whole.
             self._reader.read(len(self._alleles) - 1, np.empty(len(self._samples), dtype=np.int8))
 
@@ -177,7 +174,7 @@ class PgenFile(_PlinkFile):
     def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages:
         everyone = np.empty(len(self._samples), dtype=np.float32)
         dosages = np.empty((len(records), len(rows)), dtype=np.float32)
-        with readable(self.path), _as_os_error():
+        with self._reading():
             for out, record in zip(dosages, records["record"], strict=True):
                 self._reader.read_dosages(record, everyone)
                 np.take(everyone, rows, out=out)
@@ -196,11 +193,3 @@ def _variant_layout(first: list[str]) -> tuple[Sequence[str], bool]:
         last = max(i for i, name in enumerate(first) if name in (*_PVAR, "INFO"))
         return [_PVAR.get(name, name) for name in first[: last + 1]], True
     return [name for name in _BIM if len(first) != 5 or name != "centimorgans"], False
-
-
-@contextmanager
-def _as_os_error() -> Iterator[None]:
-    try:
-        yield
-    except RuntimeError as error:
-        raise OSError(" ".join(str(error).split())) from None

@@ -37,8 +37,10 @@ class RawFile(ListedFile):
         names = [name for name in ("FID", "IID") if self._table.has(name)]
         return self._table.read(names).select(names)
 
-    def _sexes(self) -> pl.Series | None:
-        return self._table.read(["IID", "SEX"])["SEX"] if self._table.has("SEX") else None
+    def pedigree(self) -> pl.DataFrame:
+        if not self._table.has("SEX"):
+            return pl.DataFrame()
+        return self._table.read(["IID", "SEX"]).select(sex="SEX")
 
     def _parts(self) -> Iterator[pl.DataFrame]:
         ids, counted, other = (

@@ -71,9 +71,8 @@ def _with_indels_settled(pairs: pl.DataFrame, ours: pl.DataFrame) -> pl.DataFram
     plain = STATUS.is_in(["matched", "swapped"])
     indel = plain & is_indel(THEIR_EFFECT, THEIR_OTHER)
     snps = against.filter(plain & ~indel)
-    kept_to = (snps.sum() <= _STRAYS * snps.len()) & (
-        is_ref.is_not_null() | (snps.len() >= _ENOUGH)
-    )
+    is_known = is_ref.is_not_null() | (snps.len() >= _ENOUGH)
+    kept_to = (snps.sum() <= _STRAYS * snps.len()) & is_known
     pairs = pairs.with_columns(indel=indel, against=against, kept_to=kept_to)
 
     indels = pairs.filter("indel")
@@ -112,11 +111,9 @@ def _with_probes(pairs: pl.DataFrame, near: pl.DataFrame) -> pl.DataFrame:
 
     # How a probe stands to our variant follows from how it stands to the best record.
     probes = known.join(same, on="ours").filter(pl.col("theirs") != pl.col("probe"))
-    best_across, flipped = _WHOLE & (STATUS == "other_strand"), _WHOLE & pl.col("flipped")
-    across, flipped = (
-        best_across ^ (pl.col("relation") == "other_strand"),
-        flipped ^ pl.col("turned"),
-    )
+    best_across = _WHOLE & (STATUS == "other_strand")
+    across = best_across ^ (pl.col("relation") == "other_strand")
+    flipped = (_WHOLE & pl.col("flipped")) ^ pl.col("turned")
     statuses = {"ambiguous": pl.col("relation") == "ambiguous", "other_strand": across}
     probes = probes.with_columns(
         theirs="probe",
@@ -136,9 +133,8 @@ def _with_probes(pairs: pl.DataFrame, near: pl.DataFrame) -> pl.DataFrame:
 def _with_strands_settled(pairs: pl.DataFrame) -> pl.DataFrame:
     """The alleles of an A/T or C/G site cannot show its strand. The file's other SNPs do."""
     other = STATUS == "other_strand"
-    first = (
-        pl.col("ours").cast(pl.Int64) * (pl.col("file").max() + 1) + pl.col("file")
-    ).is_first_distinct()
+    ours_in_file = pl.col("ours").cast(pl.Int64) * (pl.col("file").max() + 1) + pl.col("file")
+    first = ours_in_file.is_first_distinct()
     shows = (other | STATUS.is_in(["matched", "swapped"])) & pl.col("snp") & first
     pairs = pairs.with_columns(shows=shows, across=shows & other)
     shown, across = pl.col("shows").sum(), pl.col("across").sum()

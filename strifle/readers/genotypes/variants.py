@@ -22,11 +22,7 @@ SPELLED = (
     r"(?i)^((?:chr)?(?:\d{1,2}|XY?|Y|MT?))[:_\s-](\d+)(?:[:_\s-]([ACGT]+)[:_/>\s-]([ACGT]+))?"
     r"(?:[:_][A-Z<]\S*)?$"
 )
-_BUILDS = {
-    number: name
-    for name, numbers in {"NCBI36": "36 18", "GRCh37": "37 19", "GRCh38": "38"}.items()
-    for number in numbers.split()
-}
+_BUILDS = {"36": "NCBI36", "18": "NCBI36", "37": "GRCh37", "19": "GRCh37", "38": "GRCh38"}
 _CHROMOSOME_NAMES = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT"}
 _CHROMOSOME_NAMES |= {"PAR1": "XY", "PAR2": "XY", "0X": "X", "0Y": "Y", "NC_012920.1": "MT"}
 _CHROMOSOME_NAMES |= dict.fromkeys(["", ".", "NA"], UNPLACED)
@@ -34,9 +30,8 @@ _CHROMOSOME_NAMES |= dict.fromkeys(["", ".", "NA"], UNPLACED)
 
 def chromosome_name(written: pl.Expr) -> pl.Expr:
     name = written.cast(pl.String).str.to_uppercase().str.strip_prefix("CHR")
-    return name.str.replace(r"^(?:0+|NC_0000+)([1-9]\d?|0)(?:\.\d+)?$", "${1}").replace(
-        _CHROMOSOME_NAMES
-    )
+    name = name.str.replace(r"^(?:0+|NC_0000+)([1-9]\d?|0)(?:\.\d+)?$", "${1}")
+    return name.replace(_CHROMOSOME_NAMES)
 
 
 def normalised(variants: pl.DataFrame) -> pl.DataFrame:

@@ -165,14 +165,12 @@ class VcfFile(GenotypeFile):
 
     def _regions(self, variants: pl.DataFrame) -> list[tuple[Any, ...]]:
         """Runs of nearby variants, in the file's order and under its names for the chromosomes."""
-        placed = variants.filter(pl.col("position") > 0).with_columns(
-            sequence(pl.col("chromosome"))
-        )
+        placed = variants.filter(pl.col("position") > 0)
+        placed = placed.with_columns(sequence(pl.col("chromosome")))
         places = self._sequences.with_row_index().join(placed, on="chromosome")
         run = (pl.col("position").diff().fill_null(0) > _NEAR).cum_sum()
-        runs = places.sort("index", "position").group_by(
-            "name", run.alias("run"), maintain_order=True
-        )
+        places = places.sort("index", "position")
+        runs = places.group_by("name", run.alias("run"), maintain_order=True)
         return runs.agg(first=pl.min("position"), last=pl.max("position")).drop("run").rows()
 
 

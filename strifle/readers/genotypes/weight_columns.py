@@ -14,6 +14,7 @@ from strifle.readers.genotypes.layout import Layout
 from strifle.readers.genotypes.listings import ALLELE, NUMBER, WHOLE, InDoubt, Listing
 
 _SAYS_WEIGHT = r"beta|weight|effect|coef|estimate|^(log|ln)(or|hr|odds|hazard)|^(bj?|w|eff)$"
+_SAYS_SHRUNK = r"ldpred|auto|inf|grid|lassosum|posterior|^bj$"
 # Words that make a column something about a weight, and not a weight.
 _ABOUT = {"se", "sebeta", "betase", "sd", "std", "stderr", "err", "error", "var", "variance", "ci"}
 _ABOUT |= {"lower", "upper", "95", "p", "pval", "freq", "frq", "frequency", "af", "n"}
@@ -67,9 +68,7 @@ def weight_column(layout: Layout) -> str:
         plain = [name for name in plain if name in numbers]
     rivals = [n for n in numbers if re.search(_SAYS_WEIGHT, key(n)) and not _ABOUT & _words(n)]
     # LDpred2's weights stand beside the `beta` of the association study that they were made from.
-    shrunk = [
-        n for n in rivals if re.search(r"ldpred|auto|inf|grid|lassosum|posterior|^bj$", key(n))
-    ]
+    shrunk = [name for name in rivals if re.search(_SAYS_SHRUNK, key(name))]
     ratios = [name for name in numbers if is_ratio(name) and name not in layout.superseded]
     tagged = [name for tag in layout.analyses[1:] for name in table.named("effect", tag)]
     effects = list(dict.fromkeys(plain[:1] + rivals + tagged))

@@ -35,7 +35,11 @@ def read_weights(
     parts = [_part(path, build, columns, weight_type) for path in paths]
     variants = pl.concat(part.with_columns(file=i) for i, part in enumerate(parts))
     if not weight_type:
-        _require_scale(variants, origin)
+        for (ratio,), rows in variants.filter("additive").group_by("ratio"):
+            if ratio:
+                require_ratios(rows["size"].to_numpy(), origin)
+            else:
+                require_effects(rows["size"].to_numpy(), origin, rows["stated"].all())
     size = pl.when("ratio").then(pl.col("size").log()).otherwise("size")
     variants = variants.with_columns(size=size, weight=pl.when("additive").then(size))
     _refuse_repeats(variants, paths)
@@ -80,14 +84,6 @@ def _part(
     same = pl.struct(*SCHEMA)
     is_alone = same.is_first_distinct() & ~pl.col("tested").any().over(same)
     return variants.with_columns(tested=additive).filter(pl.col("tested") | is_alone).drop("tested")
-
-
-def _require_scale(variants: pl.DataFrame, origin: str) -> None:
-    for (ratio,), rows in variants.filter("additive").group_by("ratio"):
-        if ratio:
-            require_ratios(rows["size"].to_numpy(), origin)
-        else:
-            require_effects(rows["size"].to_numpy(), origin, rows["stated"].all())
 
 
 def _refuse_repeats(variants: pl.DataFrame, paths: Sequence[Path]) -> None:
