@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from strifle.cohort.patterns import among
+from strifle.cohort.features import among
 from strifle.errors import InputError, listing
 
 _COMPONENT = re.compile(r"(?i)^(?:\w*?[_. ])?(?:pca?|ev|principal.?component)[_. ]?(\d{1,2})$")

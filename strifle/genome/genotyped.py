@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Indices, Mask
-from strifle.cohort.flow import Flow
+from strifle.cohort.participants import Flow
 from strifle.errors import InputError, note, people
 from strifle.genome.sample_quality import of_another_sex, poorly_called
 from strifle.readers.genotypes import open_genotypes

@@ -13,8 +13,8 @@ from strifle.readers.genotypes.additive import Rows
 from strifle.readers.genotypes.column_names import STATED
 from strifle.readers.genotypes.layout import Layout
 from strifle.readers.genotypes.weight_columns import says_ratio
-from strifle.readers.numbers import BOUND
 
+_BOUND = r"^(?:[<>]=?|[≤≥])\s*"  # before a number that is only a limit, as in <5
 _DERIVED = ("standard_error", "precision", "lower", "upper", "chi_square", "t", "doubtful")
 _SIZES = ("n", "n_effective", "cases", "controls")
 _WIDTH = 2 * 1.959964  # of a 95% interval, in standard errors
@@ -157,7 +157,7 @@ def numbers(cells: Cells, name: str) -> pl.Series:
     if column.dtype == pl.String and values.has_nulls():
         rows = values.is_null().arg_true()
         odd = column[rows].drop_nulls().unique()
-        plain = odd.str.replace_all(r"\s", "").str.replace(BOUND, "")
+        plain = odd.str.replace_all(r"\s", "").str.replace(_BOUND, "")
         plain = plain.str.replace(":.*", "")  # rvtests adds the cases' and the controls' own
         plain = plain.str.replace_many([",", "−"], [".", "-"])
         plain = plain.str.replace(r"(?i)([x×*]10\^?|d)([+-]?\d+)$", "e${2}")
