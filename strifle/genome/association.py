@@ -1,7 +1,11 @@
-"""The scan: a linear regression of the phenotype on each variant, adjusted for covariates."""
+"""The scan: a linear regression of the phenotype on each variant, adjusted for covariates.
+
+Its z statistics taken together show their inflation, and how much of each is chance.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import Self
 
 import numpy as np
@@ -13,12 +17,18 @@ from strifle.limits import require_short_listing
 from strifle.preprocessing.rare import few_carriers
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Calls, Chosen
+from strifle.readers.genotypes.estimates import log10_p
 from strifle.readers.genotypes.quality import imputation_r2
 from strifle.readers.genotypes.variants import SCHEMA, chromosomes_in_use
 
 LEAST_MAF, LEAST_CALL_RATE = 0.01, 0.9
 _LEAST_CARRIERS = 10  # with fewer, a skewed phenotype gives small p-values by chance
 _SPARE_PEOPLE = 30
+_STEP, _BINS = 0.01, 4000
+_SIZES = (np.arange(_BINS) + 0.5) * _STEP
+_PRIOR_SDS = np.append(0, 2 ** np.arange(-1.5, 5.1, 0.5))  # of a variant's true z
+_ROUNDS = 40
+_BASES = 2_000_000  # in one point of a Manhattan plot
 
 
 @dataclass(frozen=True)
@@ -114,3 +124,51 @@ def scan_block(
             waiting = []
     none = pl.DataFrame(schema={**SCHEMA, "z": pl.Float64})
     yield pl.concat([none, *waiting]).filter(in_use, pl.col("z").is_not_nan())
+
+
+def histogram(z: Floats) -> Floats:
+    """Counts of |z| in narrow bins. Those of a scan's blocks add up."""
+    bins = np.minimum(np.abs(z) / _STEP, _BINS - 1).astype(int)
+    return np.bincount(bins, minlength=_BINS).astype(float)
+
+
+def inflation(counts: Floats) -> float:
+    """The median χ², over what chance alone would give."""
+    edges = np.arange(_BINS + 1) * _STEP
+    median = np.interp(counts.sum() / 2, np.append(0, counts.cumsum()), edges)
+    return float(median / NormalDist().inv_cdf(0.75)) ** 2
+
+
+def share_of_chance(z: Floats, counts: Floats) -> Floats:
+    """The share of each z that is expected to be noise, given the whole scan's `histogram`.
+
+    It is Stephens's adaptive shrinkage (2017). The prior is a mixture of normals that is fitted to
+    every variant, so the result holds for those chosen for their size too.
+    """
+    shares = _mixture(_likelihoods(_SIZES[counts > 0]), counts[counts > 0] / counts.sum())
+    posterior = _likelihoods(np.minimum(np.abs(z), _SIZES[-1])) * shares
+    return np.asarray(posterior @ (1 / (1 + _PRIOR_SDS**2)) / posterior.sum(axis=1))
+
+
+def manhattan_points(results: pl.DataFrame) -> pl.DataFrame:
+    """Only as many as a plot can tell apart."""
+    height = pl.Series("log10_p", log10_p(results["z"].to_numpy())).round(1)
+    return results.select("chromosome", pl.col("position") // _BASES * _BASES, height).unique()
+
+
+def _mixture(likelihoods: Floats, weights: Floats) -> Floats:
+    """The likeliest shares, by half steps of Wang's constrained Newton method. EM is far slower."""
+    from scipy.optimize import nnls
+
+    shares, roots = np.full(len(_PRIOR_SDS), 1 / len(_PRIOR_SDS)), np.sqrt(weights)
+    for _ in range(_ROUNDS):
+        ratios = likelihoods / (likelihoods @ shares)[:, None]
+        system = np.vstack([(ratios - 2) * roots[:, None], np.ones(len(shares))])
+        best = nnls(system, np.append(np.zeros(len(roots)), 1))[0]
+        shares = (shares + best / best.sum()) / 2
+    return shares
+
+
+def _likelihoods(sizes: Floats) -> Floats:
+    variances = 1 + _PRIOR_SDS**2
+    return np.asarray(np.exp(-0.5 * sizes[:, None] ** 2 / variances) / variances**0.5)

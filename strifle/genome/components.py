@@ -1,4 +1,7 @@
-"""Principal components of standardised genotypes, and how projection shrinks them."""
+"""Principal components of standardised genotypes, and how projection shrinks them.
+
+Those of ancestry are told from those of noise, and of linkage.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,7 +12,6 @@ from strifle.arrays import Floats, Indices, Mask, Singles, Texts, blocks_of
 from strifle.errors import InputError
 from strifle.genome.kinship import Each, unrelated
 from strifle.genome.linkage import linkage_sample
-from strifle.genome.spectrum import is_local, noise_edge, projection_shrinkage
 from strifle.readers.genotypes.calls import Calls
 
 MOST_FITTED = 10_000  # people; everyone else is projected
@@ -22,6 +24,9 @@ _WORK, _WIDEST = 2e9, 100  # a small study can afford a wider block, which settl
 _REFITS, _FEWEST_BEHIND, _OUTLYING = 4, 5, 4
 _MOSTLY_NOISE = 0.5  # a component's shrinkage is at least its squared correlation with the truth
 _MEAN_DECIMALS = 3  # more would give each variant's number of calls
+_REGION = 10_000_000  # base pairs
+_IN_A_REGION = 60  # markers at most, once they are pruned
+_LOCAL = 0.65  # of a component's squared loadings
 
 
 class TooLittleError(InputError):
@@ -106,7 +111,7 @@ def fit_components(
     loadings = matrix.times(vectors) * matrix.scales[:, None] * (people**0.5 / values)
     # The variance of the noise in one variant, from what the components leave.
     noise = (matrix.total - values.sum()) / (people - 1 - count) / len(markers)
-    shrinkage = projection_shrinkage(values / people / noise, len(markers) / people)
+    shrinkage = _projection_shrinkage(values / people / noise, len(markers) / people)
     correction = np.where(shrinkage < _MOSTLY_NOISE, 1, 1 / shrinkage)
     columns = dict(zip(component_names(count), (loadings * correction).T, strict=True))
     variants = markers.variants.with_columns(mean=matrix.means.round(_MEAN_DECIMALS), **columns)
@@ -151,11 +156,11 @@ class _Standardised:
 
 def _of_ancestry(values: Floats, vectors: Floats, matrix: _Standardised, markers: Calls) -> Indices:
     """The places of the components that stand out from noise, and are not those of one region."""
-    edge = noise_edge(values, matrix.total, matrix.people, len(markers))
+    edge = _noise_edge(values, matrix.total, matrix.people, len(markers))
     # The linkage that pruning leaves widens the noise's spectrum, by an amount that is not known.
     bar = np.clip(1.25 * values[_BULK - 1], 1.15 * edge, 2 * edge)
     high = np.flatnonzero(values[:_USUAL] > bar)[: matrix.people // _PEOPLE_FOR_EACH]
-    return high[~is_local(matrix.times(vectors[:, high]), markers.variants)]
+    return high[~_is_local(matrix.times(vectors[:, high]), markers.variants)]
 
 
 def _leading(matrix: _Standardised, count: int) -> tuple[Floats, Floats]:
@@ -179,3 +184,34 @@ def _leading(matrix: _Standardised, count: int) -> tuple[Floats, Floats]:
         if (errors <= _TOLERANCE * values).all():
             break
     return spectrum, vectors
+
+
+def _noise_edge(leading: Floats, total: float, people: int, markers: int) -> float:
+    """The largest eigenvalue that unlinked markers give with no structure (Marchenko and Pastur).
+
+    `total` is the sum of all the eigenvalues, of which these are the `leading` ones.
+    """
+    share = (people**-0.5 + markers**-0.5) ** 2
+    structure = (leading - total * share).clip(min=0).sum()
+    return float((total - structure) * share)
+
+
+def _is_local(loadings: Floats, markers: pl.DataFrame) -> Mask:
+    """Whether each column lies mostly in one region. The markers are in genome order.
+
+    Ancestry shows all over the genome. To adjust for a region would take away its real effects.
+    """
+    places = np.arange(len(loadings))
+    axis = markers["chromosome"].rle_id().cast(pl.Int64) * 2**40 + markers["position"]
+    ends = np.searchsorted(axis.to_numpy(), axis.to_numpy() + _REGION, side="right")
+    ends = ends.clip(places, places + min(_IN_A_REGION, len(places) // 3))
+    sums = np.vstack([np.zeros(loadings.shape[1]), (loadings**2).cumsum(axis=0)])
+    return np.asarray((sums[ends] - sums[places]).max(axis=0) > _LOCAL * sums[-1])
+
+
+def _projection_shrinkage(eigenvalues: Floats, ratio: float) -> Floats:
+    """By Lee, Zou and Wright (2010), from eigenvalues in units of the noise's variance, and the
+    number of variants for each person. Those that noise could give are taken at its limit."""
+    middle = np.maximum(eigenvalues, (1 + ratio**0.5) ** 2) + 1 - ratio
+    true = (middle + np.sqrt((middle**2 - 4 * (middle - 1 + ratio)).clip(min=0))) / 2
+    return np.asarray((true - 1) / (true + ratio - 1))

@@ -1,4 +1,7 @@
-"""Joining links between people into families, which every split keeps whole."""
+"""Joining links between people into families, which every split keeps whole.
+
+A link is found by kinship, or is stated by a genotype file's list of samples.
+"""
 
 from dataclasses import replace
 
@@ -10,9 +13,8 @@ from strifle.cohort.participants import Participants
 from strifle.errors import note, people
 from strifle.genome.kinship import SAME_GENOME, Each
 from strifle.genome.markers import ancestry_markers
-from strifle.genome.pedigree import stated_links
 from strifle.genome.relatives import MARKERS, PAIRS, Likeness
-from strifle.readers.genotypes.base import Placed
+from strifle.readers.genotypes.base import GenotypeFile, Placed
 
 _STATED = 0.25  # the closeness of a link that a file states: a sibling's kinship
 # Shares of the target. One family larger than the first would leave the folds lopsided, and it is
@@ -20,6 +22,10 @@ _STATED = 0.25  # the closeness of a link that a file states: a sibling's kinshi
 _GIANT = 1 / 5
 _PART = 1 / 20
 _NEVER_CUT = 12  # people
+_NOBODY = ["0", "-9", "-1", ".", "-", "NA", "N/A", "NAN", "NULL", "NONE", "UNKNOWN", ""]
+_HOUSEHOLD = 8  # more people than this under one name may be a batch, a site or a placeholder
+_MOST_NAMESAKES = 100
+_ALIKE = 0.25  # the likeness of half siblings
 
 
 def family_numbers(ids: pl.Series, names: pl.Series) -> pl.Series:
@@ -131,3 +137,62 @@ def joined(given: Indices, links: pl.DataFrame, target_size: int) -> Indices:
     )
     part = max(int(_PART * target_size), _NEVER_CUT)
     return merged(np.where(giant, part, everyone))[given]
+
+
+def stated_links(
+    file: GenotypeFile, rows: Indices, population: Texts, likeness: Likeness | None
+) -> pl.DataFrame:
+    """The `first` and `second` of pairs that share a family ID or a parent, or are parent and
+    child. The people are at these `rows` of the file.
+
+    A name that many share, or that crosses populations, counts only if the genotypes bear it out.
+    """
+    samples = file.samples()
+    person = np.full(len(samples), -1)
+    person[rows] = np.arange(len(rows))
+    names = _memberships(samples.with_columns(*file.pedigree(), person=person))
+    members = names.with_columns(size=pl.len().over("name"))
+    members = members.filter(pl.col("person") >= 0, pl.col("size") <= _MOST_NAMESAKES)
+    members = members.with_columns(population=population[members["person"].to_numpy()])
+    # A chain through each name's people, which crosses between two populations only once. It is
+    # in no order, since a site's list may have each of its families together.
+    turn = np.random.default_rng(0).permutation(len(rows))[members["person"].to_numpy()]
+    links = members.sort("name", "population", pl.Series(turn)).select(
+        "name",
+        "size",
+        first="person",
+        second=pl.col("person").shift().over("name"),
+        crosses=pl.col("population") != pl.col("population").shift(),
+    )
+    links = links.drop_nulls("second")
+    large = pl.col("size") > _HOUSEHOLD
+    doubtful = links.filter(large | pl.col("crosses"))
+    sure = links.filter(~large, ~pl.col("crosses"))
+    if likeness and len(doubtful):
+        alike = likeness.between(doubtful["first"].to_numpy(), doubtful["second"].to_numpy())
+        # One link says little, so those that cross populations are judged together.
+        claim = pl.when(large).then("name")
+        bar = pl.max_horizontal(_ALIKE, 4 * likeness.chance / pl.len().sqrt())
+        borne_out = (pl.col("alike").mean() > bar).over(claim)
+        doubtful = doubtful.with_columns(alike=alike).filter(borne_out)
+        sure = pl.concat([sure, doubtful.drop("alike")])
+    return sure.select("first", "second")
+
+
+def _memberships(samples: pl.DataFrame) -> pl.DataFrame:
+    """A row for each `person` and each `name` of a family or of a parent that they go under."""
+
+    def known(column: str) -> pl.Expr:
+        return pl.when(~pl.col(column).str.to_uppercase().is_in(_NOBODY)).then(column)
+
+    if "FID" not in samples:
+        samples = samples.with_columns(FID=pl.lit("0"))
+    # A parent's ID holds within a family, unless the file gives everyone a family of their own.
+    own = (samples["FID"] == samples["IID"]).all()
+    within = pl.lit("") if own else pl.col("FID")
+    names = [pl.format("family {}", known("FID"))]
+    for column in ("IID", "father", "mother"):
+        if column in samples:
+            names.append(pl.format("parent {} {}", within, known(column)))
+    rows = pl.concat(samples.select("person", name=name) for name in names)
+    return rows.drop_nulls("name")

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from strifle.genome.clumping import in_genome_order, unlinked
+from strifle.genome.linkage import in_genome_order, unlinked
 from strifle.preprocessing.rare import few_carriers
 from strifle.readers.genotypes.base import GenotypeFile, Placed
 from strifle.readers.genotypes.calls import Calls, Chosen

@@ -8,11 +8,10 @@ import polars as pl
 
 from strifle.errors import InputError, note
 from strifle.readers.genotypes import estimates
-from strifle.readers.genotypes.effect_alleles import with_alleles
 from strifle.readers.genotypes.layout import Layout
 from strifle.readers.genotypes.listings import SAMPLE_ROWS
 from strifle.readers.genotypes.variants import SPELLED, UNKNOWN, build_name, from_names, normalised
-from strifle.readers.genotypes.weight_columns import says_ratio, weight_column
+from strifle.readers.genotypes.weight_columns import says_ratio, weight_column, with_alleles
 from strifle.readers.table import ROW
 
 _FREQUENCIES = ("frequency", "alt_frequency", "minor_frequency")

@@ -9,9 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from strifle.arrays import Indices, blocks_of
+from strifle.arrays import Indices, Singles, blocks_of
 from strifle.errors import InputError, note
 from strifle.readers.genotypes.calls import Calls
 from strifle.readers.genotypes.candidates import Candidates
@@ -19,8 +18,6 @@ from strifle.readers.genotypes.quality import QUALITY
 from strifle.readers.genotypes.variants import SCHEMA, is_multi_allelic
 from strifle.readers.ids import IdIndex, compare_ids, no_overlap, tidy_ids, undoubled
 from strifle.readers.table import readable
-
-Dosages = NDArray[np.float32]
 
 BLOCK_CALLS = 1 << 24
 _SEXES = dict.fromkeys(["1", "m", "male"], "male") | dict.fromkeys(["2", "f", "female"], "female")
@@ -32,7 +29,7 @@ class Block:
     """Some variants, and a row for each of its effect allele's counts: NaN where not called."""
 
     variants: pl.DataFrame  # id, chromosome, position, effect_allele, other_allele
-    dosages: Dosages
+    dosages: Singles
 
 
 @dataclass(frozen=True)
@@ -161,7 +158,7 @@ class ListedFile(GenotypeFile):
         return records
 
     @abstractmethod
-    def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages: ...
+    def _read(self, rows: Indices, records: pl.DataFrame) -> Singles: ...
 
     def count(self, wanted: Candidates | None) -> int:
         return len(self.candidates(wanted)) if wanted else sum(map(len, self._parts()))

@@ -12,10 +12,10 @@ import numpy as np
 import polars as pl
 from bgen import BgenReader
 
-from strifle.arrays import Indices
+from strifle.arrays import Indices, Singles
 from strifle.errors import InputError, note
 from strifle.readers.genotypes import sample_file
-from strifle.readers.genotypes.base import Dosages, ListedFile
+from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.fields import read_fields
 from strifle.readers.genotypes.identity import names
@@ -140,7 +140,7 @@ class BgenFile(ListedFile):
             with suppress(sqlite3.ProgrammingError):
                 reader.close()
 
-    def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages:
+    def _read(self, rows: Indices, records: pl.DataFrame) -> Singles:
         dosages = np.empty((len(records), len(rows)), dtype=np.float32)
         places = records["written", "position", "offset"].rows()
         with self._reading():
@@ -173,10 +173,10 @@ def _sample_layout(first: list[str]) -> tuple[Sequence[str], bool]:
     return ids + names[len(ids) : end], True
 
 
-def _dosage(variant: Any) -> Dosages:
+def _dosage(variant: Any) -> Singles:
     ploidy = variant.ploidy
     if (ploidy == 2).all():
-        dosage: Dosages = variant.alt_dosage
+        dosage: Singles = variant.alt_dosage
         return dosage
     probabilities = variant.probabilities
     dosage = np.where(ploidy == 1, 2 * probabilities[:, 1], np.nan)

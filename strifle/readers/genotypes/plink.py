@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from strifle.arrays import Indices, blocks_of
+from strifle.arrays import Indices, Singles, blocks_of
 from strifle.errors import InputError
 from strifle.readers.genotypes import sample_file, variant_file
-from strifle.readers.genotypes.base import Dosages, ListedFile, described
+from strifle.readers.genotypes.base import ListedFile, described
 from strifle.readers.genotypes.calls import Calls, packed_rows
 from strifle.readers.genotypes.fields import read_fields
 from strifle.readers.genotypes.packing import BED_START, NO_CALLS, Bytes, unpacked
@@ -115,7 +115,7 @@ class BedFile(_PlinkFile):
                 "It is cut short, or they are another file's. Copy all three again."
             )
 
-    def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages:
+    def _read(self, rows: Indices, records: pl.DataFrame) -> Singles:
         return unpacked(self.packed(records), len(records), rows)
 
 
@@ -171,7 +171,7 @@ class PgenFile(_PlinkFile):
         counts = (len(self._samples), len(self._alleles))
         return pgenlib.PgenReader(os.fsencode(self.path), *counts, allele_idx_offsets=offsets)
 
-    def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages:
+    def _read(self, rows: Indices, records: pl.DataFrame) -> Singles:
         everyone = np.empty(len(self._samples), dtype=np.float32)
         dosages = np.empty((len(records), len(rows)), dtype=np.float32)
         with self._reading():

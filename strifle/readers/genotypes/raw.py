@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices
+from strifle.arrays import Indices, Singles
 from strifle.errors import InputError
 from strifle.readers.columns import Cells
-from strifle.readers.genotypes.base import Dosages, ListedFile
+from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.variants import from_names, normalised
 from strifle.readers.table import Table
 
@@ -51,7 +51,7 @@ class RawFile(ListedFile):
         alleles = (counted.alias(first), pl.coalesce(other, spelled).alias(second))
         yield normalised(from_names(ids).with_columns(*alleles))
 
-    def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages:
+    def _read(self, rows: Indices, records: pl.DataFrame) -> Singles:
         names, parts = [self._names[record] for record in records["record"]], []
         for batch in self._table.batches(["IID", *names]):
             batch = batch.filter(pl.col("IID") != "")

@@ -13,9 +13,9 @@ import numpy as np
 import polars as pl
 from cyvcf2 import VCF, cyvcf2
 
-from strifle.arrays import Indices, Mask
+from strifle.arrays import Indices, Mask, Singles
 from strifle.errors import InputError, note
-from strifle.readers.genotypes.base import BLOCK_CALLS, Block, Dosages, GenotypeFile
+from strifle.readers.genotypes.base import BLOCK_CALLS, Block, GenotypeFile
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.identity import compared, sequence
 from strifle.readers.genotypes.quality import lacks_reference_calls, with_stated
@@ -92,7 +92,7 @@ class VcfFile(GenotypeFile):
         if fields and fields.isdisjoint(FIELDS):
             raise InputError(f"{self.path} has none of the fields {', '.join(FIELDS)}. Export one.")
 
-    def _with_reference(self, record: Any, dosage: Dosages) -> Dosages:
+    def _with_reference(self, record: Any, dosage: Singles) -> Singles:
         """Where `./.` stands for the reference, with 0 for it. Half a call stays missing."""
         blank = np.isnan(dosage)
         if blank.any() and self._blank_is_reference.any() and "GT" in record.FORMAT:

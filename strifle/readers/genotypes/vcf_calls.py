@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Mask
+from strifle.arrays import Mask, Singles
 from strifle.errors import InputError
-from strifle.readers.genotypes.base import Dosages
 from strifle.readers.genotypes.variants import AUTOSOMES
 
 FIELDS = ("DS", "HDS", "GP", "GT")  # from the most to the least preferred
@@ -24,7 +23,7 @@ class RecordReader:
         self._samples = samples
         self._haploid_reaches_2 = False  # as the last record that showed it had it
 
-    def dosage(self, record: Any) -> Dosages:
+    def dosage(self, record: Any) -> Singles:
         called, ploidy = self._hard_calls(record)
         fields = [name for name in FIELDS[:-1] if name in record.FORMAT]
         dosage = np.full(self._samples, np.nan, dtype=np.float32)
@@ -43,7 +42,7 @@ class RecordReader:
         dosage[ploidy > 2] = np.nan
         return dosage
 
-    def _hard_calls(self, record: Any) -> tuple[Dosages, Any]:
+    def _hard_calls(self, record: Any) -> tuple[Singles, Any]:
         called = np.full(self._samples, np.nan, dtype=np.float32)
         if "GT" not in record.FORMAT:
             return called, np.full(self._samples, 2)
@@ -54,7 +53,7 @@ class RecordReader:
         called[ploidy == 1] *= 2
         return called, ploidy
 
-    def _from_dosages(self, record: Any, given: Dosages, called: Dosages, haploid: Mask) -> Dosages:
+    def _from_dosages(self, record: Any, given: Singles, called: Singles, haploid: Mask) -> Singles:
         self._require_up_to(2, record, "DS", given)
         if not np.isnan(given[:, 1:]).all():
             raise self._fault(record, "DS has several values for one ALT allele")
@@ -73,12 +72,12 @@ class RecordReader:
             self._haploid_reaches_2 = bool(for_2 > for_1)
         return dosage if self._haploid_reaches_2 else np.where(haploid, 2 * dosage, dosage)
 
-    def _from_haplotypes(self, record: Any, given: Dosages) -> Dosages:
+    def _from_haplotypes(self, record: Any, given: Singles) -> Singles:
         self._require_up_to(1, record, "HDS", given)
         ploidy = (~np.isnan(given)).sum(axis=1)
         return _doubled_if_haploid(np.nansum(given, axis=1), ploidy, ~np.isnan(given[:, 0]))
 
-    def _from_probabilities(self, record: Any, given: Dosages) -> Dosages:
+    def _from_probabilities(self, record: Any, given: Singles) -> Singles:
         """They are on the phred scale up to VCF 4.2, though most programs never wrote them so."""
         ploidy = (~np.isnan(given)).sum(axis=1) - 1
         largest = np.fmax.reduce(given, axis=1)
@@ -100,7 +99,7 @@ class RecordReader:
         copies = np.nan_to_num(given) @ np.arange(given.shape[1]) / total.clip(min=0.5)
         return _doubled_if_haploid(copies, ploidy, known & (total >= 0.5))
 
-    def _numbers(self, record: Any, field: str) -> Dosages:
+    def _numbers(self, record: Any, field: str) -> Singles:
         """A row for each sample, with NaN wherever it has no value."""
         given = record.format(field).reshape(self._samples, -1)
         if given.dtype.kind in "SU":  # if the header calls it text
@@ -109,10 +108,10 @@ class RecordReader:
         elif given.dtype.kind == "i":
             given = np.where(given < -127, np.nan, given)
         with np.errstate(invalid="ignore"):  # htslib's missing value is a signalling NaN
-            values: Dosages = np.where(np.isnan(given), np.nan, given).astype(np.float32)
+            values: Singles = np.where(np.isnan(given), np.nan, given).astype(np.float32)
         return values
 
-    def _require_up_to(self, most: int, record: Any, field: str, given: Dosages) -> None:
+    def _require_up_to(self, most: int, record: Any, field: str, given: Singles) -> None:
         if ((given < 0) | (given > most + _ROUNDING)).any():
             raise self._fault(record, f"a value of {field} is outside 0 to {most}")
 
@@ -122,6 +121,6 @@ class RecordReader:
         )
 
 
-def _doubled_if_haploid(copies: Any, ploidy: Any, known: Mask) -> Dosages:
+def _doubled_if_haploid(copies: Any, ploidy: Any, known: Mask) -> Singles:
     counts = np.where(ploidy == 1, 2 * copies, copies)
     return np.where(known & (ploidy <= 2), counts, np.nan).astype(np.float32)
