@@ -55,9 +55,8 @@ class Match:
     def set_on_other_strand(self, variants: Indices) -> None:
         """For A/T and C/G sites that the user knows to go against the file's other SNPs."""
         named = pl.col("ours").is_in(variants.tolist()) & (pl.col("status") == "ambiguous")
-        self._pairs = self._pairs.with_columns(
-            flipped=pl.col("flipped") ^ named, used=pl.col("used") | named
-        )
+        flipped = pl.col("flipped") ^ named
+        self._pairs = self._pairs.with_columns(flipped=flipped, used=pl.col("used") | named)
         vars(self).pop("_account", None)
 
     @cached_property

@@ -207,14 +207,11 @@ def require_room(
     people = people_to_fit(population)
     starts = np.linspace(0, count - _LENGTH, _STRETCHES).astype(np.intp)
     variants, dosages = read((starts[:, None] + np.arange(_LENGTH)).ravel(), people)
-    verdicts = filter_variants(
-        variants,
-        lambda rows, run: dosages[rows, run],
-        population[people],
-        target,
-        thresholds,
-        min_count,
-    )
+
+    def fetch(rows: Indices, run: slice) -> Singles:
+        return dosages[rows, run]
+
+    verdicts = filter_variants(variants, fetch, population[people], target, thresholds, min_count)
     kept = verdicts.sort("row")["kept"].to_numpy().reshape(_STRETCHES, _LENGTH)
     # Those at the ends of a stretch lack neighbours that might have displaced them.
     shares = kept[:, _LENGTH // 4 : -_LENGTH // 4].mean(axis=1)

@@ -81,17 +81,13 @@ def catalog_associations(table: Table) -> tuple[pl.DataFrame, dict[str, str]] | 
         cell = found[0] if found else pl.lit(None, pl.String)
         return cell.str.strip_chars(' "').str.strip_suffix(".0")  # as a workbook gives a position
 
-    def listed(cell: pl.Expr) -> pl.Expr:
-        return cell.str.replace_all(_BETWEEN_VARIANTS, ";").str.split(";")
-
     # A haplotype or an interaction names several variants in one row.
-    risk_alleles = listed(text("strongestsnpriskallele", "riskallele"))
+    written = text("strongestsnpriskallele", "riskallele")
+    risk_alleles = written.str.replace_all(_BETWEEN_VARIANTS, ";").str.split(";")
     rows = rows.with_columns(rsid=risk_alleles, is_haplotype=risk_alleles.list.len() > 1)
     rows = rows.explode("rsid")
-    place = pl.coalesce(
-        pl.concat_str(text("chrid"), text("chrpos"), separator=":"), text("locations")
-    )
-    place = pl.when(~pl.col("is_haplotype")).then(place)
+    joined = pl.concat_str(text("chrid"), text("chrpos"), separator=":")
+    place = pl.when(~pl.col("is_haplotype")).then(joined.fill_null(text("locations")))
 
     # An effect is an odds ratio, unless its text gives a unit and a direction.
     unit = pl.coalesce(text("95citext"), text("beta"))

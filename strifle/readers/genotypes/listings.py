@@ -160,14 +160,11 @@ class Listing:
         """Without blank rows, and the header that files repeat when they are joined with cat."""
         names = list(dict.fromkeys(names))
         text = {name: pl.col(name).cast(pl.String) for name in names}
-        blank = pl.all_horizontal(
-            (own.str.strip_chars() == "").fill_null(True) for own in text.values()
-        )
+        are_empty = [(own.str.strip_chars() == "").fill_null(True) for own in text.values()]
+        blank = pl.all_horizontal(are_empty)
         repeated = pl.all_horizontal(text[name].eq_missing(name) for name in names[-2:])
-        rows = pl.concat(
-            [self.sample.frame.select(ROW, *names).clear(), *self._batches(names)],
-            how="vertical_relaxed",
-        )
+        none = self.sample.frame.select(ROW, *names).clear()
+        rows = pl.concat([none, *self._batches(names)], how="vertical_relaxed")
         rows = rows.filter(~blank, ~repeated | (not self.has_header))
         if not len(rows):
             raise InputError(f"{self.path} has a header but no rows. Export it again.")
