@@ -9,7 +9,7 @@ import polars as pl
 from benchmarks.shared.measure import show
 from strifle.arrays import Indices, Mask, Singles
 from strifle.errors import InputError
-from strifle.genome.sample_quality import of_another_sex, poorly_called
+from strifle.genome.genotyped import of_another_sex, poorly_called
 from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.variants import from_names
 
@@ -27,8 +27,8 @@ class _InMemory(ListedFile):
     def samples(self) -> pl.DataFrame:
         return pl.DataFrame({"IID": np.arange(len(self._male))})
 
-    def _sexes(self) -> pl.Series:
-        return pl.Series(2 - self._male)
+    def pedigree(self) -> pl.DataFrame:
+        return pl.DataFrame({"sex": 2 - self._male})
 
     def _parts(self) -> Iterator[pl.DataFrame]:
         yield from_names(pl.Series([f"1:{i + 1}:A:G" for i in range(len(self._calls))]))

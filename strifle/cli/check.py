@@ -15,11 +15,11 @@ from strifle.cohort.preparation import Preparation
 from strifle.cohort.subgroups import levels, read_subgroups
 from strifle.config import Config, load_config
 from strifle.errors import InputError, Problems, collected_notes
-from strifle.genome.component_columns import given_components, require_free_names
 from strifle.genome.components import component_names
 from strifle.genome.evidence import read_listed
+from strifle.genome.genetic_columns import given_components, require_free_names
 from strifle.genome.genotyped import check_samples, files_with_everyone
-from strifle.genome.room import require_room_in
+from strifle.genome.snp_filter import require_room_in
 from strifle.limits import (
     MOST_FEATURES,
     require_few_features,
@@ -36,8 +36,7 @@ from strifle.readers.events.counting import EventReader, unresolved_codes
 from strifle.readers.events.units import measured_codes
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile
-from strifle.readers.genotypes.candidates import Candidates, read_candidates
-from strifle.readers.genotypes.summary_statistics import Ranked
+from strifle.readers.genotypes.candidates import Candidates, Ranked, read_candidates
 from strifle.readers.table import named_by
 from strifle.review.design import effective_labels
 from strifle.review.ineligible import with_design

@@ -6,8 +6,8 @@ import pytest
 
 from strifle.errors import collected_notes
 from strifle.genome import components
-from strifle.genome.component_columns import listed_components
 from strifle.genome.components import component_names, fit_components, people_to_fit
+from strifle.genome.genetic_columns import listed_components
 from strifle.genome.kinship import unrelated
 from strifle.genome.markers import ancestry_markers
 from strifle.genome.matching import Match

@@ -4,9 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from strifle.genome.clumping import clumped
-from strifle.genome.coverage import is_too_few
-from strifle.genome.evidence import read_listed
+from strifle.genome.evidence import is_too_few, read_listed
+from strifle.genome.linkage import clumped
 from strifle.readers.genotypes import open_genotypes
 from tests.genotype_files import write_bed
 from tests.studies import refused

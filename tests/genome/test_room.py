@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strifle.genome.room import require_room_in
+from strifle.genome.snp_filter import require_room_in
 from strifle.readers.genotypes import open_genotypes
 from strifle.settings.preprocessing import Thresholds
 from tests.genotype_files import variant_table, write_bed

@@ -5,9 +5,8 @@ import polars as pl
 import pytest
 from scipy.stats import norm
 
-from strifle.genome.association import Scan, scan_block
-from strifle.genome.clumping import clumped
-from strifle.genome.statistics import histogram, inflation, share_of_chance
+from strifle.genome.association import Scan, histogram, inflation, scan_block, share_of_chance
+from strifle.genome.linkage import clumped
 from strifle.readers.genotypes import open_genotypes
 from tests.genotype_files import variant_table, write_bed
 from tests.peers import plink2

@@ -6,9 +6,12 @@ import pytest
 
 from strifle.errors import collected_notes
 from strifle.model.priors import read_prior
-from strifle.readers.genotypes.summary_statistics import read_ranked
-from strifle.readers.genotypes.weight_scale import require_effects, require_unlike_frequencies
-from strifle.readers.genotypes.weights import read_weights
+from strifle.readers.genotypes.candidates import read_ranked
+from strifle.readers.genotypes.weights import (
+    read_weights,
+    require_effects,
+    require_unlike_frequencies,
+)
 from tests.genotype_files import prior_scores, write_bed
 from tests.peers import plink2
 from tests.studies import refused

@@ -68,8 +68,8 @@ def test_tallies_and_sums_are_right_and_the_same_in_any_form_and_order(seed):
         pieces.add(forms[i % 2].take(part), weights[part], means[part])
 
     expected = np.where(np.isnan(values), means[:, None], values).T @ weights
-    assert (abs(whole.totals - expected) < 1e-14 * abs(weights).sum(axis=0)).all()
-    np.testing.assert_array_equal(whole.totals, pieces.totals)
+    assert (abs(whole.units * whole.unit - expected) < 1e-14 * abs(weights).sum(axis=0)).all()
+    np.testing.assert_array_equal(whole.units, pieces.units)
     for sums, calls in zip((whole, pieces), forms, strict=True):
         np.testing.assert_array_equal(sums.missing, np.isnan(values).sum(axis=0))
         copies, called, squares = calls.tally(Chosen(people, rows))

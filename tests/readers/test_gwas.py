@@ -10,8 +10,7 @@ from scipy.stats import norm
 from strifle.cli.drafting.files import sort_files
 from strifle.errors import collected_notes
 from strifle.readers.genotypes.associations import read_associations
-from strifle.readers.genotypes.candidates import read_candidates
-from strifle.readers.genotypes.summary_statistics import read_ranked
+from strifle.readers.genotypes.candidates import read_candidates, read_ranked
 from strifle.readers.genotypes.weights import read_weights
 from tests.genotype_files import variant_table
 from tests.studies import refused

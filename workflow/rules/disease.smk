@@ -1,6 +1,6 @@
 # The disease's level: its surrogates and its variants. No label of the target is read.
 from strifle.cohort.preparation import Preparation
-from strifle.genome.clumping import to_clump
+from strifle.genome.linkage import to_clump
 from strifle.stages.disease.choose_variants import ChooseVariants
 from strifle.stages.disease.discover_codes import DiscoverCodes
 from strifle.stages.disease.extract_genotypes import ExtractGenotypes

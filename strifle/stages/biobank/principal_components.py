@@ -5,18 +5,18 @@ import polars as pl
 
 from strifle.config import Config
 from strifle.errors import collected_notes
-from strifle.genome.component_columns import (
-    free_names,
-    is_named_as_component,
-    listed_components,
-    require_free_names,
-)
 from strifle.genome.components import (
     TooLittleError,
     component_names,
     fit_components,
     people_to_fit,
     shows_structure,
+)
+from strifle.genome.genetic_columns import (
+    free_names,
+    is_named_as_component,
+    listed_components,
+    require_free_names,
 )
 from strifle.genome.genotyped import files_with_everyone
 from strifle.genome.markers import ancestry_markers

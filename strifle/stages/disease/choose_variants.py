@@ -5,17 +5,17 @@ import polars as pl
 
 from strifle.config import Config
 from strifle.errors import InputError, note
-from strifle.genome.clumping import MAX_R2, MOST_CLUMPED, clumped, to_clump
+from strifle.genome.association import inflation
 from strifle.genome.evidence import read_listed, with_evidence
 from strifle.genome.genotyped import files_with_everyone
-from strifle.genome.statistics import inflation
+from strifle.genome.linkage import MAX_R2, MOST_CLUMPED, clumped, to_clump
 from strifle.readers.genotypes import open_genotypes
-from strifle.readers.genotypes.candidates import Candidates
-from strifle.readers.genotypes.estimates import log10_p
-from strifle.readers.genotypes.summary_statistics import (
+from strifle.readers.genotypes.candidates import (
     UNASKED_LEADS,
     UNASKED_P,
+    Candidates,
 )
+from strifle.readers.genotypes.estimates import log10_p
 from strifle.runner.stage import Files, ReadsTables
 from strifle.stages.disease.scan_genotypes import strongest
 from strifle.study.roster import listed_people

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Singles, blocks_of
+from strifle.genome.association import share_of_chance
 from strifle.genome.genotyped import rows_in
-from strifle.genome.statistics import share_of_chance
 from strifle.limits import require_few_variants
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile, described

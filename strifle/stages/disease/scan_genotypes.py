@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from strifle.genome.association import scan_block
+from strifle.genome.association import histogram, manhattan_points, scan_block
 from strifle.genome.genotyped import rows_in
-from strifle.genome.statistics import histogram, manhattan_points
 from strifle.readers.genotypes import open_genotypes, variant_file
 from strifle.readers.genotypes.identity import genome_order
 from strifle.runner.stage import Files, Stage

@@ -8,8 +8,7 @@ import polars as pl
 from strifle.arrays import Indices, Singles
 from strifle.errors import InputError, listing, note
 from strifle.genome.evidence import evidence_for
-from strifle.genome.room import require_room
-from strifle.genome.snp_filter import filter_variants
+from strifle.genome.snp_filter import filter_variants, require_room
 from strifle.limits import require_few_variants
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.identity import display_name

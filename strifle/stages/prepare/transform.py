@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from strifle.cohort.preparation import Preparation
-from strifle.genome.component_columns import given_components
+from strifle.genome.genetic_columns import given_components
 from strifle.preprocessing.encoding import CellRules
 from strifle.review.soundness import require_sound_study
 from strifle.runner.stage import Files, Stage
