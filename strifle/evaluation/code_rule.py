@@ -6,7 +6,7 @@ import polars as pl
 from strifle.arrays import Floats, Mask
 from strifle.evaluation.assisted import design_weights
 from strifle.evaluation.metrics import with_limits
-from strifle.method.code_rule import code_rule_cases
+from strifle.method.baselines import code_rule_cases
 from strifle.method.people import Labelled, effective_size, family_sums
 from strifle.timeline.follow_up import stands_for
 

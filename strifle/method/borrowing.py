@@ -45,7 +45,8 @@ def without_each(method: Borrowing, pipeline: Pipeline) -> Iterator[tuple[str, P
     for name in method.sources(pipeline):
         yield comparator_name("source", name), Pipeline(study.without_source(name), settings)
     for name in study.priors:
-        yield comparator_name("prior", name), Pipeline(study.without_priors([name]), settings)
+        fewer = study.first_predictors(study.n_own_predictors, set(study.priors) - {name})
+        yield comparator_name("prior", name), Pipeline(fewer, settings)
 
 
 def genetic_columns(study: Study, covariates: int, covariate_priors: Collection[str]) -> list[int]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Literal
 
 from strifle.method import baselines, meta_learning, stack, stack_plus
-from strifle.method.code_rule import fit_code_rule
+from strifle.method.baselines import fit_code_rule
 from strifle.method.fitting import Linear
 from strifle.method.intervals import Each, Intervals, supports_intervals
 from strifle.method.pipeline import Borrowing, Imputing, Method, Pipeline, Uses
@@ -26,7 +26,7 @@ SIMULATED_METHODS = ["strifle", "stack", "meta", "sas", "cs", "sup_trans", "sup"
 DEFAULT_METHODS = ["stack_plus", *SIMULATED_METHODS]
 # The evaluation's extra row: the primary method, fitted without any variant, a prior's too.
 COVARIATES_ONLY = "covariates_only"
-# Another, whenever there is an anchor: `code_rule.fit_code_rule`.
+# Another, whenever there is an anchor: `baselines.fit_code_rule`.
 CODE_RULE = "code_rule"
 COMPARATORS = {COVARIATES_ONLY: "Covariates only", CODE_RULE: "Code rule"}
 

@@ -92,7 +92,8 @@ def coefficient_intervals(
     families = study.everyone.families_of(study.target_rows)
     imputed, fitted = _cross_fitted(study, settings, learner, folds, each), family.mean(eta)
     shares = study.target.weights / study.target.weights.sum()
-    stands_for = study.target_weights / study.target_weights.mean()
+    censoring = study.everyone.censoring_weights(study.target_rows)
+    stands_for = censoring / censoring.mean()
     expected, residual = stands_for * (imputed - fitted) / total, (y - imputed[:n]) * shares
     influence = expected + np.append(residual, np.zeros(total - n))
 

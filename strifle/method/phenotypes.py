@@ -1,11 +1,24 @@
 """Each person's probability of having the disease, given all that is known of them."""
 
+import numpy as np
+
 from strifle.arrays import Floats, blocks_of
 from strifle.glm.families import get_family
 from strifle.method.anchored import steps
+from strifle.method.anchored.identification import identify
+from strifle.method.anchored.latent_class import fit_latent_classes
+from strifle.method.anchored.phenotype import Phenotype
 from strifle.method.fitting import Linear
+from strifle.method.outcome import impute
+from strifle.method.people import thinned
 from strifle.method.pipeline import Borrowing, Imputing, Method, Pipeline
+from strifle.method.requirements import can_be_fitted
+from strifle.method.source_fits import surrogates_model
 from strifle.method.study import Everyone
+from strifle.settings.method import FitSettings
+
+_MOST_PEOPLE = 100_000  # of one source, for the latent classes
+_LEAST_LABELS = 10
 
 
 def phenotypes(method: Method, pipeline: Pipeline, everyone: Everyone) -> Floats:
@@ -27,4 +40,38 @@ def phenotypes(method: Method, pipeline: Pipeline, everyone: Everyone) -> Floats
         for block in blocks_of(len(rows), len(study.penalised)):
             log_odds = model(study.everyone.features[rows[block]])
             found[rows[block]] = get_family("binomial").mean(log_odds)
+    return found
+
+
+def source_phenotypes(everyone: Everyone, settings: FitSettings) -> Floats:
+    """A source's labels where it has them, and elsewhere what the surrogates say. NaN for the rest.
+
+    The genome is scanned against this phenotype, which reads nothing of the target. The features
+    are the surrogates and then, with an anchor, its count.
+    """
+    found, anchor = np.full(len(everyone.y), np.nan), everyone.anchor
+    rows = {
+        name: np.append(everyone.rows(name), everyone.rows(name, labelled=False))
+        for name in everyone.sources
+    }
+    if anchor:
+        samples = [everyone.group(own[thinned(len(own), _MOST_PEOPLE)]) for own in rows.values()]
+        surrogates = [people.features for people in samples]
+        classes = fit_latent_classes(surrogates, identify(samples, 0, anchor))
+        for (name, own), latent in zip(rows.items(), classes, strict=True):
+            charts = everyone.labelled(name)
+            people = steps.Population(everyone.group(own), charts, anchor, np.empty(0), settings)
+            found[own] = people.from_surrogates(Phenotype.of(latent, 0))
+        return found
+    for name, own in rows.items():
+        charts = everyone.labelled(name)
+        if len(charts) < _LEAST_LABELS or not can_be_fitted(
+            charts.y, settings.family, charts.families
+        ):
+            continue
+        labelled, others = np.split(own, [len(charts)])
+        found[labelled] = charts.y
+        if charts.features.shape[1] and len(others):
+            model = surrogates_model(charts, 0, settings)
+            found[others] = impute(model, everyone.features[others], charts, settings)
     return found

@@ -34,7 +34,8 @@ def usable_sources(
     """
     advice = "Add labels, or check how the outcome is coded."
     if anchored:
-        methods, evaluation_folds = _needing_labels(methods), None
+        methods = [name for name in methods if name not in BORROWING]
+        evaluation_folds = None
         if not methods:
             return []
     read = {str(name): (population == name) & ~np.isnan(y) for name in np.unique(population)}
@@ -79,10 +80,6 @@ def can_be_evaluated(
 ) -> bool:
     """Whether the target's labels are enough to cross-validate these methods."""
     return not _shortfall(y, family, _needed(family, methods, folds), families)
-
-
-def _needing_labels(methods: Sequence[MethodName]) -> list[MethodName]:
-    return [name for name in methods if name not in BORROWING]
 
 
 def _needed(family: str, methods: Sequence[MethodName], folds: int | None = None) -> int:

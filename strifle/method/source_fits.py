@@ -77,7 +77,7 @@ def _fit_sources(pipeline: Pipeline) -> dict[str, SourceFit]:
 def _fit_source(study: Study, source: str, settings: FitSettings) -> SourceFit:
     quick = settings.model_copy(update={"tuning": MANY_PEOPLE})
     labelled = study.sources[source].tempered(0)
-    others = study.source_unlabelled(source)
+    others = study.everyone.group(study.everyone.sample(source, study.source_people))
     unlabelled = others.features
     p, free = study.n_predictors, adaptive_factors(study)
     phenotype = surrogates_model(labelled, p, settings)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from strifle.arrays import Floats, Indices, Mask, Matrix, Texts
-from strifle.method.nuisance import nuisance_columns
+from strifle.method.fitting import nuisance_columns
 from strifle.method.people import Labelled
 from strifle.method.rows import Narrowed, Rows, Widened
 
@@ -158,17 +158,10 @@ class Study:
     def anchor(self) -> Anchor | None:
         return self.everyone.anchor
 
-    def source_unlabelled(self, name: str) -> Labelled:
-        return self.everyone.group(self.everyone.sample(name, self.source_people))
-
     @property
     def target_rows(self) -> Indices:
         """The labelled people's, then the unlabelled's."""
         return np.append(self.labelled_rows, self.unlabelled_rows)
-
-    @property
-    def target_weights(self) -> Floats:
-        return self.everyone.censoring_weights(self.target_rows)
 
     def whole_target(self, features: Matrix, y: Floats | None = None) -> Labelled:
         return self.everyone.group(self.target_rows, features, y)
@@ -229,9 +222,6 @@ class Study:
         """Without its unlabelled people too."""
         everyone = replace(self.everyone, ignored=(*self.everyone.ignored, name))
         return replace(self.with_sources(n for n in self.sources if n != name), everyone=everyone)
-
-    def without_priors(self, names: Collection[str]) -> Self:
-        return self.first_predictors(self.n_own_predictors, {*self.priors} - {*names})
 
     def tempered(self, power: float) -> Self:
         return replace(self, sources={n: s.tempered(power) for n, s in self.sources.items()})
