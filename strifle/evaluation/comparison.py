@@ -11,8 +11,8 @@ import polars as pl
 
 from strifle.arrays import Floats
 from strifle.evaluation.assisted import HeldOut, summarise_assisted
-from strifle.evaluation.calibration import calibration
 from strifle.evaluation.metrics import summarise
+from strifle.evaluation.regression import calibration
 from strifle.method.catalog import METHODS
 
 Row = Mapping[str, Any]

@@ -7,7 +7,7 @@ import polars as pl
 
 from strifle.arrays import Floats
 from strifle.evaluation.assisted import HeldOut, Target
-from strifle.evaluation.calibration import calibration_line
+from strifle.evaluation.regression import calibration_line
 from strifle.glm import cv_fit
 from strifle.glm.families import get_family
 from strifle.method.people import effective_size
