@@ -21,7 +21,7 @@ from strifle.cohort.yes_or_no import require_counts
 from strifle.errors import InputError, Problems
 from strifle.readers.table import named_by
 from strifle.review.charts import FILE, GUESSED
-from strifle.review.ineligible import ELIGIBLE
+from strifle.review.design import ELIGIBLE
 from strifle.settings.cohort import Outcome
 from strifle.timeline.follow_up import stands_for
 
