@@ -16,8 +16,7 @@ from strifle.cli.check import check_study
 from strifle.config import load_config
 from strifle.errors import collected_notes
 from strifle.method.study import Everyone, Study
-from strifle.simulation.biobank import Size, make_biobank
-from strifle.simulation.biobank_files import write_biobank
+from strifle.simulation.biobank import Size, make_biobank, write_biobank
 from tests.in_process import run_command, run_snakemake
 
 ROOT = Path(__file__).parents[1]

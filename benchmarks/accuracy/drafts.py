@@ -17,8 +17,7 @@ from benchmarks.shared.commands import command, remembered
 from benchmarks.shared.measure import show
 from strifle.config.loading import FILL_IN
 from strifle.demo.synthetic import make_demo
-from strifle.simulation.biobank import SOURCE, TARGET
-from strifle.simulation.biobank_files import write_biobank
+from strifle.simulation.biobank import SOURCE, TARGET, write_biobank
 from strifle.stages.demo.demo_data import FILES
 
 Config = dict[str, Any]

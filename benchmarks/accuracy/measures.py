@@ -18,10 +18,8 @@ from sklearn.metrics import roc_auc_score
 
 from strifle.arrays import Floats, Indices, Mask
 from strifle.evaluation.assisted import HeldOut, Target
-from strifle.evaluation.calibration import calibration_curve
-from strifle.evaluation.performance import has_labels_enough, performance
-from strifle.evaluation.regression import CONTRASTS, genetic_effects
-from strifle.evaluation.thresholds import threshold_table
+from strifle.evaluation.performance import has_labels_enough, performance, threshold_table
+from strifle.evaluation.regression import CONTRASTS, calibration_curve, genetic_effects
 from strifle.evaluation.validation import as_held_out
 
 PEOPLE, CHARTS, FOLDS, STUDIES, FIRST_SEED = 3000, 100, 5, 300, 10_000

@@ -13,7 +13,7 @@ from benchmarks.shared.draws import Draw
 from benchmarks.shared.held_out import accuracy
 from strifle.arrays import Floats, Matrix
 from strifle.glm import cv_fit
-from strifle.method.code_rule import fit_code_rule
+from strifle.method.baselines import fit_code_rule
 from strifle.method.fitting import Linear
 from strifle.method.pipeline import Pipeline
 from strifle.method.study import Anchor, Everyone, Study

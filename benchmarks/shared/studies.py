@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.shared.measure import STRIFLE, Cost, cost_of
-from strifle.simulation.biobank import Size, make_biobank
-from strifle.simulation.biobank_files import write_biobank
+from strifle.simulation.biobank import Size, make_biobank, write_biobank
 from strifle.stages.demo.demo_data import FILES
 
 _CONFIG = {

@@ -38,8 +38,7 @@ from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.candidates import Candidates, Ranked, read_candidates
 from strifle.readers.table import named_by
-from strifle.review.design import effective_labels
-from strifle.review.ineligible import with_design
+from strifle.review.design import effective_labels, with_design
 from strifle.review.soundness import require_sound_study
 from strifle.runner.snapshots import take_snapshots
 from strifle.runner.user_files import user_files

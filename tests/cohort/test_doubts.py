@@ -14,7 +14,7 @@ from strifle.cohort.values import Reading
 from strifle.errors import collected_notes
 from strifle.readers.oddities import unknown_codes
 from strifle.readers.person_table import PersonTable
-from strifle.review.bystanders import other_columns
+from strifle.review.validation import other_columns
 from tests.studies import checked, refused, strifle, write_config
 
 N, RNG = 1200, np.random.default_rng(0)

@@ -6,8 +6,8 @@ from scipy.special import expit
 from sklearn.metrics import mean_squared_error, roc_auc_score
 
 from strifle.evaluation.assisted import Target
-from strifle.evaluation.calibration import calibration
 from strifle.evaluation.metrics import summarise
+from strifle.evaluation.regression import calibration
 from strifle.review.sampling import Plan
 
 N, RNG = 3000, np.random.default_rng(0)

@@ -7,9 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.accuracy.measures import covered, draw_people, study
-from strifle.evaluation.assessment import assess
 from strifle.evaluation.assisted import HeldOut, Target
-from strifle.evaluation.thresholds import threshold_table
+from strifle.evaluation.performance import assess, threshold_table
 from strifle.evaluation.validation import as_held_out
 from tests.peers import run_r
 

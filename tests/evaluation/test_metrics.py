@@ -7,8 +7,8 @@ from sklearn import metrics as reference
 
 from strifle.evaluation import metrics
 from strifle.evaluation.assisted import Target
-from strifle.evaluation.calibration import calibration
 from strifle.evaluation.curves import groups_of, roc_points
+from strifle.evaluation.regression import calibration
 
 
 def risks(n, seed=0):

@@ -17,8 +17,8 @@ from strifle.glm import cv_fit
 from strifle.method.anchored import steps
 from strifle.method.anchored.latent_class import Posterior, posterior_mode
 from strifle.method.anchored.phenotype import averaged_mode
+from strifle.method.baselines import code_rule_cases, fit_code_rule
 from strifle.method.catalog import CODE_RULE, METHODS, fit_models
-from strifle.method.code_rule import code_rule_cases, fit_code_rule
 from strifle.method.people import Labelled
 from strifle.method.pipeline import Pipeline
 from strifle.method.requirements import usable_sources

@@ -5,7 +5,7 @@ import pytest
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.svm import LinearSVC
 
-from strifle.method.density_ratio import fit_density_ratio, pairs, tilting
+from strifle.method.density_ratio import basis, fit_density_ratio, tilting
 from strifle.method.density_ratio.tilting import fit_tilt
 from strifle.method.study import Everyone
 from strifle.settings.method import DensityRatioOptions
@@ -117,16 +117,16 @@ def test_unusable_bases_and_classifiers_are_refused():
 def test_a_shortlist_from_a_sample_gives_the_pairs_that_everyone_would(
     monkeypatch, planted, searches
 ):
-    monkeypatch.setattr(pairs, "_MANY_TERMS", 50)
-    monkeypatch.setattr(pairs, "_SAMPLE", 1000)
-    monkeypatch.setattr(pairs, "_BLOCK", 32)
-    monkeypatch.setattr(pairs, "_largest", search := Mock(wraps=pairs._largest))
+    monkeypatch.setattr(basis, "_MANY_TERMS", 50)
+    monkeypatch.setattr(basis, "_SAMPLE", 1000)
+    monkeypatch.setattr(basis, "_BLOCK", 32)
+    monkeypatch.setattr(basis, "_largest", search := Mock(wraps=basis._largest))
     terms, is_target = np.random.default_rng(0).normal(size=(9000, 80)), np.arange(9000) % 9 == 0
     terms[is_target, 40:60] += planted * terms[is_target, :20]
     target, source = terms[is_target], terms[~is_target]
     gaps = np.triu(np.abs(target.T @ target / len(target) - source.T @ source / len(source)), 1)
     expected = np.unravel_index(np.argsort(-gaps, axis=None)[:5], gaps.shape)
-    found = pairs.most_different_pairs(terms.astype(np.float32), is_target, 5)
+    found = basis.most_different_pairs(terms.astype(np.float32), is_target, 5)
     np.testing.assert_array_equal(found, expected)
     assert search.call_count == searches  # with no clear difference, the sample cannot decide
 

@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from strifle import StrifleClassifier, StrifleRegressor
 from strifle.method.catalog import DEFAULT_METHODS, fit_models
-from strifle.method.nuisance import affordable_factors
+from strifle.method.fitting import affordable_factors
 from strifle.method.people import Labelled
 from strifle.method.pipeline import Pipeline
 from strifle.method.study import Everyone, Study

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.accuracy.wide import Design, wide_draw
 from benchmarks.shared.held_out import fitted
-from strifle.method.anchored.population import prior_variances
+from strifle.method.anchored.steps import prior_variances
 
 
 @pytest.mark.parametrize("zeros", [0, 2000])

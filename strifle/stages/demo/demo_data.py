@@ -14,7 +14,7 @@ FILES = {
 class DemoData(Stage):
     def run(self, inputs: Files, outputs: Files) -> None:
         from strifle.demo.synthetic import make_demo
-        from strifle.simulation.biobank_files import write_biobank
+        from strifle.simulation.biobank import write_biobank
 
         biobank, answers = make_demo(seed=1)
         write_biobank(biobank, {name: outputs.one(name) for name in outputs})

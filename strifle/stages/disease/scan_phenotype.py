@@ -12,9 +12,9 @@ from strifle.config import Config
 from strifle.errors import collected_notes
 from strifle.genome.association import Scan
 from strifle.genome.families import families_of, with_family
-from strifle.method.screening import source_phenotypes
+from strifle.method.phenotypes import source_phenotypes
 from strifle.preprocessing.scaling import standardise
-from strifle.review.ineligible import with_design
+from strifle.review.design import with_design
 from strifle.runner.stage import Files, ReadsTables
 from strifle.settings.method import FitSettings
 from strifle.store.biobank import load_biobank, with_rows

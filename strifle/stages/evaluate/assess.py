@@ -6,9 +6,8 @@ import polars as pl
 from strifle.atomic import PARTIAL
 from strifle.cohort.subgroups import levels
 from strifle.config import Config
-from strifle.evaluation.assessment import assess
 from strifle.evaluation.comparison import best_method
-from strifle.evaluation.performance import subgroup_table
+from strifle.evaluation.performance import assess, subgroup_table
 from strifle.report.tables import read_metrics
 from strifle.runner.stage import Files, Stage
 from strifle.settings.base import FamilyName

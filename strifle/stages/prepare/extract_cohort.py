@@ -3,7 +3,7 @@
 import polars as pl
 
 from strifle.genome.families import with_families
-from strifle.review.ineligible import with_design
+from strifle.review.design import with_design
 from strifle.runner.stage import Files, Stage
 from strifle.store.biobank import load_biobank, with_rows
 from strifle.study.assembly import assemble
