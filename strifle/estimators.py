@@ -15,13 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from strifle.arrays import Floats, Indices, Mask
 from strifle.cohort.features import cell_rules
-from strifle.cohort.in_memory import (
-    read_design,
-    read_populations,
-    read_tables,
-    require_sound_anchor,
-    require_sound_y,
-)
+from strifle.cohort.in_memory import read_design, read_populations, read_tables, require_sound_y
 from strifle.cohort.populations import OTHER
 from strifle.cohort.preparation import Preparation
 from strifle.cohort.values import Reading
@@ -39,12 +33,7 @@ from strifle.method.stack import Stacked
 from strifle.method.study import Anchor, Everyone, Study
 from strifle.model.predicting import encode_new
 from strifle.model.priors import Weights, standardise_scores, weight_matrix, weighted_sums
-from strifle.preprocessing.encoding import (
-    Coding,
-    feature_names,
-    positions_of,
-    with_spreads,
-)
+from strifle.preprocessing.encoding import Coding, feature_names, positions_of, with_spreads
 from strifle.preprocessing.scaling import standardise
 from strifle.readers.frames import column_names, dense, require_aligned, table_cells, vector_cells
 from strifle.readers.labels import read_labels
@@ -241,7 +230,9 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
 
         weights = {name: self.source_weights_.get(name) for name in sources}
         named = dict(zip(self.priors or {}, scores.T, strict=True))
-        pipeline = Pipeline(Study.of(everyone, weights, p, self._unpenalised(), named), options.fit)
+        unpenalised = _names(self.unpenalized, self._columns, "unpenalized", "column")
+        study = Study.of(everyone, weights, p, positions_of(unpenalised, self._codings), named)
+        pipeline = Pipeline(study, options.fit)
         model = pipeline.once(method.fit)
         self._describe(method, pipeline)
         if options.family == "binomial":
@@ -341,14 +332,10 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
         self.__dict__.pop("feature_names_in_", None)
         if column_names(X):
             self.feature_names_in_ = np.array(predictors.columns, dtype=object)
-        anchor = features.anchor
-        if anchor:
-            raw = pl.DataFrame([surrogates[name] for name in anchors])
-            rare_in = _listed(self.anchor_rare_in)
-            require_sound_anchor(raw, anchor.count, y, studied, target, rare_in)
         unstated = np.full(len(y), True) if inclusion is None else np.isnan(inclusion)
         presumed = unstated & (not self.random_sample)
-        require_sound_y(y, studied, presumed, predictors, surrogates, anchors)
+        rare_in = _listed(self.anchor_rare_in)
+        require_sound_y(y, studied, presumed, predictors, surrogates, anchors, target, rare_in)
         if options.family == "binomial":
             for doubt in separations(predictors, y, studied):
                 note(doubt)
@@ -357,11 +344,7 @@ class _Strifle(BaseEstimator):  # type: ignore[misc]
             reading = Reading(studied, options.same_units, section="")
             reading.require_plain_outcome(pl.Series("y", y), stated, options.family == "poisson")
         blocks = [features.surrogates.values] if surrogates.width else []
-        return np.hstack([features.predictors.values, *blocks]), anchor
-
-    def _unpenalised(self) -> list[int]:
-        names = _names(self.unpenalized, self._columns, "unpenalized", "column")
-        return positions_of(names, self._codings)
+        return np.hstack([features.predictors.values, *blocks]), features.anchor
 
     def _describe(self, method: Method, pipeline: Pipeline) -> None:
         """Keep what the method found on its way."""

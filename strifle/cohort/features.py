@@ -6,16 +6,31 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
-from strifle.cohort.patterns import among
-from strifle.errors import InputError, listing, note
+from strifle.errors import InputError, listing, note, suggestion
 from strifle.method.study import Anchor
 from strifle.preprocessing.encoding import CellRules, Coding, positions_of
 from strifle.readers.columns import Cells
 from strifle.readers.table import named_by
+from strifle.settings.events import TOTAL
 
 _PRESENT = dict.fromkeys(["yes", "y", "true", "t", "positive", "present", "case"], 1.0)
 _ABSENT = dict.fromkeys(["no", "n", "false", "f", "negative", "absent", "control"], 0.0)
 _TICKS = {"1", "x", "checked", "✓", "yes", "y", "true"}
+_LEAST_CODED = 20  # people of a population, by whom to judge how an anchor is coded
+_NEARLY_ALL = 0.9
+
+
+def among(patterns: Sequence[str], columns: Sequence[str], setting: str) -> list[str]:
+    """Those of the columns already chosen that these names or globs stand for."""
+    found: list[str] = []
+    for pattern in patterns:
+        if not (names := named_by(pattern, columns)):
+            hint = suggestion(pattern, columns) if columns else "It has none."
+            raise InputError(
+                f"{setting}: {pattern!r} is not among the columns in use there. {hint}"
+            )
+        found += names
+    return found
 
 
 def cell_rules(
@@ -113,12 +128,16 @@ def event_counts(predictors: pl.DataFrame) -> list[str]:
 
 
 def find_anchor(
-    surrogates: pl.DataFrame,
-    codings: Sequence[Coding],
-    anchors: Sequence[str],
-    utilization: str | None,
-) -> Anchor:
-    """`surrogates` is raw, and has the columns that `anchors` and `utilization` name."""
+    surrogates: pl.DataFrame, codings: Sequence[Coding], patterns: Sequence[str], use: str | None
+) -> Anchor | None:
+    """From the raw surrogates that the config's `anchor` and `utilization` name, if any."""
+    found = among([use], surrogates.columns, "surrogates.utilization") if use else []
+    if len(found) > 1:
+        raise InputError(f"surrogates.utilization matches {listing(found)}. Name one.")
+    anchors = list(dict.fromkeys(among(patterns, surrogates.columns, "surrogates.anchor")))
+    if not anchors:
+        return None
+    utilization = next(iter(found or {TOTAL} & {*surrogates.columns} - {*anchors}), None)
     count = np.sum([_as_count(surrogates[name]) for name in anchors], axis=0)
     if not np.ptp(count):
         raise InputError(
@@ -156,3 +175,40 @@ def _as_count(column: pl.Series) -> Floats:
             "List that value as missing, or the codes that mean yes in surrogates.present."
         )
     return count.to_numpy()
+
+
+def with_presence(
+    cells: Cells,
+    names: Sequence[str],
+    present: Mapping[str, Sequence[str]],
+    rules: Mapping[str, CellRules],
+) -> Cells:
+    """With 1 and 0 in the columns of which the user has said what means yes, such as PLINK's 2."""
+    stated = {name: codes for one, codes in present.items() for name in named_by(one, names)}
+    for name, codes in stated.items():
+        cells = cells.settled(name, rules.get(name, CellRules()).missing, blank_is_zero=False)
+        is_blank = cells.text(name).is_null()
+        is_listed = cells.settled(name, codes, blank_is_zero=False).text(name).is_null()
+        column = is_listed.cast(pl.Float64).set(is_blank, None).alias(name)
+        cells = Cells(cells.frame.with_columns(column), cells.origin)
+    return cells
+
+
+def require_counts(column: pl.Series, population: pl.Series, advice: str) -> None:
+    """An anchor that is 1 or 2 for nearly all of a population stands for yes and no.
+
+    Counts of events are integers, and are counts for certain.
+    """
+    if not column.dtype.is_float():
+        return
+    for name in population.unique(maintain_order=True):
+        own = column.filter(population == name)
+        known = own.drop_nulls()
+        # Where most are blank, it is the blank that means no.
+        if len(known) < max(_LEAST_CODED, len(own) / 2) or not {1, 2} <= {*known.unique()}:
+            continue
+        if known.is_in([1.0, 2.0]).sum() >= _NEARLY_ALL * len(known):
+            raise InputError(
+                f"The anchor {column.name!r} seems to be coded 1 and 2 in {name}. Read as counts, "
+                f"that gives nearly everyone the anchor. {advice}"
+            )

@@ -8,18 +8,23 @@ import polars as pl
 
 from strifle.arrays import Floats, Mask
 from strifle.cohort.at_risk import require_anchor_everywhere
-from strifle.cohort.features import anchor_sign, cell_rules, read_features, with_measured
-from strifle.cohort.patterns import among
+from strifle.cohort.features import (
+    among,
+    anchor_sign,
+    cell_rules,
+    read_features,
+    require_counts,
+    with_measured,
+)
 from strifle.cohort.populations import OTHER, assign_populations, other_populations
 from strifle.cohort.random_sample import AGAINST, as_floats, enriched, link
 from strifle.cohort.values import Reading
-from strifle.cohort.yes_or_no import require_counts
 from strifle.errors import InputError, listing
 from strifle.preprocessing.encoding import CellRules
 from strifle.readers.columns import Cells
 from strifle.readers.frames import column_names, table_cells, vector_cells
 from strifle.readers.ids import tidy_names
-from strifle.readers.labels import read_inclusion
+from strifle.readers.labels import GIVE_INCLUSION, lacks_inclusion, read_probabilities
 from strifle.readers.table import ROW
 from strifle.settings.cohort import population_name
 
@@ -76,26 +81,12 @@ def read_design(given: Any, y: Floats, population: pl.Series, target: str) -> Fl
         return None
     name, used, labelled = "review_probability", population != OTHER, ~np.isnan(y)
     cells = Cells(vector_cells(given, name).frame.filter(used).filter(labelled), name)
+    stated = read_probabilities(cells, name)
+    lacking = lacks_inclusion(stated, population.filter(used).filter(labelled), target)
+    cells.refuse(name, lacking, GIVE_INCLUSION)
     inclusion = np.full(len(y), np.nan)
-    inclusion[labelled] = read_inclusion(
-        cells, name, population.filter(used).filter(labelled), target
-    )
+    inclusion[labelled] = stated
     return inclusion
-
-
-def require_sound_anchor(
-    anchors: pl.DataFrame,
-    count: Floats,
-    y: Floats,
-    population: pl.Series,
-    target: str,
-    rare_in: Sequence[Any],
-) -> None:
-    """For the people in the study. `anchors` are raw, and `count` is their sum."""
-    for column in anchors:
-        require_counts(column, population, "Write 1 for yes and 0 for no.")
-    stated = [_name(name) for name in rare_in]
-    require_anchor_everywhere(count, y, population, target, stated, "anchor_rare_in")
 
 
 def require_sound_y(
@@ -105,9 +96,16 @@ def require_sound_y(
     predictors: pl.DataFrame,
     surrogates: pl.DataFrame,
     anchors: Sequence[str],
+    target: str,
+    rare_in: Sequence[Any],
 ) -> None:
-    """For the people in the study. `presumed` marks those taken for a random sample."""
+    """The anchor, and then y by it. `presumed` marks those taken for a random sample."""
+    for name in anchors:
+        require_counts(surrogates[name], population, "Write 1 for yes and 0 for no.")
     sign = anchor_sign(surrogates, anchors)
+    if sign is not None:
+        stated = [_name(name) for name in rare_in]
+        require_anchor_everywhere(sign.to_numpy(), y, population, target, stated, "anchor_rare_in")
     for name in population.unique(maintain_order=True):
         members = (population == name).to_numpy() & ~np.isnan(y)
         if sign is not None and link(as_floats(sign)[members], y[members]) < -AGAINST:

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from strifle.arrays import Floats, Mask
-from strifle.cohort.features import event_counts, find_anchor
+from strifle.cohort.features import among, event_counts, find_anchor
 from strifle.cohort.measurements import measured_names, on_a_log_scale, require_counted
-from strifle.cohort.patterns import anchor_columns, resolved_log1p
 from strifle.method.study import Anchor
 from strifle.preprocessing.encoding import CellRules, Coding, encode, learn_codings
 from strifle.preprocessing.rare import encode_common
@@ -63,15 +62,16 @@ class Preparation:
 
     def surrogate_codings(self, surrogates: pl.DataFrame, counted: Sequence[str]) -> list[Coding]:
         """Counts of events always take log(1+x)."""
-        log1p = resolved_log1p(self.log1p, surrogates.columns)
+        log1p = self.log1p
+        if isinstance(log1p, list):
+            log1p = among(log1p, surrogates.columns, "surrogates.log1p")
         counts = surrogates.select(counted)
         of_tables = learn_codings(surrogates.drop(counted), log1p)
         return of_tables + learn_codings(counts, event_counts(counts))
 
     def anchor(self, surrogates: pl.DataFrame, codings: Sequence[Coding]) -> Anchor | None:
         given = [one for one in self.anchors if one in surrogates or not self.is_discovered]
-        anchors, utilization = anchor_columns(given, self.utilization, surrogates.columns)
-        return find_anchor(surrogates, codings, anchors, utilization) if anchors else None
+        return find_anchor(surrogates, codings, given, self.utilization)
 
     def _coded(
         self, frame: pl.DataFrame, codings: list[Coding], in_target: Mask, shows_means: bool

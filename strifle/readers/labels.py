@@ -55,7 +55,9 @@ def read_labels(
     if not cases:
         text = text.replace(_PLINK_MISSING, None)
         cases, controls = _CASES, _CONTROLS
-        if is_one_or_two(set(text.drop_nulls()), pooled):
+        own = set(text.drop_nulls())
+        # PLINK writes 2 for a case, and surveys write 1 for yes, so this reading is only a guess.
+        if {"1", "2"} in (own, pooled) or (own == {"2"} and "1" in pooled):
             cases, controls = ["2"], ["1"]
     codes = _canonical(pl.Series([*cases, *controls]))
     coding = dict(zip(codes, [1.0] * len(cases) + [0.0] * len(controls), strict=True))
@@ -68,11 +70,6 @@ def read_labels(
         "or under outcome.ineligible if the person should not be in the study.",
     )
     return labels.set(is_ineligible, math.nan)
-
-
-def is_one_or_two(codes: Set[str], pooled: Set[str]) -> bool:
-    """PLINK writes 2 for a case, and surveys write 1 for yes, so this reading is only a guess."""
-    return {"1", "2"} in (codes, pooled) or (codes == {"2"} and "1" in pooled)
 
 
 def label_codes(cells: Cells, name: str, missing: Sequence[str]) -> set[str]:
@@ -91,13 +88,6 @@ def read_probabilities(cells: Cells, name: str) -> pl.Series:
     cells.refuse(
         name, (given <= 0) | (given > 1), "An inclusion probability is above 0, and at most 1."
     )
-    return given
-
-
-def read_inclusion(cells: Cells, name: str, population: pl.Series, target: str) -> pl.Series:
-    """Labelled people's inclusion probabilities."""
-    given = read_probabilities(cells, name)
-    cells.refuse(name, lacks_inclusion(given, population, target), GIVE_INCLUSION)
     return given
 
 
