@@ -11,7 +11,7 @@ import polars as pl
 from pyarrow import parquet
 
 from strifle.errors import InputError, missing_extra, suggestion
-from strifle.readers.layout import find_header
+from strifle.readers.delimited import find_header
 from strifle.readers.streams import open_bytes, seekable
 
 _SAS_MAGIC = bytes(12) + b"\xc2\xea\x81\x60"
@@ -128,10 +128,6 @@ def _headings(row: Sequence[str]) -> set[str]:
     return {cell.strip().casefold() for cell in row} - {""}
 
 
-def _size(source: Path | io.BytesIO) -> int:
-    return source.stat().st_size if isinstance(source, Path) else source.getbuffer().nbytes
-
-
 class Statistical:
     """A Stata or SPSS column whose values all have labels is read as those labels.
 
@@ -150,7 +146,9 @@ class Statistical:
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         names = [self.header[position] for position in positions]
-        if self._reader == "read_xport" and _size(self._source) % 80:  # the size of each record
+        source = self._source
+        size = source.stat().st_size if isinstance(source, Path) else source.getbuffer().nbytes
+        if self._reader == "read_xport" and size % 80:  # that of each record
             raise EOFError("the last record is incomplete")
         # Whether labels cover a column can be judged only from all of it.
         step = 0 if self.value_labels.keys() & names else _BATCH_VALUES // len(names)

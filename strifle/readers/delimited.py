@@ -1,13 +1,16 @@
-"""Reading the rows of delimited text, whose layout is known."""
+"""Delimited text as people save it: its separator, the titles around its header, and its rows."""
 
+import csv
 import io
 import queue
+import re
 import weakref
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import polars as pl
@@ -16,39 +19,78 @@ from pyarrow import compute as arrow_compute
 from pyarrow import csv as arrow_csv
 
 from strifle.errors import InputError, note
-from strifle.readers.layout import ORNAMENT, sniff, split
 from strifle.readers.streams import encoding_of, open_bytes
 
 _BLOCK_BYTES = 1 << 22
+_SAMPLE_BYTES = 1 << 22
+_SAMPLE_ROWS = 200
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # on a tie the first wins: commas also occur in numbers
+# The rulers and footers that database clients print.
+_ORNAMENT = re.compile(
+    r"[\s+|,;]*[-=]{2,}[-=+|,;\s]*|\s*\(?\d+ rows?( affected| selected| in set.*)?\)?\.?[,;\s]*"
+)
 
 
 class Delimited:
-    """A text table. The parameters are those of `layout.sniff`."""
+    """A text table, judged from its first rows below the `skip_lines`, which are comments.
+
+    Without `quoted`, quotes in a tab-separated file are plain text.
+    """
 
     def __init__(self, path: Path, quoted: bool, skip_lines: int) -> None:
         self._path = path
-        self._layout = sniff(path, quoted, skip_lines)
-        self.header = self._layout.header
-        self.header_row = self._layout.header_row
+        with open_bytes(path) as stream:
+            start = stream.read(_SAMPLE_BYTES)
+        self._encoding = encoding_of(start)
+        text = start.decode(self._encoding, errors="replace")
+        if "\0" in text:
+            raise InputError(f"{path} is not a text table. Check its name's ending, or export CSV.")
+        lines = io.StringIO(text, newline="").readlines()[skip_lines:]
+        if not any(line.strip() for line in lines):
+            raise InputError(f"{path} is empty. Export it again.")
+        if len(start) == _SAMPLE_BYTES and len(lines) > 1:
+            lines.pop()  # cut short
+        ornaments = {i for i, line in enumerate(lines[:_SAMPLE_ROWS]) if _ORNAMENT.fullmatch(line)}
+        lines = ["\n" if i in ornaments else line for i, line in enumerate(lines)]
+        declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0])  # for Excel
+        if declared:
+            lines[0] = "\n"
+        quoted = quoted or lines[0].startswith('"')
+        samples = {sep: _sample(lines, sep, quoted or sep != "\t") for sep in _SEPARATORS}
+        # Where none splits the rows, there is one column, and the tab wins the tie.
+        separator = max(_SEPARATORS, key=lambda sep: _regularity(samples[sep][0], sep))
+        if declared and declared[1] in samples:
+            separator = declared[1]
+        rows, ends = samples[separator]
+        width = _usual_width(rows)
+        if not width:
+            raise InputError(f"{path} is empty. Export it again.")
+        at = find_header([row if len(row) >= width - 1 else [] for row in rows])
+        # R's write.table gives the column of row names no header.
+        self.header = [""] * (width - len(rows[at])) + rows[at]
+        above = skip_lines + (ends[at] in ornaments)  # a ruler under the header goes with it
+        self.header_row = above + at + 1  # counted from 1, as a spreadsheet does
+        self._header_lines = above + ends[at]
+        self._separator = separator
+        self._quoted = quoted or separator != "\t"
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         """These columns as text, named by position, with a row for every row under the header."""
-        read = self._aligned_batches if self._layout.separator == " " else self._arrow_batches
+        read = self._aligned_batches if self._separator == " " else self._arrow_batches
         with open_bytes(self._path) as stream:
             yield from read(stream, positions)
 
     def _arrow_batches(self, stream: BinaryIO, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        layout = self._layout
-        if layout.encoding.startswith(("utf-16", "utf-32")):
-            stream = pa.transcoding_input_stream(pa.input_stream(stream), layout.encoding, "utf-8")
+        if self._encoding.startswith(("utf-16", "utf-32")):
+            stream = pa.transcoding_input_stream(pa.input_stream(stream), self._encoding, "utf-8")
         names = [str(position) for position in positions]
-        feed = _Feed(stream, layout.separator)
+        feed = _Feed(stream, self._separator)
         rows = 0
         try:
             for batch in self._arrow_reader(feed, names):
                 rows += len(batch)
                 yield pl.DataFrame({name: self._decode(batch[name]) for name in names})
-            if feed.lines > layout.header_lines + rows + feed.skipped:
+            if feed.lines > self._header_lines + rows + feed.skipped:
                 self._refuse_stray_quote()
         except pa.ArrowInvalid as error:
             if feed.ragged or "straddl" in str(error):
@@ -67,19 +109,18 @@ class Delimited:
                 released.get(timeout=1)
 
     def _arrow_reader(self, feed: "_Feed", names: list[str]) -> Iterator[pa.RecordBatch]:
-        layout = self._layout
         reader: Iterator[pa.RecordBatch] = arrow_csv.open_csv(
             pa.input_stream(feed, buffer_size=1),  # which copies the blocks out of Python's memory
             arrow_csv.ReadOptions(
                 use_threads=False,
                 block_size=_BLOCK_BYTES,
-                skip_rows=layout.header_lines,
+                skip_rows=self._header_lines,
                 column_names=[str(i) for i in range(len(self.header))],
             ),
             arrow_csv.ParseOptions(
-                delimiter=layout.separator,
-                quote_char='"' if layout.quoted else False,
-                newlines_in_values=layout.quoted,
+                delimiter=self._separator,
+                quote_char='"' if self._quoted else False,
+                newlines_in_values=self._quoted,
                 ignore_empty_lines=False,  # so that row numbers stay true
                 invalid_row_handler=feed.on_ragged,
             ),
@@ -91,12 +132,12 @@ class Delimited:
 
     def _refuse_stray_quote(self) -> None:
         """A quote that opens by accident swallows whole rows, up to the next one."""
-        if not self._layout.quoted:
+        if not self._quoted:
             return
-        separator = self._layout.separator
+        separator = self._separator
         is_open = False
         suspect = 0  # the line on which the quote opened, if that line looks like a whole row
-        with io.TextIOWrapper(open_bytes(self._path), self._layout.encoding, "replace") as text:
+        with io.TextIOWrapper(open_bytes(self._path), self._encoding, "replace") as text:
             for number, line in enumerate(text, 1):
                 if number == 1 and line.startswith('"'):
                     return  # whatever wrote it quotes its text, and so its quotes too
@@ -114,18 +155,18 @@ class Delimited:
         self, stream: BinaryIO, positions: Sequence[int]
     ) -> Iterator[pl.DataFrame]:
         """Arrow's reader has no separator for runs of spaces."""
-        text = io.TextIOWrapper(stream, self._layout.encoding, newline="")
-        number = len(list(islice(split(text, " ", self._layout.quoted), self.header_row)))
+        text = io.TextIOWrapper(stream, self._encoding, newline="")
+        number = len(list(islice(_split(text, " ", self._quoted), self.header_row)))
         for lines in iter(lambda: text.readlines(_BLOCK_BYTES), []):
             rows = pl.Series(lines).str.strip_chars()
             if rows.str.contains('"', literal=True).any():
                 fields = pl.Series(
-                    list(split(iter(lines), " ", self._layout.quoted)), dtype=pl.List(pl.String)
+                    list(_split(iter(lines), " ", self._quoted)), dtype=pl.List(pl.String)
                 )
                 rows = fields.list.join(" ")
             else:
                 fields = pl.Series(arrow_compute.ascii_split_whitespace(rows.to_arrow()))
-            is_filled = ~rows.str.contains(f"^(?:{ORNAMENT.pattern})?$")
+            is_filled = ~rows.str.contains(f"^(?:{_ORNAMENT.pattern})?$")
             widths = fields.list.len()
             for row in (is_filled & (widths != len(self.header))).arg_true()[:1]:
                 raise self._ragged(number + row + 1, widths[row])
@@ -174,7 +215,7 @@ class _Feed(io.RawIOBase):
         return block
 
     def on_ragged(self, row: arrow_csv.InvalidRow) -> str:
-        if not row.text.strip(self._separator + " \x1a") or ORNAMENT.fullmatch(row.text):
+        if not row.text.strip(self._separator + " \x1a") or _ORNAMENT.fullmatch(row.text):
             self.skipped += 1
             return "skip"
         self.ragged = row
@@ -184,4 +225,45 @@ class _Feed(io.RawIOBase):
 def _ends_in_quotes(line: str, separator: str, starts_in_quotes: bool) -> bool:
     opening = '"' if starts_in_quotes else ""
     lines = [opening + line.rstrip("\n") + "\n", "end\n"]
-    return len(list(split(lines, separator, True))) == 1
+    return len(list(_split(lines, separator, True))) == 1
+
+
+def find_header(rows: Sequence[Sequence[str]]) -> int:
+    """The first row that is about as full as the rows usually are. Titles above it are not."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    least = min(max(filled), max(2, (max(filled) + 1) // 2))
+    return next(i for i, count in enumerate(filled) if count >= least)
+
+
+def _split(lines: Iterable[str], separator: str, quoted: bool) -> Any:
+    """A `csv.reader` of these lines. A space as the separator stands for any run of them."""
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    quoting: Any = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, quoting=quoting)
+
+
+def _sample(lines: list[str], separator: str, quoted: bool) -> tuple[list[list[str]], list[int]]:
+    """The first rows, and the line on which each ends."""
+    rows: list[list[str]] = []
+    ends: list[int] = []
+    reader = _split(lines, separator, quoted)
+    with suppress(csv.Error):  # a wrong separator can leave a quote open
+        for row in islice(reader, _SAMPLE_ROWS):
+            rows.append(row)
+            ends.append(reader.line_num)
+    return rows, ends
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    widths = Counter(len(row) for row in rows if any(row))
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def _regularity(rows: list[list[str]], separator: str) -> float:
+    """The share of rows that this separator splits alike. Spaces count only as a last resort."""
+    width = _usual_width(rows)
+    if width < 2:
+        return 0
+    share = sum(len(row) == width for row in rows) / sum(any(row) for row in rows)
+    return min(share, 1) * (0.5 if separator == " " else 1)

@@ -26,11 +26,6 @@ def is_exact(number: str) -> bool:
     return (mark == "e" or (mark == "E" and bool(decimals))) and power < 12
 
 
-def too_long_for_type(column: pl.Series) -> pl.Series:
-    """For a column of floats, the cells whose last digits it could not hold."""
-    return column.fill_nan(None).abs() > (2**53 if column.dtype == pl.Float64 else 2**24)
-
-
 def rounded_among(ids: pl.Series, known: pl.Series, only: Mask | None = None) -> list[str]:
     """Those of `ids` that seem to be `known` IDs without their last digits.
 

@@ -42,26 +42,26 @@ class PersonTable(Table):
         super().__init__(person_table(path), sheet=sheet)
         self.date_format = date_format
         for name in ignore:
-            self.hide(self.require(name, "ignore"))
+            self.require(name, "ignore")
+            for position in self._positions.pop(name_key(name)):
+                self.columns[position] = ""
         self._age_at = age_at
         self._derived: dict[str, list[str]] = {}
         if age_at:
             self.require(_BIRTH[0], "age_at")
             if self.has("age"):
                 raise InputError(f"{self.path} already has a column 'age'. Remove age_at.")
-            self._derived["age"] = [name for name in _BIRTH if self.has(name)]
+            self._add("age", birth_columns(self.has))
         if self.has(_GENDER) and not self.has("sex"):
-            self._derived["sex"] = [_GENDER]
-        for name in self._derived:
-            self._add(name)
+            self._add("sex", [_GENDER])
 
     def offer_births(self) -> None:
         """Adds the column age, which holds dates of birth until `with_ages` knows the day."""
         if not self.has("age") and (names := birth_columns(self.has)):
-            self._derived["age"] = names
-            self._add("age")
+            self._add("age", names)
 
-    def _add(self, name: str) -> None:
+    def _add(self, name: str, stored: list[str]) -> None:
+        self._derived[name] = stored
         self._positions[name] = [len(self.columns)]
         self.columns.append(name)
 

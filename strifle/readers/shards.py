@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import unquote
 
-from strifle.errors import InputError, listing, missing_extra, note
+from strifle.errors import InputError, missing_extra
 from strifle.paths import expanded, fixed_part, is_glob, natural_order
 
 _ZIPPED = r"(\.(gz|gzip|bz2|xz|zst))?"
@@ -33,11 +33,6 @@ class Shards:
         return {
             unquote(k): None if v == "__HIVE_DEFAULT_PARTITION__" else unquote(v) for k, v in pairs
         }
-
-    def note_passed_over(self) -> None:
-        if self.passed_over:
-            names = listing(path.relative_to(self.root) for path in self.passed_over)
-            note(f"{self.root.name}: {names} may be data, but were not read. Rename any that are.")
 
 
 def find_shards(path: Path) -> Shards:

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import polars as pl
 import pyarrow as pa
 
-from strifle.errors import InputError, suggestion
+from strifle.errors import InputError, listing, note, suggestion
 from strifle.names import held
 from strifle.readers.binary import open_binary
 from strifle.readers.copies import refuse_copies
@@ -22,11 +22,8 @@ UNNAMED = "(unnamed)"  # what a config calls a first column that has no name. No
 
 
 class _Format(Protocol):
-    @property
-    def header(self) -> list[str]: ...
-
-    @property
-    def header_row(self) -> int: ...
+    header: list[str]
+    header_row: int
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]: ...
 
@@ -80,10 +77,6 @@ class Table:
                 i = positions.pop()
                 self.columns[i] += f" #{len(positions) + 1}"
                 self._positions[name_key(self.columns[i])] = [i]
-
-    def hide(self, name: str) -> None:
-        for position in self._positions.pop(name_key(name), ()):
-            self.columns[position] = ""
 
     def has(self, name: str) -> bool:
         return name_key(name) in self._positions
@@ -207,7 +200,9 @@ def readable(path: Path) -> Iterator[None]:
 
 def tables_of(shards: Shards, quoted: bool = True, sheet: str | None = None) -> list[Table]:
     """A table for each file, with the columns that its folders name."""
-    shards.note_passed_over()
+    if shards.passed_over:
+        names = listing(path.relative_to(shards.root) for path in shards.passed_over)
+        note(f"{shards.root.name}: {names} may be data, but were not read. Rename any that are.")
     tables = [Table(file, quoted, sheet, partition=shards.partition(file)) for file in shards.files]
     refuse_copies(tables)
     return tables
