@@ -218,15 +218,6 @@ AbsentIsReference = Annotated[
 WrongSexes = Annotated[
     bool, typer.Option("--wrong-sexes", help="The genotypes' sexes are wrong, but not their IDs.")
 ]
-_FACTS = (
-    "factor",
-    "unknown",
-    "unmeasured",
-    "same_coding",
-    "other_strand",
-    "absent_is_reference",
-    "wrong_sexes",
-)
 
 
 @app.command()
@@ -256,11 +247,13 @@ def score(
     cores: Cores = None,
 ) -> None:
     """Apply a saved model to new people. It needs no surrogates."""
-    stated = {name: value for name, value in locals().items() if name in _FACTS}
+    arguments = locals()
     if cores:
         limit_threads(str(cores))
     from strifle.cli.score import write_scores
+    from strifle.model.facts import Facts
 
+    stated = {name: arguments[name] for name in Facts.model_fields}
     day = age_at and age_at.date()
     dates = {"events": events, "schema": schema, "index": index, "start": start, "death": death}
     dates |= {"date_format": date_format, "undated": "omit" if omit_undated else ""}
@@ -325,11 +318,13 @@ def validate(
     cores: Cores = None,
 ) -> None:
     """Measure a saved model on another site's labelled people, and recalibrate it."""
-    stated = {name: value for name, value in locals().items() if name in _FACTS}
+    arguments = locals()
     if cores:
         limit_threads(str(cores))
     from strifle.cli.validate import Site, validate
+    from strifle.model.facts import Facts
 
+    stated = {name: arguments[name] for name in Facts.model_fields}
     labels: dict[str, Any] = {"column": outcome, "cases": cases, "controls": controls}
     labels |= {"missing": missing, "ineligible": ineligible}
     labels |= {"review_probability": review_probability, "review_strata": review_strata}

@@ -1,1 +1,1 @@
-"""Drafting a config from the user's files. `draft` guesses, and `writing` makes YAML of that."""
+"""Drafting a config from the user's files. `draft` puts the guesses together."""

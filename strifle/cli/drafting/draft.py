@@ -7,16 +7,18 @@ from typing import Any
 
 from strifle.cli.drafting import names
 from strifle.cli.drafting.events import guess_event_columns
-from strifle.cli.drafting.features import Features
+from strifle.cli.drafting.features import Features, guess_predictors, lacks_ages
 from strifle.cli.drafting.files import Sorted, sort_files
-from strifle.cli.drafting.genome import guess_genome
 from strifle.cli.drafting.guess import Guess, listed, placeholder, question
 from strifle.cli.drafting.linking import Linked, link_tables, samples_found
-from strifle.cli.drafting.predictors import guess_predictors, lacks_ages
 from strifle.cli.drafting.study import guess_study
 from strifle.cli.drafting.tables import Glance, People
 from strifle.errors import collected_notes, listing
+from strifle.genome.component_columns import named_like_components
+from strifle.limits import MOST_FEATURES
+from strifle.paths import expanded
 from strifle.readers.events.code_list import read_code_list
+from strifle.readers.genotypes import open_genotypes
 from strifle.readers.table import name_key
 
 Section = dict[str, Any]
@@ -28,6 +30,7 @@ _SIGNS = {
     "priors": "weights for a score, or a saved model.",
     "genotypes": "known by the name's ending.",
 }
+_SCREENED = 2000
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,6 @@ class Draft:
     unused: dict[Path, str]  # files, with the reason
     notes: list[str]
     needs_review: bool  # the target has no labels yet, and there is no anchor to start from
-
-    def guesses(self) -> Iterator[tuple[str, Guess]]:
-        return _guesses("", self.settings)
 
 
 def draft_config(paths: Sequence[Path]) -> Draft:
@@ -71,7 +71,7 @@ def draft_config(paths: Sequence[Path]) -> Draft:
     genotypes: Section = {}
     if files.genotypes:
         genotypes["path"] = Guess([*files.genotypes], _SIGNS["genotypes"])
-        genotypes |= guess_genome(files, [*features.predictors], has_sources)
+        genotypes |= _genome(files, [*features.predictors], has_sources)
         genotypes |= _path_of(files, "variants")
     # With an anchor, the rivals that matter are evaluated unasked, and the others need labels.
     rivals = ["strifle", "sas", "sup"] if has_sources else ["sas", "sup"]
@@ -197,15 +197,29 @@ def _notes(files: Sorted, linked: Linked) -> Iterator[str]:
             yield f"Columns of {glance.path.name} that share a name were left out. Rename them."
 
 
-def _guesses(key: str, value: object) -> Iterator[tuple[str, Guess]]:
-    if isinstance(value, Guess):
-        yield key, value
-        value = value.value
-    if isinstance(value, dict):
-        for name, inner in value.items():
-            yield from _guesses(f"{key}.{name}" if key else name, inner)
-    elif isinstance(value, list):
-        for item in value:
-            if isinstance(item, dict):
-                path: Any = getattr(item["path"], "value", item["path"])
-                yield from _guesses(f"{key}[{path.name}]", item)
+def _genome(files: Sorted, predictors: Sequence[str], has_sources: bool) -> dict[str, Guess]:
+    """What to do about ancestry, and about a genome that is too large to read whole."""
+    found = {}
+    own = named_like_components(predictors)
+    if own:
+        found["pcs"] = Guess(own, "they are named like principal components of ancestry.")
+    if "variants" in files.single or _has_few_variants(files):
+        return found
+    if has_sources:
+        why = "too many variants for one model, so a scan of the sources chooses among them."
+        return found | {"screen": Guess(_SCREENED, why)}
+    why = (
+        "There are too many variants for one model, and no source to scan. Name a list of "
+        "candidates, or a GWAS's summary statistics."
+    )
+    return found | {"variants": question("variants", why)}
+
+
+def _has_few_variants(files: Sorted) -> bool:
+    """They are counted no further than is needed."""
+    count = 0
+    for path in expanded([*files.genotypes]):
+        count += open_genotypes(path).count_up_to(MOST_FEATURES + 1 - count)
+        if count > MOST_FEATURES:
+            return False
+    return True

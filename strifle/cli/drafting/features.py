@@ -1,19 +1,19 @@
 """Which columns are predictors, which are surrogates, and why the rest are left out."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
 
 from strifle.cli.drafting import names
-from strifle.cli.drafting.leaks import Leak, leak_in
+from strifle.cli.drafting.guess import Guess, listed, placeholder
 from strifle.cli.drafting.outcome import Outcome
-from strifle.cli.drafting.roles import Role, named_role, role_of
+from strifle.cli.drafting.roles import Leak, Role, leak_in, named_role, role_of
 from strifle.cli.drafting.signs import Signs, link_between
 from strifle.cli.drafting.tables import Column, People
-from strifle.errors import InputError
-from strifle.readers.columns import Cells
-from strifle.readers.numbers import parsed
+from strifle.errors import InputError, listing
+from strifle.readers.columns import Cells, parsed
+from strifle.readers.person_table import birth_columns
 from strifle.readers.table import name_key
 
 _MOST_LABELS = 10_000  # plenty to show a leak
@@ -49,10 +49,8 @@ class Features:
 
     def leave_out(self, columns: Sequence[str], reason: str) -> None:
         for name in columns:
-            self.surrogates.pop(name, None)
-            self.predictors.pop(name, None)
-            self.open.pop(name, None)
-            self.missing.pop(name, None)
+            for place in (self.surrogates, self.predictors, self.open, self.missing):
+                place.pop(name, None)
         self.blank_is_zero = [name for name in self.blank_is_zero if name not in columns]
         self.left_out.setdefault(reason, []).extend(columns)
 
@@ -201,3 +199,52 @@ def _words_for_unknown(column: Column) -> list[str]:
     if len(words) > len(text) / 2:
         return []
     return sorted(word for word in words.unique() if names.says(word, f"^({names.UNKNOWN})$"))
+
+
+def lacks_ages(tables: Sequence[People]) -> bool:
+    """Whether there are dates of birth, and nothing else that tells an age."""
+    has_births = any(birth_columns(table.glance.table.has) for table in tables)
+    columns = (name for table in tables for name in table.glance.names)
+    return has_births and not any(names.says(name, names.AGE) for name in columns)
+
+
+def _doubts(tables: Sequence[People], features: Features, label: str) -> Iterator[str]:
+    """What an expert would predict from, but the draft cannot simply list."""
+    if features.open:
+        found = "; ".join(f"{name!r} ({why})" for name, why in features.open.items())
+        yield f"Add those of these that are known when a risk is predicted, if any: {found}."
+    if lacks_ages(tables) and "age" not in features.predictors:
+        yield "There are dates of birth but no ages. Add a column of ages, unless age is no matter."
+    for table in tables:
+        glance = table.glance
+        wanted = [name for name in glance.table.columns if names.says(name, names.PREDICTOR)]
+        wanted = [name for name in wanted if name not in features.predictors]
+        twins = [name for name in wanted if len(glance.table.spellings(name)) > 1]
+        if twins:
+            yield f"{glance.path.name} has several columns named {twins[0]!r}. Rename all but one."
+        if wanted and table.lacks_many_of(tables[0]) and not (label and glance.table.has(label)):
+            yield (
+                f"Add {listing(wanted)} only if you can lose the many people that "
+                f"{glance.path.name} lacks, or give those people blank rows there."
+            )
+
+
+def guess_predictors(
+    tables: Sequence[People], features: Features, label: str, has_genotypes: bool
+) -> dict[str, Guess]:
+    """The section, which stays open while a column that matters is in doubt."""
+    section = {}
+    doubts = list(_doubts(tables, features, label))
+    if doubts:
+        why = " ".join([*doubts, "Then delete the last word of the list."])
+        section["columns"] = Guess([*features.predictors, placeholder("predictors")], why)
+    elif features.predictors:
+        why = "the other usable columns. Keep only what is known when a risk is predicted."
+        section["columns"] = listed(features.predictors, why)
+    elif not has_genotypes:
+        why = "No column looks like a predictor. Name some, or add genotypes."
+        section["columns"] = Guess([placeholder("predictors")], why)
+    categorical = [name for name in features.categorical if name in features.predictors]
+    if categorical:
+        section["categorical"] = Guess(categorical, "their numbers look like codes.")
+    return section

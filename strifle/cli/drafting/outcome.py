@@ -6,12 +6,11 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from strifle.cli.drafting import names
-from strifle.cli.drafting.design import guess_design
 from strifle.cli.drafting.guess import Guess, chosen, placeholder, question, reasons
 from strifle.cli.drafting.signs import Link
 from strifle.cli.drafting.tables import Column, People
 from strifle.errors import InputError, listing
-from strifle.readers.columns import Cells
+from strifle.readers.columns import Cells, parsed
 from strifle.readers.labels import read_labels
 from strifle.readers.table import ROW, name_key
 from strifle.review.forms import is_checkbox, status_column, without_unread
@@ -24,6 +23,7 @@ _UNSURE = (
 _WITHOUT_LABELS = " With no charts yet, delete the section outcome, and set surrogates.anchor."
 _A_DISEASE = "it is named like a disease"
 _NEGATIVE = r"no|not|non|neg|negative|absent|healthy|controls?|unaffected"
+_CHANCE_IN_REVIEW = f"{names.CHANCE}|^prob(ability)?$"
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def guess_outcome(
     homes = [one for one in (*tables, *rounds) if one.glance.table.has(name)]
     labels = pl.concat(_labels(home, best) for home in homes).unique("id", maintain_order=True)
     first = labels.filter(~pl.col("id").is_in([i for one in rounds for i in one.ids]))
-    settings = {"column": guess, **best.coding, **guess_design(tables, first, best.column.home)}
+    settings = {"column": guess, **best.coding, **_design(tables, first, best.column.home)}
     rivals = [one.column for one in others if one.score > _ENOUGH]
     may_be_comorbid = best.score == _ENOUGH and bool(best.evidence[_A_DISEASE]) and not anchors
     return Outcome(settings, best.column, labels, rivals, best.undecided, may_be_comorbid)
@@ -237,3 +237,32 @@ def _labels(home: People, best: _Candidate) -> pl.DataFrame:
         filled = frame.filter(cells.text("value").is_not_null())
         return filled.select("id", label=pl.lit(None, pl.Float64))
     return frame.select("id", label=labels).drop_nulls()
+
+
+def _design(tables: Sequence[People], labels: pl.DataFrame, review: People) -> dict[str, Guess]:
+    """How the charts were drawn, if a column says so. `strifle check` asks if one is needed.
+
+    `review` is the table that has these labels.
+    """
+    columns = [column for table in tables for column in table.columns]
+    is_sample = len(labels) < len(tables[0].ids) / 2
+    for column in columns:
+        beside = column.home is review and review is not tables[0]
+        is_named = names.says(column.name, _CHANCE_IN_REVIEW if beside else names.CHANCE)
+        is_of_review = is_sample and column.filled == len(labels)
+        if not is_named and not is_of_review:
+            continue
+        values = column.home.read(column.name).join(labels, on="id")["value"]
+        chances = parsed(values, None).drop_nulls()
+        if not len(chances) or not chances.is_between(0, 1, closed="right").all():
+            continue
+        # Each chart stands for 1/p people, so together they stand for about a population.
+        adds_up = 2 * len(labels) < (1 / chances).sum() < 1.5 * len(tables[0].ids)
+        if is_named or (adds_up and column.levels):
+            why = "its name or its values are those of an inclusion probability."
+            return {"review_probability": Guess(column.name, why)}
+    for column in columns:
+        is_named = names.says(column.name, f"{names.STRATA}|^strat(um|a)$")
+        if is_named and column.levels and column.filled > len(tables[0].ids) / 10 + len(labels):
+            return {"review_strata": Guess(column.name, "it is named like the review's strata.")}
+    return {}

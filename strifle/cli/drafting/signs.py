@@ -8,8 +8,7 @@ import polars as pl
 
 from strifle.arrays import Floats
 from strifle.cli.drafting.tables import Column, People
-from strifle.readers.columns import Cells
-from strifle.readers.numbers import parsed
+from strifle.readers.columns import Cells, parsed
 
 _MOST_PEOPLE = 10_000  # with labels, and as many without
 _LEAST_CASES = 10  # and controls. Fewer show little

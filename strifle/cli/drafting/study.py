@@ -7,23 +7,31 @@ from typing import Any
 
 import numpy as np
 
+from strifle.arrays import Floats
 from strifle.cli.drafting import names
 from strifle.cli.drafting.anchor import (
     anchor_settings,
+    closest,
     guess_anchor,
     named_diagnoses,
     open_anchor,
     unnamed_anchor,
 )
 from strifle.cli.drafting.features import COPIES, Features, guess_features
-from strifle.cli.drafting.guess import Guess, question
+from strifle.cli.drafting.guess import Guess, placeholder, question, runners_up
 from strifle.cli.drafting.linking import Linked
 from strifle.cli.drafting.outcome import Outcome, guess_outcome
 from strifle.cli.drafting.populations import guess_populations
-from strifle.cli.drafting.records import code_behind, guess_code, readable_events, with_listed
-from strifle.cli.drafting.signs import Signs, link_between, read_signs
+from strifle.cli.drafting.signs import Link, Signs, link_between, read_signs
 from strifle.cli.drafting.tables import People
-from strifle.readers.events.code_list import read_code_list
+from strifle.discovery.finding import code_counts
+from strifle.errors import InputError, listing
+from strifle.paths import expanded
+from strifle.readers.events.code_list import CodeList, read_code_list
+from strifle.readers.events.counting import EventReader
+from strifle.settings.events import Counting, Discover, EventFiles
+
+QUICK_EVENTS = 100_000_000  # bytes
 
 
 @dataclass(frozen=True)
@@ -42,9 +50,9 @@ def guess_study(linked: Linked, events: Sequence[dict[str, Any]], codes: Path | 
     diagnoses = named_diagnoses(tables, listed)
     outcome = guess_outcome(tables, linked.rounds, [*diagnoses.values()], bool(events))
     signs = read_signs(tables, outcome.labels if outcome.is_binary else None)
-    readable = readable_events(events)
+    readable = _readable_events(events)
     if codes and readable:
-        signs = with_listed(signs, readable, codes, key)
+        signs = _with_listed(signs, readable, codes, key)
     others = {outcome.name, *(column.name for column in outcome.rivals)}
     signs = replace(signs, counts={n: c for n, c in signs.counts.items() if n not in others})
 
@@ -59,7 +67,7 @@ def guess_study(linked: Linked, events: Sequence[dict[str, Any]], codes: Path | 
     coded = signs.coded(anchors)
     if coded is not None:
         outcome = outcome.oriented(link_between(coded, signs.labels))
-        outcome = outcome if outcome.settings else _hidden_labels(anchors, signs)
+        outcome = outcome if outcome.settings else _hidden_labels(anchors, coded, signs)
 
     roles, unlabelled = guess_populations(tables, outcome, anchored=False)
     family = _family(tables[0])
@@ -72,9 +80,9 @@ def guess_study(linked: Linked, events: Sequence[dict[str, Any]], codes: Path | 
 
     surrogates: dict[str, Any] = {}
     lacks_anchor = outcome.is_binary and not anchor
-    code = guess_code(signs, readable, key) if lacks_anchor and events and not codes else None
+    code = _guess_code(signs, readable, key) if lacks_anchor and events and not codes else None
     if anchors and not codes:
-        code = code_behind(anchors, signs, readable, key)
+        code = _code_behind(anchors, signs, readable, key)
     if anchors and code:
         features.leave_out(anchors, COPIES)
         anchor = None
@@ -93,10 +101,9 @@ def guess_study(linked: Linked, events: Sequence[dict[str, Any]], codes: Path | 
     return Study(outcome, roles | family, features, surrogates, needs_review)
 
 
-def _hidden_labels(anchors: Sequence[str], signs: Signs) -> Outcome:
+def _hidden_labels(anchors: Sequence[str], coded: Floats, signs: Signs) -> Outcome:
     """Labels that everyone has look like another disease, but for how they go with the anchor."""
-    coded = signs.coded(anchors)
-    if coded is None or any(map(names.disease_words, anchors)):
+    if any(map(names.disease_words, anchors)):
         return Outcome({})
     found = [
         name
@@ -130,3 +137,89 @@ def _family(everyone: People) -> dict[str, Guess]:
             if ids.is_duplicated().any():
                 return {"family": Guess(column.name, "it is named like a family ID, and repeats.")}
     return {}
+
+
+def _readable_events(entries: Sequence[dict[str, Any]]) -> list[EventFiles]:
+    """None of them, if one of their settings is open or reading them takes more than seconds."""
+    found = []
+    size = 0
+    for entry in entries:
+        if any(isinstance(value, Guess) and value.is_open for value in entry.values()):
+            return []
+        values = {key: getattr(value, "value", value) for key, value in entry.items()}
+        found.append(EventFiles.model_validate(values))
+        for path in expanded([found[-1].path]):
+            size += sum(file.stat().st_size for file in (path, *path.rglob("*")) if file.is_file())
+    return found if size < QUICK_EVENTS else []
+
+
+def _with_listed(signs: Signs, events: Sequence[EventFiles], codes: Path, key: str) -> Signs:
+    """With the counts of the code list's features."""
+    try:
+        counts = EventReader(events, Counting(codes=codes), key).count(signs.ids)
+    except InputError:  # `strifle check` will tell
+        return signs
+    listed = {column.name: column.to_numpy().astype(float) for column in counts}
+    return replace(signs, counts=signs.counts | listed)
+
+
+def _guess_code(signs: Signs, events: Sequence[EventFiles], key: str) -> Guess | None:
+    """The disease's code, from which discovery starts. None if no code follows the labels."""
+    links = _links(signs, events, key) if signs.has_labels else None
+    if links is None:
+        return _open_code([])
+    ranked = sorted(links, key=lambda pair: -links[pair].correlation)
+    likely = [code for code, vocabulary in ranked if links[code, vocabulary].is_clear]
+    diagnoses = {code: link for (code, kind), link in links.items() if kind.startswith("ICD")}
+    best = closest(diagnoses)
+    # A site that changed from ICD-9 to ICD-10 has the disease under a code of each.
+    if best and len({kind for code, kind in links if code in likely and code in diagnoses}) == 1:
+        why = "of all the diagnoses it follows the labels far the most closely."
+        others = runners_up(code for code in likely if code != best)
+        return Guess([best], f"{why} It must stand for your disease itself.{others}")
+    return _open_code(likely) if likely else None
+
+
+def _code_behind(
+    anchors: Sequence[str], signs: Signs, events: Sequence[EventFiles], key: str
+) -> Guess | None:
+    """The code that a cohort's anchor was counted from. With it, discovery can use the events."""
+    coded = signs.coded(anchors)
+    links = None if coded is None else _links(replace(signs, labels=coded), events, key)
+    copies = [code for (code, _), link in (links or {}).items() if link.is_copy]
+    why = f"it marks the same people as {listing(anchors)}, and the surrogates are found from it."
+    return Guess(copies, why) if len(copies) == 1 else None
+
+
+def _open_code(candidates: Sequence[str]) -> Guess:
+    why = (
+        "Which codes in the events stand for your disease, such as E11*? The surrogates are "
+        f"found from them.{runners_up(candidates, 'Candidates')} Or put `codes: FILE`, a code "
+        "list, in place of discover."
+    )
+    return Guess([placeholder("code")], why)
+
+
+def _links(
+    signs: Signs, events: Sequence[EventFiles], key: str
+) -> dict[tuple[str, str], Link] | None:
+    """For each group of codes, by its code and vocabulary."""
+    if not events:
+        return None
+    labelled = ~np.isnan(signs.labels)
+    # With an anchor of this shape, codes that look like ICD-10 are rolled up to categories.
+    counting = Counting(discover=Discover(anchors=["A00"]))
+    try:
+        ids = signs.ids.filter(labelled)
+        counts, _, groups = code_counts(events, counting, key, ids, CodeList([], []), None)
+    except InputError:
+        return None
+    members: dict[tuple[str, str], list[int]] = {}
+    for kind, own in enumerate(groups):
+        for group in own:
+            members.setdefault((group.code, group.vocabulary), []).append(kind)
+    counts = counts.tocsc()
+    return {
+        group: link_between(counts[:, kinds].sum(axis=1), signs.labels[labelled])
+        for group, kinds in members.items()
+    }
