@@ -14,7 +14,7 @@ from strifle.cli.drafting.linking import Linked, link_tables, samples_found
 from strifle.cli.drafting.study import guess_study
 from strifle.cli.drafting.tables import Glance, People
 from strifle.errors import collected_notes, listing
-from strifle.genome.component_columns import named_like_components
+from strifle.genome.genetic_columns import named_like_components
 from strifle.limits import MOST_FEATURES
 from strifle.paths import expanded
 from strifle.readers.events.code_list import read_code_list

@@ -14,9 +14,9 @@ from strifle.readers.events.meds import is_meds
 from strifle.readers.events.omop import OMOP_EVENTS, is_omop
 from strifle.readers.genotypes import FORMATS, genotype_set, open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
+from strifle.readers.genotypes.candidates import read_ranked
 from strifle.readers.genotypes.listing_forms import is_gwas_vcf
 from strifle.readers.genotypes.listings import InDoubt, Listing, start_of
-from strifle.readers.genotypes.summary_statistics import read_ranked
 from strifle.readers.person_table import PersonTable
 from strifle.readers.round_columns import ID, round_columns
 from strifle.readers.shards import find_shards, is_data, omop_table
