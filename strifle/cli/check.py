@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from strifle.cli.display import console, show_notes, show_table
+from strifle.cohort.features import among
 from strifle.cohort.measurements import require_counted
 from strifle.cohort.participants import Participants
-from strifle.cohort.patterns import among
 from strifle.cohort.preparation import Preparation
 from strifle.cohort.subgroups import levels, read_subgroups
 from strifle.config import Config, load_config

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from strifle.cohort.patterns import among
+from strifle.cohort.features import among
 from strifle.method.anchored.steps import resume_start
 from strifle.method.meta_learning import detect_transfer
 from strifle.method.pipeline import Pipeline

@@ -6,8 +6,7 @@ import polars as pl
 
 from strifle.cohort.at_risk import with_sexes
 from strifle.cohort.features import anchor_sign
-from strifle.cohort.flow import Flow
-from strifle.cohort.participants import CODED, INDEX, Participants
+from strifle.cohort.participants import CODED, INDEX, Flow, Participants
 from strifle.genome.families import family_numbers
 from strifle.readers.events.counting import note_unmentioned
 from strifle.review.rounds import first_labels

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from strifle.cohort.features import cell_rules, read_features, with_measured
+from strifle.cohort.features import among, cell_rules, read_features, with_measured, with_presence
 from strifle.cohort.measurements import measured_predictors
-from strifle.cohort.patterns import among
 from strifle.cohort.values import Reading
-from strifle.cohort.yes_or_no import with_presence
 from strifle.errors import InputError, Problems, listing
 from strifle.limits import require_few_columns
 from strifle.preprocessing.encoding import CellRules

@@ -3,7 +3,7 @@
 import polars as pl
 
 from strifle.cohort.at_risk import ids_of_sex
-from strifle.cohort.flow import Flow
+from strifle.cohort.participants import Flow
 from strifle.cohort.populations import OTHER
 from strifle.errors import InputError
 from strifle.genome.genotyped import keep_genotyped

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from strifle.cohort.flow import Flow
+from strifle.cohort.participants import Flow
 from strifle.errors import collected_notes
 from strifle.readers.events.history import History
 from strifle.settings.cohort import Cohort

@@ -18,7 +18,7 @@ def test_a_long_table_of_events_is_not_read_to_its_end(monkeypatch):
             yield batch
 
     monkeypatch.setattr(Table, "batches", counted)
-    monkeypatch.setattr("strifle.cli.drafting.records.QUICK_EVENTS", 10**7)
+    monkeypatch.setattr("strifle.cli.drafting.study.QUICK_EVENTS", 10**7)
     log = events(table["person_id"]).with_columns(when=pl.lit("01/02/2019"))
     assert draft(cohort=table, log=pl.concat([log] * 200))["events"][0]["date"] == "when"
     assert list(asked()) == ["surrogates.discover.anchors"]

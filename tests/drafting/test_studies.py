@@ -241,7 +241,7 @@ def test_an_index_date_beside_dated_events_raises_the_question_of_onset():
 
 
 def test_a_whole_genome_is_scanned_in_the_sources_or_its_candidates_are_asked_for(monkeypatch):
-    monkeypatch.setattr("strifle.cli.drafting.genome.MOST_FEATURES", 20)
+    monkeypatch.setattr("strifle.cli.drafting.draft.MOST_FEATURES", 20)
     table, _ = clinic()
     write_bed(Path("chip.bed"), np.ones((30, len(table))), table["id"])
     assert drafted("chip.bed", people=table).genotypes.screen

@@ -4,8 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from strifle.cohort.flow import Flow
-from strifle.cohort.participants import Participants
+from strifle.cohort.participants import Flow, Participants
 from strifle.errors import collected_notes
 from strifle.genome.association import Scan
 from strifle.genome.families import find_links, joined, with_families

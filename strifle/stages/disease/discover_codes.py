@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from strifle.cohort.flow import Flow
+from strifle.cohort.participants import Flow
 from strifle.config import Config
 from strifle.discovery.finding import discover, without_predictors
 from strifle.readers.events.history import History

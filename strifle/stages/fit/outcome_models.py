@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
-from strifle.cohort.patterns import among
+from strifle.cohort.features import among
 from strifle.genome.genetic_columns import seems_genetic
 from strifle.method.borrowing import borrowed
 from strifle.method.catalog import IMPUTING, first_borrowing, fit_models
