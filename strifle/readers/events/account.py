@@ -1,4 +1,4 @@
-"""What each listed code matched, and the doubts that this raises."""
+"""What each listed code matched, and what to say of those that matched nothing or too much."""
 
 import difflib
 import re
@@ -9,23 +9,19 @@ import polars as pl
 import pyarrow as pa
 
 from strifle.errors import InputError, cell_values, listing, note, rare_cell
-from strifle.readers.events.cells import code_in, words_like_codes
+from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, Entry, Match
-from strifle.readers.events.doubts import FEW, Doubt
 from strifle.readers.events.notation import is_unread_pattern
 from strifle.readers.events.vocabularies import (
     apparent_vocabulary,
     family,
-    is_among,
     is_known,
     vocabulary_name,
 )
-from strifle.readers.events.zeros import lost_zeros
 
 _TEXTS = dict.fromkeys(["feature", "listed", "vocabulary", "code"], pa.string())
 # Arrow builds a column of lists far sooner than polars does.
 _SCHEMA = pa.schema(_TEXTS | {"events": pa.int64(), "people": pa.list_(pa.int64())})
-_AMONG_TEXT = "have a listed code among other text, which does not count. Give the code alone"
 _NAME_IT = (
     "Name the one that is meant in the code list's column vocabulary or, in discover.anchors, "
     "before the code, as in ICD10*:E11*."
@@ -45,64 +41,6 @@ def matched_codes(
         rows.append((codes.features[entry.feature], entry.code, *match[1:], events[match], own))
     columns = {name: [row[i] for row in rows] for i, name in enumerate(_SCHEMA.names)}
     return pl.DataFrame(pa.table(columns, _SCHEMA))
-
-
-def passed_over(
-    codes: CodeList, cell: str, code: str, vocabulary: str, matches: Collection[Match]
-) -> Doubt | None:
-    """Why events that seem to have a listed code do not count for it. `code` is the cell's own."""
-    return _misread(codes, cell, code, vocabulary, matches) or lost_zeros(
-        codes, code, vocabulary, matches
-    )
-
-
-def _misread(
-    codes: CodeList, cell: str, code: str, vocabulary: str, matches: Collection[Match]
-) -> Doubt | None:
-    words = words_like_codes(cell)
-    if not words and (matches or not codes.candidates(code)):
-        return None
-    counted = {codes.entries[match.entry].feature for match in matches}
-
-    def missed(word: str, name: str) -> list[Entry]:
-        entries = (codes.entries[m.entry] for m in codes.matching(word, name, surely=True))
-        return [one for one in entries if one.feature not in counted and re.search(r"\d", one.code)]
-
-    if lost := [word for word in words if missed(*code_in(word, vocabulary))]:
-        may_be_a_name = " " in cell and all(len(word) == 3 for word in lost)  # as in vitamin B12
-        return Doubt(_AMONG_TEXT, 1 if may_be_a_name else FEW, of_listed=True)
-    name = vocabulary_name(vocabulary)
-    if matches:
-        return None
-    for entry in missed(code, "") if name else ():
-        is_own = is_known(name.removesuffix("*")) or any(
-            is_among(name, other) for other in codes.vocabularies
-        )
-        is_kin = family(name) == family(entry.vocabulary)
-        looks_so = apparent_vocabulary(code) == family(entry.vocabulary)
-        if is_kin or not is_own:
-            return Doubt(
-                f"have a listed code, but their vocabulary has {cell_values([vocabulary])}. If "
-                "that is meant too, add it to the code list, or else to surrogates.exclude",
-                FEW if is_kin or looks_so else 1,
-                of_listed=True,
-            )
-    return _undotted_procedure(codes, code, name)
-
-
-def _undotted_procedure(codes: CodeList, code: str, vocabulary: str) -> Doubt | None:
-    """4101 is the listed 41.01 if both are procedures, and 410.1 if not."""
-    if not code.isdecimal() or vocabulary not in ("", "ICD9*"):
-        return None
-    for match in codes.matching(code, "ICD9PROC"):
-        entry = codes.entries[match.entry]
-        if "." in entry.code and not entry.vocabulary:
-            text = (
-                f"would match the listed code {entry.code!r} only if they are ICD-9's procedures. "
-                "If they are, give ICD9Proc as its vocabulary. If it has lost a zero, put that back"
-            )
-            return Doubt(text, 0, unless_matched=match.entry)
-    return None
 
 
 def refuse_ambiguous(codes: CodeList, matches: Iterable[Match]) -> None:

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from strifle.readers.events.account import passed_over
 from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.dates import DateColumn
-from strifle.readers.events.doubts import Doubt
+from strifle.readers.events.doubts import Doubt, lost_zeros, misread
 from strifle.readers.events.vocabularies import apparent_vocabulary, vocabulary_name
 from strifle.readers.shards import find_shards
 from strifle.readers.table import Table
@@ -138,5 +137,5 @@ def plain_meaning(
         kinds += [codes.entries[match.entry].vocabulary for match in matches]
         kinds += [apparent_vocabulary(bare)] if "." in bare else []
     excluded_by = excluding(counting.exclude, kinds)
-    doubt = passed_over(codes, code, bare, own, matches)
+    doubt = misread(codes, code, bare, own, matches) or lost_zeros(codes, bare, own, matches)
     return Meaning(matches, excluded_by, doubt, ("table", own, bare))
