@@ -9,9 +9,8 @@ import polars as pl
 import pyarrow as pa
 
 from strifle.errors import InputError, cell_values, listing, note, rare_cell
-from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, Entry, Match
-from strifle.readers.events.notation import is_unread_pattern
+from strifle.readers.events.notation import code_in, is_unread_pattern
 from strifle.readers.events.vocabularies import (
     apparent_vocabulary,
     family,

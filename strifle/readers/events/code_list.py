@@ -12,8 +12,7 @@ import polars as pl
 from strifle.errors import InputError, listing
 from strifle.names import held
 from strifle.readers.columns import Cells
-from strifle.readers.events.cells import as_phecode, code_in
-from strifle.readers.events.notation import forms_of, placeholders
+from strifle.readers.events.notation import as_phecode, code_in, forms_of, placeholders
 from strifle.readers.events.vocabularies import (
     code_and_vocabulary,
     code_key,

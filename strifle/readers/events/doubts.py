@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from strifle.errors import cell_values, rare_cell
-from strifle.readers.events.cells import code_in, words_like_codes
 from strifle.readers.events.code_list import CodeList, Entry, Match
+from strifle.readers.events.notation import code_in, words_like_codes
 from strifle.readers.events.vocabularies import (
     apparent_vocabulary,
     code_key,

@@ -12,8 +12,8 @@ import numpy as np
 import polars as pl
 
 from strifle.errors import InputError, collected_notes
-from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, Match
+from strifle.readers.events.notation import code_in
 from strifle.readers.events.scanning import Events, Scan
 from strifle.readers.events.streams import Meaning, Stream
 from strifle.settings.events import Counting, EventFiles

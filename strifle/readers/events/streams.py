@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, Match
 from strifle.readers.events.dates import DateColumn
 from strifle.readers.events.doubts import Doubt, lost_zeros, misread
+from strifle.readers.events.notation import code_in
 from strifle.readers.events.vocabularies import apparent_vocabulary, vocabulary_name
 from strifle.readers.shards import find_shards
 from strifle.readers.table import Table

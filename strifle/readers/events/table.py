@@ -9,10 +9,10 @@ import polars as pl
 
 from strifle.errors import InputError, listing
 from strifle.readers.columns import Cells
-from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, as_codes
 from strifle.readers.events.history import history_of
 from strifle.readers.events.lab_values import value_columns
+from strifle.readers.events.notation import code_in
 from strifle.readers.events.streams import EventFormat, Meaning, Stream, plain_meaning
 from strifle.readers.events.summaries import require_single_days
 from strifle.readers.shards import find_shards

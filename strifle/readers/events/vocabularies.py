@@ -23,7 +23,7 @@ _ALIASES = {
     r"ICD9(CM)?(PROC(EDURES?)?|PCS|VOL3)": "ICD9PROC",
     r"NAN?|NULL": "",
 }
-_CASE_MATTERS = ("READ", "CTV3", "UCUM")
+CASE_MATTERS = ("READ", "CTV3", "UCUM")
 _PROCEDURES = ("ICD9PROC", "ICD10PCS")
 # How many characters come before the dot. It is 0 where codes have none.
 _DOTS = {"ICD9": 3, "ICD9PROC": 2, "ICD11": 4, "OPCS": 3, "OPCS4": 3}
@@ -87,10 +87,6 @@ def is_known(vocabulary: str) -> bool:
     return bool(_KNOWN.fullmatch(vocabulary))
 
 
-def case_matters(vocabulary: str) -> bool:
-    return vocabulary in _CASE_MATTERS
-
-
 @cache
 def is_among(name: str, listed: str) -> bool:
     """Either may be a glob: events that say only 10 are of whichever ICD-10 is listed."""
@@ -124,7 +120,7 @@ def is_same(listed: str, listed_in: str, code: str, code_in: str) -> bool:
         code_in = listed_in
     if listed_in in ("", "ICD*") and code_in != "ICD9PROC":  # a bare 410 is never 41.0
         listed_in = code_in
-    if case_matters(code_in):  # dots only pad these
+    if code_in in CASE_MATTERS:  # dots only pad these
         return code.startswith(stem) if stem != listed else code.rstrip(".") == stem.rstrip(".")
     start = stem.rfind("/") + 1  # in MEDS, the code is the last part
     if start == len(stem):
