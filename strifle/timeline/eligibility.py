@@ -9,7 +9,8 @@ import polars as pl
 from strifle.cohort.participants import Flow
 from strifle.errors import InputError, listing, people, suggestion
 from strifle.readers.events.code_list import anchor_rows, code_rows
-from strifle.readers.events.history import DatedCounting, History, read_history
+from strifle.readers.events.history import DatedCounting, History
+from strifle.readers.events.units import read_units
 from strifle.readers.table import name_key, named_by
 from strifle.settings.events import Counting
 from strifle.settings.features import Predictors, Timeline
@@ -160,11 +161,22 @@ def study_history(
             )
         named.update(names)
     anchor = [(code, vocabulary) for feature, code, vocabulary in rows if feature in named]
-    history = read_history(
-        anchor, predictors.codes, predictors.measurements, timeline.undated, surrogates.descendants
-    )
     exclude = dict.fromkeys(row[1:] for row in code_rows(timeline.exclude, "timeline.exclude"))
-    return history.model_copy(update={"exclude": [*exclude], "has_start": bool(timeline.start)})
+    history = History(
+        anchor=anchor,
+        exclude=list(exclude),
+        codes=code_rows(predictors.codes, "predictors.codes"),
+        measurements=code_rows(predictors.measurements, "predictors.measurements"),
+        units=read_units(predictors.measurements, "predictors.measurements"),
+        undated=timeline.undated,
+        descendants=surrogates.descendants,
+        has_start=bool(timeline.start),
+    )
+    if twice := [name for name in history.counted if name in history.measured]:
+        raise InputError(
+            f"{listing(twice)} is in both predictors.codes and predictors.measurements. Rename one."
+        )
+    return history
 
 
 def study_counting(

@@ -1,19 +1,15 @@
 """What a timeline seeks in the events before the index date. A saved model carries it."""
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel
 
-from strifle.errors import InputError, listing
-from strifle.readers.events.code_list import CodeList, Row, anchor_rows, code_rows, read_code_list
-from strifle.readers.events.units import Conversions, measured_codes, read_units
+from strifle.readers.events.code_list import CodeList, Row, anchor_rows, read_code_list
+from strifle.readers.events.units import Conversions, measured_codes
 from strifle.settings.events import Counting
 
 ANCHOR = "\0anchor"  # no listed feature can have this name
 EXCLUDE = "\0timeline.exclude"
-Undated = Literal["refuse", "omit"]
 
 
 class History(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -37,7 +33,7 @@ class History(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
     codes: list[Row] = []
     measurements: list[Row] = []
     units: dict[str, Conversions] = {}
-    undated: Undated = "refuse"
+    undated: Literal["refuse", "omit"] = "refuse"
     descendants: bool = True
     has_start: bool = False
 
@@ -91,25 +87,3 @@ def sought_codes(counting: Counting) -> CodeList:
     """The listed codes and discovery's anchors."""
     anchors = anchor_rows(counting.discover) if counting.discover else []
     return listed_codes(counting) + CodeList.of(anchors)
-
-
-def read_history(
-    anchor: Sequence[tuple[str, str]],
-    codes: Path | None,
-    measurements: Path | None,
-    undated: Undated,
-    descendants: bool,
-) -> History:
-    history = History(
-        anchor=list(anchor),
-        codes=code_rows(codes, "predictors.codes"),
-        measurements=code_rows(measurements, "predictors.measurements"),
-        units=read_units(measurements, "predictors.measurements"),
-        undated=undated,
-        descendants=descendants,
-    )
-    if twice := [name for name in history.counted if name in history.measured]:
-        raise InputError(
-            f"{listing(twice)} is in both predictors.codes and predictors.measurements. Rename one."
-        )
-    return history
