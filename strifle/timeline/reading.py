@@ -3,22 +3,19 @@
 The index date and the horizon's last day both belong to the surrogates.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from strifle.arrays import Indices, Mask
-from strifle.readers.events.code_list import CodeList, Match
+from strifle.readers.events.code_list import Match
 from strifle.readers.events.counting import ENOUGH_PEOPLE, EventReader
 from strifle.readers.events.dates import as_dates, as_days
 from strifle.readers.events.history import ANCHOR, EXCLUDE, DatedCounting, History
-from strifle.readers.events.lab_values import Care
 from strifle.readers.events.scanning import STATIC_DAY, Events, Scan
 from strifle.readers.events.streams import Meaning
 from strifle.readers.events.tally import Integers
-from strifle.settings.events import EventFiles
 from strifle.timeline.presence import NEVER, Presence, UndatedDiagnoses, periods_at
 
 BEFORE, WITHIN, LATER = range(3)
@@ -57,23 +54,16 @@ class Records:
     codes_seen: set[tuple[str, str]]  # the events' own, each with its vocabulary
 
 
+@dataclass(eq=False)
 class TimelineReader(EventReader):
     """Its parameters and attributes are those of `EventReader`."""
 
+    counting: DatedCounting
     periods = 3
 
-    def __init__(
-        self,
-        files: Sequence[EventFiles],
-        counting: DatedCounting,
-        id_column: str,
-        more: CodeList | None = None,
-        care: Care | None = None,
-        must_match: bool = True,
-    ) -> None:
-        super().__init__(files, counting, id_column, more, care, must_match)
-        self._history = counting.history
-        self._own = len(self.features) - counting.total  # the surrogates among the features
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._own = len(self.features) - self.counting.total  # the surrogates among the features
         self._observed = [one.observation() for one in self._formats]
         names = self._codes.features
         # In the account of the codes, a predictor must not pass for the surrogate of its name.
@@ -83,7 +73,7 @@ class TimelineReader(EventReader):
         self, ids: pl.Series, index: pl.Series, horizon: int, enough: int = ENOUGH_PEOPLE
     ) -> Records:
         """`index` has these people's index dates, and `horizon` is in days."""
-        history = self._history
+        history = self.counting.history
         self._windows = Windows.of(index, horizon)
         self._presence = Presence(self._windows.first, horizon)
         self._earliest = {name: np.full(len(ids), NEVER) for name in _EARLIEST}
@@ -122,7 +112,7 @@ class TimelineReader(EventReader):
             # A static fact comes before every index date, but dates no birth or death.
             rows = rows[batch.day[rows] > (STATIC_DAY if name in ("birth", "death") else 0)]
             np.minimum.at(earliest, batch.person[rows], batch.day[rows])
-        if self._history.undated == "omit":
+        if self.counting.history.undated == "omit":
             self._undated.add(batch, marks[0][batch.kind], marks[1][batch.kind])
         return batch.kind * self.periods + period
 
@@ -165,5 +155,5 @@ class TimelineReader(EventReader):
             has_period=has_period,
             seen=presence.seen(),
             undated=self._undated.people(self._earliest["onset"] < NEVER),
-            needs_no_event=self._history.has_start,
+            needs_no_event=self.counting.history.has_start,
         )

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
@@ -14,7 +15,7 @@ from strifle.readers.copies import refuse_copies
 from strifle.readers.events.account import matched_codes, near_names, note_doubts, refuse_ambiguous
 from strifle.readers.events.code_list import CodeList, Match, read_code_list
 from strifle.readers.events.history import history_codes, sought_codes
-from strifle.readers.events.lab_values import Care, Measurements, require_distinct
+from strifle.readers.events.lab_values import Care, Measurements
 from strifle.readers.events.omop import OMOP_EXCLUDABLE, excluded_vocabularies
 from strifle.readers.events.parents import Parents
 from strifle.readers.events.scanning import Events, Scan
@@ -22,7 +23,6 @@ from strifle.readers.events.streams import CAUSE, Meaning, Stream, format_of
 from strifle.readers.events.tally import FirstPeople, Tally
 from strifle.readers.events.units import measured_codes
 from strifle.readers.events.vocabularies import is_known, vocabulary_name
-from strifle.readers.matching import IdAccount
 from strifle.readers.table import Table
 from strifle.settings.events import TOTAL, Counting, EventFiles
 
@@ -30,6 +30,7 @@ ENOUGH_PEOPLE = 20  # so that the usual values of min_count need no second pass 
 _USUALLY_SILENT = 0.05  # the share of people who may well have no event
 
 
+@dataclass(eq=False)
 class EventReader:
     """Opening it reads the code list and the headers, and so finds most mistakes at once.
 
@@ -51,31 +52,33 @@ class EventReader:
     strangers : the share of all the rows that are nobody's.
     """
 
+    files: Sequence[EventFiles]
+    counting: Counting
+    id_column: str
+    more: CodeList | None = None
+    care: Care = field(default_factory=Care)
+    must_match: bool = True
     periods = 1  # into which each person's events are split
 
-    def __init__(
-        self,
-        files: Sequence[EventFiles],
-        counting: Counting,
-        id_column: str,
-        more: CodeList | None = None,
-        care: Care | None = None,
-        must_match: bool = True,
-    ) -> None:
-        self.care = care or Care()
-        self.must_match = must_match
-        self._files = files
-        self._counting = counting
-        codes = read_code_list(counting.codes) + measured_codes(counting)
-        codes += more or CodeList([], [])
-        require_distinct(codes.features, counting)
+    def __post_init__(self) -> None:
+        counting = self.counting
+        measured = measured_codes(counting)
+        codes = read_code_list(counting.codes) + measured
+        codes += self.more or CodeList([], [])
+        for name in measured.features:
+            if codes.features.count(name) > 1 or f"{name} measured" in codes.features:
+                raise InputError(
+                    f"{name!r} is in both surrogates.codes and surrogates.measurements. Rename one."
+                )
         if TOTAL in codes.features and counting.total:
             raise InputError(f"{counting.codes} has a feature named {TOTAL!r}. Rename it.")
         self.features = [*codes.features, TOTAL] if counting.total else codes.features
         self._codes = codes + history_codes(counting)
-        self._formats = [format_of(one) for one in files]
-        self._streams = [one.streams(id_column, self._codes, counting) for one in self._formats]
-        if len(files) > 1:
+        self._formats = [format_of(one) for one in self.files]
+        self._streams = [
+            one.streams(self.id_column, self._codes, counting) for one in self._formats
+        ]
+        if len(self.files) > 1:
             _refuse_repeats([stream for streams in self._streams for stream in streams])
 
     def count(self, ids: pl.Series, enough: int = ENOUGH_PEOPLE) -> pl.DataFrame:
@@ -88,17 +91,17 @@ class EventReader:
 
     def _tally(self, ids: pl.Series, enough: int) -> NDArray[np.int32]:
         """A kind of event is a meaning in a period. The total is the last column."""
-        counting = self._counting
+        counting = self.counting
         scan = Scan(ids, counting)
         width = len(self._codes.features) + counting.total
         tally = Tally(len(ids), width, counting.count == "days")
         first = FirstPeople(len(ids), enough)
-        self._measurements = Measurements(counting, self._codes, self._files, self.care, len(ids))
+        self._measurements = Measurements(counting, self._codes, self.files, self.care, len(ids))
         # For each kind: its matches, its features padded with -1, and its number of events.
         matches: list[list[Match]] = []
         features = np.empty((0, 0), dtype=np.intp)
         events = np.zeros(0)
-        for entry, streams in zip(self._files, self._streams, strict=True):
+        for entry, streams in zip(self.files, self._streams, strict=True):
             for batch in Parents(entry, streams, self._codes, counting, ids).events(scan):
                 met = scan.meanings[len(matches) // self.periods :]
                 if met:
@@ -115,18 +118,15 @@ class EventReader:
                     tally.add(
                         batch.person[rows], feature[rows], batch.day[rows], batch.repeats[rows]
                     )
-        self._account_for_people(scan.account)
+        scan.account.note_doubts()
+        self.unmatched = scan.account.lines()
+        self.strangers = scan.account.strangers
+        # Without a total, a database is not asked whose the unlisted events are.
+        is_unknown = not counting.total and any(entry.url for entry in self.files)
+        self.mentioned = scan.account.seen | is_unknown
         self._account_for_codes(matches, events, first)
         self._account_for_exclusions(scan)
         return tally.counts()
-
-    def _account_for_people(self, account: IdAccount) -> None:
-        account.note_doubts()
-        self.unmatched = account.lines()
-        self.strangers = account.strangers
-        # Without a total, a database is not asked whose the unlisted events are.
-        is_unknown = not self._counting.total and any(entry.url for entry in self._files)
-        self.mentioned = account.seen | is_unknown
 
     def _account_for_codes(
         self, matches: Sequence[Sequence[Match]], events: Floats, first: FirstPeople
@@ -138,17 +138,17 @@ class EventReader:
                 matched[match] += int(events[kind])
                 carriers[match].update(first.of(kind))
         unresolved = [text for one in self._formats for text in one.unresolved()]
-        origin = self._counting.codes or "the code lists"
+        origin = self.counting.codes or "the code lists"
         note_doubts(self._codes, matched, origin, unresolved, self.must_match)
         self.matched = matched_codes(self._codes, matched, carriers)
 
     def _account_for_exclusions(self, scan: Scan) -> None:
-        exclude = self._counting.exclude
+        exclude = self.counting.exclude
         hit = {meaning.excluded_by for meaning in scan.meanings}
         known = set(self._codes.vocabularies_seen)
-        if any(entry.format == "omop" for entry in self._files):
+        if any(entry.format == "omop" for entry in self.files):
             # Such a table may be absent, or have been closed to us.
-            hit.update(set(exclude).difference(excluded_vocabularies(self._counting)))
+            hit.update(set(exclude).difference(excluded_vocabularies(self.counting)))
             known.update(map(vocabulary_name, OMOP_EXCLUDABLE))
         idle = [pattern for pattern in exclude if pattern not in hit]
         for pattern in idle:
@@ -166,7 +166,7 @@ class EventReader:
         """The matches that count in this period, and the features to which an event then adds."""
         matches = [one for one in meaning.matches if self._counts(one, meaning, period)]
         features = {self._codes.entries[match.entry].feature for match in matches}
-        if self._counting.total and meaning.vital != CAUSE and self._is_surrogate(meaning, period):
+        if self.counting.total and meaning.vital != CAUSE and self._is_surrogate(meaning, period):
             features.add(len(self._codes.features))
         return matches, list(features)
 

@@ -169,14 +169,6 @@ def value_columns(files: EventFiles, counting: Counting, columns: Sequence[str])
     return [value, files.unit] if files.unit else [value, *unit_columns(columns)]
 
 
-def require_distinct(surrogates: Sequence[str], counting: Counting) -> None:
-    for name in measured_codes(counting).features:
-        if surrogates.count(name) > 1 or f"{name} measured" in surrogates:
-            raise InputError(
-                f"{name!r} is in both surrogates.codes and surrogates.measurements. Rename one."
-            )
-
-
 def _sought(counting: Counting, codes: CodeList) -> dict[int, Measurement]:
     """By the numbers of their features. Those of a timeline are the last of the `codes`."""
     units = read_units(counting.measurements, "surrogates.measurements")

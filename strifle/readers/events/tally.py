@@ -17,9 +17,7 @@ class Tally:
         # Days can be told apart only at the end. Buckets keep that step's memory small.
         self._days: list[list[Integers]] = [[] for _ in range(_BUCKETS * distinct_days)]
 
-    def add(
-        self, person: Indices, feature: Indices | int, day: Integers, repeats: Integers
-    ) -> None:
+    def add(self, person: Indices, feature: Indices, day: Integers, repeats: Integers) -> None:
         """`day` counts from the year 1, and is 0 if unknown."""
         cell = person * self._counts.shape[1] + feature
         if not self._days:
