@@ -24,8 +24,7 @@ from strifle.timeline.reading import WITHIN, Windows
 _MOST_PEOPLE = 200_000
 # A hundred labels can weigh only a few surrogates, so rarer codes are pooled by their strength.
 _OWN_FEATURES, _COMMON, _STRONG = 10, 0.05, np.log(5)
-_SCHEMA = dict.fromkeys(["feature", "code", "vocabulary", "name"], pl.String)
-Row = tuple[str, str, str, str, int, float | None]
+_TEXTS = dict.fromkeys(["feature", "code", "vocabulary", "name"], pl.String)
 _LEAST_PEOPLE = 10
 _STRATA = 20
 _FALSE_DISCOVERIES = 0.05
@@ -87,7 +86,7 @@ def discover(
     sample = _sample(len(people))
     chosen, strength = _select(rolled, anchored, population[sample], seed, min_count)
 
-    rows: list[Row] = []
+    rows: list[tuple[str, str, str, str, int, float | None]] = []
     carriers = {}
     for i, entry in enumerate(anchors.entries):
         code = entry.code
@@ -108,7 +107,7 @@ def discover(
         raise InputError(
             "No code goes with the anchors, which are excluded. Give surrogates.codes."
         )
-    schema = _SCHEMA | {"people": pl.Int64, "strength": pl.Float64}
+    schema = _TEXTS | {"people": pl.Int64, "strength": pl.Float64}
     return pl.DataFrame(rows, schema, orient="row"), carriers
 
 

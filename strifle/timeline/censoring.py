@@ -36,7 +36,27 @@ def with_censoring(
     # `strifle review` draws among the uncensored alone, so its cases are weighted as they are.
     cases = (first & (study["outcome"] == 1)).fill_null(False).to_numpy()
     weights = censoring_weights(follow_up, predictors, study["population"], cases)
-    note_follow_up(follow_up, weights, study["population"], bool(dates["death"].count()))
+    counts = (
+        f"{people(int((weights[rows] == 0).sum()))} in {name}"
+        for name, rows in _groups(study["population"]).items()
+    )
+    if follow_up.censored.any():
+        note(
+            f"Censored, since their records end before the horizon with no sign of the disease: "
+            f"{', '.join(counts)}. They are not controls. The others are weighted by the inverse "
+            "of their probability of remaining."
+        )
+    if follow_up.died.any():
+        note(
+            f"Death is a competing event: {people(int(follow_up.died.sum()))} died within the "
+            "horizon with no sign of the disease, and count as not getting it."
+        )
+    elif follow_up.censored.any() and not dates["death"].count():
+        note(
+            "No death is recorded, so anyone whose records ended with their death counts as "
+            "censored, and the risk is that of someone who lives to the horizon. timeline.death "
+            "can name a column of such dates."
+        )
     flow.people = study.with_columns(pl.Series(WEIGHT, weights))
     flow.unlabel("with the labels of the censored set aside", pl.Series(weights == 0))
 
@@ -74,32 +94,6 @@ def censoring_weights(
     if capped.any():
         note(f"The censoring weights of {people(int(capped.sum()))} were capped at {MOST_WEIGHT}.")
     return weights
-
-
-def note_follow_up(
-    follow_up: FollowUp, weights: Floats, population: pl.Series, any_death: bool
-) -> None:
-    counts = (
-        f"{people(int((weights[rows] == 0).sum()))} in {name}"
-        for name, rows in _groups(population).items()
-    )
-    if follow_up.censored.any():
-        note(
-            f"Censored, since their records end before the horizon with no sign of the disease: "
-            f"{', '.join(counts)}. They are not controls. The others are weighted by the inverse "
-            "of their probability of remaining."
-        )
-    if follow_up.died.any():
-        note(
-            f"Death is a competing event: {people(int(follow_up.died.sum()))} died within the "
-            "horizon with no sign of the disease, and count as not getting it."
-        )
-    elif follow_up.censored.any() and not any_death:
-        note(
-            "No death is recorded, so anyone whose records ended with their death counts as "
-            "censored, and the risk is that of someone who lives to the horizon. timeline.death "
-            "can name a column of such dates."
-        )
 
 
 def _groups(population: pl.Series) -> dict[str, Indices]:

@@ -6,9 +6,7 @@ from typing import Any
 
 from strifle.readers.events.code_list import CodeList, as_codes
 from strifle.readers.events.copies import copied_sources
-from strifle.readers.events.omop import (
-    OPERATOR,
-)
+from strifle.readers.events.omop import OPERATOR
 from strifle.readers.events.streams import Meaning, Stream, unchanged
 
 Bearing = tuple[list[Any], Any]

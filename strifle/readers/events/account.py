@@ -107,7 +107,14 @@ def note_doubts(
                 raise InputError(f"{text} Correct the code list, or remove those rows.")
         counted = {codes.entries[number].feature for number in found}
         _refuse_stems(codes, [entry for entry in unused if entry.feature not in counted])
-        _refuse_patterns(unused)
+        # Any other way of naming several codes in one cell would count none of them.
+        for entry in unused:
+            if is_unread_pattern(entry.code, entry.vocabulary):
+                raise InputError(
+                    f"The listed code {entry.code!r} seems to stand for several, in a notation "
+                    "that is not read. Give each a row of its own, and end a prefix with *, as in "
+                    "E11*."
+                )
     for cause in causes:
         note(cause)
     if unused and (must_match or events.total() >= _TELLING_EVENTS):
@@ -132,16 +139,6 @@ def _refuse_stems(codes: CodeList, idle: Sequence[Entry]) -> None:
             raise InputError(
                 f"No event has the listed code {entry.code!r} itself, but some have the codes "
                 f"below it. To count those, write {entry.code}*. Otherwise remove that row."
-            )
-
-
-def _refuse_patterns(unused: Sequence[Entry]) -> None:
-    """Any other way of naming several codes in one cell would count none of them."""
-    for entry in unused:
-        if is_unread_pattern(entry.code, entry.vocabulary):
-            raise InputError(
-                f"The listed code {entry.code!r} seems to stand for several, in a notation that "
-                "is not read. Give each a row of its own, and end a prefix with *, as in E11*."
             )
 
 

@@ -14,7 +14,6 @@ from strifle.names import held
 from strifle.readers.columns import Cells
 from strifle.readers.events.notation import as_phecode, code_in, forms_of, placeholders
 from strifle.readers.events.vocabularies import (
-    code_and_vocabulary,
     code_key,
     could_be,
     has_idle_zeros,
@@ -239,6 +238,13 @@ def _revision(code: str, version: str) -> str | None:
     return None
 
 
-def anchor_rows(discover: Discover) -> list[tuple[str, str, str]]:
-    """Discovery's anchors as a code list has them: feature, code and vocabulary."""
-    return [(anchor_feature(one), *code_and_vocabulary(one)) for one in discover.anchors]
+def anchor_rows(discover: Discover) -> list[Row]:
+    """Discovery's anchors as a code list has them. A vocabulary comes first, as in ICD10CM:E11*."""
+    rows = []
+    for anchor in discover.anchors:
+        vocabulary, _, code = anchor.partition(":")
+        if code and is_known(vocabulary_name(vocabulary).removesuffix("*")):
+            rows.append((anchor_feature(anchor), code.strip(), vocabulary))
+        else:
+            rows.append((anchor_feature(anchor), anchor, ""))
+    return rows

@@ -36,11 +36,6 @@ def lacks_century(dates: pl.Series) -> pl.Series:
     return dates.is_between(date(NO_CENTURY, 1, 1), date(NO_CENTURY + 99, 12, 31)).fill_null(False)
 
 
-def order_of(layout: str) -> str:
-    """As dmy for %d/%m/%Y."""
-    return "".join(re.findall(r"%-?([dmyY])", layout.replace("%e", "%d"))).lower()
-
-
 def in_iso(text: pl.Series) -> pl.Series:
     """Null for a cell that does not start with its year, or that holds a second date."""
     # A few thousand days recur throughout, so each is read once.

@@ -1,5 +1,6 @@
 """Every column of dates, in whichever way they were written."""
 
+import re
 from collections.abc import Iterator, Sequence
 from datetime import date
 
@@ -80,7 +81,8 @@ class DateColumn:
         self._name = name
         self._columns = [name, *siblings]
         self._layout = layout or ""
-        self._order = forms.order_of(self._layout)
+        parts = re.findall(r"%-?([dmyY])", self._layout.replace("%e", "%d"))
+        self._order = "".join(parts).lower()  # as dmy for %d/%m/%Y
         self._orders: dict[str, list[str]] = {}  # for each shape, those that the column allows
 
     def note_zone(self, cells: Cells) -> None:

@@ -75,14 +75,6 @@ def vocabulary_name(written: str) -> str:
     return next((own for form, own in _ALIASES.items() if re.fullmatch(form, name)), name)
 
 
-def code_and_vocabulary(written: str) -> tuple[str, str]:
-    """Where there is no column for it, a vocabulary comes first, as in ICD10CM:E11*."""
-    vocabulary, _, code = written.partition(":")
-    if code and is_known(vocabulary_name(vocabulary).removesuffix("*")):
-        return code.strip(), vocabulary
-    return written, ""
-
-
 def is_known(vocabulary: str) -> bool:
     return bool(_KNOWN.fullmatch(vocabulary))
 
