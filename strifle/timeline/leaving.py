@@ -11,7 +11,7 @@ from strifle.arrays import Floats, Indices, Mask
 from strifle.errors import InputError
 from strifle.readers.events.dates import as_dates, as_days
 from strifle.readers.events.tally import Integers
-from strifle.timeline.presence import INDEX_SLOT, SLOTS, slot_length, slot_of, slots_seen
+from strifle.timeline.reading import INDEX_SLOT, SLOTS, slot_length, slot_of, slots_seen
 from strifle.timeline.recapture import Recapture, Sightings
 
 _OWN_FIT = 1000  # people, with whom a population needs no others to show how it leaves

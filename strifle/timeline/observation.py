@@ -13,7 +13,7 @@ from strifle.arrays import Mask
 from strifle.errors import InputError, note, people
 from strifle.readers.events.dates import as_dates, as_days
 from strifle.readers.events.tally import Integers
-from strifle.timeline.presence import NEVER
+from strifle.timeline.reading import NEVER
 
 _YEAR = 365
 _MONTH = 31

@@ -1,6 +1,7 @@
 """One pass over the events that splits each person's at their own index date.
 
-The index date and the horizon's last day both belong to the surrogates.
+The index date and the horizon's last day both belong to the surrogates. The pass also gathers what
+each person's events show of when their records were kept.
 """
 
 from dataclasses import dataclass
@@ -16,11 +17,17 @@ from strifle.readers.events.history import ANCHOR, EXCLUDE, DatedCounting, Histo
 from strifle.readers.events.scanning import STATIC_DAY, Events, Scan
 from strifle.readers.events.streams import Meaning
 from strifle.readers.events.tally import Integers
-from strifle.timeline.presence import NEVER, Presence, UndatedDiagnoses, periods_at
 
 BEFORE, WITHIN, LATER = range(3)
 _EARLIEST = ("onset", "excluded", "birth", "death")
 _FATES = (ANCHOR, EXCLUDE)  # features that say who is at risk, and are not counted
+NEVER = 10**7  # a day after every date
+# Time is cut into slots from the index date. The first and the last also hold all beyond them.
+SLOTS = 48
+INDEX_SLOT = 16
+_SLOTS_IN_HORIZON = 20
+_SHORTEST_SLOT = 91
+_BITS = 64
 
 
 @dataclass(frozen=True)
@@ -77,7 +84,7 @@ class TimelineReader(EventReader):
         self._windows = Windows.of(index, horizon)
         self._presence = Presence(self._windows.first, horizon)
         self._earliest = {name: np.full(len(ids), NEVER) for name in _EARLIEST}
-        self._undated = UndatedDiagnoses(len(ids))
+        self._undated = _UndatedDiagnoses(len(ids))
         # For each meaning: is it care, and is it each of `_EARLIEST`?
         self._marks = np.zeros((1 + len(_EARLIEST), 0), dtype=bool)
 
@@ -141,7 +148,7 @@ class TimelineReader(EventReader):
                 np.minimum.at(self._earliest["death"], rows, part["death"].to_numpy())
             else:
                 periods.append(part.cast(pl.Int64).with_columns(pl.col("end").replace(0, NEVER)))
-        period_start, period_end, has_period = periods_at(pl.concat(periods), self._windows.first)
+        period_start, period_end, has_period = _periods_at(pl.concat(periods), self._windows.first)
         days = self._earliest | {
             "start": presence.first,
             "second": presence.second,
@@ -157,3 +164,94 @@ class TimelineReader(EventReader):
             undated=self._undated.people(self._earliest["onset"] < NEVER),
             needs_no_event=self.counting.history.has_start,
         )
+
+
+def slot_length(horizon: int) -> int:
+    return max(_SHORTEST_SLOT, horizon // _SLOTS_IN_HORIZON + 1)
+
+
+def slot_of(days_after_index: Integers, horizon: int) -> Integers:
+    slot = days_after_index // slot_length(horizon)
+    slot += INDEX_SLOT
+    return slot.clip(0, SLOTS - 1, out=slot)
+
+
+class Presence:
+    """Each person's first two days with an event, their last, and the slots that have one."""
+
+    def __init__(self, index: Integers, horizon: int) -> None:
+        self._index = index
+        self._horizon = horizon
+        self.first = np.full(len(index), NEVER)
+        self.second = np.full(len(index), NEVER)
+        self.last = np.zeros(len(index), dtype=np.int64)
+        self._seen = np.zeros((len(index), _BITS), dtype=bool)
+
+    def add(self, person: Indices, day: Integers) -> None:
+        np.maximum.at(self.last, person, day)
+        cell = slot_of(day - self._index.take(person), self._horizon)
+        cell += person * _BITS
+        self._seen.ravel()[cell] = True
+
+        former = self.first.copy()
+        np.minimum.at(self.first, person, day)
+        np.copyto(self.second, former, where=former > self.first)
+        later = day.copy()
+        later[day == self.first.take(person)] = NEVER
+        np.minimum.at(self.second, person, later)
+
+    def seen(self) -> pl.Series:
+        """A bit for each slot."""
+        return pl.Series(np.packbits(self._seen, axis=1, bitorder="little").view("<u8").ravel())
+
+
+class _UndatedDiagnoses:
+    """Who has the anchor, or a code that excludes them, with no date."""
+
+    def __init__(self, people: int) -> None:
+        self._has_anchor = np.zeros(people, dtype=bool)
+        self._is_excluded = np.zeros(people, dtype=bool)
+        self._events = np.zeros((2, 2))  # by whether they are the anchor, and are undated
+
+    def add(self, batch: Events, is_anchor: Mask, excludes: Mask) -> None:
+        is_undated = batch.day == 0
+        self._has_anchor[batch.person[is_anchor & is_undated]] = True
+        self._is_excluded[batch.person[excludes & is_undated]] = True
+        self._events += np.bincount(2 * is_anchor + is_undated, batch.repeats, 4).reshape(2, 2)
+
+    def people(self, has_onset: Mask) -> Mask:
+        """Those who may have had it before any index date.
+
+        If all events lose their dates alike, then one more code after a dated onset says nothing
+        of the past, and to leave such people out would be to leave out cases alone.
+        """
+        others, anchor = self._events[:, 1] / self._events.sum(axis=1).clip(1)
+        is_by_chance = anchor < 2 * others
+        found: Mask = self._is_excluded | (self._has_anchor & ~(has_onset & is_by_chance))
+        return found
+
+
+def slots_seen(seen: pl.Series) -> Mask:
+    """A row for each person, and a column for each slot."""
+    bits = seen.to_numpy()[:, None] >> np.arange(SLOTS, dtype=np.uint64)
+    found: Mask = (bits & 1) == 1
+    return found
+
+
+def _periods_at(periods: pl.DataFrame, index: Integers) -> tuple[Integers, Integers, Mask]:
+    """Each person's last period that starts by the index date, joined with those that touch it.
+
+    Gives its first and last days, which are 0 if there is none, and who has any period at all.
+    """
+    apart = pl.col("start") > pl.col("end").cum_max().shift().over("person") + 1
+    joined = (
+        periods.sort("person", "start")
+        .group_by("person", apart.fill_null(True).cum_sum().alias("run"), maintain_order=True)
+        .agg(pl.min("start"), pl.max("end"))
+    )
+    begun = joined["start"].to_numpy() <= index[joined["person"]]
+    chosen = joined.filter(begun).unique("person", keep="last", maintain_order=True)
+    start, end = np.zeros((2, len(index)), dtype=np.int64)
+    start[chosen["person"]] = chosen["start"]
+    end[chosen["person"]] = chosen["end"]
+    return start, end, np.isin(np.arange(len(index)), periods["person"])

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from strifle.arrays import Floats, Indices, Mask
-from strifle.timeline.presence import INDEX_SLOT, SLOTS
+from strifle.timeline.reading import INDEX_SLOT, SLOTS
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
