@@ -7,10 +7,9 @@ count only for those who fall ill in it. Each person's end is drawn from what is
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Floats, Indices, Mask
+from strifle.arrays import Floats, Indices, Integers, Mask
 from strifle.errors import InputError
 from strifle.readers.events.dates import as_dates, as_days
-from strifle.readers.events.tally import Integers
 from strifle.timeline.reading import INDEX_SLOT, SLOTS, slot_length, slot_of, slots_seen
 from strifle.timeline.recapture import Recapture, Sightings
 

@@ -9,10 +9,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Mask
+from strifle.arrays import Integers, Mask
 from strifle.errors import InputError, note, people
 from strifle.readers.events.dates import as_dates, as_days
-from strifle.readers.events.tally import Integers
 from strifle.timeline.reading import NEVER
 
 _YEAR = 365

@@ -9,14 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices, Mask
+from strifle.arrays import Indices, Integers, Mask
 from strifle.readers.events.code_list import Match
 from strifle.readers.events.counting import ENOUGH_PEOPLE, EventReader
 from strifle.readers.events.dates import as_dates, as_days
 from strifle.readers.events.history import ANCHOR, EXCLUDE, DatedCounting, History
 from strifle.readers.events.scanning import STATIC_DAY, Events, Scan
 from strifle.readers.events.streams import Meaning
-from strifle.readers.events.tally import Integers
 
 BEFORE, WITHIN, LATER = range(3)
 _EARLIEST = ("onset", "excluded", "birth", "death")

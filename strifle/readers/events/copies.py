@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices, Mask
+from strifle.arrays import Indices, Integers, Mask
 from strifle.readers.events.streams import Meaning
-from strifle.readers.events.tally import DAY_BITS, Integers
+from strifle.readers.events.tally import DAY_BITS
 
 Rows = tuple[Indices, Indices, Integers, Integers]  # kind, person, day and repeats
 

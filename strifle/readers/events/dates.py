@@ -7,12 +7,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Mask
+from strifle.arrays import Integers, Mask
 from strifle.errors import InputError, note
 from strifle.readers.columns import Cells
 from strifle.readers.events import date_forms as forms
 from strifle.readers.events.code_list import as_codes
-from strifle.readers.events.tally import Integers
 from strifle.readers.table import Table
 
 _EPOCH = date(1970, 1, 1).toordinal()

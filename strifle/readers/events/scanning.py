@@ -9,7 +9,7 @@ from itertools import repeat
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Floats, Indices, Mask
+from strifle.arrays import Floats, Indices, Integers, Mask
 from strifle.errors import InputError, note, share
 from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import as_codes
@@ -18,7 +18,6 @@ from strifle.readers.events.dates import DOUBTFUL_BEFORE, ZERO_DAYS, as_days, is
 from strifle.readers.events.doubts import FEW, Doubt
 from strifle.readers.events.history import history_of
 from strifle.readers.events.streams import MADE_BOUND, Meaning, Stream
-from strifle.readers.events.tally import Integers
 from strifle.readers.ids import no_overlap
 from strifle.readers.matching import FileMatch, IdAccount
 from strifle.readers.table import ROW

@@ -3,9 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from strifle.arrays import Indices
-
-Integers = NDArray[np.int64]
+from strifle.arrays import Indices, Integers
 
 DAY_BITS = 23  # room for the years 1 to 9999
 _BUCKETS = 64
