@@ -16,6 +16,7 @@ from strifle.readers.events.dates import as_dates, as_days
 from strifle.readers.events.history import ANCHOR, EXCLUDE, DatedCounting, History
 from strifle.readers.events.scanning import STATIC_DAY, Events, Scan
 from strifle.readers.events.streams import Meaning
+from strifle.settings.events import TOTAL
 
 BEFORE, WITHIN, LATER = range(3)
 _EARLIEST = ("onset", "excluded", "birth", "death")
@@ -53,7 +54,7 @@ class Windows:
 class Records:
     """Each frame has a row for each person."""
 
-    dates: pl.DataFrame  # what the records show of each person, for `cohort.observation`
+    dates: pl.DataFrame  # what the records show of each person, for `observation.with_given`
     predictors: pl.DataFrame
     surrogates: pl.DataFrame
     history: History  # with the unit in which each measurement was found
@@ -90,13 +91,14 @@ class TimelineReader(EventReader):
         counts = self._tally(ids, enough)
         self.matched = self.matched.filter(~pl.col("feature").is_in(_FATES))
         own = {name: counts[:, i] for i, name in enumerate(self.features[: self._own])}
-        total = dict.fromkeys(self.features[self._own :], counts[:, -1])
+        if self.counting.total:
+            own[TOTAL] = counts[:, -1]
         counted = {name: counts[:, i] for i, name in enumerate(history.counted, self._own)}
         values, units = self._measurements.predictors()
         return Records(
             self._dates(ids, index, horizon),
             pl.DataFrame(counted | values),
-            self._measurements.among(own | total),
+            self._measurements.among(own),
             history.model_copy(update={"units": units}),
             self._codes.cells_seen,
         )
