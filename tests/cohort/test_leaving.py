@@ -11,7 +11,7 @@ from benchmarks.accuracy.observation import DESIGNS, Design, simulated, weighted
 from strifle.cli.check import check_study
 from strifle.config import load_config
 from strifle.errors import collected_notes
-from strifle.timeline.presence import SLOTS
+from strifle.timeline.reading import SLOTS
 from strifle.timeline.recapture import Recapture, Sightings
 from tests.cohort.test_observation import EARLY, fates, flow_of, read
 from tests.studies import refused

@@ -18,8 +18,7 @@ from strifle.timeline.eligibility import Dated, dated, study_history
 from strifle.timeline.follow_up import FollowUp
 from strifle.timeline.given_dates import given_dates
 from strifle.timeline.observation import with_given
-from strifle.timeline.presence import NEVER, Presence
-from strifle.timeline.reading import TimelineReader
+from strifle.timeline.reading import NEVER, Presence, TimelineReader
 from tests.studies import refused
 
 PEOPLE = range(12)

@@ -5,8 +5,7 @@ import polars as pl
 import pytest
 from scipy import sparse
 
-from strifle.discovery.finding import discover, without_predictors
-from strifle.discovery.selection import associations
+from strifle.discovery.finding import associations, discover, without_predictors
 from strifle.errors import collected_notes
 from strifle.readers.events.code_list import CodeList
 from strifle.readers.events.counting import EventReader

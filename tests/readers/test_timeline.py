@@ -169,3 +169,14 @@ def test_undated_events_are_refused_unless_they_are_to_be_omitted(tmp_path_facto
         read(tmp_path_factory.mktemp("e"), form, rows)
     omitting = HISTORY.model_copy(update={"undated": "omit"})
     assert read(tmp_path_factory.mktemp("e"), form, rows, omitting)[0].predictors["drug"][0] == 1
+
+
+def test_an_empty_history_gives_only_dates(tmp_path):
+    """A saved model may have no anchor, and use no predictor from the events."""
+    files = EventFiles(**written(tmp_path, "table", [(1, 5, 3, 1.0, "mg")]))
+    counting = DatedCounting(history=History.model_validate_json("{}"))
+    reader = TimelineReader([files], counting, "id", must_match=False)
+    with collected_notes():
+        records = reader.read(IDS, pl.Series([*map(day, INDEX.values())]), HORIZON)
+    assert records.predictors.width == records.surrogates.width == 0
+    assert records.dates["start"].to_list() == [day(3), None, None]
