@@ -8,7 +8,7 @@ import polars as pl
 
 from strifle.arrays import Mask
 from strifle.cohort.at_risk import require_anchor_everywhere, require_both_sexes
-from strifle.cohort.features import anchor_sign
+from strifle.cohort.features import anchor_sign, require_counts
 from strifle.cohort.random_sample import (
     AGAINST,
     as_floats,
@@ -17,7 +17,6 @@ from strifle.cohort.random_sample import (
     numeric_columns,
     standard_ranks,
 )
-from strifle.cohort.yes_or_no import require_counts
 from strifle.errors import InputError, Problems
 from strifle.readers.table import named_by
 from strifle.review.charts import FILE, GUESSED
