@@ -11,8 +11,7 @@ from strifle.arrays import Floats
 from strifle.errors import note
 from strifle.method.catalog import CODE_RULE
 from strifle.method.fitting import Linear
-from strifle.model.ancestry import Ancestry
-from strifle.model.percentiles import ScoreDistribution
+from strifle.model.ancestry import Ancestry, ScoreDistribution
 from strifle.model.saved import RiskModel
 from strifle.model.terms import Term, as_columns
 from strifle.preprocessing.encoding import Coding, feature_names

@@ -8,15 +8,41 @@ import polars as pl
 
 from strifle.arrays import Floats, Mask
 from strifle.chance import too_few, too_many
-from strifle.errors import InputError, Problems, cell_values, people
-from strifle.model.blanks import Blanks
+from strifle.errors import InputError, Problems, cell_values, note, people
+from strifle.genome.variances import variant_variances
 from strifle.model.facts import Facts
-from strifle.model.unlike import FittedNumber
+from strifle.model.saved import RiskModel
+from strifle.model.unlike import QUARTERS_APART, FittedNumber
 from strifle.preprocessing.encoding import CellRules, Coding, encode, feature_places, read_new
 from strifle.readers.columns import Cells
 
 _USUAL_BLANKS = 0.5  # the share of a column that may have been blank, if the model does not say
 _SLIGHT = 0.02  # a share of the linear predictor's variance
+
+
+class Blanks:
+    """Who gets no risk, and why."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._found: dict[str, tuple[Mask, str]] = {}
+
+    def add(self, reason: str, who: Mask, advice: str = "") -> None:
+        """Neither text may quote a cell, since notes are shared."""
+        if who.any():
+            self._found[reason] = (who, advice)
+
+    def reasons(self) -> pl.Series:
+        """Each person's, or null."""
+        if not self._found:
+            return pl.repeat(None, self._size, dtype=pl.String, eager=True)
+        own = [pl.when(pl.Series(who)).then(pl.lit(text)) for text, (who, _) in self._found.items()]
+        joined = pl.select(pl.concat_str(own, separator="; ", ignore_nulls=True)).to_series()
+        return joined.replace("", None)
+
+    def note(self) -> None:
+        for reason, (who, advice) in self._found.items():
+            note(f"No risk for {people(int(who.sum()))}, with {reason}. {advice}".strip())
 
 
 @dataclass(frozen=True)
@@ -41,6 +67,36 @@ class FittedColumn:
     def has_many_zeros(self) -> bool:
         """Then it may be light in all, and still decide the risk of the few who have it."""
         return self.coding.spread is not None and self.coding.spread.usual[0] == 0
+
+
+def fitted_columns(model: RiskModel) -> dict[str, FittedColumn]:
+    """Every column, with its share of the linear predictor's variance, by what the model holds."""
+    means = np.array([term.mean for term in model.covariates])
+    coefficients = np.array([term.coefficient for term in model.covariates])
+    parts = list(feature_places(model.columns))
+    variances = [_variance(coding, means[own], coefficients[own]) for coding, own in parts]
+    total = np.nansum(variances) + variant_variances(model.variant_table()).sum()
+    columns = {}
+    for (coding, own), variance in zip(parts, variances, strict=True):
+        share = 1.0 if np.isnan(variance) else float(variance / (total or 1))
+        has_scale = coding.levels is None and model.family != "gaussian"
+        effect = float(coefficients[own.start]) if has_scale else 0
+        columns[coding.column] = FittedColumn(coding, means[own], share, effect)
+    return columns
+
+
+def _variance(coding: Coding, means: Floats, coefficients: Floats) -> float:
+    """NaN if the model does not tell."""
+    if coding.levels is not None or not coefficients.any():
+        return float(means @ coefficients**2 - (means @ coefficients) ** 2)
+    if coding.spread is None:
+        return np.nan
+    low, high = coding.spread.usual
+    variance = ((high - low) / QUARTERS_APART) ** 2
+    if low == 0 or len(coding.spread.codes) == 2:  # most may lie at one end
+        at_ends = (means[0] - low) * (high - means[0])
+        variance = at_ends if coding.spread.codes else max(variance, at_ends)
+    return float(coefficients[0] ** 2 * variance)
 
 
 def read_stated(cells: Cells, codings: Sequence[Coding], facts: Facts) -> pl.DataFrame:

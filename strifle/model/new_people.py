@@ -15,11 +15,10 @@ import polars as pl
 from strifle.cohort.subgroups import cells_of
 from strifle.errors import InputError, listing, note
 from strifle.errors import people as count_of
-from strifle.model.code_systems import require_same_codes
+from strifle.model.covariates import fitted_columns
 from strifle.model.facts import NO_FACTS, Facts
-from strifle.model.measurements import ScoringCare, for_new_people
+from strifle.model.new_events import ScoringCare, for_new_people, require_same_codes
 from strifle.model.saved import RiskModel
-from strifle.model.shares import fitted_columns
 from strifle.model.timeline import Dating
 from strifle.readers.columns import Cells
 from strifle.readers.database.snapshot import People, replacing

@@ -11,8 +11,7 @@ import polars as pl
 from pydantic import BaseModel, ValidationError, model_serializer, model_validator
 
 from strifle.errors import InputError
-from strifle.model.ancestry import Ancestry
-from strifle.model.percentiles import ScoreDistribution
+from strifle.model.ancestry import Ancestry, ScoreDistribution
 from strifle.model.terms import (
     MOST_LISTED,
     Term,

@@ -17,15 +17,18 @@ from strifle.errors import InputError, listing, note, people
 from strifle.genome.matching import LEAST_OVERLAP, Match
 from strifle.genome.sample_quality import of_another_sex
 from strifle.glm.families import get_family
-from strifle.model.ancestry import project
-from strifle.model.blanks import Blanks
-from strifle.model.covariates import FittedColumn, judge_columns, read_stated
+from strifle.model.ancestry import ScoreDistribution, project
+from strifle.model.covariates import (
+    Blanks,
+    FittedColumn,
+    fitted_columns,
+    judge_columns,
+    read_stated,
+)
 from strifle.model.facts import NO_FACTS, Facts
 from strifle.model.genetic import Genetic, GeneticScorer, matched_markers
 from strifle.model.new_people import NewPeople, eligible_people
-from strifle.model.percentiles import ScoreDistribution
 from strifle.model.saved import RiskModel
-from strifle.model.shares import fitted_columns
 from strifle.model.timeline import EventSource, dating_of
 from strifle.paths import expanded
 from strifle.preprocessing.encoding import feature_names, feature_places

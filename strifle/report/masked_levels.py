@@ -13,7 +13,7 @@ import polars as pl
 from strifle.arrays import Floats
 from strifle.cohort.subgroups import MISSING
 from strifle.preprocessing.rare import is_small
-from strifle.report.masked_flow import MASKED, stand_in
+from strifle.report.masked_counts import MASKED, stand_in
 
 # A column and a level. A number has two: None for those who have a value, and MISSING.
 Cell = tuple[str, Any]

@@ -12,7 +12,7 @@ import polars as pl
 from strifle.arrays import Floats
 from strifle.model.saved import RiskModel, with_variants
 from strifle.model.terms import as_columns
-from strifle.report.masked_lists import safe_decimals
+from strifle.report.masked_counts import safe_decimals
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,8 @@ from strifle.evaluation.metrics import with_limits
 from strifle.evaluation.thresholds import THRESHOLDS
 from strifle.model.saved import RiskModel
 from strifle.preprocessing.rare import is_small
-from strifle.report import masked_lists
-from strifle.report.masked_flow import mask_flow, stand_in
+from strifle.report import masked_counts
+from strifle.report.masked_counts import mask_flow, stand_in
 from strifle.report.masked_levels import Levels, mask_characteristics
 from strifle.report.masked_terms import Terms
 
@@ -112,7 +112,7 @@ class Masking:
         for row in rows if self.min_count else ():
             name, (*charts, meet, others) = row["population"], row["counts"]
             hidden = self.small(meet, others) or bool(described)
-            decimals = masked_lists.safe_decimals(self.sizes[name])
+            decimals = masked_counts.safe_decimals(self.sizes[name])
             row["share"] = None if hidden else round(row["share"], decimals)
             hidden |= self.small(*charts) or name in self.few_labels
             row |= {k: None if hidden or row[k] is None else round(row[k], 2) for k in FIGURES}
@@ -201,7 +201,7 @@ class Masking:
         size = self.sizes[self.target]
         variants = set()
         if self._verdicts is not None:
-            few = masked_lists.rare_variants(self._verdicts, self.target, size, self.min_count)
+            few = masked_counts.rare_variants(self._verdicts, self.target, size, self.min_count)
             variants = set(self._verdicts["variant"].filter(few))
         return Terms(self.min_count, size, shares, guarded - shares, variants)
 
@@ -236,7 +236,7 @@ class Masking:
     def variants(self, verdicts: pl.DataFrame) -> pl.DataFrame:
         for name, size in self.sizes.items():
             secret = name in self.few_unlabelled
-            verdicts = masked_lists.variants(verdicts, name, size, self.min_count, secret)
+            verdicts = masked_counts.variants(verdicts, name, size, self.min_count, secret)
         return verdicts
 
     def screen(self, leads: pl.DataFrame) -> pl.DataFrame:
@@ -244,12 +244,12 @@ class Masking:
         return leads.rename({"id": "variant"}).with_columns(pl.col(pl.Float64).round(2))
 
     def matched_codes(self, matched: pl.DataFrame) -> pl.DataFrame:
-        return masked_lists.matched_codes(matched, self.min_count)
+        return masked_counts.matched_codes(matched, self.min_count)
 
     def discovered_codes(self, codes: pl.DataFrame) -> pl.DataFrame:
         everyone = sum(self.sizes.values())
         secret = bool(self.few_unlabelled)
-        return masked_lists.discovered_codes(codes, everyone, self.min_count, secret)
+        return masked_counts.discovered_codes(codes, everyone, self.min_count, secret)
 
     def notes(self, notes: list[str]) -> list[str]:
         notes = [RARE_CELL_IN_A_NOTE.sub("the cell given in logs/", note) for note in notes]

@@ -1,7 +1,8 @@
-"""Whether new people's events are in the code system of the model's lists."""
+"""New people's events, judged by the model: their lab values, and the system of their codes."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
@@ -9,6 +10,8 @@ from strifle.chance import too_few
 from strifle.errors import InputError, listing
 from strifle.model.covariates import FittedColumn
 from strifle.model.facts import EVENTS, Facts
+from strifle.readers.events.history import History
+from strifle.readers.events.lab_values import Care, Measurement
 from strifle.readers.events.notation import forms_of
 from strifle.readers.events.vocabularies import family, vocabulary_name
 from strifle.timeline.reading import Records
@@ -19,7 +22,42 @@ _LISTED_FORMS = {"ICD9": r"\d{3}(\.\d*)?", "ICD10": r"[A-UW-Z]\d\d?(\.\w*|\d)?"}
 _MANY = 100  # people, of whom somebody should have some code
 
 
+@dataclass(frozen=True)
+class ScoringCare(Care):
+    """Lab values are read as the fit read its own, and judged by the model."""
+
+    fitted: Mapping[str, FittedColumn]
+    facts: Facts
+
+    def missing(self, name: str) -> Sequence[str]:
+        rules = self.fitted[name].coding.rules if name in self.fitted else None
+        return [*(rules.missing if rules else ()), *self.facts.unknown.get(name, ())]
+
+    def is_one_unit(self, name: str) -> bool:
+        return name in self.facts.same_coding
+
+    def without_strays(self, measurement: Measurement, results: pl.DataFrame) -> pl.DataFrame:
+        """An odd result stands alone for its day, since a mean would hide it from the model."""
+        name = measurement.name
+        if name not in self.fitted or name in self.facts.same_coding:
+            return results
+        number = self.fitted[name].number
+        values = results["value"].to_numpy() * self.facts.factor.get(name, 1)
+        is_odd = pl.Series(number.unknown_codes(values) | number.out_of_range(values))
+        odd = pl.col("is_odd")
+        marked = results.with_columns(is_odd=is_odd)
+        return marked.filter(odd | ~odd.any().over("person", "day")).drop("is_odd")
+
+
+def for_new_people(history: History, wanted: Sequence[str], facts: Facts) -> History:
+    """Without the measurements that are not read, and the units that the user converts."""
+    rows = [row for row in history.measurements if row[0] in wanted]
+    units = {name: own for name, own in history.units.items() if name not in facts.factor}
+    return history.model_copy(update={"measurements": rows, "units": units})
+
+
 def require_same_codes(records: Records, fitted: Mapping[str, FittedColumn], facts: Facts) -> None:
+    """Stop unless the events are in the code system of the model's lists."""
     history = records.history
     observed = records.dates.select(pl.col("start") < pl.col("index")).to_series()
     size = int(observed.sum())
