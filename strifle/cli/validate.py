@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from strifle.arrays import Floats
 from strifle.cli.display import console, show_notes
 from strifle.cli.score import opened
-from strifle.cohort.flow import Flow
+from strifle.cohort.participants import Flow
 from strifle.cohort.subgroups import levels, subgroup_column
 from strifle.cohort.values import Reading
 from strifle.errors import CELLS_IN_A_NOTE, InputError, collected_notes, note
