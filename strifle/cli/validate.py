@@ -122,10 +122,13 @@ def validate(path: Path, site: Site, output: Path) -> None:
 def _measured(model: RiskModel, site: Site, dating: Dating | None, facts: Facts) -> _Measured:
     table = PersonTable(site.cohort, age_at=site.age_at)
     id_column = site.id_column or model.id_column
-    outcome = _outcome(model, site)
+    try:
+        outcome = Outcome(family=model.family, **site.labels)
+    except ValidationError as error:
+        raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ") + ".") from None
     subgroups = [*dict.fromkeys(map(as_held, site.subgroups))]
     optional = [*(coding.column for coding in model.columns), *subgroups]
-    everyone = read_people(model, site.cohort, id_column, site.age_at, dating, optional, facts)
+    everyone = read_people(model, site.cohort, id_column, site.age_at, dating, facts, optional)
     at_hand = everyone.cells.frame.columns
     for name in subgroups:
         if name not in at_hand:
@@ -204,13 +207,6 @@ def _write(
     found = Validation(model, shown, roc, labels, cases, is_weighted, line, said, is_own, is_sample)
     summary.write(folder / "report.html", found.page())
     return found
-
-
-def _outcome(model: RiskModel, site: Site) -> Outcome:
-    try:
-        return Outcome(family=model.family, **site.labels)
-    except ValidationError as error:
-        raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ") + ".") from None
 
 
 def _scored_people(

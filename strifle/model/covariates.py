@@ -63,11 +63,6 @@ class FittedColumn:
         """Whether its mean would be a poor stand-in for it."""
         return self.share >= _SLIGHT
 
-    @property
-    def has_many_zeros(self) -> bool:
-        """Then it may be light in all, and still decide the risk of the few who have it."""
-        return self.coding.spread is not None and self.coding.spread.usual[0] == 0
-
 
 def fitted_columns(model: RiskModel) -> dict[str, FittedColumn]:
     """Every column, with its share of the linear predictor's variance, by what the model holds."""
@@ -137,8 +132,10 @@ def judge_columns(
         with problems.noting():
             _require_values(column, one, facts)
             if coding.levels is None:
+                # Such a column may be light in all, and still decide the risk of a few.
+                has_many_zeros = coding.spread is not None and coding.spread.usual[0] == 0
                 # In a light column the mean stands in well, and nobody need lose their risk.
-                reasons = blanks if one.matters or one.has_many_zeros else Blanks(len(frame))
+                reasons = blanks if one.matters or has_many_zeros else Blanks(len(frame))
                 values[_judge_numbers(column, one, facts, reasons), places] = np.nan
             elif len(one.means):
                 _judge_levels(column, np.isnan(values[:, places.start]), one, blanks)

@@ -45,9 +45,6 @@ class Facts(Settings):
         return facts
 
 
-NO_FACTS = Facts()
-
-
 def _require(flag: str, names: Iterable[str], known: list[str], kind: str) -> None:
     for name in names:
         if name not in known:

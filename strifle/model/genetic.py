@@ -39,7 +39,6 @@ class GeneticScorer:
 
     def __init__(self, model: RiskModel, files: Sequence[GenotypeFile], facts: Facts) -> None:
         self._variants = model.variant_table()
-        self._build = model.build
         self._facts = facts
         if not files:
             count = len(self._variants)
@@ -53,7 +52,7 @@ class GeneticScorer:
         stakes = variances * ~self._named(facts.unmeasured)
         self._stakes = stakes / (stakes.sum() or 1)
         self._modest = 0 if model.family == "gaussian" else _MODEST**2 / (stakes.sum() or 1)
-        self._require_variance()
+        self._require_variance(model.build)
 
     def scores(self, ids: pl.Series, cores: int | None) -> Genetic:
         """Σ weight × effect-allele count, with the training mean wherever there is no call."""
@@ -104,7 +103,7 @@ class GeneticScorer:
             )
         self.match.set_on_other_strand(np.flatnonzero(named))
 
-    def _require_variance(self) -> None:
+    def _require_variance(self, build: str | None) -> None:
         account = self.match.account
         used = account["used"].to_numpy()
         lost = self._stakes * ~used
@@ -114,7 +113,7 @@ class GeneticScorer:
             f"Only {used.sum():,} of the model's {len(used):,} variants can be used from "
             f"{self.match.origin} ({describe(account)}). The missing ones have {lost.sum():.0%} "
             f"of the genetic score's variance, and {LEAST_OVERLAP:.0%} of it must be present. "
-            f"{self.match.cause_of_losses(self._build)} {self._heaviest(lost)}"
+            f"{self.match.cause_of_losses(build)} {self._heaviest(lost)}"
         )
 
     def _require_calls(self, uncalled: Mask, summed: Summed) -> None:

@@ -16,7 +16,7 @@ from strifle.cohort.subgroups import cells_of
 from strifle.errors import InputError, listing, note
 from strifle.errors import people as count_of
 from strifle.model.covariates import fitted_columns
-from strifle.model.facts import NO_FACTS, Facts
+from strifle.model.facts import Facts
 from strifle.model.new_events import ScoringCare, for_new_people, require_same_codes
 from strifle.model.saved import RiskModel
 from strifle.model.timeline import Dating
@@ -55,10 +55,10 @@ def read_people(
     model: RiskModel,
     cohort: Any,
     id_column: str | None,
-    age_at: date | None = None,
-    dating: Dating | None = None,
+    age_at: date | None,
+    dating: Dating | None,
+    facts: Facts,
     optional: Sequence[str] = (),
-    facts: Facts = NO_FACTS,
 ) -> NewPeople:
     """With the columns that the model weights, and those of the `optional` that can be found."""
     needed = [one.column for one in model.needed_columns if one.column not in facts.unmeasured]
@@ -101,7 +101,7 @@ def eligible_people(
     """None if there are only genotypes."""
     if cohort is None and dating is None:
         return None
-    found = read_people(model, cohort, id_column, age_at, dating, facts=facts)
+    found = read_people(model, cohort, id_column, age_at, dating, facts)
     for step, ids in found.dated.eligibility(followed=False) if found.dated else ():
         kept = found.ids.filter(found.ids.is_in(ids.implode()))
         lost = len(found.ids) - len(kept)

@@ -142,7 +142,7 @@ class Prior:
         """Another study's principal components are not this one's, whatever their names."""
         if self.model is None:
             return []
-        own = self.model.ancestry.columns if self.model.ancestry else ()
+        own = self.model.components
         return [coding for coding in self.model.columns if coding.column not in own]
 
     def _account(self, match: Match) -> pl.DataFrame:

@@ -12,15 +12,7 @@ from pydantic import BaseModel, ValidationError, model_serializer, model_validat
 
 from strifle.errors import InputError
 from strifle.model.ancestry import Ancestry, ScoreDistribution
-from strifle.model.terms import (
-    MOST_LISTED,
-    Term,
-    VariantTerm,
-    VariantTerms,
-    as_columns,
-    as_terms,
-    compressed,
-)
+from strifle.model.terms import MOST_LISTED, Term, VariantTerm, VariantTerms, as_columns, compressed
 from strifle.model.timeline import SavedTimeline
 from strifle.preprocessing.encoding import Coding, feature_names
 from strifle.settings.base import FamilyName
@@ -135,11 +127,6 @@ class RiskModel(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
         if sizes != {len(components)} or {*components} - {term.name for term in self.covariates}:
             raise ValueError("its components are not the same throughout")
         return self
-
-
-def with_variants(model: RiskModel, columns: pl.DataFrame) -> RiskModel:
-    """A copy with other variants, given as `as_columns(model.variants)` gives them."""
-    return model.model_copy(update={"variants": as_terms(columns)})
 
 
 def save_model(model: RiskModel, path: str | os.PathLike[str]) -> None:

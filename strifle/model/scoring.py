@@ -25,7 +25,7 @@ from strifle.model.covariates import (
     judge_columns,
     read_stated,
 )
-from strifle.model.facts import NO_FACTS, Facts
+from strifle.model.facts import Facts
 from strifle.model.genetic import Genetic, GeneticScorer, matched_markers
 from strifle.model.new_people import NewPeople, eligible_people
 from strifle.model.saved import RiskModel
@@ -134,7 +134,7 @@ def score_people(
     cohort: NewPeople | None,
     genotypes: AnyPath | Sequence[AnyPath] | None,
     cores: int | None,
-    facts: Facts = NO_FACTS,
+    facts: Facts,
 ) -> Scores:
     given = [genotypes] if isinstance(genotypes, str | os.PathLike) else genotypes or []
     files = [open_genotypes(path) for path in expanded([Path(path) for path in given])]

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from strifle.arrays import Floats
-from strifle.model.saved import RiskModel, with_variants
-from strifle.model.terms import as_columns
+from strifle.model.saved import RiskModel
+from strifle.model.terms import as_columns, as_terms
 from strifle.report.masked_counts import safe_decimals
 
 
@@ -60,7 +60,7 @@ class Terms:
         middle = pl.when(pl.col("mean") < 1).then(self._step / 2).otherwise(2 - self._step / 2)
         means = pl.when(is_rare).then(middle.round(9)).otherwise(pl.col("mean").round(decimals))
         variants = variants.with_columns(mean=means)
-        return with_variants(model.model_copy(update={"covariates": terms}), variants)
+        return model.model_copy(update={"covariates": terms, "variants": as_terms(variants)})
 
     def estimates(self, table: pl.DataFrame, digits: int) -> pl.Series:
         """`estimate` over `estimate_raw` is an SD, which says as much as a mean."""

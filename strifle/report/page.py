@@ -44,7 +44,6 @@ def render_page(results: Results, plots: Mapping[str, bytes]) -> str:
         plots,
         results=results,
         config=config,
-        disease=results.disease,
         settings=yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
         findings=findings(results),
         worries=list(worries(results)),

@@ -50,16 +50,12 @@ class Results:
     @property
     def best(self) -> str:
         """Of the methods."""
-        return self.primary if self._judged is None else best_method(self._judged)
+        return self.primary if self.exact_metrics is None else best_method(self.exact_metrics)
 
     @property
     def choice(self) -> str | None:
         """A method, a rival or nothing. With no accuracy to go by, it is the first method."""
-        return self.primary if self._judged is None else recommended(self._judged)
-
-    @property
-    def _judged(self) -> pl.DataFrame | None:
-        return self.metrics if self.exact_metrics is None else self.exact_metrics
+        return self.primary if self.exact_metrics is None else recommended(self.exact_metrics)
 
     @property
     def borrower(self) -> Borrowing | None:
