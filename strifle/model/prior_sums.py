@@ -9,7 +9,7 @@ import polars as pl
 from strifle.errors import InputError, listing, note
 from strifle.genome.matching import LEAST_OVERLAP, describe, losses
 from strifle.readers.genotypes.variants import SCHEMA
-from strifle.readers.genotypes.weight_scale import require_unlike_frequencies
+from strifle.readers.genotypes.weights import require_unlike_frequencies
 
 # For each of a prior's variants. The locus and `per_copy` are as the genotypes spell and count it.
 ACCOUNT = pl.Schema(

@@ -10,7 +10,7 @@ import polars as pl
 from strifle.arrays import Floats, Mask, Singles, Texts, blocks_of
 from strifle.errors import InputError, listing, note
 from strifle.genome.matching import LEAST_OVERLAP, Match
-from strifle.genome.population_sums import population_sums
+from strifle.genome.summing import population_sums
 from strifle.genome.variances import variant_variances
 from strifle.model.prior_sums import ACCOUNT, PriorSums, require_most
 from strifle.model.saved import RiskModel, load_model

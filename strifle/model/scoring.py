@@ -14,8 +14,8 @@ from strifle.arrays import Floats, Mask
 from strifle.cohort.at_risk import is_of_sex
 from strifle.cohort.sex import sex_among
 from strifle.errors import InputError, listing, note, people
+from strifle.genome.genotyped import of_another_sex
 from strifle.genome.matching import LEAST_OVERLAP, Match
-from strifle.genome.sample_quality import of_another_sex
 from strifle.glm.families import get_family
 from strifle.model.ancestry import ScoreDistribution, project
 from strifle.model.covariates import (

@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Floats, Indices, Mask
+from strifle.arrays import Floats, Indices, Mask, Singles
 from strifle.chance import too_many
 from strifle.errors import InputError, listing
 from strifle.genome.matching import Match
 from strifle.model.facts import Facts
-from strifle.readers.genotypes.base import Block, Dosages, GenotypeFile, ListedFile
+from strifle.readers.genotypes.base import Block, GenotypeFile, ListedFile
 from strifle.readers.genotypes.variants import SCHEMA
 
 _FLAG = "--absent-is-reference"
@@ -38,7 +38,7 @@ class _Unlisted(ListedFile):
     def _parts(self) -> Iterator[pl.DataFrame]:
         yield self._sites
 
-    def _read(self, rows: Indices, records: pl.DataFrame) -> Dosages:
+    def _read(self, rows: Indices, records: pl.DataFrame) -> Singles:
         return np.full((len(records), len(rows)), self._count, dtype=np.float32)
 
 
