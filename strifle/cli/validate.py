@@ -19,11 +19,10 @@ from strifle.cohort.participants import Flow
 from strifle.cohort.subgroups import levels, subgroup_column
 from strifle.cohort.values import Reading
 from strifle.errors import CELLS_IN_A_NOTE, InputError, collected_notes, note
-from strifle.evaluation.assessment import assess
 from strifle.evaluation.assisted import HeldOut, design_weights
 from strifle.evaluation.characteristics import characteristics
 from strifle.evaluation.curves import roc_points
-from strifle.evaluation.performance import performance
+from strifle.evaluation.performance import assess, performance
 from strifle.evaluation.validation import as_held_out, differences, recalibrated, recalibration
 from strifle.model.covariates import read_stated
 from strifle.model.facts import Facts
@@ -38,12 +37,10 @@ from strifle.readers.person_table import PersonTable
 from strifle.report.masking import Masking
 from strifle.report.tables import unmasked
 from strifle.report.validation import Validation
-from strifle.review.bystanders import other_columns
-from strifle.review.design import with_inclusion
-from strifle.review.ineligible import ELIGIBLE_STEP, is_eligible, with_eligibility
+from strifle.review.design import ELIGIBLE_STEP, is_eligible, with_eligibility, with_inclusion
 from strifle.review.rounds import first_labels
 from strifle.review.soundness import require_sound_labels
-from strifle.review.validation import POPULATION, labelled_people
+from strifle.review.validation import POPULATION, labelled_people, other_columns
 from strifle.settings.cohort import Cohort, CohortTable, Outcome
 from strifle.stages.publishing import Summary
 from strifle.store.swapping import swap_in

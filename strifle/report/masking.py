@@ -19,7 +19,7 @@ from strifle.cohort.subgroups import MISSING
 from strifle.errors import CELLS_IN_A_NOTE, PEOPLE_IN_A_NOTE, RARE_CELL_IN_A_NOTE
 from strifle.evaluation.code_rule import FIGURES
 from strifle.evaluation.metrics import with_limits
-from strifle.evaluation.thresholds import THRESHOLDS
+from strifle.evaluation.performance import THRESHOLDS
 from strifle.model.saved import RiskModel
 from strifle.preprocessing.rare import is_small
 from strifle.report import masked_counts
