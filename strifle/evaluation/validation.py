@@ -11,8 +11,8 @@ from strifle.evaluation.regression import calibration_line
 from strifle.glm import cv_fit
 from strifle.glm.families import get_family
 from strifle.method.people import effective_size
-from strifle.model.saved import RiskModel, with_variants
-from strifle.model.terms import as_columns
+from strifle.model.saved import RiskModel
+from strifle.model.terms import as_columns, as_terms
 from strifle.preprocessing.rare import rests_on_few
 
 
@@ -62,7 +62,7 @@ def recalibrated(model: RiskModel, intercept: float, slope: float) -> RiskModel:
     if model.score_distribution:
         changes["score_distribution"] = model.score_distribution.scaled(slope)
     variants = as_columns(model.variants).with_columns(pl.col("coefficient") * slope)
-    return with_variants(model.model_copy(update=changes), variants)
+    return model.model_copy(update=changes | {"variants": as_terms(variants)})
 
 
 def differences(
