@@ -17,9 +17,9 @@ from scipy.special import expit
 from benchmarks.shared.measure import show
 from strifle.arrays import Floats, Mask
 from strifle.errors import InputError
-from strifle.model.code_systems import require_same_codes
 from strifle.model.covariates import FittedColumn, judge_columns
-from strifle.model.facts import NO_FACTS
+from strifle.model.facts import Facts
+from strifle.model.new_events import require_same_codes
 from strifle.model.strands import mirrored_sites, mirrored_together
 from strifle.preprocessing.encoding import Coding, with_spreads
 from strifle.readers.events.history import History
@@ -87,7 +87,7 @@ def _fitted(name: str, values: Floats, has_spread: bool) -> FittedColumn:
 def _blank(batch: dict[str, Floats], fitted: list[FittedColumn]) -> Mask | None:
     """Who gets no risk, or None for a stop."""
     try:
-        blanks = judge_columns(pl.DataFrame(batch).fill_nan(None), fitted, NO_FACTS)[1]
+        blanks = judge_columns(pl.DataFrame(batch).fill_nan(None), fitted, Facts())[1]
     except InputError:
         return None
     return blanks.reasons().is_not_null().to_numpy()
@@ -164,7 +164,7 @@ def code_systems(adults: pl.DataFrame) -> list[dict[str, Any]]:
                 dates = pl.DataFrame({"start": [0] * len(own)}).with_columns(index=1, onset=None)
                 try:
                     records = Records(dates, own, pl.DataFrame(), history, set())
-                    require_same_codes(records, fitted, NO_FACTS)
+                    require_same_codes(records, fitted, Facts())
                     stops[batch, size].append(False)
                 except InputError:
                     stops[batch, size].append(True)

@@ -170,10 +170,10 @@ def results_of(design: Design, seed: int, held: HeldOut, scores: Floats) -> Resu
         "code_rule": pl.DataFrame({"sensitivity": [None] * (CODE_RULE in labelled)}),
         "phenotyping": phenotyping([held], scores[None], seed),
         "transfer": {"sources": {}},
-        "exact_metrics": None,
         "surrogates": 5,
         "notes": [],
     }
+    known["exact_metrics"] = known["metrics"]
     return Results(**{field.name: known.get(field.name, "") for field in fields(Results)})
 
 

@@ -10,7 +10,7 @@ import pytest
 from strifle import InputError, StrifleRegressor, load_model, score
 from strifle.errors import collected_notes
 from strifle.model.covariates import FittedColumn, judge_columns
-from strifle.model.facts import NO_FACTS
+from strifle.model.facts import Facts
 from strifle.preprocessing.encoding import Coding, with_spreads
 from strifle.preprocessing.spread import learn_spread
 from tests.studies import refused, strifle, write_config
@@ -35,7 +35,7 @@ def blank_share(column, change, people, seed):
     fit, new = (COLUMNS[column](rng, n).astype(float) for n in (400, people))
     (coding,) = with_spreads([Coding(column=column)], fit[:, None])
     frame = pl.DataFrame({column: change(new)}).fill_nan(None)
-    blanks = judge_columns(frame, [FittedColumn(coding, fit.mean(keepdims=True))], NO_FACTS)[1]
+    blanks = judge_columns(frame, [FittedColumn(coding, fit.mean(keepdims=True))], Facts())[1]
     return blanks.reasons().is_not_null().mean()
 
 
@@ -164,7 +164,7 @@ def test_a_column_of_allele_counts_serves_for_another_ancestry(fit):
         counts = rng.binomial(2, fit, (size, 1)).astype(float)
         (coding,) = with_spreads([Coding(column="rs1")], counts)
         new = pl.DataFrame({"rs1": rng.binomial(2, 0.4 * fit + 0.3, 300).astype(float)})
-        blanks = judge_columns(new, [FittedColumn(coding, counts.mean(axis=0))], NO_FACTS)[1]
+        blanks = judge_columns(new, [FittedColumn(coding, counts.mean(axis=0))], Facts())[1]
         assert not blanks.reasons().count()
 
 
@@ -174,5 +174,5 @@ def test_zero_is_a_value_if_the_fit_had_it(zero):
     pressure[:4] = zero
     (coding,) = with_spreads([Coding(column="diastolic")], pressure)
     new = pl.DataFrame({"diastolic": pressure[:50, 0]})
-    blanks = judge_columns(new, [FittedColumn(coding, pressure.mean(axis=0))], NO_FACTS)[1]
+    blanks = judge_columns(new, [FittedColumn(coding, pressure.mean(axis=0))], Facts())[1]
     assert not blanks.reasons().count()

@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 
 from strifle import StrifleClassifier, StrifleRegressor
 from strifle.errors import collected_notes
-from strifle.model.predicting import encode_new
+from strifle.model.unlike import encode_new
 from strifle.preprocessing.encoding import Coding, learn_codings
 from strifle.readers.frames import table_cells
 from tests.studies import arrays, checked, cohort_table, refused

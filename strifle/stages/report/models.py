@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from strifle.method.catalog import METHODS
-from strifle.model.ancestry import Ancestry
+from strifle.model.ancestry import Ancestry, ScoreDistribution
 from strifle.model.building import coefficient_table, saved_model, with_ancestry
 from strifle.model.exports import (
     catalog_header,
@@ -13,7 +13,6 @@ from strifle.model.exports import (
     plink_weights,
     plink_weights_by_locus,
 )
-from strifle.model.percentiles import ScoreDistribution
 from strifle.model.saved import RiskModel
 from strifle.report.masking import INTERVAL_COLUMNS
 from strifle.runner.stage import Files

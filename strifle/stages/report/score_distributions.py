@@ -4,8 +4,13 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, blocks_of
-from strifle.model.ancestry import Ancestry, Loadings, clusters_of, most_inbreeding
-from strifle.model.percentiles import ScoreDistribution
+from strifle.model.ancestry import (
+    Ancestry,
+    Loadings,
+    ScoreDistribution,
+    clusters_of,
+    most_inbreeding,
+)
 from strifle.runner.stage import Files, Stage
 from strifle.store.fits import load_fits
 from strifle.store.genotypes import StoredGenotypes
