@@ -5,8 +5,8 @@ import re
 from strifle.cli.drafting import names
 from strifle.cli.drafting.guess import Guess, chosen, leaders, question
 from strifle.cli.drafting.tables import Glance
-from strifle.readers.events.cells import code_in
 from strifle.readers.events.code_list import CodeList, as_codes
+from strifle.readers.events.notation import code_in
 from strifle.readers.events.table import count_columns, names_counts
 from strifle.readers.events.vocabularies import could_be, vocabulary_name
 
