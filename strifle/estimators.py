@@ -31,8 +31,8 @@ from strifle.method.pipeline import Borrowing, Imputing, Method, Pipeline, Uses
 from strifle.method.requirements import usable_sources
 from strifle.method.stack import Stacked
 from strifle.method.study import Anchor, Everyone, Study
-from strifle.model.predicting import encode_new
 from strifle.model.priors import Weights, standardise_scores, weight_matrix, weighted_sums
+from strifle.model.unlike import encode_new
 from strifle.preprocessing.encoding import Coding, feature_names, positions_of, with_spreads
 from strifle.preprocessing.scaling import standardise
 from strifle.readers.frames import column_names, dense, require_aligned, table_cells, vector_cells
