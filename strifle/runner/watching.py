@@ -76,12 +76,15 @@ def digest_of_part(stage: type[ReadsTables], config: Config) -> str:
 
 def token_of_part(stage: type[ReadsTables], config: Config, stamp: Path) -> str:
     """Like `token`, for the part of the tables that the stage takes."""
-    last = {"token": "", "digest": ""}
-    with suppress(OSError, ValueError, KeyError, InputError):  # the job will say what is wrong
+    try:
+        digest = digest_of_part(stage, config)
+    except (InputError, OSError):  # they are still to be made, or the job will say what is wrong
+        return "unread"
+    with suppress(OSError, ValueError, KeyError):
         last = json.loads(stamp.read_bytes())["tables"]
-        if last["digest"] == digest_of_part(stage, config):
+        if last["digest"] == digest:
             return str(last["token"])
-    return hashlib.sha256(json.dumps(last).encode()).hexdigest()[:16]
+    return digest
 
 
 def require_current(config: Config, stamps: Iterable[Path]) -> None:
