@@ -86,6 +86,7 @@ def take_snapshots(
         remove_unused(config)
     marker = config.output / ".databases.read"  # the output of the rule read_databases
     if config.databases and not trial and not marker.exists():
+        config.output.mkdir(parents=True, exist_ok=True)
         marker.touch()
     return taken
 
