@@ -42,7 +42,7 @@ format: $(INSTALLED)  ## Fix what can be fixed of the style
 	$(BIN)/snakefmt Snakefile workflow config
 
 reference: $(INSTALLED)  ## Rewrite the config's schema and reference page
-	$(BIN)/python -m strifle.config.reference
+	$(BIN)/python -m docs.reference
 
 pins:  ## Record the versions in .venv as the tested ones
 	$(BIN)/pip list --format=freeze --exclude strifle --exclude pip --exclude setuptools > constraints.txt

@@ -13,8 +13,8 @@ from importlib.metadata import packages_distributions
 import pytest
 import yaml
 
+from docs.reference import generated_files
 from strifle.config import load_config
-from strifle.config.reference import generated_files
 from tests.studies import ROOT
 
 # Imports point down this list, never up.

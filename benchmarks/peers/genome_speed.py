@@ -20,8 +20,8 @@ from strifle.runner.stage import Stage
 from strifle.settings.preprocessing import Thresholds
 from strifle.stages.biobank.principal_components import PrincipalComponents
 from strifle.stages.disease.scan_genotypes import ScanGenotypes
+from strifle.store.biobank import save_scan
 from strifle.store.files import Files
-from strifle.store.scan import save_scan
 
 PLINK = ["plink2", "--memory", "8000", "--silent"]
 COVARIATES = 12

@@ -1,11 +1,13 @@
-"""What the passes over the biobank found."""
+"""What the passes over the biobank found, and the phenotype that is scanned."""
 
 import sys
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from strifle.cohort.participants import Participants
+from strifle.genome.association import Scan
 from strifle.settings.features import Timeline
 from strifle.store.files import Files
 from strifle.study.assembly import Biobank
@@ -37,3 +39,12 @@ def with_rows(study: Participants, samples: pl.DataFrame) -> Participants:
     """With each person's `row` among the samples."""
     rows = samples[["id"]].with_row_index("row").cast({"row": pl.Int64})
     return replace(study, people=study.people.join(rows, "id", maintain_order="left"))
+
+
+def save_scan(files: Files, scan: Scan) -> None:
+    np.savez(files.one("scan"), allow_pickle=False, **vars(scan))
+
+
+def load_scan(files: Files) -> Scan:
+    with np.load(files.one("scan")) as saved:
+        return Scan(saved["columns"], saved["rows"], float(saved["inflation"]))

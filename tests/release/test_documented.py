@@ -8,8 +8,8 @@ import pytest
 import typer
 import yaml
 
+from docs.reference import generated_files
 from strifle.cli.commands import app
-from strifle.config.reference import generated_files
 from strifle.runner.catalog import STAGES, stage_modules
 
 DOCUMENTED = yaml.safe_load(Path(__file__).with_name("documented.yaml").read_bytes())

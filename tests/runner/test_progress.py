@@ -6,9 +6,8 @@ from unittest import mock
 
 import pytest
 
-from strifle.cli import progress
 from strifle.cli.display import console
-from strifle.cli.snakemake import snakemake_command
+from strifle.cli.snakemake import snakemake_command, with_progress
 from strifle.runner.launch import Snakemake
 
 SNAKEFILE = """
@@ -47,7 +46,7 @@ def shown(events, seconds_a_job):
         mock.patch.object(console, "get_time", side_effect=lambda: now),
         console.capture() as printed,
     ):
-        assert list(progress.with_progress(timed())) == events
+        assert list(with_progress(timed())) == events
     return printed.get().splitlines()
 
 

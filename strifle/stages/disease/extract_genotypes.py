@@ -15,8 +15,8 @@ from strifle.readers.genotypes.packing import blanker
 from strifle.readers.genotypes.plink import BedFile
 from strifle.readers.genotypes.variants import SCHEMA
 from strifle.runner.stage import Files, Stage
+from strifle.store.biobank import load_scan
 from strifle.store.genotypes import GenotypeWriter, StoredGenotypes
-from strifle.store.scan import load_scan
 
 
 class ExtractGenotypes(Stage):

@@ -12,7 +12,7 @@ from strifle.genome.genotyped import rows_in
 from strifle.readers.genotypes import open_genotypes, variant_file
 from strifle.readers.genotypes.identity import genome_order
 from strifle.runner.stage import Files, Stage
-from strifle.store.scan import load_scan
+from strifle.store.biobank import load_scan
 
 _BLOCK_MEGABYTES, _MOST_BLOCKS = 250, 22
 

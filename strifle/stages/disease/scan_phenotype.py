@@ -17,9 +17,8 @@ from strifle.preprocessing.scaling import standardise
 from strifle.review.design import with_design
 from strifle.runner.stage import Files, ReadsTables
 from strifle.settings.method import FitSettings
-from strifle.store.biobank import load_biobank, with_rows
+from strifle.store.biobank import load_biobank, save_scan, with_rows
 from strifle.store.prepared import as_everyone
-from strifle.store.scan import save_scan
 from strifle.study.assembly import assemble
 from strifle.study.labels import read_labels
 from strifle.study.tables import Sections, Tables

@@ -9,6 +9,7 @@ from strifle.preprocessing.encoding import feature_names
 from strifle.preprocessing.scaling import standardise
 from strifle.runner.stage import Files, Stage
 from strifle.settings import preprocessing
+from strifle.store.biobank import load_scan
 from strifle.store.genotypes import StoredGenotypes
 from strifle.store.matrices import MatrixWriter
 from strifle.store.prepared import (
@@ -18,7 +19,6 @@ from strifle.store.prepared import (
     save_scaling,
     study_rows,
 )
-from strifle.store.scan import load_scan
 
 
 class Standardize(Stage):

@@ -1,4 +1,4 @@
-"""Writes the JSON schema and the reference page: `python -m strifle.config.reference`."""
+"""Writes the JSON schema and the reference page: `python -m docs.reference`."""
 
 import json
 from collections.abc import Iterator
