@@ -32,6 +32,7 @@ def spelled(form):
 
 
 @given(*[st.sampled_from(list(SPELLINGS))] * 3, st.integers(0, 99))
+@pytest.mark.slow
 def test_respelling_and_reordering_change_nothing(tmp_path_factory, first, second, third, seed):
     folder = tmp_path_factory.mktemp("ids")
     (folder / "out.txt").write_text("300000\n1200000\n")

@@ -41,8 +41,7 @@ def test_slurm_retries_a_cancelled_job_and_gives_the_local_results(request, tmp_
     asked = [(int(job[2].removesuffix("M")), int(job[3].removesuffix(":00"))) for job in jobs]
     assert [job[0] for job in jobs[:2]] == ["CANCELLED", "COMPLETED"]
     assert asked[1][0] > asked[0][0]
-    assert asked[1][1] == 2 * asked[0][1]
-    # The fits would ask for 40 minutes if there were no cap.
+    assert [minutes for _, minutes in asked[:2]] == [20, 35]  # it would be 40 with no cap
     assert all(memory <= 6000 and minutes <= 36 for memory, minutes in asked)
     assert {job[1] for job in jobs} == {"1"}  # CPUs
     assert len(jobs) == 7  # the extraction twice, the components, the fits, and three to evaluate

@@ -85,6 +85,20 @@ def test_a_mistake_found_inside_a_job_reaches_the_terminal(tmp_path):
         snakemake("--cores", 1, "--configfile", config, cwd=ROOT)
 
 
+def test_a_killed_run_resumes_to_the_results_of_one_that_was_not(tmp_path):
+    for name in ("killed", "whole"):
+        (tmp_path / name).mkdir()
+        cohort_table().write_csv(tmp_path / name / "cohort.csv")
+        write_config(tmp_path / name, QUICK)
+    log = tmp_path / "killed/results/logs/meta_learning.log"
+    with running(tmp_path / "killed/config.yaml") as run:
+        wait_for_job(run, log)
+    assert not (tmp_path / "killed/results/summary/report.html").exists()
+    assert "extract_cohort" not in strifle("run", tmp_path / "killed/config.yaml")
+    strifle("run", tmp_path / "whole/config.yaml")
+    assert results_in(tmp_path / "killed/results") == results_in(tmp_path / "whole/results")
+
+
 @on_finished
 @pytest.mark.slow
 def test_a_run_killed_in_several_stages_resumes_to_the_same_results(finished, tmp_path):
@@ -187,9 +201,8 @@ def test_a_folder_stays_ours_whichever_job_came_first(tmp_path):
     strifle("run", config, "--until", "extract")
 
 
-@pytest.mark.parametrize(
-    "stop", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_local_run_that_is_stopped_says_so_and_carries_on(tmp_path, stop):
     cohort_table().write_csv(tmp_path / "cohort.csv")
     config = write_config(tmp_path, QUICK)

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 
 import numpy as np
 import polars as pl
@@ -121,20 +120,6 @@ def test_damaged_loadings_are_noticed(study, tmp_path):
     (tmp_path / "model.json").write_text(json.dumps(content))
     with refused("is damaged"):
         load_model(tmp_path / "model.json")
-
-
-@together
-@pytest.mark.slow
-def test_nothing_in_the_targets_records_helps_to_choose_the_variants(study, tmp_path):
-    for path in study[0].glob("genome.*"):
-        shutil.copy(path, tmp_path)
-    cohort = pl.read_csv(study[0] / "cohort.csv")
-    records = pl.col("label", "code", "visits", "^sign_.*$")
-    changed = pl.when(group="target").then(records.shuffle(1).over("group")).otherwise(records)
-    cohort.with_columns(changed).write_csv(tmp_path / "cohort.csv")
-    run(tmp_path, config_for(pcs=3, screen=60), arguments=["--until", "extract"])
-    first, second = (f / "results/stages/screen/candidates.parquet" for f in (study[0], tmp_path))
-    assert pl.read_parquet(first).equals(pl.read_parquet(second))
 
 
 @pytest.mark.slow

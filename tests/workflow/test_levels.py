@@ -102,6 +102,18 @@ def test_new_charts_or_a_new_target_reread_no_events_and_no_genotypes(study, cha
     assert not plan.keys() & PASSES
 
 
+def test_nothing_in_the_targets_records_helps_to_choose_the_variants(extracted, tmp_path):
+    folder = shutil.copytree(extracted, tmp_path / "new", ignore=shutil.ignore_patterns("results"))
+    records = pl.col("label", "code", "visits", "^sign_.*$")
+    shuffled = pl.when(group="target").then(records.shuffle(1).over("group")).otherwise(records)
+    pl.read_csv(folder / "cohort.csv").with_columns(shuffled).write_csv(folder / "cohort.csv")
+    strifle("run", folder / "config.yaml", "--until", "choose_variants")
+    first, second = (
+        one / "results/stages/screen/candidates.parquet" for one in (extracted, folder)
+    )
+    assert pl.read_parquet(first).equals(pl.read_parquet(second))
+
+
 def test_a_sources_labels_redo_the_scan_and_nothing_of_the_biobanks(study):
     is_first = (pl.col("group") == "source") & (ROW == 0)
     edit(study, label=pl.when(is_first).then(1 - pl.col("label")).otherwise("label"))

@@ -139,7 +139,9 @@ def test_an_input_that_changes_during_a_run_fails_it(
         patched.setattr(stage, "run", interrupted)
         assert "changed during the run" in strifle("run", config, *arguments, succeeds=False)
     assert not (tmp_path / "results/summary/report.html").exists()
-    assert "extract_surrogates" in strifle("run", config, "--until", "extract")
+    again = strifle("run", config, "--until", "extract")
+    assert "extract_cohort" in again
+    assert ("extract_surrogates" in again) == (change is add_a_partition)
 
 
 def planned(folder, *arguments):

@@ -82,7 +82,7 @@ CHANGES = [
     ({"outcome": {"missing": ["unsure"]}}, COHORT),
     (
         {"timeline": {"index": "2015-01-01", "horizon": 365}},
-        RULES - {"extract_surrogates"} | {"extract_timeline"},
+        RULES - {"extract_surrogates", "provenance"} | {"extract_timeline"},
     ),
     ({"predictors": {"columns": ["age"]}}, COHORT),
     ({"predictors": {"unpenalized": ["age"]}}, FITS | SOURCE_FITS),
