@@ -16,10 +16,10 @@ from strifle.store.fits import load_decisions, load_source_fits, load_start
 from strifle.store.prepared import (
     load_codings,
     load_everyone,
+    load_prior_scores,
     load_scaling,
     load_weights,
 )
-from strifle.store.priors import load_prior_scores
 
 
 class Fitting(Stage):

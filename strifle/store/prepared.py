@@ -1,4 +1,4 @@
-"""The prepared data: people, codings, scaling, features and weights."""
+"""The prepared data: people, codings, scaling, features, weights and the priors' scores."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -10,6 +10,7 @@ import polars as pl
 
 from strifle.arrays import Floats, Indices
 from strifle.method.study import Anchor, Everyone
+from strifle.model.building import PriorTerms
 from strifle.preprocessing.encoding import Coding, positions_of
 from strifle.preprocessing.scaling import Scaling
 from strifle.store.files import Files
@@ -81,7 +82,11 @@ def save_scaling(files: Files, scaling: Scaling, predictors: int) -> None:
 
 
 def load_scaling(files: Files) -> Scaling:
-    return Scaling(**{name: np.array(v) for name, v in files.read_json("scaling").items()})
+    return _scaling(files.read_json("scaling"))
+
+
+def _scaling(saved: dict[str, list[float]]) -> Scaling:
+    return Scaling(**{name: np.array(values) for name, values in saved.items()})
 
 
 def save_weights(files: Files, weights: Mapping[str, Floats]) -> None:
@@ -105,3 +110,37 @@ def features_megabytes(files: Files, who: str = "in_study", most: int = 10**9) -
         return 0
     size = files.read_json("dimensions")
     return float(4 * min(size[who], most) * size["features"] / 1e6)
+
+
+def save_priors(
+    files: Files, scores: pl.DataFrame, scaling: Scaling, covariates: Mapping[str, Floats]
+) -> None:
+    files.write_table("scores", scores)
+    terms = {
+        "names": scores.columns,
+        "scaling": {name: values.tolist() for name, values in asdict(scaling).items()},
+        "covariates": {name: weights.tolist() for name, weights in covariates.items()},
+    }
+    files.write_json("terms", terms)
+
+
+def load_prior_scores(files: Files) -> dict[str, Floats]:
+    scores = files.read_table("prior_scores") if files.get("prior_scores") else pl.DataFrame()
+    return {column.name: column.to_numpy() for column in scores}
+
+
+def load_prior_scaling(files: Files) -> tuple[list[str], Scaling]:
+    """The scores' names, and their scaling."""
+    saved = files.read_json("prior_terms")
+    return saved["names"], _scaling(saved["scaling"])
+
+
+def load_prior_terms(files: Files) -> PriorTerms | None:
+    if not files["prior_terms"]:
+        return None
+    saved = files.read_json("prior_terms")
+    return PriorTerms(
+        *load_prior_scaling(files),
+        {name: np.array(weights) for name, weights in saved["covariates"].items()},
+        files.read_table("prior_variants").filter("used"),
+    )

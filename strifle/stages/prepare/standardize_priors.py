@@ -11,8 +11,7 @@ from strifle.preprocessing.encoding import feature_names
 from strifle.runner.stage import Files, Stage
 from strifle.settings.genotypes import PriorFile
 from strifle.settings.preprocessing import Standardize
-from strifle.store.prepared import load_codings, load_scaling, study_rows
-from strifle.store.priors import save_priors
+from strifle.store.prepared import load_codings, load_scaling, save_priors, study_rows
 
 
 class StandardizePriors(Stage):

@@ -19,8 +19,7 @@ from strifle.runner.stage import Files
 from strifle.settings.base import FamilyName
 from strifle.stages.publishing import Publishing
 from strifle.store.fits import load_fits
-from strifle.store.prepared import load_codings, load_scaling
-from strifle.store.priors import load_prior_terms
+from strifle.store.prepared import load_codings, load_prior_terms, load_scaling
 
 
 class Models(Publishing):

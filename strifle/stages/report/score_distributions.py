@@ -14,8 +14,7 @@ from strifle.model.ancestry import (
 from strifle.runner.stage import Files, Stage
 from strifle.store.fits import load_fits
 from strifle.store.genotypes import StoredGenotypes
-from strifle.store.prepared import load_components, load_scaling, study_rows
-from strifle.store.priors import load_prior_scaling
+from strifle.store.prepared import load_components, load_prior_scaling, load_scaling, study_rows
 
 _MOST_PEOPLE = 50_000
 
