@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
+from strifle.cohort.at_risk import ids_of_sex
 from strifle.cohort.participants import Participants
 from strifle.cohort.preparation import Preparation
 from strifle.config import Config
@@ -43,17 +44,11 @@ class ScanPhenotype(ReadsTables):
             ids, own = charts.of(people["id"])
             if charts.review.stated and len(ids):
                 cells.append(own.frame[[charts.review.id, charts.review.stated]])
+        if isinstance(config.outcome.sex, dict):
+            cells.append(ids_of_sex(columns.tables, columns.ids, config.outcome.sex).to_frame())
         cohort = sections.cohort.model_dump(exclude={"path", "target", "exclude"})
-        outcome = sections.outcome.without("column")
-        return (
-            people,
-            cells,
-            cohort,
-            outcome,
-            sections.predictors,
-            sections.surrogates,
-            config.timeline,
-        )
+        features = [sections.predictors, sections.surrogates, sections.timeline]
+        return people, cells, cohort, sections.outcome.without("column"), features
 
     def run(self, inputs: Files, outputs: Files) -> None:
         samples = inputs.read_table("samples")
@@ -89,12 +84,9 @@ class ScanPhenotype(ReadsTables):
         if inputs["components"] and len(inputs.read_table("components")):
             components = inputs.read_table("components")[people["row"]]
             predictors = pl.DataFrame([*predictors, *components])
+        all_rows = np.full(len(people), True)  # here there is no target to judge rare terms by
         features = self.preparation.features(
-            predictors,
-            sources.surrogates,
-            sources.rules,
-            sources.counted,
-            np.full(len(people), True),
+            predictors, sources.surrogates, sources.rules, sources.counted, all_rows
         )
         raw = np.hstack([features.predictors.values, features.surrogates.values])
         everyone = as_everyone(people, "", raw, features.anchor)
