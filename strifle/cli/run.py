@@ -27,11 +27,10 @@ def run_study(
         if stage is not None and stage not in (*STAGES, *stage_modules()):
             raise InputError(f"There is no stage {stage!r}. {suggestion(stage, STAGES)}")
     config = load_config(path)
-    if not dry_run:
-        read_databases(config, refresh)
-    elif refresh or not are_current(config):
+    if dry_run and (refresh or not are_current(config)):
         console.print("The database would be read first, or its snapshot cut down to the study.")
         return
+    read_databases(config, refresh)
     command = snakemake_command(WORKFLOW / "Snakefile", config.output, cores, profile)
     targets = _targets(until)
     command += [*targets, "--configfile", str(path.absolute())]
