@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
 import polars as pl
 
 from strifle.cli.display import console, show_notes, show_table
@@ -50,7 +49,7 @@ from strifle.study.labels import no_labels, read_labels
 from strifle.study.records import Search
 from strifle.study.roster import read_roster, sexes_in
 from strifle.study.tables import Sections, Tables
-from strifle.timeline.eligibility import Dated, study_counting
+from strifle.timeline.eligibility import Dated
 
 _QUICK_EVENTS = 100  # megabytes
 _QUICK_VCF = 100  # megabytes
@@ -265,9 +264,9 @@ def _check_features(
     """The codings alone, since the matrix of features may not fit in memory."""
     surrogates = cohort.surrogates
     require_new_names(uncounted, surrogates.columns)
-    # Until they are counted, any column with two values stands for one.
-    stand_ins = {name: np.arange(len(cohort.people)) % 2 for name in uncounted}
-    surrogates = pl.DataFrame([*surrogates, *pl.DataFrame(stand_ins)])
+    # Until they are counted, one column with two values stands for each, with no copy.
+    stand_in = pl.int_range(len(cohort.people), eager=True) % 2
+    surrogates = pl.DataFrame([*surrogates, *map(stand_in.alias, uncounted)])
     preparation = Preparation(
         config.surrogates.log1p, config.anchors, config.surrogates.utilization
     )
@@ -298,9 +297,7 @@ def show_check(path: Path) -> None:
             take_snapshots(config, trial=True)
         checked = check_study(config, counts=True)
         if not checked.cohort.counted or config.surrogates.discover:  # or every event was seen
-            counting = study_counting(
-                config.surrogates, config.predictors, config.anchors, config.timeline
-            )
+            counting = Search.of(config).sought()
             notes += unresolved_codes(config.events, counting, config.cohort.id)
         _require_priors_of_others(config, checked.cohort)
     for line in checked.unmatched[:_MOST_FILES]:

@@ -39,9 +39,10 @@ from strifle.readers.table import Table, name_key, named_by
 from strifle.review.forms import status_column
 from strifle.settings.cohort import CohortTable
 from strifle.settings.databases import Located
-from strifle.settings.events import Counting, EventFiles
+from strifle.settings.events import EventFiles
+from strifle.store.output_folder import DATABASES_READ
+from strifle.study.records import Search
 from strifle.study.roster import studied_ids
-from strifle.timeline.eligibility import study_counting
 from strifle.timeline.given_dates import NAMES_DEATHS
 
 
@@ -84,7 +85,7 @@ def take_snapshots(
                 taken.append(wanted.entry)
     if not trial:
         remove_unused(config)
-    marker = config.output / ".databases.read"  # the output of the rule read_databases
+    marker = config.output / DATABASES_READ
     if config.databases and not trial and not marker.exists():
         config.output.mkdir(parents=True, exist_ok=True)
         marker.touch()
@@ -143,7 +144,7 @@ def _wanted_tables(config: Config) -> list[_Wanted] | None:
 def _wanted_events(config: Config) -> list[_Wanted]:
     ids = studied_ids(config.cohort)
     withdrawn = _withdrawn(config)
-    counting = _counting(config)
+    counting = Search.of(config).sought()
     wanted = []
     for events in (entry for entry in config.events if entry.url):
         id_column = events.id or config.cohort.id
@@ -157,17 +158,13 @@ def _wanted_events(config: Config) -> list[_Wanted]:
     return wanted
 
 
-def _counting(config: Config) -> Counting:
-    return study_counting(config.surrogates, config.predictors, config.anchors, config.timeline)
-
-
 def _read_events(config: Config, wanted: _Wanted, trial: bool, progress: Progress) -> None:
     from strifle.readers.database.queries import snapshot_events
 
     assert isinstance(wanted.entry, EventFiles)
     whose = None if trial else wanted.people
     snapshot_events(
-        wanted.entry, _counting(config), whose, config.cohort.id, progress, wanted.needs
+        wanted.entry, Search.of(config).sought(), whose, config.cohort.id, progress, wanted.needs
     )
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from strifle.atomic import PARTIAL
 from strifle.errors import InputError
 
+DATABASES_READ = ".databases.read"  # the output of the rule read_databases
 _OWN = ("stages", "summary", "logs")
 _UNMASKED = "unmasked"
 _PHENOTYPES = "people/phenotypes.tsv"

@@ -59,6 +59,10 @@ class Search:
         assert self.timeline
         return study_history(self.counting, self.predictors, self.anchors, self.timeline)
 
+    def sought(self) -> Counting:
+        """All that is counted, with or without a timeline."""
+        return dated(self.counting, self.history()) if self.timeline else self.counting
+
     def reader(self, more: CodeList | None = None) -> EventReader:
         """Opening it reads the code lists and the headers. `more` are discovered codes."""
         reader: EventReader

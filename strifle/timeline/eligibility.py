@@ -179,18 +179,6 @@ def study_history(
     return history
 
 
-def study_counting(
-    surrogates: Counting,
-    predictors: Predictors,
-    anchors: Sequence[str],
-    timeline: Timeline | None,
-) -> Counting:
-    """All that is sought in the events, with or without a timeline."""
-    if timeline is None:
-        return surrogates
-    return dated(surrogates, study_history(surrogates, predictors, anchors, timeline))
-
-
 def dated(counting: Counting, history: History) -> DatedCounting:
     own = {name: getattr(counting, name) for name in Counting.model_fields}
     return DatedCounting.model_construct(**own, history=history)

@@ -6,6 +6,7 @@ from datetime import date
 
 import polars as pl
 
+from strifle.cohort.subgroups import cells_of
 from strifle.errors import InputError, collected_notes, note, people
 from strifle.readers.columns import Cells
 from strifle.readers.events.dates import DateColumn, as_dates, known_days
@@ -31,15 +32,12 @@ def given_dates(cohort: Cohort, timeline: Timeline, ids: pl.Series) -> pl.DataFr
     # A review's file repeats the index dates of a few people.
     tables = sorted(opened, key=lambda table: round_columns(table) is not None)
 
-    def cells_of(table: PersonTable, name: str) -> Cells:
-        key = table.require(opened[table], "cohort.id")
-        frame = table.people(key, [name])
-        rows = ids.replace_strict(frame[key], pl.int_range(len(frame), eager=True), default=None)
-        return Cells(frame[rows], str(table.path))
+    def column_of(table: PersonTable, name: str) -> Cells:
+        return cells_of(table, table.require(opened[table], "cohort.id"), [name], ids)
 
     def dates_of(table: PersonTable, name: str, strict: bool = True) -> pl.Series:
         layout = table.date_format or timeline.date_format
-        return read_dates(cells_of(table, name), name, [table], layout, strict)
+        return read_dates(column_of(table, name), name, [table], layout, strict)
 
     found = pl.DataFrame({"id": ids})
     for role, given in timeline.dates.items():
@@ -59,7 +57,7 @@ def given_dates(cohort: Cohort, timeline: Timeline, ids: pl.Series) -> pl.DataFr
         table.offer_births()
         if table.has("age") and "birth" not in found:
             with suppress(InputError), collected_notes():
-                born = cells_of(table, "age").frame["age"]
+                born = column_of(table, "age").frame["age"]
                 if born.dtype == pl.Date:
                     found = found.with_columns(birth=born)
     return found

@@ -8,11 +8,11 @@ from strifle.runner.catalog import WORKFLOW
 from strifle.runner.stage import ReadsTables
 from strifle.runner.tasks import Task
 from strifle.runner.user_files import user_files
-from strifle.store.output_folder import close_to_others, restore_dates
+from strifle.store.output_folder import DATABASES_READ, close_to_others, restore_dates
 
 STAGES = OUTPUT / "stages"
 LOGS = OUTPUT / "logs"
-SNAPSHOTS_TAKEN = OUTPUT / ".databases.read"
+SNAPSHOTS_TAKEN = OUTPUT / DATABASES_READ
 # Stages write their files for summary/ here. The rule `report` then puts them all in place at once.
 SUMMARY = STAGES / "summary"
 CATEGORIES = {}  # of the files that `snakemake --report` includes
