@@ -10,13 +10,14 @@ MOST_VARIANTS_READ = 200_000
 MOST_VARIANTS_IN_A_FILE = 20_000_000
 MOST_SCREENED = 20_000
 MOST_COMPONENTS = 40
+LEAST_FOR_LINKAGE = 50  # people of one population
 MOST_REPEATS = 1000
 MOST_FEATURES = 30_000
 MOST_STUDY_VALUES = 4_000_000_000
 
 _FEWER = (
-    "Each variant is one, and so is each level of a category. List fewer candidates under "
-    "genotypes.variants, or name fewer columns, or group their levels."
+    "Each variant is one, and so is each level of a category. Set genotypes.whole_genome: true, or "
+    "list fewer candidates under genotypes.variants, or name fewer columns, or group their levels."
 )
 
 
@@ -32,8 +33,8 @@ def require_few_variants(count: int) -> None:
     if count > MOST_VARIANTS_READ:
         raise InputError(
             f"The genotypes have at least {count:,} variants to read, and the limit is "
-            f"{MOST_VARIANTS_READ:,}. List fewer candidates under genotypes.variants, or let "
-            "genotypes.screen choose them."
+            f"{MOST_VARIANTS_READ:,}. Set genotypes.whole_genome: true, or list fewer candidates "
+            "under genotypes.variants."
         )
 
 
@@ -43,6 +44,14 @@ def require_short_listing(count: int, path: Path) -> None:
         raise InputError(
             f"{path} has {count:,} variants, and the limit for one file is "
             f"{MOST_VARIANTS_IN_A_FILE:,}. Split it by chromosome."
+        )
+
+
+def require_linkage_in(target_size: int) -> None:
+    if target_size < LEAST_FOR_LINKAGE:
+        raise InputError(
+            f"genotypes.whole_genome needs {LEAST_FOR_LINKAGE} people with genotypes in the "
+            "target. Pool it with another population, by a list in cohort.target."
         )
 
 

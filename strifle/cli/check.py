@@ -10,6 +10,7 @@ from strifle.cli.display import console, show_notes, show_table
 from strifle.cohort.features import among
 from strifle.cohort.measurements import require_counted
 from strifle.cohort.participants import Participants
+from strifle.cohort.populations import OTHER, group_named
 from strifle.cohort.preparation import Preparation
 from strifle.cohort.subgroups import levels, read_subgroups
 from strifle.config import Config, load_config
@@ -18,11 +19,14 @@ from strifle.genome.components import component_names
 from strifle.genome.evidence import read_listed
 from strifle.genome.genetic_columns import given_components, require_free_names
 from strifle.genome.genotyped import check_samples, files_with_everyone
+from strifle.genome.polygenic.gwas import matched, read_gwas
 from strifle.genome.snp_filter import require_room_in
 from strifle.limits import (
+    LEAST_FOR_LINKAGE,
     MOST_FEATURES,
     require_few_features,
     require_few_variants,
+    require_linkage_in,
     require_short_listing,
 )
 from strifle.method.requirements import usable_sources
@@ -36,23 +40,25 @@ from strifle.readers.events.units import measured_codes
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.candidates import Candidates, Ranked, read_candidates
+from strifle.readers.genotypes.variants import SCHEMA
 from strifle.readers.table import named_by
 from strifle.review.design import effective_labels, with_design
 from strifle.review.soundness import require_sound_study
 from strifle.runner.snapshots import take_snapshots
-from strifle.runner.user_files import user_files
-from strifle.settings.genotypes import PriorFile
+from strifle.runner.user_files import megabytes, user_files
+from strifle.settings.genotypes import GwasFile, PriorFile
 from strifle.store.output_folder import require_own_folder
 from strifle.study.assembly import Biobank, assemble
 from strifle.study.features import require_new_names
 from strifle.study.labels import no_labels, read_labels
 from strifle.study.records import Search
-from strifle.study.roster import read_roster, sexes_in
+from strifle.study.roster import listed_people, read_roster, sexes_in
 from strifle.study.tables import Sections, Tables
 from strifle.timeline.eligibility import Dated
 
 _QUICK_EVENTS = 100  # megabytes
 _QUICK_VCF = 100  # megabytes
+_QUICK_GWAS = 100  # megabytes
 _MOST_FILES = 10
 
 
@@ -78,6 +84,9 @@ def check_study(config: Config, to_fit: bool = True, counts: bool = False) -> Ch
     for listed in config.priors:
         with problems.noting():
             _require_prior_found(config, listed)
+    for gwas in config.gwas:
+        with problems.noting():
+            _require_gwas_found(config, gwas)
     reader = None
     with problems.noting():
         reader = _event_reader(config)
@@ -90,6 +99,9 @@ def check_study(config: Config, to_fit: bool = True, counts: bool = False) -> Ch
         if to_fit:
             with problems.noting():
                 _require_labels(config, cohort)
+        if config.whole_genome:
+            with problems.noting():
+                require_linkage_in(len(cohort.people.filter(population=config.cohort.target)))
         _check_features(config, cohort, uncounted, variants, problems)
         if is_read or not config.timeline:  # or who is eligible is unknown
             _require_sound_labels(config, cohort)
@@ -120,6 +132,21 @@ def _require_prior_found(config: Config, listed: PriorFile) -> None:
     match = prior.match(files) if all(isinstance(file, ListedFile) for file in files) else None
     if match:
         prior.require_overlap(match)
+
+
+def _require_gwas_found(config: Config, listed: GwasFile) -> None:
+    """As far as takes seconds. The run checks its frequencies, its linkage and its people."""
+    people = listed_people(config.cohort).drop_nulls("group")
+    groups = people.group_by("group").len().filter(pl.col("len") >= LEAST_FOR_LINKAGE)["group"]
+    studied = people.filter(pl.col("population") != OTHER, pl.col("group").is_in(groups.implode()))
+    named = dict(studied[["population", "group"]].unique().sort("population").iter_rows())
+    group_named(listed.population, named, sorted(groups), listed.path.name)
+    if megabytes([listed.path]) > _QUICK_GWAS:
+        return
+    results = read_gwas(listed, config.build)[0]
+    files = [open_genotypes(path) for path in config.genotype_files]
+    if all(isinstance(file, ListedFile) for file in files):
+        matched(results, pl.concat(file.listed(None).select(*SCHEMA) for file in files), listed.path)
 
 
 def _event_reader(config: Config) -> EventReader | None:
@@ -171,9 +198,9 @@ def _has_few_events(config: Config) -> bool:
 
 def _count_variants(config: Config, paths: list[Path]) -> int | None:
     listed = next(iter(config.candidates), None)
-    for path in paths if config.scans else ():
+    for path in paths if config.scans or config.whole_genome else ():
         require_short_listing(open_genotypes(path).count(None) or 0, path)
-    if config.scans:
+    if config.scans or not config.has_own_variants:
         return None
     wanted = _listed(config, paths)
     if wanted is not None and not isinstance(wanted, Candidates):

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from strifle.errors import InputError, cell_values, note, suggestion
+from strifle.errors import InputError, cell_values, listing, note, suggestion
 from strifle.readers.ids import tidy_names
 from strifle.settings.cohort import JOINED
 
@@ -44,6 +44,25 @@ def assign_populations(
 def population_keys(written: pl.Series) -> pl.Series:
     """One spelling for each population, which does not depend on how a config names it."""
     return written.replace({name: _words(name) for name in written.drop_nulls().unique()})
+
+
+def group_named(
+    name: str | None, studied: Mapping[str, str], groups: Sequence[str], origin: str
+) -> str:
+    """The key among `groups` of a GWAS's population. `studied` has those of the config's names."""
+    if name is None and len(groups) == 1:
+        return groups[0]
+    known = {group: group for group in groups}
+    for population, group in studied.items():
+        known |= {_words(part): group for part in (population, *population.split(JOINED))}
+    if name is not None and _words(name) in known:
+        return known[_words(name)]
+    others = [group for group in groups if group not in studied.values()]
+    cause = f"too few people here are of {name!r}" if name else "its population is not given"
+    raise InputError(
+        f"The GWAS in {origin} needs linkage, and {cause}. Under gwas, set its population to the "
+        f"one that is most like its people: {listing([*studied, *others], 15)}."
+    )
 
 
 def other_populations(found: pl.Series, target: str) -> list[str]:

@@ -14,7 +14,7 @@ from strifle.settings.cohort import Cohort, Outcome
 from strifle.settings.databases import Located
 from strifle.settings.events import EventFiles, anchor_feature
 from strifle.settings.features import Predictors, Surrogates, Timeline
-from strifle.settings.genotypes import Genotypes, PriorFile, VariantsInUse
+from strifle.settings.genotypes import Genotypes, GwasFile, PriorFile, VariantsInUse
 from strifle.settings.method import (
     DensityRatioOptions,
     FitSettings,
@@ -69,6 +69,9 @@ class Config(Settings):
     surrogates: Surrogates = Surrogates()
     events: OneOrMore[EventFiles] = Field([], description="EHR events, counted into surrogates.")
     genotypes: Genotypes | None = None
+    gwas: OneOrMore[GwasFile] = Field(
+        [], description="Outside summary statistics, which join the fit of the whole genome."
+    )
     standardize: Standardize = Field(
         "per_population", description="Whose mean and SD each person's features are scaled by."
     )
@@ -178,7 +181,7 @@ class Config(Settings):
         if len(self.genotype_files) < 2:
             return VariantsInUse(**checks)
         # Components that nobody asked for make do with the files that have everyone.
-        candidates = [] if self.computed_pcs else self.candidates
+        candidates = [] if self.computed_pcs or self.whole_genome else self.candidates
         return VariantsInUse(
             candidates=candidates,
             columns=self.genotypes.columns,
@@ -206,6 +209,15 @@ class Config(Settings):
         """With the user's own principal components, which need not be listed twice."""
         columns = [*self.predictors.columns, *self.given_pcs]
         return self.predictors.model_copy(update={"columns": columns})
+
+    @property
+    def whole_genome(self) -> bool:
+        return bool(self.genotypes and self.genotypes.whole_genome)
+
+    @property
+    def has_own_variants(self) -> bool:
+        """Whether some variants are each a predictor."""
+        return bool(self.candidates or self.screen or (self.genotypes and not self.whole_genome))
 
     @property
     def screen(self) -> int | None:
@@ -313,6 +325,12 @@ class Config(Settings):
                 "genotypes.screen scans the sources, so that the target can test its choice. Name "
                 "one in cohort.sources, or give a GWAS's summary statistics as genotypes.variants"
             )
+        if self.gwas and not self.whole_genome:
+            raise ValueError(
+                "gwas joins the fit of the whole genome. Set genotypes.whole_genome: true"
+            )
+        if len({one.path for one in self.gwas}) < len(self.gwas):
+            raise ValueError("gwas lists one file twice, which would count twice. List it once")
         if self.priors and not first_borrowing(self.methods):
             raise ValueError("only stack_plus uses priors. Add it to methods")
         if len({prior.label for prior in self.priors}) < len(self.priors):

@@ -13,7 +13,7 @@ import polars as pl
 
 from strifle.arrays import Floats, Indices, Matrix, Singles
 from strifle.errors import InputError
-from strifle.limits import require_short_listing
+from strifle.genome.blocks import block_records
 from strifle.preprocessing.rare import few_carriers
 from strifle.readers.genotypes.base import GenotypeFile
 from strifle.readers.genotypes.calls import Calls, Chosen
@@ -100,21 +100,17 @@ class Scan:
 def scan_block(
     file: GenotypeFile,
     scan: Scan,
-    block: int,
-    blocks: int,
+    block: str,
     include_x: bool,
     min_count: int = 0,
     min_r2: float = 0,
 ) -> Iterator[pl.DataFrame]:
-    """The tested variants with their `z`, from one of this many equal parts of the file.
+    """The tested variants with their `z`, from one block of the file.
 
     `scan` is for the file's samples.
     """
-    records, in_use = None, pl.col("chromosome").is_in(chromosomes_in_use(include_x))
-    if (count := file.count(None)) is not None:
-        require_short_listing(count, file.path)
-        start, end = (count * edge // blocks for edge in (block, block + 1))
-        records = file.listed(None)[start:end].filter(in_use)
+    in_use = pl.col("chromosome").is_in(chromosomes_in_use(include_x))
+    records = block_records(file, block, include_x)
     people, waiting = Chosen(len(scan.columns), scan.rows), []
     for calls in file.stream(records):
         z, _ = scan.test(calls, people, min_count, min_r2)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from strifle.arrays import Indices, Texts
+from strifle.arrays import Floats, Indices, Texts
 from strifle.cohort.participants import Participants
 from strifle.errors import note, people
 from strifle.genome.kinship import SAME_GENOME, Each
@@ -52,6 +52,12 @@ def find_links(files: Placed, population: Texts, each: Each) -> pl.DataFrame:
             stated = stated_links(file, rows, population, likeness)
             links.append(stated.with_columns(closeness=_STATED))
     return pl.concat(links, how="diagonal")
+
+
+def related_pairs(links: pl.DataFrame) -> tuple[Indices, Indices, Floats]:
+    """The first and the second of each pair that kinship found, and their likeness."""
+    pairs = links.drop_nulls("likeness")
+    return pairs["first"].to_numpy(), pairs["second"].to_numpy(), pairs["likeness"].to_numpy()
 
 
 def families_of(samples: pl.DataFrame, links: pl.DataFrame, target_size: int) -> Indices:

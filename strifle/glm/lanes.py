@@ -30,9 +30,13 @@ def padded_zeros(rows: int, length: int, dtype: DTypeLike) -> NDArray[Any]:
 
 
 class _Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype, self.count = dtype, _BYTES * 8 // dtype.bitwidth
+    def __init__(self, dtype: Any, count: int | None = None) -> None:
+        self.dtype = dtype
+        self.count = count or _BYTES * 8 // dtype.bitwidth
         super().__init__(f"{self.count} x {dtype}")
+
+    def spelled(self, instruction: str) -> str:
+        return f"f{instruction}" if isinstance(self.dtype, types.Float) else instruction
 
 
 @extending.register_model(_Lanes)
@@ -42,11 +46,22 @@ class _Register(extending.models.PrimitiveModel):
         super().__init__(models, lanes, ir.VectorType(number, lanes.count))
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, lanes: _Lanes) -> Any:
     kind = signature.args[0]
     matrix = context.make_array(kind)(context, builder, values[0])
     first = cgutils.get_item_pointer(context, builder, kind, matrix, values[1:3])
-    return builder.bitcast(first, context.get_value_type(_Lanes(kind.dtype)).as_pointer())
+    return builder.bitcast(first, context.get_value_type(lanes).as_pointer())
+
+
+def _loaded(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    address = _address(context, builder, signature, values, signature.return_type)
+    return builder.load(address, align=1)
+
+
+def _repeated(context: Any, builder: Any, lanes: _Lanes, number: Any) -> Any:
+    empty = ir.Constant(context.get_value_type(lanes), None)
+    first = builder.insert_element(empty, number, ir.IntType(32)(0))
+    return _shuffled(builder, first, [0] * lanes.count)
 
 
 def _shuffled(builder: Any, vector: Any, places: list[int]) -> Any:
@@ -63,18 +78,15 @@ def width(_: Any, matrix: Any) -> Any:
 
 @_instruction
 def load(_: Any, matrix: Any, row: Any, start: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=1)
-
-    return _Lanes(matrix.dtype)(matrix, types.intp, types.intp), emit
+    return _Lanes(matrix.dtype)(matrix, types.intp, types.intp), _loaded
 
 
 @_instruction
 def store(_: Any, matrix: Any, row: Any, start: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[3], _address(context, builder, signature, values), align=1)
+        builder.store(values[3], _address(context, builder, signature, values, vector), align=1)
 
-    return types.void(matrix, types.intp, types.intp, _Lanes(matrix.dtype)), emit
+    return types.void(matrix, types.intp, types.intp, vector), emit
 
 
 @_instruction
@@ -83,9 +95,7 @@ def spread(_: Any, matrix: Any, number: Any) -> Any:
     lanes = _Lanes(matrix.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        empty = ir.Constant(context.get_value_type(lanes), None)
-        first = builder.insert_element(empty, values[1], ir.IntType(32)(0))
-        return _shuffled(builder, first, [0] * lanes.count)
+        return _repeated(context, builder, lanes, values[1])
 
     return lanes(matrix, matrix.dtype), emit
 
@@ -96,7 +106,7 @@ def total(_: Any, lanes: Any) -> Any:
         vector = values[0]
         while half := vector.type.count // 2:
             halves = (_shuffled(builder, vector, [*range(k, k + half)]) for k in (0, half))
-            vector = builder.fadd(*halves)
+            vector = getattr(builder, lanes.spelled("add"))(*halves)
         return builder.extract_element(vector, ir.IntType(32)(0))
 
     return lanes.dtype(lanes), emit
@@ -119,14 +129,40 @@ def polynomial(_: Any, terms: Any, x: Any) -> Any:
 
 
 def _define(symbol: Any, instruction: str) -> None:
+    """For two vectors, or for a vector and then a number."""
+
     @extending.type_callable(symbol)
     def typed(_: Any) -> Any:
-        return lambda a, b: a if isinstance(a, _Lanes) and a == b else None
+        def result(a: Any, b: Any) -> Any:
+            fits = isinstance(a, _Lanes) and (a == b or isinstance(b, types.Number))
+            return a if fits else None
+
+        return result
 
     @extending.lower_builtin(symbol, _Lanes, _Lanes)
+    @extending.lower_builtin(symbol, _Lanes, types.Number)
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*values, flags=["contract"])
+        lanes, kind = signature.args
+        first, second = values
+        if kind != lanes:
+            number = context.cast(builder, second, kind, lanes.dtype)
+            second = _repeated(context, builder, lanes, number)
+        if symbol is larger:
+            return builder.select(builder.fcmp_ordered(">", first, second), first, second)
+        flags = ["contract"] if isinstance(lanes.dtype, types.Float) else []
+        return getattr(builder, lanes.spelled(instruction))(first, second, flags=flags)
 
 
-_define(operator.add, "fadd")
-_define(operator.mul, "fmul")
+def larger(first: Any, second: Any) -> Any:
+    """In each lane. It exists only in compiled code."""
+    raise NotImplementedError
+
+
+_define(operator.add, "add")
+_define(operator.sub, "sub")
+_define(operator.mul, "mul")
+_define(operator.truediv, "div")
+_define(operator.and_, "and_")
+_define(operator.or_, "or_")
+_define(operator.xor, "xor")
+_define(larger, "")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from strifle.arrays import Floats, blocks_of
+from strifle.arrays import Floats, Matrix, blocks_of
 from strifle.glm.families import get_family
 from strifle.method.anchored import steps
 from strifle.method.anchored.identification import identify
@@ -10,7 +10,7 @@ from strifle.method.anchored.latent_class import fit_latent_classes
 from strifle.method.anchored.phenotype import Phenotype
 from strifle.method.fitting import Linear
 from strifle.method.outcome import impute
-from strifle.method.people import thinned
+from strifle.method.people import Labelled, thinned
 from strifle.method.pipeline import Borrowing, Imputing, Method, Pipeline
 from strifle.method.requirements import can_be_fitted
 from strifle.method.source_fits import surrogates_model
@@ -65,13 +65,31 @@ def source_phenotypes(everyone: Everyone, settings: FitSettings) -> Floats:
         return found
     for name, own in rows.items():
         charts = everyone.labelled(name)
-        if len(charts) < _LEAST_LABELS or not can_be_fitted(
-            charts.y, settings.family, charts.families
-        ):
+        if not _are_enough(charts, settings):
             continue
         labelled, others = np.split(own, [len(charts)])
         found[labelled] = charts.y
-        if charts.features.shape[1] and len(others):
-            model = surrogates_model(charts, 0, settings)
-            found[others] = impute(model, everyone.features[others], charts, settings)
+        found[others] = _imputed(charts, everyone.features[others], settings)
     return found
+
+
+def everyones_phenotypes(everyone: Everyone, settings: FitSettings) -> Floats:
+    """As `source_phenotypes`. A population with no labels borrows the most labelled one's model."""
+    found = source_phenotypes(everyone, settings)
+    charts = max(map(everyone.labelled, everyone.sources), key=len)
+    for name in everyone.sources:
+        rows = np.append(everyone.rows(name), everyone.rows(name, labelled=False))
+        if np.isnan(found[rows]).all() and _are_enough(charts, settings):
+            found[rows] = _imputed(charts, everyone.features[rows], settings)
+    return found
+
+
+def _are_enough(charts: Labelled, settings: FitSettings) -> bool:
+    is_many = len(charts) >= _LEAST_LABELS
+    return is_many and can_be_fitted(charts.y, settings.family, charts.families)
+
+
+def _imputed(charts: Labelled, surrogates: Matrix, settings: FitSettings) -> Floats:
+    if not surrogates.size:
+        return np.full(len(surrogates), np.nan)
+    return impute(surrogates_model(charts, 0, settings), surrogates, charts, settings)

@@ -17,6 +17,7 @@ from strifle.evaluation.comparison import (
 )
 from strifle.method.catalog import CODE_RULE, COVARIATES_ONLY, LABELS
 from strifle.report.choice import choice_in_words
+from strifle.report.polygenic import unused_genome
 from strifle.report.results import Results
 from strifle.report.tables import in_words, interval_text, number, percent_text
 
@@ -188,6 +189,10 @@ def _source(results: Results) -> Iterator[str]:
 
 
 def _variants(results: Results) -> Iterator[str]:
+    yield from unused_genome(results)
+    has_others = len(results.verdicts) or results.prior_variants
+    if results.genome and not (results.genome["is_used"] or has_others):
+        return
     description = "the same method without variants"
     row = results.accuracy(COVARIATES_ONLY)
     if not (row and results.unadjusted and standing(row, results.measures[0]) == "worse"):

@@ -12,6 +12,7 @@ import yaml
 from strifle.evaluation.comparison import ASSISTED, MEASURE_NAMES, standings
 from strifle.evaluation.performance import MAIN_MEASURE
 from strifle.method.catalog import IMPUTING, LABELS, METHODS
+from strifle.report import polygenic
 from strifle.report.findings import findings, worries
 from strifle.report.results import Results
 from strifle.report.style import COLOURS
@@ -43,6 +44,9 @@ def render_page(results: Results, plots: Mapping[str, bytes]) -> str:
         results.tables,
         plots,
         results=results,
+        genome_in_words=polygenic.genome_in_words,
+        with_interval=polygenic.with_interval,
+        gwas_statuses=polygenic.GWAS_STATUSES,
         config=config,
         settings=yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
         findings=findings(results),
@@ -147,6 +151,7 @@ def _model(results: Results, cite: Cite) -> Iterator[str]:
     method, variants = METHODS[results.best], int(results.verdicts["kept"].sum())
     counts = {"covariate": results.covariates - len(results.components)}
     counts |= {"principal component": len(results.components), "genetic variant": variants}
+    counts["genome-wide polygenic score"] = int(results.genome.get("is_used", False))
     counts["published or external score"] = len(results.config["priors"]) * (
         method is results.borrower
     )
@@ -160,6 +165,8 @@ def _model(results: Results, cite: Cite) -> Iterator[str]:
     yield f"The candidate predictors were {in_words(offered)}."
     if results.unadjusted:
         yield "The model was not adjusted for genetic ancestry."
+    if results.genome:
+        yield from polygenic.genome_methods(results)
     if results.scan:
         yield (
             f"The variants were chosen by a scan of {results.scan['tested']:,} variants in the "

@@ -1,6 +1,6 @@
 """All that the report speaks of. It holds only what is already masked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
@@ -37,6 +37,7 @@ class Results:
     provenance: dict[str, Any]
     notes: list[str]
     tables: dict[str, pl.DataFrame]  # the characteristics, and those of `assess`
+    genome: dict[str, Any] = field(default_factory=dict)  # as in genome.json, if there is one
     unadjusted: str = ""  # why ancestry may explain what the variants add, or nothing
     lacks_rule: bool = False  # whether the code rule's model was not saved
     masked: bool = False  # whether small counts are hidden: not in the owner's copy

@@ -15,6 +15,7 @@ WORKFLOW = PACKAGE / "workflow" if (PACKAGE / "workflow").is_dir() else PACKAGE.
 STAGES = [
     "extract",
     "screen",
+    "genome",
     "filter_snps",
     "transform",
     "standardize",

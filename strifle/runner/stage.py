@@ -31,7 +31,7 @@ class ReadsTables(Stage):
 
     config: Config
 
-    @staticmethod
-    def part(config: Config) -> object:
+    @classmethod
+    def part(cls, config: Config) -> object:
         """All that it takes from the tables and the config, as frames, settings and JSON."""
         raise NotImplementedError

@@ -35,6 +35,7 @@ _KINDS: dict[str, Callable[[Config], Iterable[Path | None]]] = {
     "map": lambda config: [config.surrogates.discover.map] if config.surrogates.discover else [],
     "candidates": lambda config: config.candidates,
     "genotypes": lambda config: config.genotype_files,
+    "gwas": lambda config: [one.path for one in config.gwas],
     "priors": lambda config: [path for prior in config.priors for path in prior.files],
 }
 KINDS = list(_KINDS)
@@ -43,9 +44,10 @@ KINDS = list(_KINDS)
 def user_files(config: Config, kinds: Iterable[str] = KINDS, part: str | None = None) -> Files:
     """The genotypes come with their `companions`. With a `part`, only the file of that number."""
     files = Files({kind: [path for path in _KINDS[kind](config) if path] for kind in kinds})
+    for kind in ("genotypes", "gwas"):
+        if kind in files and part is not None:
+            files[kind] = [files[kind][int(part)]]
     if "genotypes" in files:
-        if part is not None:
-            files["genotypes"] = [files["genotypes"][int(part)]]
         files["companions"] = [one for path in files["genotypes"] for one in genotype_set(path)]
     return files
 

@@ -37,6 +37,9 @@ class Genotypes(SampleChecks, Thresholds):
     path: OneOrMore[UserPath] = Field(
         min_length=1, description="A .bed, .pgen, .vcf, .bcf, .bgen or .raw file, a list or a glob."
     )
+    whole_genome: bool = Field(
+        False, description="Fit all the common variants together. It needs no list and no screen."
+    )
     variants: UserPath | None = Field(
         None,
         description="Candidates: a list of IDs or positions, a PGS Catalog scoring file, or a "
@@ -74,6 +77,27 @@ class VariantsInUse(SampleChecks):
     candidates: list[Path] = Field([])
     columns: GwasColumns = GwasColumns()
     include_x: bool = False
+
+
+class GwasFile(Settings):
+    path: UserPath = Field(description="Its summary statistics, for the whole genome.")
+    population: str | None = Field(
+        None,
+        description="The cohort's population that is most like its people. It may be left out if "
+        "the cohort has only one.",
+    )
+    n: int | None = Field(
+        None,
+        ge=100,
+        description="Its number of people, if the file does not say. With cases and controls, "
+        "give 4 / (1/cases + 1/controls).",
+    )
+    columns: GwasColumns = GwasColumns()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"path": value}
 
 
 class PriorFile(Settings):

@@ -25,6 +25,7 @@ from strifle.store.prepared import (
 class Fitting(Stage):
     target: str
     unpenalized: list[str]
+    whole_genome: bool  # whose score is then the last of the predictors
     fit: FitSettings
 
     def pipeline(self, inputs: Files, methods: Sequence[str], folds: int | None = None) -> Pipeline:
@@ -44,11 +45,12 @@ class Fitting(Stage):
         columns = [coding.column for coding in load_codings(inputs, "configured")]
         free = among(self.unpenalized, columns, "predictors.unpenalized")
         components = [coding.column for coding in load_codings(inputs, "unpenalised")]
+        predictors = len(load_scaling(inputs).mean)
         study = Study.of(
             everyone,
             {name: weights.get(name) for name in sources},
-            len(load_scaling(inputs).mean),
-            positions_of(free, codings),
+            predictors,
+            [*positions_of(free, codings), *[predictors - 1] * self.whole_genome],
             load_prior_scores(inputs),
             positions_of(components, codings),
         )

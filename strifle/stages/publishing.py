@@ -20,6 +20,8 @@ MASKS: dict[str, Callable[..., Any] | None] = {
     "cohort.tsv": Masking.flow,
     "variants.tsv": Masking.variants,
     "screen.tsv": Masking.screen,
+    "genome.json": None,  # rounded figures of the whole fit, and counts of variants
+    "gwas_left_out.tsv": None,  # the GWAS's own rows
     "matched_codes.tsv": Masking.matched_codes,
     "discovered_codes.tsv": Masking.discovered_codes,
     "transfer.json": Masking.transfer,

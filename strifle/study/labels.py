@@ -19,12 +19,22 @@ class Labels:
 
     def without(self, population: str) -> "Labels":
         """With no trace of that population's people, or of their charts."""
-        people = self.people.filter(~pl.col("population").is_in([population, OTHER]))
-        design = ["round", "chance"]
-        draws = None if self.draws is None else self.draws.join(people, "id", "semi")
+        unread = self.unread(population)
+        return Labels(unread.people.filter(pl.col("population") != population), unread.draws)
+
+    def unread(self, population: str | None) -> "Labels":
+        """The study's people, with no trace of the charts of that population."""
+        people = self.people.filter(pl.col("population") != OTHER)
+        is_read = pl.col("population").ne_missing(population)
+        charts = ["outcome", "round", "chance"]
+        draws = (
+            None if self.draws is None else self.draws.join(people.filter(is_read), "id", "semi")
+        )
         if draws is None or not len(draws):
-            draws, design = None, []
-        return Labels(people.select("id", "population", "group", "outcome", *design), draws)
+            draws = None
+            charts = ["outcome"]
+        kept = pl.when(is_read).then(pl.col(charts))
+        return Labels(people.select("id", "population", "group", kept), draws)
 
 
 def no_labels(tables: Tables, sections: Sections) -> Labels:

@@ -62,5 +62,7 @@ SIMULATION = CONFIG.simulation
 
 # A small study's jobs take seconds, so a cluster is given them in two groups.
 SMALL = all(map(Path.is_file, INPUTS)) and megabytes(INPUTS) < 50
-# A scan comes after some jobs of each, which would then wait for one another.
-EXTRACTION, FITS = ("extract", "fit") if SMALL and not CONFIG.scans else (None, None)
+# A pass over the genome comes after some jobs of each, which would then wait for one another.
+IS_GROUPED = SMALL and not (CONFIG.scans or CONFIG.whole_genome)
+EXTRACTION = "extract" if IS_GROUPED else None
+FITS = "fit" if IS_GROUPED else None

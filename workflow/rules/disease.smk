@@ -1,11 +1,12 @@
 # The disease's level: its surrogates and its variants. No label of the target is read.
 from strifle.cohort.preparation import Preparation
+from strifle.genome.blocks import genome_blocks
 from strifle.genome.linkage import to_clump
 from strifle.stages.disease.choose_variants import ChooseVariants
 from strifle.stages.disease.discover_codes import DiscoverCodes
 from strifle.stages.disease.extract_genotypes import ExtractGenotypes
 from strifle.stages.disease.extract_surrogates import ExtractSurrogates
-from strifle.stages.disease.scan_genotypes import ScanGenotypes, scan_blocks
+from strifle.stages.disease.scan_genotypes import ScanGenotypes
 from strifle.stages.disease.scan_phenotype import ScanPhenotype
 
 PREPARATION = Preparation(
@@ -150,7 +151,7 @@ rule scan_genotypes:
             part_of="screen",
             wanted=CONFIG.scans,
             reads=["genotypes"],
-            each=scan_blocks(CONFIG.genotype_files if CONFIG.scans else []),
+            each=genome_blocks(CONFIG.genotype_files if CONFIG.scans else []),
             kept=to_clump(CONFIG.screen or 0),
             include_x=THRESHOLDS.include_x,
             min_count=CONFIG.report.min_count,
@@ -222,7 +223,7 @@ rule extract_genotypes:
         **job(
             ExtractGenotypes,
             part_of="extract",
-            wanted=bool(CONFIG.genotypes),
+            wanted=CONFIG.has_own_variants,
             reads=["genotypes"],
             each=dict(part=range(len(CONFIG.genotype_files))),
         ),

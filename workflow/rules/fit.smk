@@ -12,7 +12,11 @@ from strifle.stages.fit.source_lessons import SourceLessons
 
 NO_WEIGHTS = DensityRatioOptions(method="none")
 # What every fit is told. A rule takes out of `fit` the keys whose change must not rerun it.
-FITTING = dict(target=CONFIG.cohort.target, unpenalized=CONFIG.predictors.unpenalized)
+FITTING = dict(
+    target=CONFIG.cohort.target,
+    unpenalized=CONFIG.predictors.unpenalized,
+    whole_genome=CONFIG.whole_genome,
+)
 
 
 rule density_ratio:

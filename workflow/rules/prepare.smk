@@ -172,7 +172,11 @@ rule standardize:
         dosages=DOSAGES,
         scan=if_wanted(ScanPhenotype, "scan"),
         chance=if_wanted(ExtractGenotypes, "chance"),
+        genome_scores=if_wanted(ScoreGenome, "scores"),
+        phenotypes=if_wanted(GenomePhenotype, "phenotypes"),
+        populations=if_wanted(GenomePhenotype, "populations"),
     output:
+        genome=STAGES / "standardize/genome.npy",
         features=STAGES / "standardize/features.npy",
         scaling=STAGES / "standardize/scaling.json",
         dimensions=STAGES / "standardize/dimensions.json",

@@ -35,6 +35,9 @@ rule score_distributions:
         dosages=DOSAGES,
         prior_terms=if_wanted(StandardizePriors, "terms"),
         prior_sums=if_wanted(StandardizePriors, "sums"),
+        genome=STAGES / "standardize/genome.npy",
+        genome_fit=if_wanted(FitGenome, "about"),
+        genome_weights=if_wanted(FitGenome, "weights"),
         loadings=if_wanted(PrincipalComponents, "loadings"),
         projected=if_wanted(PrincipalComponents, "projected"),
     output:
@@ -71,6 +74,7 @@ rule models:
         verdicts=STAGES / "filter_snps/verdicts.parquet",
         prior_terms=if_wanted(StandardizePriors, "terms"),
         prior_variants=if_wanted(StandardizePriors, "variants"),
+        genome_weights=if_wanted(FitGenome, "weights"),
         distributions=if_wanted(ScoreDistributions, "distributions"),
         history=if_wanted(ExtractTimeline, "history"),
     output:
@@ -83,9 +87,9 @@ rule models:
         notes=STAGES / "models/notes.json",
     log:
         LOGS / "models.log",
-    localrule: SMALL or not CONFIG.priors
+    localrule: SMALL or not (CONFIG.priors or CONFIG.whole_genome)
     resources:
-        mem_mb=memory(1000, per_mb=25, of=input_size("prior_variants")),
+        mem_mb=memory(1000, per_mb=25, of=input_size("prior_variants", "genome_weights")),
         runtime=minutes(15),
     params:
         **job(
@@ -251,6 +255,8 @@ WANTED = {
     "matched_codes.tsv": CONFIG.events,
     "discovered_codes.tsv": CONFIG.surrogates.discover,
     "screen.tsv": CONFIG.scans,
+    "genome.json": CONFIG.whole_genome,
+    "gwas_left_out.tsv": CONFIG.gwas,
 }
 DRAWN = [name for name, wanted in WANTED.items() if wanted]
 DRAWN += [f"{Path(path).stem}.tsv" for path in TABLES]
@@ -271,6 +277,9 @@ rule draw_report:
         components=if_wanted(PrincipalComponents, "about"),
         screen=if_wanted(ChooseVariants, "about"),
         candidates=if_wanted(ChooseVariants, "candidates"),
+        genome_fit=if_wanted(FitGenome, "about"),
+        gwas=if_wanted(CheckGwas, "about"),
+        gwas_left_out=if_wanted(CheckGwas, "left_out"),
         points=if_wanted(ScanGenotypes, "points"),
         discovered=if_wanted(DiscoverCodes, "codes"),
         matched_codes=if_wanted(COUNTING, "matched_codes"),

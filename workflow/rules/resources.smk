@@ -62,6 +62,18 @@ def kinship_size(wildcards, input):
     return 16 * min(samples, 12) + longest_listing(wildcards, input) / 4
 
 
+def linkage_size(wildcards, input):
+    """Linkage holds about 4 kB for each sample, which takes about 10 bytes in its table."""
+    return 35 * input_size("samples")(wildcards, input) + longest_listing(wildcards, input)
+
+
+def gwas_size(wildcards, input):
+    """The memory that its results take, and the linkage that it is fitted to."""
+    path = CONFIG.gwas[int(wildcards.part)].path
+    text = file_megabytes([path]) * (4 if path.suffix in (".gz", ".bgz", ".zst") else 1)
+    return 8 * text + input_size("linkage")(wildcards, input)
+
+
 def cohort_size(wildcards, input):
     return size_of("tables")(wildcards, input) + input_size("counts", "before")(wildcards, input)
 

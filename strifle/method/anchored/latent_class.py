@@ -1,10 +1,11 @@
 """A phenotype with no labels: the disease is a latent class, which the anchor reports with error.
 
     logit P(Y = 1 | W, x) = c + θ'W + ρx
-    logit P(A > a cut | A > the cut before, Y, U) = α[Y, cut] + γU
+    logit P(A > a cut | A > the cut before, Y, U) = α[Y, cut] + (γ + δ·[the first cut])U
 
 A is the anchor's count, W the other surrogates, U healthcare utilisation, and x a score of the
 predictors. Each population has its own c and α, so the anchor may miss more cases in one of them.
+Whether a code is given at all may depend on care in another way than how often it is repeated.
 """
 
 from collections.abc import Sequence
@@ -22,6 +23,7 @@ from strifle.method.study import Anchor
 
 _LOGISTIC = get_family("binomial")
 _CUTS = (0, 1, 3)  # the count is read as 0, 1, 2 to 3, or more
+_SLOPES = np.array([[1, 1], [1, 0], [1, 0]])  # each cut's, from γ and δ
 # The prior guess of the anchor's sensitivity and PPV. It ties the class to the disease.
 _ACCURACY = 0.75
 # That prior weighs as much as it would against this many people with the anchor, however many
@@ -37,12 +39,13 @@ class LatentClass:
     signs: Linear  # c and θ, with a 0 for each anchor
     score_multiple: float  # ρ
     coding: Floats  # α: a row for controls and one for cases
-    utilization: Floats  # γ in U's place among the surrogates, and 0 elsewhere
+    utilization: Floats  # a row for each cut, with U's slope in its place and 0 elsewhere
 
     def anchor_evidence(self, surrogates: Matrix, count: Matrix) -> Floats:
         """The log likelihood ratio of each person's count."""
         steps = _Steps(count)
-        use = Linear(0, self.utilization)(surrogates)[steps.person]
+        each = np.array([Linear(0, row)(surrogates) for row in self.utilization])
+        use = each[steps.cut, steps.person]
         controls, cases = steps.log_probability(self.coding[:, steps.cut] + use)
         return steps.total(cases - controls)
 
@@ -52,7 +55,7 @@ class LatentClass:
             Linear.weighted_sum([self.signs, other.signs], shares),
             float(shares @ [self.score_multiple, other.score_multiple]),
             shares[0] * self.coding + shares[1] * other.coding,
-            shares @ [self.utilization, other.utilization],
+            shares[0] * self.utilization + shares[1] * other.utilization,
         )
 
 
@@ -73,7 +76,7 @@ class _Steps:
 
 
 class Posterior:
-    """Of all the parameters in one vector: ρ, θ, each population's c, α, and γ.
+    """Of all the parameters in one vector: ρ, θ, each population's c, α, γ and δ.
 
     Each of `populations` has its people's surrogates and then their count.
     """
@@ -97,21 +100,23 @@ class Posterior:
         prevalence, coding = _guess(_passing_rates(steps, self._cell, groups), _ACCURACY)
         # ρ is 1 by Bayes' rule, if the predictors bear on the surrogates only through the disease.
         signs = np.zeros(self._is_sign.sum())
-        self.prior = np.concatenate([[1], signs, _LOGISTIC.link(prevalence), coding.ravel(), [0]])
+        use = np.zeros(2)
+        self.prior = np.concatenate([[1], signs, _LOGISTIC.link(prevalence), coding.ravel(), use])
 
         coded, width = (count > 0).sum(), self._design.shape[1]
-        firm = np.full(coding.size + 1, max(1, coded / _PRIOR_PEOPLE))
+        firm = np.full(coding.size + len(use), max(1, coded / _PRIOR_PEOPLE))
         self._precision = np.append(np.ones(width), firm)
         # The rough size of each posterior SD, which only speeds the search.
-        curvature = np.concatenate([np.full(width, coded), np.tile(passed, 2) / 3, [coded]]) / 3
+        curvature = np.concatenate([np.full(width, coded), np.tile(passed, 2) / 3, use + coded]) / 3
         self.scale = 1 / np.sqrt(self._precision + curvature)
 
     def loss(self, values: Floats) -> tuple[float, Floats]:
         """Minus the log posterior, and its gradient."""
         steps, width = self._steps, self._design.shape[1]
         before = self._design @ values[:width]
-        coding = values[width:-1].reshape(2, -1)
-        each = steps.log_probability(coding[:, self._cell] + values[-1] * self._use)
+        coding = values[width:-2].reshape(2, -1)
+        use = (_SLOPES @ values[-2:])[steps.cut] * self._use
+        each = steps.log_probability(coding[:, self._cell] + use)
         as_control, as_case = map(steps.total, each)
         after = before + as_case - as_control
         # A label's loss at y = 0 is minus the log probability of being a control.
@@ -126,17 +131,18 @@ class Posterior:
         gradient: list[NDArray[Any]] = [
             (case - risk) @ self._design,
             *(np.bincount(self._cell, own, coding.shape[1]) for own in residuals),
-            residuals.sum(axis=0, keepdims=True) @ self._use,
+            np.bincount(steps.cut, residuals.sum(axis=0) * self._use, len(_CUTS)) @ _SLOPES,
         ]
         return pull @ (values - self.prior) / 2 - likelihood, pull - np.concatenate(gradient)
 
     def by_population(self, values: Floats) -> list[LatentClass]:
-        ends = [1, 1 + self._is_sign.sum(), self._design.shape[1], -1]
-        (multiple,), shared, intercepts, coding, (use,) = np.split(values, ends)
+        ends = [1, 1 + self._is_sign.sum(), self._design.shape[1], -2]
+        (multiple,), shared, intercepts, coding, slopes = np.split(values, ends)
         coef, coding = np.zeros(len(self._is_sign)), coding.reshape(2, len(intercepts), -1)
         coef[self._is_sign] = shared
+        use = np.outer(_SLOPES @ slopes, self._is_use)
         return [
-            LatentClass(Linear(intercept, coef), float(multiple), coding[:, k], use * self._is_use)
+            LatentClass(Linear(intercept, coef), float(multiple), coding[:, k], use)
             for k, intercept in enumerate(intercepts.tolist())
         ]
 
@@ -189,7 +195,8 @@ def _as_coded(people: Matrix, score: Floats) -> LatentClass:
 
     reach = 30 + np.abs(score).max()
     none = np.zeros(people.shape[1] - 1)
-    return LatentClass(Linear(brentq(excess, -reach, reach), none), 1.0, coding[:, 0], none)
+    signs = Linear(brentq(excess, -reach, reach), none)
+    return LatentClass(signs, 1.0, coding[:, 0], np.tile(none, (len(_CUTS), 1)))
 
 
 def _passing_rates(steps: _Steps, cell: Indices, groups: int) -> Floats:

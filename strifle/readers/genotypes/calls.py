@@ -52,6 +52,22 @@ class Chosen:
     def words(self) -> NDArray[np.uint64]:
         return np.pad(self.bits * np.uint8(3), (0, -len(self.bits) % 8)).view(np.uint64)
 
+    @cached_property
+    def moves(self) -> NDArray[np.uint64]:
+        """The rows that `kernels.compress_packed` takes."""
+        is_chosen = np.zeros((len(self.words), 32), dtype=bool)
+        is_chosen.flat[self.rows] = True
+        place = np.tile(np.arange(32), (len(is_chosen), 1))
+        distance = (place - is_chosen.cumsum(axis=1) + 1) * is_chosen
+        moves = [self.words]
+        for step in (1, 2, 4, 8, 16):
+            moving = distance & step
+            bits = np.where(moving, np.uint64(3) << (2 * place).astype(np.uint64), np.uint64(0))
+            moves.append(bits.sum(axis=1))
+            place -= moving
+        sizes = 2 * is_chosen.sum(axis=1)
+        return np.array([*moves, sizes.astype(np.uint64)])
+
 
 @dataclass(frozen=True)
 class Calls:
@@ -116,6 +132,17 @@ class Calls:
         places = np.pad(rows, (0, -len(rows) % 4)).astype(np.uint32)
         kernels.select_packed(self.values, places, values)
         return replace(self, values=values, samples=len(rows))
+
+    def among(self, people: Chosen) -> Self:
+        """For these samples alone, in the file's order. It is far quicker than `hard_calls`."""
+        from strifle.readers.genotypes import kernels
+
+        count = len(people.in_order)
+        if not self.is_packed:
+            return replace(self, values=self.values.take(people.in_order, axis=1), samples=count)
+        values = np.empty((len(self), -(-count // 4)), dtype=np.uint8)
+        kernels.compress_packed(self.values, people.moves, values)
+        return replace(self, values=values, samples=count)
 
     def tally(self, people: Chosen | None = None) -> Tally:
         """Among these people, or else in every sample."""

@@ -100,6 +100,42 @@ def select_packed(calls: Array, rows: Array, out: Array) -> None:
 
 
 @compiled
+def compress_packed(calls: Array, moves: Array, out: Array) -> None:
+    """Close the gaps between the chosen calls, 32 at a time, as in Warren's Hacker's Delight.
+
+    `moves` has a column for each word. Its rows are the chosen bits, those that then move down by
+    1, 2, 4, 8 and 16 calls, and the number of bits that the word gives.
+    """
+    words = np.zeros(moves.shape[1], dtype=np.uint64)
+    joined = np.zeros(len(words) + 1, dtype=np.uint64)
+    one = np.uint64(1)
+    for v in range(len(calls)):
+        _copy(calls[v], words.view(np.uint8), calls.shape[1])
+        for j in range(len(words)):
+            word = words[j] & moves[0, j]
+            for step in range(1, 6):
+                moving = word & moves[step, j]
+                word = word ^ moving | moving >> (one << np.uint64(step))
+            words[j] = word
+        filled = pending = np.uint64(0)
+        for j in range(len(words)):
+            shift = filled & np.uint64(63)
+            pending |= words[j] << shift
+            joined[filled >> np.uint64(6)] = pending
+            filled += moves[6, j]
+            if shift + moves[6, j] >= 64:
+                pending = words[j] >> one >> (np.uint64(63) - shift)
+        joined[filled >> np.uint64(6)] = pending
+        _copy(joined.view(np.uint8), out[v], out.shape[1])
+
+
+@inlined
+def _copy(source: Array, into: Array, count: int) -> None:
+    for j in range(count):
+        into[j] = source[j]
+
+
+@compiled
 def centre_packed(calls: Array, first: int, means: Array, out: Array) -> None:
     """Each count less its mean, and 0 for no call, from the byte `first` on."""
     pairs = np.empty(32, dtype=np.float32)
@@ -225,9 +261,7 @@ def count_packed(calls: Array, groups: Array, copies: Array, called: Array) -> N
 @inlined
 def _load(row: Array, words: Array, gaps: Array) -> bool:
     """The row as whole words, and a bit for each missing call. Whether there is any."""
-    into = words.view(np.uint8)
-    for j in range(len(row)):
-        into[j] = row[j]
+    _copy(row, words.view(np.uint8), len(row))
     found = np.uint64(0)
     for j in range(len(words)):
         gap = words[j] & ~(words[j] >> np.uint64(1)) & _LOW_BITS

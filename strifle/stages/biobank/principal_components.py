@@ -33,8 +33,8 @@ class PrincipalComponents(ReadsTables):
     min_r2: float
     effort = 4
 
-    @staticmethod
-    def part(config: Config) -> dict[str, pl.DataType]:
+    @classmethod
+    def part(cls, config: Config) -> dict[str, pl.DataType]:
         """The predictors that are named as components are."""
         ids = listed_people(config.cohort)["id"]
         return dict(roster_predictors(config, ids, is_named_as_component).schema)

@@ -6,8 +6,8 @@ from strifle.study.roster import read_roster
 
 
 class Roster(ReadsTables):
-    @staticmethod
-    def part(config: Config) -> object:
+    @classmethod
+    def part(cls, config: Config) -> object:
         return read_roster(config)
 
     def run(self, inputs: Files, outputs: Files) -> None:

@@ -28,8 +28,8 @@ class ChooseVariants(ReadsTables):
     partial: bool
     min_r2: float
 
-    @staticmethod
-    def part(config: Config) -> pl.DataFrame:
+    @classmethod
+    def part(cls, config: Config) -> pl.DataFrame:
         """In whom linkage is measured: the largest source, as likeliest to resemble a GWAS's."""
         cohort = config.cohort
         people = listed_people(cohort)

@@ -23,8 +23,8 @@ class DiscoverCodes(ReadsTables):
     min_count: int
     timeline: Timeline | None
 
-    @staticmethod
-    def part(config: Config) -> pl.DataFrame:
+    @classmethod
+    def part(cls, config: Config) -> pl.DataFrame:
         """The predictors that a code may repeat. Under a timeline, a code's past is a fair one."""
         if config.timeline:
             return pl.DataFrame()

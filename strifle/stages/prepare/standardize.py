@@ -1,4 +1,4 @@
-"""Everyone's features, filled and standardised: covariates, then variants, then surrogates."""
+"""Everyone's features, filled and standardised: covariates, variants, the genome, surrogates."""
 
 import numpy as np
 
@@ -12,12 +12,22 @@ from strifle.settings import preprocessing
 from strifle.store.biobank import load_scan
 from strifle.store.genotypes import StoredGenotypes
 from strifle.store.matrices import MatrixWriter
+from strifle.store.polygenic import load_genome_scores
 from strifle.store.prepared import (
     load_codings,
     load_everyone,
     save_dimensions,
     save_scaling,
     study_rows,
+)
+
+_NO_PREDICTOR = (
+    "No predictor has more than one value, or each rests on too few people. Check "
+    "predictors.columns and report.min_count."
+)
+_NO_SIGNAL = (
+    "The genome does not predict the phenotype in held-out people, and there is nothing else to "
+    "predict from. Add predictors.columns, or an outside GWAS under gwas."
 )
 
 
@@ -28,11 +38,11 @@ class Standardize(Stage):
     def run(self, inputs: Files, outputs: Files) -> None:
         kept = inputs.read_table("verdicts").filter("kept")
         names = [*feature_names(load_codings(inputs)), *kept["variant"]]
-        if not names:
-            raise InputError(
-                "No predictor has more than one value, or each rests on too few people. Check "
-                "predictors.columns and report.min_count."
-            )
+        genome = load_genome_scores(inputs, self.target)
+        np.save(outputs.one("genome"), genome)
+        if not names and not genome.any():
+            raise InputError(_NO_SIGNAL if genome.size else _NO_PREDICTOR)
+        predictors = len(names) + genome.shape[1]
         covariates, surrogates = (
             np.load(inputs.one(name)) for name in ("predictors", "surrogates")
         )
@@ -47,15 +57,15 @@ class Standardize(Stage):
             genotypes = [dosages.read(variants, people).T] if len(variants) else []
             if residual is not None and slopes is not None:
                 genotypes[0] -= np.outer(residual[people], slopes)
-            return np.hstack([covariates[people], *genotypes, surrogates[people]])
+            return np.hstack([covariates[people], *genotypes, genome[people], surrogates[people]])
 
         everyone = load_everyone(inputs, self.target, features=[])
-        width = len(names) + surrogates.shape[1]
+        width = predictors + surrogates.shape[1]
         in_study = int(((everyone.population == everyone.target) | ~np.isnan(everyone.y)).sum())
         require_few_features(width, in_study)
         scaling, blocks = standardise(raw, everyone.population, everyone.target, self.standardize)
         with MatrixWriter(outputs.one("features"), width) as writer:
             for block in blocks:
                 writer.append(block)
-        save_scaling(outputs, scaling, len(names))
+        save_scaling(outputs, scaling, predictors)
         save_dimensions(outputs, writer.rows, in_study, width)

@@ -137,6 +137,22 @@ def _scan(inputs: Files, shown: Callable[[str, Any], Any]) -> dict[str, Any]:
     return counts | {"weakest": leads.min()} | {key: about[key] for key in ("tested", "inflation")}
 
 
+def _genome(config: Config, inputs: Files, shown: Callable[[str, Any], Any]) -> dict[str, Any]:
+    fit = inputs.read_json("genome_fit")
+    names = [listed.path.name for listed in config.gwas]
+    gwas = []
+    for number, name in enumerate(names):
+        about = json.loads(inputs["gwas"][number].read_bytes())
+        counts = {"people": round(about["people"]), "variants": about["counts"]}
+        gwas.append({"file": name, "correlation": fit["gwas"].get(str(number))} | counts)
+    if gwas:
+        left_out = zip(names, map(pl.read_parquet, inputs["gwas_left_out"]), strict=True)
+        named = (table.select(pl.lit(name).alias("file"), pl.all()) for name, table in left_out)
+        shown("gwas_left_out.tsv", pl.concat(named))
+    del fit["multiple"]
+    return dict(shown("genome.json", fit | {"gwas": gwas}))
+
+
 def _results(
     config: Config,
     inputs: Files,
@@ -186,6 +202,7 @@ def _results(
         markers=ancestry.get("markers"),
         unadjusted=ancestry.get("unadjusted", ""),
         scan=_scan(inputs, shown) if config.scans else {},
+        genome=_genome(config, inputs, shown) if config.whole_genome else {},
         transfer=shown("transfer.json", inputs.read_json("transfer")),
         mixing=inputs.read_json("mixing"),
         borrowed=shown("borrowed.tsv", pl.DataFrame(inputs.read_json("borrowed"), _BORROWED)),

@@ -19,6 +19,7 @@ from strifle.runner.stage import Files
 from strifle.settings.base import FamilyName
 from strifle.stages.publishing import Publishing
 from strifle.store.fits import load_fits
+from strifle.store.polygenic import load_genome_weights
 from strifle.store.prepared import load_codings, load_prior_terms, load_scaling
 
 
@@ -37,6 +38,7 @@ class Models(Publishing):
         fits = load_fits(inputs, "outcome") | load_fits(inputs, "baselines")
         scaling, codings = load_scaling(inputs), load_codings(inputs)
         variants, priors = inputs.read_table("verdicts").filter("kept"), load_prior_terms(inputs)
+        genome = load_genome_weights(inputs)
         about = {key: value for key, value in vars(self).items() if key in RiskModel.model_fields}
         if self.timeline:
             about["timeline"] = self.timeline | {"history": inputs.read_json("history")}
@@ -45,7 +47,7 @@ class Models(Publishing):
         ancestry = Ancestry(**found["ancestry"]) if found.get("ancestry") else None
         distributions = {name: ScoreDistribution(**one) for name, one in found["scores"].items()}
         for i, method in enumerate(self.methods):
-            parts = (fits[method], scaling, codings, variants, priors)
+            parts = (fits[method], scaling, codings, variants, priors, genome)
             model = saved_model(*parts, method=method, **about)
             model = with_ancestry(model, ancestry, distributions.get(method))
             summary.write(outputs["models"][i], model, scaling.sd)
@@ -55,7 +57,10 @@ class Models(Publishing):
                 header = catalog_header(model)
                 summary.write(outputs["catalog"][i], catalog_weights(model), preamble=header)
             if method in METHODS:
-                tables.append(coefficient_table(model, scaling))
+                raw = scaling.to_raw(0, fits[method].coef[: len(scaling.mean)])[1]
+                tables.append(
+                    coefficient_table(model, scaling, [] if genome is None else [raw[-1]])
+                )
         table = pl.concat(tables)
         for intervals in filter(len, map(pl.read_parquet, inputs["intervals"])):
             table = table.join(intervals, ["method", "place"], "left", maintain_order="left")

@@ -14,6 +14,7 @@ from strifle.model.ancestry import (
 from strifle.runner.stage import Files, Stage
 from strifle.store.fits import load_fits
 from strifle.store.genotypes import StoredGenotypes
+from strifle.store.polygenic import load_genome_weights
 from strifle.store.prepared import load_components, load_prior_scaling, load_scaling, study_rows
 
 _MOST_PEOPLE = 50_000
@@ -55,9 +56,12 @@ class ScoreDistributions(Stage):
         fits = load_fits(inputs, "outcome") | load_fits(inputs, "baselines")
         scaling, kept = load_scaling(inputs), inputs.read_table("verdicts").filter("kept")
         p, coefs = len(scaling.mean), [fits[method].coef for method in self.methods]
-        weights = np.array([scaling.to_raw(0, coef[:p])[1][p - len(kept) :] for coef in coefs]).T
+        raw = np.array([scaling.to_raw(0, coef[:p])[1] for coef in coefs]).T
+        end = p - len(inputs["genome_weights"])
+        own = slice(end - len(kept), end)
+        weights = raw[own]
         used = weights.any(axis=1)
-        variants, means = kept["row"].to_numpy()[used], scaling.mean[p - len(kept) :][used]
+        variants, means = kept["row"].to_numpy()[used], scaling.mean[own][used]
         stored, scores = (
             StoredGenotypes(inputs["dosages"], study_rows(inputs)),
             np.zeros((people, len(coefs))),
@@ -65,9 +69,18 @@ class ScoreDistributions(Stage):
         for run in blocks_of(people, len(variants), 1 << 24) if len(variants) else ():
             dosages = stored.read(variants, run).T
             scores[run] = np.where(np.isnan(dosages), means, dosages) @ weights[used]
+        genome = load_genome_weights(inputs)
+        if genome is not None:
+            # The final weights have seen these people, so their held-out scores stand in. Those
+            # have the same slope, and so a variance that is smaller by the weights' multiple.
+            spread = inputs.read_json("genome_fit")["multiple"] ** 0.5
+            level = genome["per_copy"].dot(genome["mean"]) or 0
+            scores += (level + spread * np.load(inputs.one("genome"))) * raw[-1]
         if inputs["prior_terms"]:
-            (names, scaling), raw = load_prior_scaling(inputs), inputs.read_table("prior_sums")
-            for own, coef in zip(scores.T, coefs, strict=True):
+            (names, scaling), sums = load_prior_scaling(inputs), inputs.read_table("prior_sums")
+            for score, coef in zip(scores.T, coefs, strict=True):
                 multiples = zip(names, scaling.to_raw(0, coef[p:])[1], strict=False)
-                own += sum(multiple * raw[n].to_numpy() for n, multiple in multiples if n in raw)
+                score += sum(
+                    multiple * sums[n].to_numpy() for n, multiple in multiples if n in sums
+                )
         return scores
