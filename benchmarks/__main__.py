@@ -5,7 +5,7 @@ from pathlib import Path
 
 from strifle.runner.environment import limit_threads
 
-PEERS = ["solver", "protocol", "candidates", "genome_speed"]
+PEERS = ["solver", "protocol", "candidates", "genome_speed", "genome_fit"]
 SPEED = [
     "overhead",
     "scale",
@@ -16,6 +16,7 @@ SPEED = [
     "genome_memory",
     "windows",
     "rounds",
+    "genome_scale",
 ]
 ACCURACY = [
     "anchored",
@@ -35,6 +36,8 @@ ACCURACY = [
     "ancestry_claims",
     "continents",
     "screen",
+    "whole_genome",
+    "genome_claims",
     "wide",
     "relatives",
     "genotype_checks",

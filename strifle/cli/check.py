@@ -146,7 +146,9 @@ def _require_gwas_found(config: Config, listed: GwasFile) -> None:
     results = read_gwas(listed, config.build)[0]
     files = [open_genotypes(path) for path in config.genotype_files]
     if all(isinstance(file, ListedFile) for file in files):
-        matched(results, pl.concat(file.listed(None).select(*SCHEMA) for file in files), listed.path)
+        matched(
+            results, pl.concat(file.listed(None).select(*SCHEMA) for file in files), listed.path
+        )
 
 
 def _event_reader(config: Config) -> EventReader | None:

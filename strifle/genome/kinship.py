@@ -70,11 +70,12 @@ class Profiles:
         bits = self.bits if usable.all() else self.bits.take(people, axis=1)
         seen = np.minimum(np.arange(1, len(bits) + 1) * _CHUNK, len(self.order))
         bounds = least - _GIVEN_UP * NOISE * np.sqrt(1 / seen - 1 / len(self.order))
+        hets = np.bitwise_count(bits[:, :, 0]).sum(axis=2, dtype=np.int32).cumsum(axis=0)
 
         def of(run: slice) -> pl.DataFrame:
             kinships = np.zeros((run.stop - run.start, _PARTNERS))
             partners = np.zeros(kinships.shape, dtype=np.intp)
-            kernels.closest_later(bits, bounds, run.start, run.stop, partners, kinships)
+            kernels.closest_later(bits, hets, bounds, run.start, run.stop, partners, kinships)
             found = kinships > 0
             first = people[run][found.nonzero()[0]]
             second = people[partners[found]]

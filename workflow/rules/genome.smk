@@ -22,6 +22,7 @@ rule gather_ancestry:
     input:
         samples=SAMPLES,
         components=if_wanted(PrincipalComponents, "scores"),
+        about=if_wanted(PrincipalComponents, "about"),
         made=made_by_rules(GatherAncestry),
     output:
         ancestry=BIOBANK / "ancestry/ancestry.npy",

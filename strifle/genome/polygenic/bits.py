@@ -18,7 +18,7 @@ ONE = 32767  # a correlation of 1, in two bytes
 RUN = 16  # words, which hold 512 people
 _LOW_BITS = np.uint64(0x5555555555555555)
 _HETEROZYGOUS = 0xAA
-_TILE = 16  # variants that stay in the nearer caches while the others pass
+_TILE = 4  # variants that stay in the nearer caches while the others pass
 
 
 @compiled

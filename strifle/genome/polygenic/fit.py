@@ -15,7 +15,7 @@ from strifle.genome.polygenic.folds import FOLDS, Residuals
 from strifle.genome.polygenic.sampler import Evidence, Posterior, sample
 
 _FREQUENCY_POWER = -0.5  # of a variant's variance, in that of its effect
-_ALIKE = 0.85  # the correlation that two populations' effects are expected to have
+_ALIKE = 0.8  # the correlation that two populations' effects are expected to have
 _SAME_TRAIT = 0.9  # and that of a GWAS with its own population
 _NOMINAL_SIZE = 100.0  # of a target that has no phenotype, whose effects follow the others'
 # Each pair of folds is in a held-out statistic twice, so with no signal its variance is up to 2.
@@ -178,9 +178,9 @@ class _HeldOut:
         return float(mix @ self.products / (np.sqrt(mix @ self.covariances @ mix) or np.inf))
 
     def best_share(self) -> float:
-        """Its posterior mean, under a uniform prior."""
+        """Its posterior mean. The prior grows with its square, since more data mostly help."""
         fit = np.array([max(self.z(share), 0) ** 2 / 2 for share in _SHARES])
-        return float(np.average(_SHARES, weights=np.exp(fit - fit.max())))
+        return float(np.average(_SHARES, weights=np.exp(fit - fit.max()) * (_SHARES**2 + 0.01)))
 
 
 def _described(studies: Sequence[Study], posterior: Posterior) -> dict[str, Any]:

@@ -3,14 +3,16 @@
 Each chain of the sampler leaves one fold out. A family is in one fold, whatever its populations.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from strifle.arrays import Floats, Indices, Singles, Texts
-from strifle.readers.genotypes.calls import Calls, Chosen
+from strifle.readers.genotypes.calls import Calls
 
 FOLDS = 8
 _SPARE_PEOPLE = 30
@@ -91,24 +93,26 @@ def _left(y: Floats, covariates: Floats, weights: Floats) -> Floats:
 
 
 def fold_sums(
-    stream: Iterable[Calls], places: Indices, folds: Indices, phenotypes: Sequence[Residuals]
+    stream: Iterable[Calls],
+    places: Indices,
+    folds: Indices,
+    phenotypes: Sequence[Residuals],
+    means: Floats,
 ) -> Singles:
     """For each variant, population and fold, the sum of the residuals times the centred counts.
 
-    `places` has each sample's in the file.
+    `places` has each sample's in the file, and `means` a column for each population.
     """
-    columns = []
-    for own in phenotypes:
-        order = places[own.rows].argsort()
-        spread = own.values[:, None] * np.eye(FOLDS)[folds[own.rows]]
-        columns.append(spread[order].astype(np.float32))
-    sums = [np.empty((0, len(phenotypes), FOLDS), dtype=np.float32)]
-    chosen: list[Chosen] = []
-    for calls in stream:
-        chosen = chosen or [Chosen(calls.samples, places[own.rows]) for own in phenotypes]
-        parts = zip(map(calls.among, chosen), columns, strict=True)
-        sums.append(np.stack([own.times(own.tally().means, column) for own, column in parts], 1))
-    return np.vstack(sums)
+    cells = np.zeros(len(places), dtype=np.uint16)
+    values = np.zeros(len(places), dtype=np.float32)
+    for number, own in enumerate(phenotypes):
+        cells[own.rows] = number * FOLDS + folds[own.rows]
+        values[own.rows] = own.values
+    sums = np.empty((len(means), len(phenotypes) * FOLDS), dtype=np.float32)
+    for run, calls in _numbered(stream):
+        in_file = (_placed(own, places, calls.samples) for own in (values, cells))
+        sums[run] = calls.sums_by_cell(means[run].repeat(FOLDS, axis=1), *in_file)
+    return sums.reshape(len(means), len(phenotypes), FOLDS)
 
 
 def held_out_scores(
@@ -116,9 +120,20 @@ def held_out_scores(
 ) -> Floats:
     """Each sample's score about those `means`, by the column of `weights` that left it out."""
     scores = np.zeros(len(places))
+    for run, calls in _numbered(stream):
+        cells = _placed(folds.astype(np.uint16), places, calls.samples)
+        scores += calls.scores_by_cell(means[run], weights[run], cells)[places]
+    return scores
+
+
+def _numbered(stream: Iterable[Calls]) -> Iterator[tuple[slice, Calls]]:
     start = 0
     for calls in stream:
-        run = slice(start, start + len(calls))
-        scores += calls.transposed_times(means[run], weights[run])[places, folds]
+        yield slice(start, start + len(calls)), calls
         start += len(calls)
-    return scores
+
+
+def _placed(values: NDArray[Any], places: Indices, samples: int) -> NDArray[Any]:
+    in_file = np.zeros(samples, dtype=values.dtype)
+    in_file[places] = values
+    return in_file

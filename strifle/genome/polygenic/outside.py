@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from strifle.arrays import Floats, Mask, Singles
 from strifle.genome.polygenic.bits import ONE
 
-_MISFITS = 0.01 * 2.0 ** np.arange(10)  # ε
+# ε. Even where the z-scores show none, their finest contrasts follow the GWAS's own haplotypes.
+_MISFITS = 0.2 * 2.0 ** np.arange(6)
 _SIGNALS = np.append(0, 0.003 * 3.0 ** np.arange(10))  # what a variant adds to χ², on average
 _USUAL_MISFIT = 0.05  # while outliers are sought
 _OUTLYING = 5.5  # SDs from what the neighbours predict

@@ -14,7 +14,9 @@ from strifle.genome.polygenic.bits import ONE
 from strifle.glm.octets import EIGHT
 
 # What an effect of each size adds to a variant's χ², in all the studies together.
-VARIANCES = np.array([1.0, 6, 36, 216])
+_VARIANCES = np.array([1.0, 6, 36, 216])
+# With a mean above this the sizes grow, or ever more variants would need an effect, at a cost.
+_USUAL_SIGNAL = 0.04
 _BURN_IN = 60
 _KEPT = 90
 _DRAWS = 1 << 14  # variants' worth of random numbers, which the regions of one sweep share
@@ -65,6 +67,7 @@ class _Region:
 @dataclass(frozen=True)
 class _Sweep:
     loadings: Singles
+    precisions: Singles
     odds: Singles
     uniform: Singles
     normal: Singles
@@ -73,14 +76,13 @@ class _Sweep:
 
     def over(self, regions: Sequence[_Region], first: int) -> tuple[Floats, ...]:
         studies = len(regions[0].linkage)
-        precisions = (1 / VARIANCES).astype(np.float32)
-        counts = np.zeros((len(VARIANCES), EIGHT))
+        counts = np.zeros((len(self.precisions), EIGHT))
         powers = np.zeros((EIGHT, studies, 2))
         grams = np.zeros((EIGHT, studies, studies, studies))
         pulls = np.zeros((EIGHT, studies, studies))
         for number, region in enumerate(regions[first : first + _BATCH], start=first):
             data = (region.linkage, region.z, region.scales)
-            prior = (self.loadings, precisions, self.odds)
+            prior = (self.loadings, self.precisions, self.odds)
             start = self.starts[number]
             draws = (self.uniform[start:], self.normal[start:])
             means = region.means if self.is_kept else region.means[:0]
@@ -103,11 +105,15 @@ def sample(
     normal = rng.standard_normal(draws * EIGHT * studies, dtype=np.float32)
     expected = expected / np.trace(expected)
     loadings = np.tile(np.linalg.cholesky(expected), (EIGHT, 1, 1))
-    shares = _first_shares(evidence, variants)
+    signal = np.maximum(_mean_signal(evidence), min(20 / variants, _USUAL_SIGNAL))
+    variances = _VARIANCES * np.maximum(signal / _USUAL_SIGNAL, 1).mean()
+    shares = signal[:, None] / variances / len(variances)  # each size starts with an equal part
+    shares = np.column_stack([1 - shares.sum(axis=1), shares])
     kept = []
     for turn in range(_BURN_IN + _KEPT):
         sweep = _Sweep(
             np.ascontiguousarray(loadings.reshape(EIGHT, -1).T, dtype=np.float32),
+            (1 / variances).astype(np.float32),
             np.ascontiguousarray((shares[:, 1:] / shares[:, :1]).T, dtype=np.float32),
             rng.random((draws, EIGHT), dtype=np.float32),
             normal,
@@ -126,8 +132,8 @@ def sample(
     return Posterior(effects.reshape(-1, studies, EIGHT), *map(np.array, zip(*kept, strict=True)))
 
 
-def _first_shares(evidence: Sequence[Evidence], variants: int) -> Floats:
-    """Of no effect and of each size, so that the sizes share the excess of χ² equally."""
+def _mean_signal(evidence: Sequence[Evidence]) -> Floats:
+    """For each chain, what a variant's own effect adds to its χ², by the excess over linkage."""
     excess = np.zeros(EIGHT)
     scores = 0.0
     for region in evidence[:: 1 + len(evidence) // 200]:
@@ -135,9 +141,7 @@ def _first_shares(evidence: Sequence[Evidence], variants: int) -> Floats:
             r = linkage.astype(np.float32) / ONE
             excess += (z**2).sum(axis=1) - r.trace()
             scores += float(np.vdot(r, r)) / len(region.z)
-    mean = np.maximum(excess / scores, 20 / variants).clip(max=0.5)
-    shares = mean[:, None] / VARIANCES / len(VARIANCES)
-    return np.column_stack([1 - shares.sum(axis=1), shares])
+    return excess / max(scores, 1)
 
 
 def _drawn_loadings(

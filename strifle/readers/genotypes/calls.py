@@ -13,6 +13,7 @@ from strifle.arrays import Floats, Indices, Mask, Singles, blocks_of
 from strifle.readers.genotypes.packing import Bytes, blanker, unpacked
 
 Wholes = NDArray[np.int64]
+Cells = NDArray[np.uint16]  # a number for each sample, such as that of its fold
 _TILE = (128, 1024)  # variants and people that are unpacked at once, to stay in the cache
 
 
@@ -181,7 +182,7 @@ class Calls:
     def times(self, means: Floats, columns: Singles) -> Singles:
         """The counts about their means, with 0 for no call, times a row for each sample."""
         product = np.zeros((len(self), columns.shape[1]), dtype=np.float32)
-        for variants, people, tile in self._centred(means):
+        for variants, people, tile in self._centred(means) if product.size else ():
             product[variants] += tile @ columns[people]
         return product
 
@@ -191,6 +192,34 @@ class Calls:
         for variants, people, tile in self._centred(means):
             product[people] += tile.T @ columns[variants]
         return product
+
+    def sums_by_cell(self, means: Floats, values: Singles, cells: Cells) -> Floats:
+        """For each variant and cell, the sum of its samples' values times their centred counts.
+
+        `means` has the same shape as the result. `values` and `cells` are for every sample.
+        """
+        from strifle.readers.genotypes import kernels
+
+        if not self.is_packed:
+            columns = values[:, None] * np.eye(means.shape[1], dtype=np.float32)[cells]
+            called = ~np.isnan(self.values)
+            return np.asarray(np.nan_to_num(self.values) @ columns - means * (called @ columns))
+        sums = np.zeros((len(self), 4, means.shape[1]), dtype=np.float32)
+        kernels.sum_by_cell(self.values, values, cells, sums)
+        return np.asarray(sums[:, 0] * (2 - means) + sums[:, 2] * (1 - means) - sums[:, 3] * means)
+
+    def scores_by_cell(self, means: Floats, weights: Singles, cells: Cells) -> Floats:
+        """Each sample's entry of `transposed_times`, in the column that is its cell."""
+        from strifle.readers.genotypes import kernels
+
+        if not self.is_packed:
+            return self.transposed_times(means, weights)[np.arange(self.samples), cells].astype(
+                float
+            )
+        rows = np.ascontiguousarray(weights.T, dtype=float)
+        sums = np.zeros(self.samples)
+        kernels.add_by_cell(self.values, rows, rows * means, cells, sums)
+        return np.asarray(sums - (rows @ means)[cells])
 
     def _centred(self, means: Floats) -> Iterator[tuple[slice, slice, Singles]]:
         from strifle.readers.genotypes import kernels

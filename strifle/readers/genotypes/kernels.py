@@ -162,17 +162,7 @@ def add_packed(calls: Array, weights: Array, fills: Array, sums: Array, missing:
                 _fill_table(tables[k, t], weights[k], fills[k], first + 4 * t)
         for start in range(0, width, _TILE):
             end = min(start + _TILE, width)
-            gaps[:] = 0
-            for t in range(4):
-                v = first + 4 * t
-                _transpose(
-                    (calls[v] if v < count else blank)[start:end],
-                    (calls[v + 1] if v + 1 < count else blank)[start:end],
-                    (calls[v + 2] if v + 2 < count else blank)[start:end],
-                    (calls[v + 3] if v + 3 < count else blank)[start:end],
-                    words[t],
-                    gaps,
-                )
+            _transpose_sixteen(calls, first, start, end, blank, words, gaps)
             absent = missing[4 * start : 4 * end]
             for p in range(len(absent)):
                 absent[p] += gap_counts[p]
@@ -183,6 +173,97 @@ def add_packed(calls: Array, weights: Array, fills: Array, sums: Array, missing:
                     own[p] += (table[a[p]] + table[256 + b[p]]) + (
                         table[512 + c[p]] + table[768 + d[p]]
                     )
+
+
+@compiled
+def add_by_cell(calls: Array, weights: Array, fills: Array, cells: Array, sums: Array) -> None:
+    """As `add_packed`, but each person takes only the row of `weights` that is their cell's."""
+    count, width = calls.shape
+    tables = np.empty((len(weights), 4, 256), dtype=np.float32)
+    table = tables.reshape(-1)
+    words = np.empty((4, _TILE), dtype=np.uint32)
+    gaps = np.empty(_TILE, dtype=np.uint32)
+    blank = np.zeros(width, np.uint8)
+    codes = words.view(np.uint8)
+    for first in range(0, count, 16):
+        for k in range(len(weights)):
+            for t in range(4):
+                _fill_table(tables[k, t], weights[k], fills[k], first + 4 * t)
+        for start in range(0, width, _TILE):
+            _transpose_sixteen(calls, first, start, min(start + _TILE, width), blank, words, gaps)
+            own = sums[4 * start : 4 * (start + _TILE)]
+            cell = cells[4 * start :]
+            for p in range(len(own)):
+                base = np.uintp(cell[p]) * np.uintp(1024)
+                some = table[base + codes[0, p]] + table[base + np.uintp(256) + codes[1, p]]
+                more = table[base + np.uintp(512) + codes[2, p]]
+                own[p] += some + more + table[base + np.uintp(768) + codes[3, p]]
+
+
+@compiled
+def sum_by_cell(calls: Array, values: Array, cells: Array, out: Array) -> None:
+    """For each variant, code and cell, the sum of its people's values. `out` starts at 0.
+
+    Four variants' calls are brought into one byte, so that a value is added only once for them.
+    """
+    count, width = calls.shape
+    size = np.uintp(out.shape[2])
+    tables = np.empty((4, 256, out.shape[2]), dtype=np.float32)
+    flat = tables.reshape(4, -1)
+    words = np.empty((4, _TILE), dtype=np.uint32)
+    gaps = np.empty(_TILE, dtype=np.uint32)
+    blank = np.zeros(width, np.uint8)
+    codes = words.view(np.uint8)
+    for first in range(0, count, 16):
+        flat[:] = 0
+        for start in range(0, width, _TILE):
+            _transpose_sixteen(calls, first, start, min(start + _TILE, width), blank, words, gaps)
+            own = values[4 * start : 4 * (start + _TILE)]
+            cell = cells[4 * start :]
+            for p in range(len(own)):
+                value = own[p]
+                place = np.uintp(cell[p])
+                for t in range(4):
+                    flat[t, size * codes[t, p] + place] += value
+        for t in range(4):
+            # The last variant's code is a table's quarter, and adding the quarters takes it out.
+            for k in range(3, -1, -1):
+                _fold_quarters(flat[t], 4**k * out.shape[2], out, first + 4 * t + k)
+
+
+@inlined
+def _fold_quarters(table: Array, length: int, out: Array, variant: int) -> None:
+    size = out.shape[2]
+    for code in range(4):
+        quarter = table[code * length : (code + 1) * length]
+        if variant < len(out):
+            into = out[variant, code]
+            for start in range(0, length, size):
+                part = quarter[start : start + size]
+                for k in range(size):
+                    into[k] += part[k]
+        if code:
+            for k in range(length):
+                table[k] += quarter[k]
+
+
+@inlined
+def _transpose_sixteen(
+    calls: Array, first: int, start: int, end: int, blank: Array, words: Array, gaps: Array
+) -> None:
+    """Each row of `words` takes four variants, at the bytes from `start` to `end`."""
+    count = len(calls)
+    gaps[:] = 0
+    for t in range(4):
+        v = first + 4 * t
+        _transpose(
+            (calls[v] if v < count else blank)[start:end],
+            (calls[v + 1] if v + 1 < count else blank)[start:end],
+            (calls[v + 2] if v + 2 < count else blank)[start:end],
+            (calls[v + 3] if v + 3 < count else blank)[start:end],
+            words[t],
+            gaps,
+        )
 
 
 @inlined

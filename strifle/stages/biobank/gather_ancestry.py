@@ -33,7 +33,11 @@ class GatherAncestry(ReadsTables):
         with collected_notes():  # the study gives them
             found = samples[["id"]].join(self.part(self.config), "id", maintain_order="left")
         if inputs["components"]:
-            found = pl.DataFrame([*found, *inputs.read_table("components")])
+            # One that is only noise in a population has no part in its linkage.
+            structured = inputs.read_json("about").get("structured", {})
+            for component in inputs.read_table("components"):
+                groups = [name for name, own in structured.items() if component.name in own]
+                found = found.with_columns(component * samples["group"].is_in(groups))
         values = found.with_columns(pl.exclude("id").cast(pl.Float64).fill_nan(None))
         # Someone who lacks them is taken for their population's average.
         means = pl.exclude("id").mean().over(pl.lit(samples["group"]))

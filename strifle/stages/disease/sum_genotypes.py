@@ -19,7 +19,11 @@ class SumGenotypes(Stage):
         file = open_genotypes(inputs.one("genotypes"))
         places = rows_in(file, inputs.read_table("samples")["id"])
         found = load_phenotypes(inputs)
-        common = inputs.read_table("common")["place"].to_numpy()
-        stream = block_calls(file, self.block, self.include_x, common)
-        sums = fold_sums(stream, places, found.folds, list(found.residuals.values()))
+        common = inputs.read_table("common")
+        means = np.zeros((len(common), len(found.residuals)))
+        for own, name in zip(means.T, found.residuals, strict=True):
+            if len(common):
+                own[:] = common[f"mean:{found.groups[name]}"].fill_null(0)
+        stream = block_calls(file, self.block, self.include_x, common["place"].to_numpy())
+        sums = fold_sums(stream, places, found.folds, list(found.residuals.values()), means)
         np.save(outputs.one("sums"), sums)
