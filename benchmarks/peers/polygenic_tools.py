@@ -54,6 +54,35 @@ def _ldpred2(*arguments: object) -> Cost:
     return cost_of(os.environ["BIGSNPR_RSCRIPT"], SCRIPTS / "ldpred2.R", *arguments)
 
 
+def viprs_linkage(genotypes: Path, study: pl.DataFrame, out: Path) -> float:
+    """Its CPU seconds, without those of giving it a file for each chromosome."""
+    kept = out.with_suffix(".keep")
+    linkage_people(study).select("id", IID="id").write_csv(
+        kept, separator="\t", include_header=False
+    )
+    variants = pl.read_csv(genotypes.with_suffix(".bim"), separator="\t", has_header=False)
+    for chromosome in variants.to_series().unique():
+        chosen = ["--keep", kept, "--chr", chromosome, "--maf", "0.01"]
+        written = ["--make-bed", "--out", f"{out}_{chromosome}"]
+        cost_of(*PLINK, "--bfile", genotypes.with_suffix(""), *chosen, *written)
+    cpu = 0.0
+    for own in out.parent.glob(f"{out.name}_*.bed"):
+        options = ["--estimator", "windowed", "--ld-window-cm", "3", "--output-dir", out]
+        cpu += _viprs(
+            "mgp_compute_ld", "--bfile", own.with_suffix(""), *options, cwd=out.parent
+        ).cpu
+    return cpu
+
+
+def viprs_weights(linkage: Path, results: Path, out: Path) -> Cost:
+    options = ["--sumstats-format", "plink2", "--output-dir", out]
+    return _viprs("viprs_fit", "-l", linkage / "chr_*", "-s", results, *options, cwd=out.parent)
+
+
+def _viprs(program: str, *arguments: object, cwd: Path) -> Cost:
+    return cost_of(Path(os.environ["VIPRS_BIN"], program), *arguments, cwd=cwd)
+
+
 def plink_scores(genotypes: Path, weights: Path) -> Floats:
     """`weights` has a header, and each variant's ID, allele and weight."""
     score = ["--score", weights, "header", "cols=scoresums"]

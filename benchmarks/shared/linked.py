@@ -97,7 +97,7 @@ def draw_disease(biobank: Path, disease: Disease) -> dict[str, pl.DataFrame]:
         genetic[own] *= disease.heritability**0.5 / genetic[own].std()
         liability[own] += genetic[own] - liability[own].mean()
     ill = liability > NormalDist().inv_cdf(1 - _PREVALENCE)
-    everyone = everyone.with_columns(genetic=genetic, ill=ill + 0, **_records(ill, rng))
+    everyone = everyone.with_columns(genetic=genetic, ill=ill + 0, **records_of(ill, rng))
     return {name: everyone.filter(pl.col("id").str.starts_with(name)) for name in COHORTS}
 
 
@@ -121,7 +121,7 @@ def _genetic_values(biobank: Path, disease: Disease, rng: np.random.Generator) -
     return {name: own.astype(float) for name, own in values.items()}
 
 
-def _records(ill: Mask, rng: np.random.Generator) -> dict[str, Indices]:
+def records_of(ill: Mask, rng: np.random.Generator) -> dict[str, Indices]:
     """The anchor, the utilisation, and 20 other counts."""
     use = rng.normal(0, 0.6, len(ill))
     coded = rng.random(len(ill)) < np.where(ill, 0.78, 0.1)

@@ -26,6 +26,7 @@ _MOSTLY_NOISE = 0.5  # a component's shrinkage is at least its squared correlati
 _MEAN_DECIMALS = 3  # more would give each variant's number of calls
 _REGION = 10_000_000  # base pairs
 _IN_A_REGION = 60  # markers at most, once they are pruned
+_SHARED = 1.25  # a component's variance, over the sum of those of its chromosomes' parts
 _LOCAL = 0.65  # of a component's squared loadings
 
 
@@ -94,9 +95,10 @@ def fit_components(
                 f"{needed}",
                 "Lower genotypes.pcs.",
             )
-        matrix = _Standardised(markers.hard_calls(fitted), each)
+        calls = markers.hard_calls(fitted)
+        matrix = _Standardised(calls, each)
         values, vectors = _leading(matrix, count or _USUAL)
-        kept = np.arange(count) if count else _of_ancestry(values, vectors, matrix, markers)
+        kept = np.arange(count) if count else _of_ancestry(values, vectors, matrix, calls)
         values = values[kept]
         vectors = vectors[:, kept]
         most = max(1 / max(min_count, _FEWEST_BEHIND), _OUTLYING**2 / len(fitted))
@@ -160,7 +162,9 @@ def _of_ancestry(values: Floats, vectors: Floats, matrix: _Standardised, markers
     # The linkage that pruning leaves widens the noise's spectrum, by an amount that is not known.
     bar = np.clip(1.25 * values[_BULK - 1], 1.15 * edge, 2 * edge)
     high = np.flatnonzero(values[:_USUAL] > bar)[: matrix.people // _PEOPLE_FOR_EACH]
-    return high[~_is_local(matrix.times(vectors[:, high]), markers.variants)]
+    loadings = matrix.times(vectors[:, high])
+    is_local = _is_local(loadings, markers.variants) | _is_unshared(loadings, matrix, markers)
+    return high[~is_local]
 
 
 def _leading(matrix: _Standardised, count: int) -> tuple[Floats, Floats]:
@@ -207,6 +211,25 @@ def _is_local(loadings: Floats, markers: pl.DataFrame) -> Mask:
     ends = ends.clip(places, places + min(_IN_A_REGION, len(places) // 3))
     sums = np.vstack([np.zeros(loadings.shape[1]), (loadings**2).cumsum(axis=0)])
     return np.asarray((sums[ends] - sums[places]).max(axis=0) > _LOCAL * sums[-1])
+
+
+def _is_unshared(loadings: Floats, matrix: _Standardised, markers: Calls) -> Mask:
+    """Whether the chromosomes' parts of each column fail to go together, as those of ancestry do.
+
+    In an admixed population, some only say which chromosomes came from which ancestors.
+    """
+    chromosomes = markers.variants["chromosome"].rle_id().to_numpy()
+    shares = np.bincount(chromosomes) / len(chromosomes)
+    if shares @ shares > 0.5:  # too much is on one
+        return np.zeros(loadings.shape[1], dtype=bool)
+    weights = (loadings * matrix.scales[:, None]).astype(np.float32)
+    whole = np.zeros((matrix.people, loadings.shape[1]))
+    apart = np.zeros(loadings.shape[1])
+    for own in np.split(np.arange(len(markers)), np.flatnonzero(np.diff(chromosomes)) + 1):
+        part = markers.take(own).transposed_times(matrix.means[own], weights[own])
+        whole += part
+        apart += part.var(axis=0)
+    return np.asarray(whole.var(axis=0) < _SHARED * apart)
 
 
 def _projection_shrinkage(eigenvalues: Floats, ratio: float) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 from strifle.report.results import Results
 from strifle.report.tables import in_words, number
 
-_ALIKE = 0.5  # a genetic correlation
+ALIKE = 0.5  # a genetic correlation
 GWAS_STATUSES = {
     "used": "used",
     "absent": "not among the genotypes' common variants",
@@ -46,8 +46,9 @@ def unused_genome(results: Results) -> Iterator[str]:
 
 def _no_signal(fit: Mapping[str, Any]) -> Iterator[str]:
     yield "There is no clear sign that these variants bear on the phenotype."
-    if fit["heritability"][2] < 1:
-        yield f"They probably explain under {max(fit['heritability'][2], 0.01):.0%} of its variation."
+    most = max(fit["heritability"][2], 0.01)
+    if most < 1:
+        yield f"Their heritability is probably under {most:.0%}."
 
 
 def _heritability(results: Results) -> Iterator[str]:
@@ -75,9 +76,9 @@ def _correlations(results: Results) -> Iterator[str]:
     target = results.config["cohort"]["target"]
     for name, figures in results.genome["correlations"].items():
         yield f"The effects in {name} and in {target} correlate at {with_interval(figures)}."
-        if figures[1] > _ALIKE:
+        if figures[1] > ALIKE:
             yield "So they are much alike."
-        elif figures[2] < _ALIKE:
+        elif figures[2] < ALIKE:
             yield "So they mostly differ, and the fit borrows little but where to look."
         else:
             yield "That leaves open how alike they are."

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from strifle.genome.polygenic.fit import Study
+from strifle.genome.polygenic.studies import Study
 from strifle.runner.stage import Files
 from strifle.store.polygenic import load_linkage, load_phenotypes
 

@@ -176,7 +176,7 @@ def test_the_poorly_imputed_variants_are_those_of_plink2(tmp_path, name, stated)
 
     file = open_genotypes(tmp_path / name)
     scan = Scan.of(np.random.default_rng(0).normal(size=120), np.arange(120.0)[:, None])
-    assert set(pl.concat(scan_block(file, scan, 0, 1, False, min_r2=0.3))["id"]) == theirs
+    assert set(pl.concat(scan_block(file, scan, "1of1", False, min_r2=0.3))["id"]) == theirs
     markers = set(ancestry_markers([(file, np.arange(120))]).variants["id"])
     assert len(markers) > 15
     assert markers <= theirs

@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from scipy.stats import norm
 
 from strifle.cli.drafting.signs import link_between
 from strifle.config import load_config
 from tests.drafting.drafts import asked, cohort_of, draft, drafted
-from tests.genotype_files import write_bed
+from tests.genotype_files import variant_table, write_bed
 
 pytestmark = pytest.mark.slow
 SIZES = {"AFR": 500, "EUR": 900, "SAS": 200}
@@ -240,14 +241,35 @@ def test_an_index_date_beside_dated_events_raises_the_question_of_onset():
     assert list(asked()) == ["timeline.horizon"]
 
 
-def test_a_whole_genome_is_scanned_in_the_sources_or_its_candidates_are_asked_for(monkeypatch):
-    monkeypatch.setattr("strifle.cli.drafting.draft.MOST_FEATURES", 20)
+def test_a_whole_genome_is_fitted_together_with_or_without_a_source(monkeypatch):
+    monkeypatch.setattr("strifle.cli.drafting.genome.MOST_FEATURES", 20)
     table, _ = clinic()
     write_bed(Path("chip.bed"), np.ones((30, len(table))), table["id"])
-    assert drafted("chip.bed", people=table).genotypes.screen
+    for own in (table, table.filter(ancestry="AFR")):
+        genotypes = drafted("chip.bed", people=own).genotypes
+        assert genotypes.whole_genome
+        assert not genotypes.screen
+        Path("config.yaml").unlink()
+
+
+def test_whole_gwases_join_a_whole_genome_and_choose_the_candidates_of_a_small_one(monkeypatch):
+    table, _ = clinic()
+    write_bed(Path("chip.bed"), np.ones((600, len(table))), table["id"])
+    z = np.random.default_rng(0).normal(size=600)
+    gwas = variant_table(600).with_columns(beta=z / 100, standard_error=0.01, p=2 * norm.sf(abs(z)))
+    gwas.with_columns(n=50_000).write_csv("gout_eur.tsv", separator="\t")
+    gwas.write_csv("other.tsv", separator="\t")
+    assert drafted("chip.bed", "gout_eur.tsv", people=table).candidates[0].name == "gout_eur.tsv"
     Path("config.yaml").unlink()
-    draft("chip.bed", people=table.filter(ancestry="AFR"))
-    assert list(asked()) == ["genotypes.variants"]
+
+    monkeypatch.setattr("strifle.cli.drafting.genome.MOST_FEATURES", 20)
+    config = drafted("chip.bed", "gout_eur.tsv", people=table)
+    assert config.whole_genome
+    assert not config.candidates
+    assert [(one.path.name, one.population) for one in config.gwas] == [("gout_eur.tsv", "EUR")]
+    Path("config.yaml").unlink()
+    draft("chip.bed", "gout_eur.tsv", "other.tsv", people=table)
+    assert [key.rpartition(".")[2] for key in asked()] == ["population", "n"]
 
 
 def test_a_predictor_that_cannot_simply_be_listed_is_asked_about():

@@ -196,3 +196,21 @@ def test_a_small_population_is_fitted_whole():
     population = np.repeat(["a", "b", "c"], [300, 50_000, 6000])
     counts = np.unique(population[people_to_fit(population)], return_counts=True)[1]
     assert counts.tolist() == [300, 4850, 4850]
+
+
+def test_which_chromosomes_came_from_which_ancestors_is_no_component():
+    rng = np.random.default_rng(0)
+    share = rng.beta(4, 2, 800)
+    parts = []
+    for _ in range(4):
+        ends = rng.uniform(0.1, 0.9, (2, 500))
+        ancestors = (rng.random((2, 800)) < share).astype(int)  # one for each whole chromosome
+        parts.append((rng.random((2, 800, 500)) < ends[ancestors]).sum(axis=0).T)
+    number = pl.int_range(2000)
+    variants = variant_table(2000).with_columns(
+        chromosome=(number // 500 + 1).cast(pl.String), position=number * 200_000 + 1
+    )
+    markers = Calls.of(variants, np.vstack(parts).astype(np.float32))
+    assert len(fit_components(markers, None).noise) == 1
+    # Each chromosome's own ancestry does stand out from noise.
+    assert fit_components(markers, 4).noise.max() < 0.1

@@ -36,7 +36,8 @@ def test_the_p_values_are_those_of_plink2(tmp_path, form):
 
     file, scan = open_genotypes(stem.with_suffix(f".{form}")), Scan.of(phenotype, covariates)
     blocks = 1 if form == "vcf" else 3
-    ours = pl.concat(p for i in range(blocks) for p in scan_block(file, scan, i, blocks, False))
+    names = [f"{number + 1}of{blocks}" for number in range(blocks)]
+    ours = pl.concat(part for name in names for part in scan_block(file, scan, name, False))
     assert ours["id"].equals(theirs["ID"])
     expected = norm.isf(theirs["P"] / 2) * np.sign(theirs["BETA"].to_numpy())
     np.testing.assert_allclose(ours["z"], expected, atol=1e-3, rtol=1e-3)

@@ -38,6 +38,7 @@ STAGE_RULES = {
         "extract_cohort",
     },
     "screen": set(),
+    "genome": set(),
     "filter_snps": {"filter_variants", "variant_table"},
     "transform": {"transform"},
     "standardize": {"standardize"},

@@ -9,16 +9,13 @@ from strifle.cli.drafting import names
 from strifle.cli.drafting.events import guess_event_columns
 from strifle.cli.drafting.features import Features, guess_predictors, lacks_ages
 from strifle.cli.drafting.files import Sorted, sort_files
+from strifle.cli.drafting.genome import guess_genome, guess_gwas
 from strifle.cli.drafting.guess import Guess, listed, placeholder, question
 from strifle.cli.drafting.linking import Linked, link_tables, samples_found
 from strifle.cli.drafting.study import guess_study
 from strifle.cli.drafting.tables import Glance, People
 from strifle.errors import collected_notes, listing
-from strifle.genome.genetic_columns import named_like_components
-from strifle.limits import MOST_FEATURES
-from strifle.paths import expanded
 from strifle.readers.events.code_list import read_code_list
-from strifle.readers.genotypes import open_genotypes
 from strifle.readers.table import name_key
 
 Section = dict[str, Any]
@@ -30,7 +27,6 @@ _SIGNS = {
     "priors": "weights for a score, or a saved model.",
     "genotypes": "known by the name's ending.",
 }
-_SCREENED = 2000
 
 
 @dataclass(frozen=True)
@@ -62,6 +58,8 @@ def draft_config(paths: Sequence[Path]) -> Draft:
             "timeline: {index: A_COLUMN_OR_DATE, washout: 365, horizon: 1825}."
         )
 
+    populations = [*study.roles["target"].names, *study.roles["sources"].names]
+    gwas = guess_gwas(files, populations)
     unused = files.unused | linked.unused | {one.path: "it has one column" for one in files.lists}
     if "codes" in files.single and not events:
         unused[files.single["codes"]] = "it is a code list, but no events were given"
@@ -71,7 +69,7 @@ def draft_config(paths: Sequence[Path]) -> Draft:
     genotypes: Section = {}
     if files.genotypes:
         genotypes["path"] = Guess([*files.genotypes], _SIGNS["genotypes"])
-        genotypes |= _genome(files, [*features.predictors], has_sources)
+        genotypes |= guess_genome(files, [*features.predictors], bool(gwas))
         genotypes |= _path_of(files, "variants")
     # With an anchor, the rivals that matter are evaluated unasked, and the others need labels.
     rivals = ["strifle", "sas", "sup"] if has_sources else ["sas", "sup"]
@@ -87,6 +85,7 @@ def draft_config(paths: Sequence[Path]) -> Draft:
         "surrogates": _surrogates(features, files, bool(events)) | study.surrogates,
         "events": events,
         "genotypes": genotypes,
+        "gwas": gwas,
         "priors": files.priors and Guess(files.priors, _SIGNS["priors"]),
         "methods": ["stack_plus"] if study.surrogates else ["stack_plus", *rivals],
         "evaluation": {"repeats": 20},
@@ -195,31 +194,3 @@ def _notes(files: Sorted, linked: Linked) -> Iterator[str]:
             yield f"For ages, list {glance.path.name} as {{path: ..., age_at: YYYY-MM-DD}}."
         if any(len(glance.table.spellings(name)) > 1 for name in glance.table.columns):
             yield f"Columns of {glance.path.name} that share a name were left out. Rename them."
-
-
-def _genome(files: Sorted, predictors: Sequence[str], has_sources: bool) -> dict[str, Guess]:
-    """What to do about ancestry, and about a genome that is too large to read whole."""
-    found = {}
-    own = named_like_components(predictors)
-    if own:
-        found["pcs"] = Guess(own, "they are named like principal components of ancestry.")
-    if "variants" in files.single or _has_few_variants(files):
-        return found
-    if has_sources:
-        why = "too many variants for one model, so a scan of the sources chooses among them."
-        return found | {"screen": Guess(_SCREENED, why)}
-    why = (
-        "There are too many variants for one model, and no source to scan. Name a list of "
-        "candidates, or a GWAS's summary statistics."
-    )
-    return found | {"variants": question("variants", why)}
-
-
-def _has_few_variants(files: Sorted) -> bool:
-    """They are counted no further than is needed."""
-    count = 0
-    for path in expanded([*files.genotypes]):
-        count += open_genotypes(path).count_up_to(MOST_FEATURES + 1 - count)
-        if count > MOST_FEATURES:
-            return False
-    return True

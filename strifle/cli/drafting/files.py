@@ -36,6 +36,7 @@ class Sorted:
     genotypes: dict[Path, GenotypeFile] = field(default_factory=dict)  # a glob has its first file
     exports: list[tuple[str, Path]] = field(default_factory=list)  # OMOP and MEDS events
     priors: list[Path] = field(default_factory=list)
+    gwas: list[Path] = field(default_factory=list)
     single: dict[str, Path] = field(default_factory=dict)  # by key: codes, variants, exclude
     second: dict[str, Path] = field(default_factory=dict)  # for a key that takes one
     lists: list[Glance] = field(default_factory=list)  # of one column, and no telling name
@@ -98,7 +99,7 @@ def _sort(path: Path, found: Sorted) -> None:
         raise InputError(f"{path} does not exist. Check the path.")
     ending = Path(first.name.lower().removesuffix(".zst")).suffix
     if ".vcf" in first.name.lower() and first.is_file() and is_gwas_vcf(start_of(first)):
-        found.take("variants", path)
+        found.gwas.append(path)
     elif first.name.lower().endswith(_GENOTYPES):
         found.genotypes[path] = open_genotypes(first)
     elif ending in _BESIDE_GENOTYPES:
@@ -116,7 +117,7 @@ def _sort(path: Path, found: Sorted) -> None:
     elif path.is_dir() and is_meds(path):
         found.exports.append(("meds", path))
     elif path.is_file() and _is_gwas(path):
-        found.take("variants", path)
+        found.gwas.append(path)
     elif path.is_file() and _has_weights(path):
         found.priors.append(path)
     else:

@@ -33,9 +33,12 @@ surrogates:                 # hint at the outcome; used to fit the model, never 
 
 genotypes:                  # leave this section out if you have none
   path: genotypes.bed       # or .pgen, .vcf.gz, .bcf, .bgen, .raw; or a glob such as chr*.pgen
-  # variants: candidates.txt
-  # screen: 2000            # or choose this many from the whole genome
+  # whole_genome: true      # fit all the common variants together
+  # variants: candidates.txt  # or these alone
   # pcs: ["PC*"]            # your own principal components of ancestry, if you have them
+
+# gwas:                     # outside summary statistics, which join the whole genome's fit
+#   - {path: t2d_eur.tsv.gz, population: EUR}
 
 methods: [stack_plus, strifle, sas, sup]    # the main one first, then those to compare it with
 

@@ -131,7 +131,7 @@ def correlations(planes: Array, explained: Array, scales: Array, out: Array) -> 
 
 @compiled
 def near_r2(planes: Array, people: int, out: Array) -> None:
-    """Among the first `people`. `out` has a column for each variant, and a row for each step back."""
+    """In the first `people`. `out` has a column for each variant, and a row for each step back."""
     words = -(-people // (32 * RUN)) * RUN
     means = np.zeros(len(planes), dtype=np.float32)
     scales = np.zeros(len(planes), dtype=np.float32)

@@ -5,80 +5,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from strifle.arrays import Floats, Mask, Singles
 from strifle.errors import InputError
 from strifle.genome.kinship import Each
-from strifle.genome.polygenic.bits import ONE
-from strifle.genome.polygenic.folds import FOLDS, Residuals
+from strifle.genome.polygenic.architecture import correlations, described
+from strifle.genome.polygenic.folds import FOLDS
 from strifle.genome.polygenic.sampler import Evidence, Posterior, sample
+from strifle.genome.polygenic.studies import Study
 
 _FREQUENCY_POWER = -0.5  # of a variant's variance, in that of its effect
 _ALIKE = 0.8  # the correlation that two populations' effects are expected to have
 _SAME_TRAIT = 0.9  # and that of a GWAS with its own population
-_NOMINAL_SIZE = 100.0  # of a target that has no phenotype, whose effects follow the others'
 # Each pair of folds is in a held-out statistic twice, so with no signal its variance is up to 2.
 _LEAST_EVIDENCE = 1.645 * 2**0.5
 _SHARES = np.linspace(0, 1, 21)
-
-
-@dataclass(frozen=True)
-class Study:
-    """A population or a GWAS.
-
-    Attributes
-    ----------
-    group : the population whose linkage it has.
-    linkage : a matrix for each region.
-    sd : each variant's, in that population.
-    z : for each chain and variant, from all but that chain's fold.
-    sizes : for each chain, the effective number of people.
-    phenotype, sums : a population's, and its sums for each fold and variant.
-    """
-
-    name: str
-    group: str
-    linkage: Sequence[NDArray[np.int16]]
-    sd: Singles
-    z: Singles
-    sizes: Floats
-    is_gwas: bool = False
-    phenotype: Residuals | None = None
-    sums: Singles | None = None
-
-    @classmethod
-    def of_population(
-        cls,
-        name: str,
-        group: str,
-        linkage: Sequence[NDArray[np.int16]],
-        sd: Singles,
-        phenotype: Residuals | None,
-        sums: Singles | None,
-    ) -> "Study":
-        if phenotype is None or sums is None:
-            nothing = np.zeros((FOLDS, len(sd)), dtype=np.float32)
-            return cls(name, group, linkage, sd, nothing, np.full(FOLDS, _NOMINAL_SIZE))
-        noise = np.sqrt(phenotype.squares.sum() - phenotype.squares, dtype=np.float32)
-        z = (sums.sum(axis=0) - sums) / noise[:, None] / np.where(sd > 0, sd, np.inf)
-        return cls(name, group, linkage, sd, z, phenotype.sizes, False, phenotype, sums)
-
-    @property
-    def has_data(self) -> bool:
-        return self.is_gwas or self.phenotype is not None
-
-    def covariances(self, weights: Singles) -> Floats:
-        """Between the scores that these columns of weights give."""
-        found = np.zeros((weights.shape[1],) * 2)
-        scaled = weights * self.sd[:, None]
-        for linkage, own in zip(self.linkage, np.split(scaled, self.ends[:-1]), strict=True):
-            found += own.T @ (linkage.astype(np.float32) @ own)
-        return found / ONE
-
-    @property
-    def ends(self) -> NDArray[np.int64]:
-        return np.cumsum([len(one) for one in self.linkage])
 
 
 @dataclass(frozen=True)
@@ -106,7 +47,7 @@ def fit_genome(studies: Sequence[Study], called: Mask, seed: int, each: Each = m
     prior_sd = np.where(variances > 0, variances, np.inf) ** (_FREQUENCY_POWER / 2)
     prior_sd /= np.sqrt(np.mean(variances * prior_sd**2))
     weights, posterior = _sampled(own, prior_sd, seed, each)
-    about = _described(own, posterior)
+    about = described(own, posterior)
     if not about["heritability"][1] < 1 or not np.isfinite(weights).all():
         raise InputError(
             "The genome explains more than all of the phenotype, which happens when ancestry, a "
@@ -116,7 +57,7 @@ def fit_genome(studies: Sequence[Study], called: Mask, seed: int, each: Each = m
     fits = [weights]
     if len(own) < len(studies):
         joined, posterior = _sampled(studies, prior_sd, seed, each)
-        about["gwas"] = _correlations(studies, posterior, of_gwas=True)
+        about["gwas"] = correlations(studies, posterior, of_gwas=True)
         fits.append(joined if np.isfinite(joined).all() else weights)
     checks = [_HeldOut.of(study, [fit[:, k] for fit in fits]) for k, study in enumerate(own)]
     # The people who can tell best whether the GWAS helps the target are its own.
@@ -181,41 +122,3 @@ class _HeldOut:
         """Its posterior mean. The prior grows with its square, since more data mostly help."""
         fit = np.array([max(self.z(share), 0) ** 2 / 2 for share in _SHARES])
         return float(np.average(_SHARES, weights=np.exp(fit - fit.max()) * (_SHARES**2 + 0.01)))
-
-
-def _described(studies: Sequence[Study], posterior: Posterior) -> dict[str, Any]:
-    """Each figure is a median and a 95% interval. The largest population has the most say."""
-    loadings = posterior.loadings
-    explained = np.einsum("dcpa,dcpab,dcpb->dcp", loadings, posterior.grams, loadings)
-    factors = np.array([one.phenotype.to_heritability if one.phenotype else 0 for one in studies])
-    sizes = np.array([study.sizes * study.has_data for study in studies])
-    squares, fourths = posterior.powers[:, :, sizes.sum(axis=1).argmax()].T
-    return {
-        "heritability": _interval(explained @ factors / sizes.sum(axis=0)),
-        # That is their number, if the effects are all from one normal distribution.
-        "polygenicity": _interval(3 * squares**2 / np.where(fourths > 0, fourths, np.inf)),
-        "correlations": _correlations(studies, posterior, of_gwas=False),
-    }
-
-
-def _correlations(
-    studies: Sequence[Study], posterior: Posterior, of_gwas: bool
-) -> dict[str, list[float]]:
-    """Of the genetic values that two studies' effects give the same people.
-
-    A source is compared with the target, and a GWAS with its own population if that has data.
-    """
-    own = [k for k, study in enumerate(studies) if study.phenotype]
-    largest = max(own, key=lambda k: studies[k].sizes.sum())
-    found = {}
-    for k, study in enumerate(studies):
-        other = next((j for j in own if studies[j].group == study.group), largest) if of_gwas else 0
-        if study.is_gwas == of_gwas and k != other and studies[other].has_data:
-            rows = posterior.loadings[:, :, [other, k]]
-            both = np.einsum("dcpa,dcab,dcqb->pqdc", rows, posterior.grams[:, :, other], rows)
-            found[study.name] = _interval(both[0, 1] / np.sqrt(both[0, 0] * both[1, 1] + 1e-30))
-    return found
-
-
-def _interval(draws: Floats) -> list[float]:
-    return [float(f"{value:.3g}") for value in np.quantile(draws, [0.5, 0.025, 0.975])]

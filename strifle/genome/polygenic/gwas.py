@@ -21,6 +21,10 @@ _UNLIKE_SD = 2.0  # a ratio
 _FEW = 0.1  # If more variants than this fail a check, the column or the population is the cause.
 
 
+class NoSizeError(InputError):
+    """A whole GWAS that does not say how many people it has."""
+
+
 def read_gwas(listed: GwasFile, build: str | None) -> tuple[pl.DataFrame, float]:
     """Its results, with each one's share of the people as `size`, and the number of people."""
     results = read_associations(listed.path, build, listed.columns.given, "gwas.columns")
@@ -39,7 +43,7 @@ def read_gwas(listed: GwasFile, build: str | None) -> tuple[pl.DataFrame, float]
     usual = stated.filter(stated > 0).quantile(0.9)
     people = listed.n or usual
     if not people:
-        raise InputError(
+        raise NoSizeError(
             f"{listed.path} does not say how many people it has. Give that as n, beside its path "
             "under gwas."
         )

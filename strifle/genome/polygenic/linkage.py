@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+from scipy.linalg import orth
 
 from strifle.arrays import Floats, Indices, Mask, Singles
 from strifle.genome.kinship import Each
@@ -43,6 +44,13 @@ class Group:
     name: str
     people: Chosen
     components: Singles  # orthonormal, about their means, with a row for each in the file's order
+
+    @classmethod
+    def of(cls, name: str, samples: int, places: Indices, components: Floats) -> Self:
+        """For the people at these `places` among the file's `samples`."""
+        order = places.argsort()
+        basis = orth(components[order] - components.mean(axis=0), 1e-6)
+        return cls(name, Chosen(samples, places[order]), basis.astype(np.float32, order="C"))
 
 
 @dataclass(frozen=True)

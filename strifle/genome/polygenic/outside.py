@@ -2,7 +2,7 @@
 
 Its people are not the study's, so its z-scores are taken for z ~ N(Rb, R + εI), with an ε that
 each region's own z-scores show. The sampler is given R(R + εI)⁻¹z and R(R + εI)⁻¹R, over the
-variants that the GWAS has. That is the exact likelihood, and it is bounded, so no chain can diverge.
+variants that the GWAS has. That likelihood is bounded, so no chain can diverge.
 """
 
 from dataclasses import dataclass
@@ -19,8 +19,6 @@ _SIGNALS = np.append(0, 0.003 * 3.0 ** np.arange(10))  # what a variant adds to 
 _USUAL_MISFIT = 0.05  # while outliers are sought
 _OUTLYING = 5.5  # SDs from what the neighbours predict
 _MOST_OUTLIERS = 0.1  # of a region's variants
-_TWINS = 0.9  # a correlation
-_LEAST_REGIONS = 10
 
 
 @dataclass(frozen=True)
@@ -76,47 +74,3 @@ def _outliers(z: Floats, precision: Singles) -> Mask:
         found[worst] = True
         precision = precision - np.outer(precision[worst], precision[worst] / diagonal[worst])
     return found
-
-
-def overlap_moments(
-    theirs: Floats, ours: Floats, their_linkage: NDArray[np.int16], our_linkage: NDArray[np.int16]
-) -> Floats:
-    """One region's sums for `overlap`. A z-score is NaN where it is not known.
-
-    Shared people add the same to the mean product of any two studies' z-scores, and shared effects
-    add in proportion to linkage. The difference between two near twins has hardly any linkage.
-    """
-    known = np.flatnonzero(~np.isnan(theirs + ours))
-    if len(known) < 2:
-        return np.zeros((2, 3))
-    first, second = (
-        r[np.ix_(known, known)] / np.float32(ONE) for r in (their_linkage, our_linkage)
-    )
-    theirs = theirs[known]
-    ours = ours[known]
-    singles = [len(known), theirs @ ours, np.vdot(first, second)]
-    closeness = np.triu(np.minimum(np.abs(first), np.abs(second)), 1)
-    closeness[np.maximum(np.abs(first), np.abs(second)) > 0.995] = 0
-    i = np.flatnonzero(closeness.max(axis=1) > _TWINS)
-    j = closeness[i].argmax(axis=1)
-    sign = np.sign(second[i, j])
-    # The shared people's noise has the linkage of our population.
-    variance = 2 * (1 - np.abs(second[i, j]))
-    products = (theirs[i] - sign * theirs[j]) * (ours[i] - sign * ours[j])
-    linked = (first[i] - sign[:, None] * first[j]) * (second[i] - sign[:, None] * second[j])
-    twins = [len(i), (products / variance).sum(), (linked.sum(axis=1) / variance).sum()]
-    return np.array([singles, twins], dtype=float)
-
-
-def overlap(moments: Floats) -> tuple[float, float]:
-    """The correlation of two studies' noise, and its standard error by a jackknife of the regions.
-
-    Where no variants are twins, nothing tells shared people from shared effects.
-    """
-    moments = moments[moments[:, 1, 0] > 0]
-    if len(moments) < _LEAST_REGIONS:
-        return 0.0, np.inf
-    count, product, linked = (moments.sum(axis=0) - moments).transpose(2, 1, 0)
-    share = linked[1] / linked[0]
-    each = (product[1] - share * product[0]) / (count[1] - share * count[0])
-    return float(each.mean()), float(each.std() * np.sqrt(len(each) - 1))

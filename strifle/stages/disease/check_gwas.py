@@ -16,11 +16,7 @@ from strifle.settings.genotypes import GwasFile
 from strifle.store.polygenic import groups_in, load_common, load_linkage, require_variants
 
 if TYPE_CHECKING:
-    from strifle.genome.polygenic.fit import Study
-
-_LEAST_OVERLAP = 0.03  # a correlation of the noise
-_SURE = 4  # standard errors
-_MOST_REGIONS = 600  # in which it is measured
+    from strifle.genome.polygenic.studies import Study
 
 
 class CheckGwas(Stage):
@@ -71,19 +67,10 @@ class CheckGwas(Stage):
         self, z: Floats, linkage: list[NDArray[np.int16]], population: "Study", is_target: bool
     ) -> Floats:
         """People who are in both would count twice, and would not be held out of their score."""
-        from strifle.genome.polygenic.outside import overlap, overlap_moments
+        from strifle.genome.polygenic.overlap import shared_noise
 
-        if population.phenotype is None or population.sums is None:
-            return z
-        noise = np.where(population.sd > 0, population.sd, np.nan)
-        ours = population.sums.sum(axis=0) / noise / population.phenotype.squares.sum() ** 0.5
-        cuts = population.ends[:-1]
-        regions = [
-            *zip(np.split(z, cuts), np.split(ours, cuts), linkage, population.linkage, strict=True)
-        ]
-        some = regions[:: 1 + len(regions) // _MOST_REGIONS]
-        shared, error = overlap(np.array([overlap_moments(*region) for region in some]))
-        if abs(shared) < max(_LEAST_OVERLAP, _SURE * error):
+        shared = shared_noise(z, linkage, population)
+        if not shared:
             return z
         name = self.listed.path.name
         if is_target:
@@ -96,5 +83,6 @@ class CheckGwas(Stage):
             f"The GWAS in {name} seems to include people of {population.name}. Their part in it "
             "was taken out, so that they count once."
         )
-        shared = float(np.clip(shared, -0.95, 0.95))
-        return np.asarray((z - shared * np.nan_to_num(ours)) / np.sqrt(1 - shared**2))
+        return np.asarray(
+            (z - shared * np.nan_to_num(population.z_of_everyone)) / np.sqrt(1 - shared**2)
+        )

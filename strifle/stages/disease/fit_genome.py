@@ -13,7 +13,7 @@ from strifle.runner.stage import Files, Stage
 from strifle.store.polygenic import load_common, mapped, region_sizes, require_variants
 
 if TYPE_CHECKING:
-    from strifle.genome.polygenic.fit import Study
+    from strifle.genome.polygenic.studies import Study
 
 
 class FitGenome(Stage):
@@ -42,16 +42,11 @@ class FitGenome(Stage):
 
 
 def _gwas(inputs: Files, number: int, common: pl.DataFrame) -> "Study":
-    from strifle.genome.polygenic.fit import Study
+    from strifle.genome.polygenic.studies import Study
 
     about = json.loads(inputs["gwas_about"][number].read_bytes())
     stacks = mapped(inputs["gwas_linkage"][number], region_sizes(common)["len"].to_list(), 1)
-    return Study(
-        str(number),
-        about["group"],
-        [stack[0] for stack in stacks],
-        common[f"sd:{about['group']}"].to_numpy().astype(np.float32),
-        np.tile(np.load(inputs["gwas_z"][number]), (FOLDS, 1)),
-        np.full(FOLDS, about["people"]),
-        is_gwas=True,
-    )
+    linkage = [stack[0] for stack in stacks]
+    sd = common[f"sd:{about['group']}"].to_numpy().astype(np.float32)
+    z = np.load(inputs["gwas_z"][number])
+    return Study.of_gwas(str(number), about["group"], linkage, sd, z, about["people"])
