@@ -89,8 +89,7 @@ def draw_disease(biobank: Path, disease: Disease) -> dict[str, pl.DataFrame]:
     everyone = pl.concat(people.values())
     in_target = (everyone["group"] == "AFR").to_numpy()
     genetic = np.choose(in_target, np.vstack(list(values.values())).T)
-    liability = 0.025 * everyone["age"] + 0.2 * everyone["male"] + 0.8 * everyone["african"]
-    liability = liability.to_numpy().copy()
+    liability = everyone["age", "male", "african"].to_numpy() @ [0.025, 0.2, 0.8]
     liability += rng.normal(0, np.sqrt(0.88 - disease.heritability), len(everyone))
     for own in (in_target, ~in_target):
         genetic[own] -= genetic[own].mean()

@@ -62,9 +62,11 @@ def _write_study(folder: Path, people: int, variants: int) -> None:
             causal = Calls(pl.DataFrame(), calls[rng.choice(_STRETCH, _CAUSAL // copies)], people)
             effects = rng.standard_normal((len(causal), 1), dtype=np.float32)
             genetic += causal.transposed_times(causal.tally().means, effects)[:, 0]
-            place = {"chromosome": copy % 22 + 1, "position": pl.col("position") + copy // 22 * 6e7}
-            tables.append(panel.variants.with_columns(**place, id=pl.col("id") + f"{copy:02d}"))
-    bim = pl.concat(tables).cast({"position": int}).with_columns(a=pl.lit("A"), b=pl.lit("G"))
+            table = panel.variants.with_columns(pl.col("position") + copy // 22 * 60_000_000)
+            tables.append(
+                table.with_columns(pl.col("id") + f"{copy:02d}", chromosome=copy % 22 + 1)
+            )
+    bim = pl.concat(tables).with_columns(a=pl.lit("A"), b=pl.lit("G"))
     bim.write_csv(folder / "study.bim", separator="\t", include_header=False)
     ids = [f"study{number}" for number in range(people)]
     (folder / "study.fam").write_text("".join(f"{one} {one} 0 0 0 -9\n" for one in ids))

@@ -22,6 +22,7 @@ from strifle.settings.preprocessing import MIN_IMPUTATION_R2
 
 _LEAST_MARKERS = 0.5  # the share of each component's variance that must be found
 _HARDLY_ANY = 0.25  # of the score's variance
+_FEW_GAPS = 0.02  # of a long score's calls
 _MODEST = 0.4  # the SD of one variant's part of the log odds: an odds ratio of 1.5
 
 
@@ -29,7 +30,7 @@ _MODEST = 0.4  # the SD of one variant's part of the log odds: an odds ratio of 
 class Genetic:
     scores: Floats  # NaN for those who have hardly any calls
     lacking: Mask  # who lack so many that they can have no risk
-    filled: Mask  # who lack one call that matters little to the risk, but much to this score
+    filled: Mask  # who lack a call that matters little to the risk, but much to this score
     account: pl.DataFrame  # as `Scores.variants`
     found: float  # the share of the variance that the genotypes have variants for
 
@@ -81,9 +82,9 @@ class GeneticScorer:
             if lost := losses(account):
                 note(f"Variants given the training mean for everyone: {lost}")
             match.note_doubts()
-        # A good sample often lacks one call, which in a short score is a large share.
-        lacks_one = (summed.missing == 1) & (match.matched > 1)
-        filled = uncalled & lacks_one & (lost_share < self._modest)
+        # A good sample lacks a call here and there, and one variant may be a large share.
+        is_good = (summed.missing <= max(1, _FEW_GAPS * match.matched)) & (match.matched > 1)
+        filled = uncalled & is_good & (summed.missing > 0) & (lost_share < self._modest)
         lacking = uncalled & ~filled
         scores = np.where(lacking & (lost_share > 1 - _HARDLY_ANY), np.nan, summed.totals[:, 0])
         return Genetic(scores, lacking, filled, account, self._found)

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
-from strifle.arrays import Floats
+from strifle.arrays import Matrix
 from strifle.cohort.at_risk import ids_of_sex
 from strifle.cohort.participants import Participants
 from strifle.cohort.preparation import Preparation
@@ -59,16 +58,17 @@ class Phenotyping(ReadsTables):
         people = assemble(sections, tables, labels, load_biobank(inputs, sections.timeline))
         return with_rows(people, inputs.read_table("samples")), labels
 
-    def standardised(self, inputs: Files, study: Participants) -> tuple[Everyone, Floats]:
+    def standardised(self, inputs: Files, study: Participants) -> tuple[Everyone, Matrix]:
         """The people, as sources whose features are their surrogates, and then their covariates."""
         people = study.people
-        predictors = study.predictors
+        no_columns = people[["id"]].drop("id")  # which, unlike an empty table, has their rows
+        predictors = no_columns.with_columns(study.predictors)
         if inputs["components"] and len(inputs.read_table("components")):
-            components = inputs.read_table("components")[people["row"]]
-            predictors = pl.DataFrame([*predictors, *components])
+            predictors = predictors.with_columns(inputs.read_table("components")[people["row"]])
+        surrogates = no_columns.with_columns(study.surrogates)
         all_rows = np.full(len(people), True)  # here there is no target to judge rare terms by
         features = self.preparation.features(
-            predictors, study.surrogates, study.rules, study.counted, all_rows
+            predictors, surrogates, study.rules, study.counted, all_rows
         )
         raw = np.hstack([features.predictors.values, features.surrogates.values])
         everyone = as_everyone(people, "", raw, features.anchor)
@@ -77,7 +77,7 @@ class Phenotyping(ReadsTables):
             lambda rows: raw[rows].copy(), population, population[0], "per_population"
         )[1]
         width = features.predictors.values.shape[1]
-        covariates, surrogates = np.split(np.vstack(list(blocks)), [width], axis=1)
+        covariates, signs = np.split(np.vstack(list(blocks)), [width], axis=1)
         if everyone.anchor:
-            surrogates = np.column_stack([surrogates, everyone.anchor.count])
-        return replace(everyone, features=surrogates), covariates
+            signs = np.column_stack([signs, everyone.anchor.count])
+        return replace(everyone, features=signs), covariates

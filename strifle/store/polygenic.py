@@ -120,8 +120,8 @@ def require_variants(common: pl.DataFrame) -> None:
             "No variant is common and well called in any population. Check the genotypes, or "
             "loosen min_maf, min_call_rate and min_imputation_r2 under genotypes."
         )
-    spans = common.filter(pl.col("position") > 0).group_by("chromosome", "block")
-    spans = spans.agg(first=pl.min("position"), last=pl.max("position")).sort("first", "last")
+    placed = common.filter(pl.col("position") > 0).group_by("chromosome", "block")
+    spans = placed.agg(first=pl.min("position"), last=pl.max("position")).sort("first", "last")
     shared = spans.filter(pl.col("first") < pl.col("last").cum_max().shift().over("chromosome"))
     if len(shared):
         raise InputError(

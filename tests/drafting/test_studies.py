@@ -258,7 +258,7 @@ def test_whole_gwases_join_a_whole_genome_and_choose_the_candidates_of_a_small_o
     z = np.random.default_rng(0).normal(size=600)
     gwas = variant_table(600).with_columns(beta=z / 100, standard_error=0.01, p=2 * norm.sf(abs(z)))
     gwas.with_columns(n=50_000).write_csv("gout_eur.tsv", separator="\t")
-    gwas.write_csv("other.tsv", separator="\t")
+    gwas.drop("p").write_csv("other.tsv", separator="\t")
     assert drafted("chip.bed", "gout_eur.tsv", people=table).candidates[0].name == "gout_eur.tsv"
     Path("config.yaml").unlink()
 

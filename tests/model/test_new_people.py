@@ -100,6 +100,20 @@ def test_one_missing_call_of_modest_effect_is_filled_and_marked(scored):
     assert found["filled"][0] == "genetic_score"
 
 
+def test_in_a_long_score_a_good_sample_may_lack_that_call_and_a_few_others(tmp_path):
+    variants = variant_table(300).rename({"id": "name"})
+    weights = np.append(0.3, np.full(299, 0.001))
+    long = {"variants": variants.with_columns(coefficient=weights, mean=1.0)}
+    model = RiskModel(**dict(MODEL) | long | {"columns": [], "covariates": []})
+    calls = np.random.default_rng(0).binomial(2, 0.5, (300, 40)).astype(float)
+    calls[:4, 0] = np.nan
+    calls[:60, 1] = np.nan
+    ids = [f"p{number}" for number in range(40)]
+    with collected_notes():
+        found = score(model, genotypes=write_bed(tmp_path / "long.bed", calls, ids)).people
+    assert found["risk"].is_null().arg_true().to_list() == [1]
+
+
 @pytest.mark.parametrize("has_spread", [True, False])
 def test_other_units_stop_until_their_factor_is_given(scored, has_spread):
     bare = [coding.model_copy(update={"spread": None, "most_blank": None}) for coding in CODINGS]

@@ -122,9 +122,11 @@ def test_a_folds_phenotypes_do_not_reach_the_chain_that_scores_it(fits):
     (calls,) = fits.file.stream(fits.records[[700]])
     counts = calls.dosages(fits.places)[0]
     planted = np.where(fits.folds == 3, counts > np.nanmean(counts), ill)
-    weights = fits.fit(fits.populations(planted)).held_out[690:711]
-    sizes = np.abs(weights).sum(axis=0)
-    assert sizes[3] < 0.1 * np.delete(sizes, 3).min()
+    before, after = (fits.fit(fits.populations(y)).held_out for y in (ill, planted))
+    everything = np.vstack([one.dosages(fits.places) for one in fits.file.stream(fits.records)])
+    near = np.nan_to_num(everything[680:720], nan=1)
+    slopes = np.polyfit(np.nan_to_num(counts, nan=1), near.T @ (after - before)[680:720], 1)[0]
+    assert abs(slopes[3]) < 0.2 * np.delete(slopes, 3).min()
 
 
 def test_with_no_signal_no_variant_has_a_weight(fits):

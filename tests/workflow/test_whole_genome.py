@@ -22,7 +22,8 @@ from strifle.errors import collected_notes
 from tests.genotype_files import read_all, write_bed
 from tests.linked_genomes import small_biobank
 from tests.peers import plink2
-from tests.studies import merged, read_tsv, results_in, strifle
+from tests.studies import BIOBANK as BIOBANK_SETTINGS
+from tests.studies import merged, read_tsv, results_in, strifle, write_config, write_small_biobank
 from tests.workflow.test_reruns import planned
 
 pytestmark = pytest.mark.xdist_group("whole genome")
@@ -66,7 +67,9 @@ def edit(folder, **columns):
 def scored(folder, biobank, method="stack_plus"):
     model = load_model(folder / f"results/summary/models/{method}.json")
     with collected_notes():
-        return score(model, folder / "new.csv", biobank[0] / "new.bed").people
+        people = score(model, folder / "new.csv", biobank[0] / "new.bed").people
+    assert people["risk"].null_count() <= 5  # who lack the call of a strong variant
+    return people.drop_nulls("risk")
 
 
 def accuracy(folder, biobank, method="stack_plus"):
@@ -276,3 +279,26 @@ def test_check_finds_what_a_gwas_or_a_small_target_lacks(study, biobank):
     assert "Give that as n" in said(gwas)
     edit(study, group=pl.when(ROW < 40).then("group").otherwise(pl.lit("EUR")))
     assert "needs 50 people with genotypes in the target" in said()
+
+
+@pytest.mark.slow
+def test_the_first_charts_can_be_drawn_with_no_anchor_and_then_fitted(study, biobank):
+    edit(study, label=None)
+    plain = {"surrogates": {"anchor": [], "utilization": None}, "methods": ["stack_plus"]}
+    plain["cohort"] = {"sources": []}
+    config = configured(study, biobank, plain)
+    strifle("review", config, "--charts", 200, "--output", study / "round1.csv")
+    drawn = pl.read_csv(study / "round1.csv").drop("label")
+    truth = biobank[1]["study"].select("id", label="ill")
+    drawn.join(truth, "id").write_csv(study / "round1.csv")
+    rounds = {"cohort": {"path": ["cohort.csv", "round1.csv"]}}
+    strifle("run", configured(study, biobank, plain, rounds))
+    assert accuracy(study, biobank) > 0.1
+
+
+@pytest.mark.slow
+def test_a_few_dozen_unlinked_variants_and_counted_events_serve_too(tmp_path):
+    write_small_biobank(tmp_path)
+    strifle("run", write_config(tmp_path, BIOBANK_SETTINGS, genotypes={"whole_genome": True}))
+    assert about(tmp_path)["variants"] > 20
+    assert read_tsv(tmp_path / "results/summary/metrics.tsv")["auc"][0] > 0.55

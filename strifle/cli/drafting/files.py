@@ -14,7 +14,7 @@ from strifle.readers.events.meds import is_meds
 from strifle.readers.events.omop import OMOP_EVENTS, is_omop
 from strifle.readers.genotypes import FORMATS, genotype_set, open_genotypes
 from strifle.readers.genotypes.base import GenotypeFile
-from strifle.readers.genotypes.candidates import read_ranked
+from strifle.readers.genotypes.candidates import LEAST_ROWS, read_ranked
 from strifle.readers.genotypes.listing_forms import is_gwas_vcf
 from strifle.readers.genotypes.listings import InDoubt, Listing, start_of
 from strifle.readers.person_table import PersonTable
@@ -133,7 +133,11 @@ def _is_gwas(path: Path) -> bool:
         # A cohort has IDs too, and may have a column called P.
         if set(table.named("id") + table.named("chromosome")) <= set(table.called("id name sid")):
             return False
-        return table.is_from_catalog or read_ranked(path, None, required=False) is not None
+        if table.is_from_catalog or read_ranked(path, None, required=False):
+            return True
+        # With no p-values, its effects over their errors tell.
+        ranked = read_ranked(path, None, required=True) if table.named("standard_error") else None
+        return bool(ranked and ranked.has_nulls and ranked.tested >= LEAST_ROWS)
     except InputError as error:
         return isinstance(error, InDoubt)  # which check will ask about
 

@@ -139,7 +139,7 @@ def near_r2(planes: Array, people: int, out: Array) -> None:
         squares = _product(planes, j, j, words)
         none = 0
         for start in range(8, words, RUN):
-            none += np.int64(total(bits_in(eight(planes, j, start))))
+            none += int(np.int64(total(bits_in(eight(planes, j, start)))))
         means[j] = (squares - 2 * none) / people
         variance = squares / people - means[j] ** 2
         scales[j] = 1 / variance if variance > 1e-4 else 0

@@ -43,9 +43,11 @@ def fit_genome(studies: Sequence[Study], called: Mask, seed: int, each: Each = m
     With no evidence of a genetic signal, none has.
     """
     own = [study for study in studies if not study.is_gwas]
+    if not any(study.has_data for study in own):
+        return GenomeFit(np.zeros((len(called), FOLDS), np.float32), 1.0, {"is_used": False})
     variances = np.mean([study.sd**2 for study in own], axis=0)
     prior_sd = np.where(variances > 0, variances, np.inf) ** (_FREQUENCY_POWER / 2)
-    prior_sd /= np.sqrt(np.mean(variances * prior_sd**2))
+    prior_sd = (prior_sd / np.sqrt(np.mean(variances * prior_sd**2))).astype(np.float32)
     weights, posterior = _sampled(own, prior_sd, seed, each)
     about = described(own, posterior)
     if not about["heritability"][1] < 1 or not np.isfinite(weights).all():

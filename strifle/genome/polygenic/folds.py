@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from strifle.arrays import Floats, Indices, Singles, Texts
+from strifle.arrays import Floats, Indices, Matrix, Singles, Texts
 from strifle.readers.genotypes.calls import Calls
 
 FOLDS = 8
@@ -48,7 +48,7 @@ def adjusted(
     rows: Indices,
     phenotype: Floats,
     weights: Floats,
-    covariates: Floats,
+    covariates: Matrix,
     components: Floats,
     folds: Indices,
     relatives: tuple[Indices, Indices, Floats],
@@ -77,16 +77,28 @@ def adjusted(
     squares = np.bincount(fold, values**2, FOLDS) * (1 + max(shared, 0) / (values @ values))
     people = weights.sum() - np.bincount(fold, weights, FOLDS)
     sizes = people**2 * variance / (squares.sum() - squares)
-    # A variant moves an imputed outcome by the share of the true one's variance that it has.
-    if labels is not None:
-        return Residuals(rows, values, squares, sizes, max(float(labels.var()) / variance, 1))
-    prevalence = float(np.average(phenotype, weights=weights))
-    density = NormalDist().pdf(NormalDist().inv_cdf(prevalence))
-    factor = (prevalence * (1 - prevalence) / density) ** 2 / variance
+    factor = _to_heritability(phenotype, weights, variance, labels)
     return Residuals(rows, values, squares, sizes, factor)
 
 
-def _left(y: Floats, covariates: Floats, weights: Floats) -> Floats:
+def _to_heritability(
+    phenotype: Floats, weights: Floats, variance: float, labels: Floats | None
+) -> float:
+    """A variant moves an imputed outcome by the share of the true one's variance that it has.
+
+    A binary outcome's heritability is that of a liability above a threshold.
+    """
+    mean = float(np.average(phenotype, weights=weights))
+    explained = float(np.average((phenotype - mean) ** 2, weights=weights)) - variance
+    whole = mean * (1 - mean) if labels is None else float(labels.var())
+    left = max(whole - explained, variance)
+    if labels is not None:
+        return left / variance
+    slope = NormalDist().pdf(NormalDist().inv_cdf(mean))  # of the risk, on the liability
+    return left**2 / variance / max(slope**2 - explained, slope**2 / 4)
+
+
+def _left(y: Floats, covariates: Matrix, weights: Floats) -> Floats:
     design = np.column_stack([np.ones(len(y)), covariates])
     roots = np.sqrt(weights)
     return np.asarray(y - design @ np.linalg.lstsq(design * roots[:, None], y * roots, 1e-6)[0])
@@ -109,7 +121,7 @@ def fold_sums(
         cells[own.rows] = number * FOLDS + folds[own.rows]
         values[own.rows] = own.values
     sums = np.empty((len(means), len(phenotypes) * FOLDS), dtype=np.float32)
-    for run, calls in _numbered(stream):
+    for run, calls in _numbered(stream if phenotypes else ()):
         in_file = (_placed(own, places, calls.samples) for own in (values, cells))
         sums[run] = calls.sums_by_cell(means[run].repeat(FOLDS, axis=1), *in_file)
     return sums.reshape(len(means), len(phenotypes), FOLDS)

@@ -34,7 +34,7 @@ def read_gwas(listed: GwasFile, build: str | None) -> tuple[pl.DataFrame, float]
             f"{listed.path} does not give both the strength and the direction of its effects. Name "
             "its columns under gwas.columns."
         )
-    if (z.abs() < 2).mean() < _LEAST_NULLS:
+    if (z.abs() < 2).sum() < _LEAST_NULLS * len(z):
         raise InputError(
             f"{listed.path} holds only a GWAS's best results, whose effects are too large by "
             "chance. Give the whole GWAS, or list this file as genotypes.variants."

@@ -32,7 +32,7 @@ class Fitted:
 
 def fitted_to_linkage(z: Floats, linkage: NDArray[np.int16]) -> Fitted:
     """`z` is NaN for the variants that the GWAS lacks."""
-    r = linkage.astype(np.float32) / ONE
+    r = np.divide(linkage, ONE, dtype=np.float32)
     known = np.flatnonzero(~np.isnan(z))
     is_outlier = np.zeros(len(z), dtype=bool)
     values, vectors = _spectrum(r[np.ix_(known, known)])

@@ -15,8 +15,9 @@ from strifle.glm.octets import EIGHT
 
 # What an effect of each size adds to a variant's χ², in all the studies together.
 _VARIANCES = np.array([1.0, 6, 36, 216])
-# With a mean above this the sizes grow, or ever more variants would need an effect, at a cost.
-_USUAL_SIGNAL = 0.04
+# Each effect costs time, so the sizes grow if more variants than both of these would need one.
+_MOST_SHARE = 0.04
+_MOST_EFFECTS = 2400
 _BURN_IN = 60
 _KEPT = 90
 _DRAWS = 1 << 14  # variants' worth of random numbers, which the regions of one sweep share
@@ -105,9 +106,11 @@ def sample(
     normal = rng.standard_normal(draws * EIGHT * studies, dtype=np.float32)
     expected = expected / np.trace(expected)
     loadings = np.tile(np.linalg.cholesky(expected), (EIGHT, 1, 1))
-    signal = np.maximum(_mean_signal(evidence), min(20 / variants, _USUAL_SIGNAL))
-    variances = _VARIANCES * np.maximum(signal / _USUAL_SIGNAL, 1).mean()
-    shares = signal[:, None] / variances / len(variances)  # each size starts with an equal part
+    signal = np.maximum(_mean_signal(evidence), 20 / variants)
+    most = max(_MOST_SHARE, _MOST_EFFECTS / variants)
+    variances = _VARIANCES * np.maximum(signal / most, 1).mean()
+    # Each size starts with an equal part of the signal.
+    shares = (signal[:, None] / variances).clip(max=0.8) / len(variances)
     shares = np.column_stack([1 - shares.sum(axis=1), shares])
     kept = []
     for turn in range(_BURN_IN + _KEPT):

@@ -22,7 +22,7 @@ from strifle.readers.genotypes.variants import SCHEMA, from_names, is_findable
 SETTING = "genotypes.columns"
 _DIFFERS = spelled(EFFECT, OTHER) & STATUS.is_in(["other_alleles", "multi_allelic"])
 # A shorter table, or one with few null results, is a list of candidates that has p-values too.
-_LEAST_ROWS = 500
+LEAST_ROWS = 500
 _NULL_SHARE = 0.25
 _NULL = -np.log10(0.05)
 _MOST_ALIKE = 100_000
@@ -136,7 +136,7 @@ def read_ranked(
     strength = rows.log10_p
     tested = np.flatnonzero(~np.isnan(strength))
     null_share = np.count_nonzero(strength < _NULL) / max(len(tested), 1)
-    if not required and (len(tested) < _LEAST_ROWS or null_share < _NULL_SHARE):
+    if not required and (len(tested) < LEAST_ROWS or null_share < _NULL_SHARE):
         return None
     layout.require_one_analysis()
     every.require_additive()

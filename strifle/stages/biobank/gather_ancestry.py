@@ -25,7 +25,7 @@ class GatherAncestry(ReadsTables):
             names = given_components(config.given_pcs, columns)
         else:
             columns = roster_predictors(config, ids, is_named_as_component)
-            names = listed_components(columns.schema) if config.lacks_pcs else []
+            names = listed_components(columns.schema)
         return pl.DataFrame([ids, *columns[names].rename(lambda name: f"pc:{name}")])
 
     def run(self, inputs: Files, outputs: Files) -> None:

@@ -35,7 +35,7 @@ class FitGenome(Stage):
         folds = pl.DataFrame(fit.held_out, [f"fold {k}" for k in range(FOLDS)], orient="row")
         per_copy = fit.multiple * fit.held_out.mean(axis=1, dtype=float)
         weights = common.select(*SCHEMA, "block", "place", mean=means, per_copy=per_copy)
-        outputs.write_table("weights", weights.hstack(folds).filter(fit.held_out.any(axis=1)))
+        outputs.write_table("weights", weights.hstack(folds).filter(pl.col("per_copy") != 0))
         fitted = [study.name for study in studies if study.phenotype]
         about = {"variants": len(common), "populations": fitted, "multiple": fit.multiple}
         outputs.write_json("about", fit.about | about)

@@ -3,12 +3,14 @@
 import numpy as np
 import polars as pl
 
+from strifle.arrays import Floats
 from strifle.config import Config
-from strifle.errors import InputError, collected_notes, listing, note
+from strifle.errors import collected_notes, listing, note
 from strifle.genome.families import families_of, related_pairs, with_family
 from strifle.genome.polygenic.folds import adjusted, dealt
 from strifle.limits import LEAST_FOR_LINKAGE, require_linkage_in
 from strifle.method.phenotypes import everyones_phenotypes
+from strifle.method.study import Everyone
 from strifle.review.design import with_design
 from strifle.runner.stage import Files
 from strifle.stages.phenotyping import Phenotyping
@@ -45,21 +47,28 @@ class GenomePhenotype(Phenotyping):
         places = study.people["row"].to_numpy()
         folds = dealt(families, samples["group"].to_numpy().astype(str), self.fit.seed)
         weights = everyone.censoring_weights(np.arange(len(places)))
-        labels = None if self.fit.family == "binomial" else everyone.y[~np.isnan(everyone.y)]
-        shared = (np.load(inputs.one("ancestry")), folds, related_pairs(links), labels)
+        shared = (np.load(inputs.one("ancestry")), folds, related_pairs(links))
         groups = self._groups(study.people, samples)
         residuals = {}
         for name in groups:
             own = (everyone.population == name) & ~np.isnan(phenotype) & (weights > 0)
-            found = adjusted(places[own], phenotype[own], weights[own], covariates[own], *shared)
+            data = (places[own], phenotype[own], weights[own], covariates[own])
+            found = adjusted(*data, *shared, self._labels(everyone, name))
             if found:
                 residuals[name] = found
-        if not residuals:
-            raise InputError(
-                "genotypes.whole_genome has too little to fit: it needs labels, or an anchor, in "
-                "many people. Give a published score under priors instead."
+        if not residuals:  # which is no stop, since `strifle review` must draw the first charts
+            note(
+                "Too few people have a label, or an anchor, to fit the whole genome. No model has "
+                "its score."
             )
         save_phenotypes(outputs, Phenotypes(folds, groups, residuals))
+
+    def _labels(self, everyone: Everyone, population: str) -> Floats | None:
+        """Those that show the variance of an outcome that is not binary."""
+        if self.fit.family == "binomial":
+            return None
+        own = everyone.y[everyone.rows(population)]
+        return own if len(own) >= LEAST_FOR_LINKAGE else everyone.y[~np.isnan(everyone.y)]
 
     def _groups(self, people: pl.DataFrame, samples: pl.DataFrame) -> dict[str, str]:
         """Of the populations that have linkage, the target first."""

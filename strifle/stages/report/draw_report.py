@@ -144,13 +144,14 @@ def _genome(config: Config, inputs: Files, shown: Callable[[str, Any], Any]) -> 
     for number, name in enumerate(names):
         about = json.loads(inputs["gwas"][number].read_bytes())
         counts = {"people": round(about["people"]), "variants": about["counts"]}
-        gwas.append({"file": name, "correlation": fit["gwas"].get(str(number))} | counts)
+        gwas.append({"file": name, "correlation": fit.get("gwas", {}).get(str(number))} | counts)
     if gwas:
         left_out = zip(names, map(pl.read_parquet, inputs["gwas_left_out"]), strict=True)
         named = (table.select(pl.lit(name).alias("file"), pl.all()) for name, table in left_out)
         shown("gwas_left_out.tsv", pl.concat(named))
     del fit["multiple"]
-    return dict(shown("genome.json", fit | {"gwas": gwas}))
+    written = shown("genome.json", fit | {"gwas": gwas})
+    return dict(written) if fit["populations"] else {}
 
 
 def _results(
