@@ -33,7 +33,8 @@ def run(folder: Path) -> None:
     for panel in PANELS:
         biobank = biobank_of(panel, folder)
         found = ours(biobank, folder)
-        show([_against_ldpred2(biobank, found, kinds) for kinds in (*zip(KINDS), KINDS)])
+        parts = {kind: found.filter(kind=kind) for kind in KINDS} | {"all": found}
+        show([{panel: name} | _against_ldpred2(biobank, own) for name, own in parts.items()])
         show([_honesty(found, setting) for setting in ("own", "gwas")])
         show(without_signal(biobank, folder))
 
@@ -72,7 +73,8 @@ def _trial(biobank: Path, disease: Disease, setting: str, study: Path, _: Path) 
     with collected_notes():
         scored = strifle.score(model, study / "new.csv", biobank / "new.bed", cores=1).people
     new = people["new"].join(scored, "id").drop_nulls("risk")
-    ill, log_odds = new["ill"].to_numpy(), new["linear_predictor"].to_numpy()
+    ill = new["ill"].to_numpy()
+    log_odds = new["linear_predictor"].to_numpy()
     genetic = new["genetic_score"].fill_null(0).to_numpy()
     found: dict[str, Any] = accuracy(ill, log_odds)
     found["AUC without"] = accuracy(ill, log_odds - genetic)["AUC"]
@@ -95,9 +97,8 @@ def _held_out_auc(study: Path, people: pl.DataFrame) -> float:
     return accuracy(both["ill"].to_numpy(), both["stack_plus"].to_numpy())["AUC"]
 
 
-def _against_ldpred2(biobank: Path, found: pl.DataFrame, kinds: Any) -> dict[str, str]:
+def _against_ldpred2(biobank: Path, found: pl.DataFrame) -> dict[str, str]:
     """On the code rule, LDpred2 has the better of the source's GWAS and that of both."""
-    found = found.filter(pl.col("kind").is_in(list(kinds)))
     draws = found.filter(setting="own")["kind", "seed"].rows()
     theirs = np.array(
         [
@@ -108,7 +109,6 @@ def _against_ldpred2(biobank: Path, found: pl.DataFrame, kinds: Any) -> dict[str
     on_rule = theirs[:2].max(axis=0)
     own = found.filter(setting="own")["r2"].to_numpy()
     return {
-        biobank.name: "all" if len(kinds) > 1 else kinds[0],
         "strifle": mean_and_error(own),
         "LDpred2": mean_and_error(on_rule),
         "ratio": f"{own.mean() / on_rule.mean():.2f}",

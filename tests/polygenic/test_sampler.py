@@ -174,9 +174,22 @@ def test_a_gwas_is_given_its_exact_likelihood_over_the_variants_that_it_has():
     assert np.flatnonzero(found.is_outlier).tolist() == [14]  # and not the cause, which is 12
     known = np.delete(np.arange(30), [5, 14, 20])
     weights = r[:, known] @ np.linalg.inv(r[np.ix_(known, known)] + 0.2 * np.eye(27))
+    inflation = (weights @ z[known])[12] / found.z[12]
+    assert 1 <= inflation < 1.2
+    weights /= inflation
     np.testing.assert_allclose(found.z, weights @ z[known], atol=0.01)
     np.testing.assert_allclose(found.linkage / ONE, weights @ r[known], atol=0.001)
     assert not fitted_to_linkage(np.full(30, np.nan), found.linkage).z.any()
+
+
+@pytest.mark.parametrize("inflation", [1, 2, 4])
+def test_inflated_results_count_for_less(inflation):
+    rng = np.random.default_rng(0)
+    r = 0.9 ** np.abs(np.subtract.outer(np.arange(500), np.arange(500)))
+    z = np.linalg.cholesky(inflation * r) @ rng.standard_normal(500)
+    found = fitted_to_linkage(z, np.rint(r * ONE).astype(np.int16))
+    expected = r @ np.linalg.solve(inflation * (r + 0.2 * np.eye(500)), r)
+    assert found.linkage.trace() / ONE == pytest.approx(expected.trace(), rel=0.2)
 
 
 def test_shared_people_are_told_from_shared_effects(fits):

@@ -1,11 +1,12 @@
 """An outside GWAS's z-scores, as evidence that fits the study's own linkage.
 
-Its people are not the study's, so its z-scores are taken for z ~ N(Rb, R + εI), with an ε that
-each region's own z-scores show. The sampler is given R(R + εI)⁻¹z and R(R + εI)⁻¹R, over the
+Its people are not the study's, so its z-scores are taken for z ~ N(Rb, V) with V = cR + εI, for a c
+and an ε that each region's own z-scores show. The sampler is given RV⁻¹z and RV⁻¹R, over the
 variants that the GWAS has. That likelihood is bounded, so no chain can diverge.
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +14,13 @@ from numpy.typing import NDArray
 from strifle.arrays import Floats, Mask, Singles
 from strifle.genome.polygenic.bits import ONE
 
-# ε. Even where the z-scores show none, their finest contrasts follow the GWAS's own haplotypes.
-_MISFITS = 0.2 * 2.0 ** np.arange(6)
+# c. Ancestry inflates z-scores, and so does a strong effect, through linkage that the study lacks.
+_INFLATIONS = 2 ** (np.arange(10) / 3)
+_MISFITS = 0.0125 * 2.0 ** np.arange(10)  # ε
+# Even where the z-scores show none, their finest contrasts follow the GWAS's own haplotypes.
+_LEAST_MISFIT = 0.2
 _SIGNALS = np.append(0, 0.003 * 3.0 ** np.arange(10))  # what a variant adds to χ², on average
+_GRID = np.array(list(product(_INFLATIONS, _MISFITS, _SIGNALS)), dtype=np.float32)
 _USUAL_MISFIT = 0.05  # while outliers are sought
 _OUTLYING = 5.5  # SDs from what the neighbours predict
 _MOST_OUTLIERS = 0.1  # of a region's variants
@@ -41,13 +46,19 @@ def fitted_to_linkage(z: Floats, linkage: NDArray[np.int16]) -> Fitted:
         known = known[~is_outlier[known]]
         values, vectors = _spectrum(r[np.ix_(known, known)])
     rotated = z[known].astype(np.float32) @ vectors
-    variances = values + _SIGNALS[:, None, None] * values**2 + _MISFITS[:, None]
-    deviances = (np.log(variances) + rotated**2 / variances).sum(axis=2)
-    misfit = float(_MISFITS[deviances.min(axis=0).argmin()])
-    roots = np.sqrt(values + misfit)
+    roots = np.sqrt(_noise(values, rotated))
     whitened = r[:, known] @ (vectors / roots)
     rounded = np.rint((whitened @ whitened.T).clip(-1, 1) * ONE).astype(np.int16)
     return Fitted(whitened @ (rotated / roots), rounded, is_outlier)
+
+
+def _noise(values: Singles, rotated: Singles) -> Singles:
+    """V's eigenvalues, from those of R and the z-scores along its eigenvectors."""
+    variances = _GRID @ np.stack([values, np.ones_like(values), values**2])
+    deviances = (np.log(variances) + rotated**2 / variances).sum(axis=1)
+    likelihood = np.exp((deviances.min() - deviances) / 2)
+    inflation, misfit = np.exp(np.average(np.log(_GRID[:, :2]), axis=0, weights=likelihood))
+    return np.asarray(inflation * values + max(misfit, _LEAST_MISFIT * inflation))
 
 
 def _spectrum(r: Singles) -> tuple[Singles, Singles]:
