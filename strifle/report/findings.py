@@ -17,7 +17,7 @@ from strifle.evaluation.comparison import (
 )
 from strifle.method.catalog import CODE_RULE, COVARIATES_ONLY, LABELS
 from strifle.report.choice import choice_in_words
-from strifle.report.polygenic import unused_genome
+from strifle.report.polygenic import borrowed_genome, unused_genome
 from strifle.report.results import Results
 from strifle.report.tables import in_words, interval_text, number, percent_text
 
@@ -35,7 +35,7 @@ def findings(results: Results) -> dict[str, str]:
         "How good is it?": _quality(results),
         "Does it beat the code rule?": _code_rule(results),
         "Would more charts help?": _more_charts(results),
-        "What was borrowed?": chain(_borrowed(results), _source(results)),
+        "What was borrowed?": chain(borrowed_genome(results), _borrowed(results), _source(results)),
         "Did the variants help?": _variants(results),
     }
     return {question: " ".join(text) for question, parts in answers.items() if (text := [*parts])}
@@ -142,6 +142,8 @@ def _code_rule(results: Results) -> Iterator[str]:
         yield verdicts[standing(row, results.measures[0])]
         rule = f"the code rule, a model that takes {results.anchors} for the label"
         yield _difference(results, row, rule)
+        if results.has_genome_score:
+            yield "Both have the same score of the whole genome, which the rule did not fit."
         if results.best != results.primary:
             yield f"{LABELS[results.best]} itself was not compared with the rule."
     else:
@@ -159,6 +161,8 @@ def _borrowed(results: Results) -> Iterator[str]:
     for row in results.borrowed.to_dicts():
         name, is_source = row["name"], row["kind"] == "source"
         what = f"Borrowing from {name} people" if is_source else f"The prior {name}"
+        if results.has_genome_score:
+            what = f"Beyond the whole genome's score, {what[0].lower()}{what[1:]}"
         if row["gain"] is None:
             yield f"{what} may or may not have helped: that was not measured."
         elif max(-row["gain_low"], row["gain_high"]) < _LEAST_GAIN:
@@ -191,7 +195,7 @@ def _source(results: Results) -> Iterator[str]:
 def _variants(results: Results) -> Iterator[str]:
     yield from unused_genome(results)
     has_others = len(results.verdicts) or results.prior_variants
-    if results.genome and not (results.genome["is_used"] or has_others):
+    if results.genome and not (results.has_genome_score or has_others):
         return
     description = "the same method without variants"
     row = results.accuracy(COVARIATES_ONLY)

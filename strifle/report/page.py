@@ -77,6 +77,7 @@ def render(
     )
     environment.filters |= {"number": number, "count": _count, "interval": interval_text}
     environment.filters |= {"label": LABELS.__getitem__, "percent": percent_text}
+    environment.filters["in_words"] = in_words
     return environment.get_template(template).render(
         contents=[],
         family=family,
@@ -151,7 +152,7 @@ def _model(results: Results, cite: Cite) -> Iterator[str]:
     method, variants = METHODS[results.best], int(results.verdicts["kept"].sum())
     counts = {"covariate": results.covariates - len(results.components)}
     counts |= {"principal component": len(results.components), "genetic variant": variants}
-    counts["genome-wide polygenic score"] = int(results.genome.get("is_used", False))
+    counts["genome-wide polygenic score"] = int(results.has_genome_score)
     counts["published or external score"] = len(results.config["priors"]) * (
         method is results.borrower
     )
@@ -193,6 +194,8 @@ def _evaluation(results: Results, cite: Cite) -> Iterator[str]:
         f"Accuracy was estimated by cross-validation with up to {folds} folds, in each of which "
         "the model was tuned and fitted anew."
     )
+    if results.has_genome_score:
+        yield "The cross-fitted polygenic scores were held fixed."
     figures = f"The {MEASURE_NAMES[measure][0]} was {interval_text(row, measure, 2, '95% CI ')}"
     if slope := interval_text(row, "calibration_slope", 2):
         figures += f", and the calibration slope was {slope}"

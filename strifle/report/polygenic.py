@@ -44,6 +44,20 @@ def unused_genome(results: Results) -> Iterator[str]:
         yield "So no model has its score."
 
 
+def borrowed_genome(results: Results) -> Iterator[str]:
+    """For the first screen. No fit of the evaluation leaves a source out of that score."""
+    if not results.has_genome_score:
+        return
+    target = results.config["cohort"]["target"]
+    lenders = [f"{name} people" for name in results.genome["populations"] if name != target]
+    lenders += [f"the GWAS in {one['file']}" for one in results.genome["gwas"]]
+    if lenders:
+        yield (
+            f"The whole genome's score, which every method has, draws on {in_words(lenders)}. "
+            "What that adds was not measured."
+        )
+
+
 def _no_signal(fit: Mapping[str, Any]) -> Iterator[str]:
     yield "There is no clear sign that these variants bear on the phenotype."
     most = max(fit["heritability"][2], 0.01)

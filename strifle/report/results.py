@@ -64,6 +64,10 @@ class Results:
         return first_borrowing(self.config["methods"])
 
     @property
+    def has_genome_score(self) -> bool:
+        return bool(self.genome.get("is_used"))
+
+    @property
     def family(self) -> str:
         return str(self.config["outcome"]["family"])
 

@@ -73,7 +73,11 @@ def test_a_source_with_no_other_sign_leaves_the_target_its_own():
     phenotype = fitted([COUNT, signs, VISITS], -1).phenotype_
     missed = IN_TARGET & (COUNT == 0)
     assert roc_auc_score(TRUTH[missed], phenotype[missed]) > 0.9
-    assert phenotype[~IN_TARGET].mean() == pytest.approx((COUNT[~IN_TARGET] > 0).mean(), rel=0.05)
+    # So few people rule the signs out only in part, so the source lies between the code and them.
+    coded = COUNT[~IN_TARGET] > 0
+    assert phenotype[~IN_TARGET].mean() == pytest.approx(coded.mean(), rel=0.15)
+    with_truth = np.corrcoef([TRUTH[~IN_TARGET], phenotype[~IN_TARGET], coded])[0]
+    assert with_truth[1] > with_truth[2] - 0.01
 
 
 def test_noise_that_relatives_share_is_no_sign():

@@ -58,7 +58,8 @@ def test_the_chains_reach_the_exact_posterior_means(studies):
         matrix.flags.writeable = False  # as when they are read from a file
     data = (matrices, singles(z.repeat(8, axis=0)), singles(scales))
     odds = np.tile(SHARES[1:, None] / SHARES[0], 8)
-    prior = (singles(np.tile(loadings.reshape(-1, 1), 8)), singles(1 / VARIANCES), singles(odds))
+    precisions = np.tile(1 / VARIANCES[:, None], 8)
+    prior = (singles(np.tile(loadings.reshape(-1, 1), 8)), singles(precisions), singles(odds))
     state = (np.zeros(8, np.int32), np.zeros((8, 4), np.int16), singles(np.zeros((8, 4, studies))))
     means = singles(np.zeros((4, 8 * studies)))
     sums = (means, np.zeros((2, 8)), np.zeros((8, studies, 2)))

@@ -174,7 +174,7 @@ def test_a_vcfs_records_may_differ_in_their_fields_and_alleles(tmp_path):
         "position", "effect_allele", "effect", "log10_p"
     )
     assert found.rows() == [(5, "T", 0.1, 2), (6, "A", 0.2, 3), (6, "G", -0.3, 400)]
-    assert sort_files([path]).single == {"variants": path}  # and not for genotypes
+    assert sort_files([path]).gwas == [path]  # and not for genotypes
     with collected_notes():
         assert read_associations(path, "GRCh38")["position"].max() == 0
 
@@ -281,7 +281,7 @@ def test_rows_of_covariates_under_an_unknown_name_are_refused(tmp_path):
 def test_the_gwas_catalogs_associations_serve_in_every_role(tmp_path, lines):
     path = written(tmp_path / "associations.tsv", "\n".join(lines))
     assert read_candidates(path, None).variants["id"].to_list() == ["rs1", "rs2", "rs3", "rs4"]
-    assert sort_files([path]).single == {"variants": path}
+    assert sort_files([path]).gwas == [path]
     best = read_ranked(path, None, required=True).best
     assert best["position"].to_list() == [10, 20]
     np.testing.assert_allclose(best["log10_p"], [400 - np.log10(2), 9 - np.log10(3)])

@@ -38,6 +38,7 @@ def results(*rows, first="stack_plus", labels=(100, 100), cases=30, repeats=20, 
         "transfer": {"sources": {}},
         "surrogates": 3,
         "notes": [],
+        "genome": {},
     }
     return Results(**dict.fromkeys(field.name for field in fields(Results)) | known | changes)
 

@@ -234,9 +234,9 @@ def test_null_variants_get_no_credit_for_ancestry_by_default(tmp_path):
 @pytest.mark.parametrize(
     ("variants", "columns", "expected"),
     [
-        (300, [], (None, None)),
-        (6000, [], (None, None)),
-        (31_000, ["PC2", "PC1"], (["PC1", "PC2"], 2000)),
+        (300, [], (None, False)),
+        (6000, [], (None, False)),
+        (31_000, ["PC2", "PC1"], (["PC1", "PC2"], True)),
     ],
 )
 def test_init_drafts_what_the_genotypes_allow(tmp_path, variants, columns, expected):
@@ -248,7 +248,7 @@ def test_init_drafts_what_the_genotypes_allow(tmp_path, variants, columns, expec
     write_bed(tmp_path / "g.bed", np.ones((variants, 360)), table["person_id"])
     start_config(tmp_path, [tmp_path / "cohort.csv", tmp_path / "g.bed"])
     genotypes = load_config(tmp_path / "config.yaml").genotypes
-    assert (genotypes.pcs, genotypes.screen) == expected
+    assert (genotypes.pcs, genotypes.whole_genome) == expected
 
 
 def test_the_ancestry_plot_draws_nothing_around_a_few_people():

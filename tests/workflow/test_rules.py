@@ -41,7 +41,8 @@ def test_every_stage_has_a_rule_with_a_docstring_a_log_and_resources(tmp_path):
         assert {rule.name for rule in jobs} == set(stage_modules())
         assert set(STAGES) <= {rule.name for rule in workflow.rules}
         for rule in jobs:
-            assert Path(rule.snakefile).stem in (*stage_modules()[rule.name].split("."), "review")
+            packages = stage_modules()[rule.name].split(".")
+            assert Path(rule.snakefile).stem in (*packages, "review", "genome")
             assert Path(rule.log[0]).parts[1].removesuffix(".log") == rule.name
             assert {"mem_mb", "runtime"} <= set(rule.resources.keys())
             assert ("group_slot" in set(rule.resources.keys())) == bool(rule.group)

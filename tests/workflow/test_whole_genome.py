@@ -1,6 +1,7 @@
 """Whole runs that fit all the common variants together."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -96,6 +97,9 @@ def test_the_model_predicts_new_people_and_is_calibrated(fitted, biobank):
     page = (fitted / "results/summary/report.html").read_text()
     for words in ("Heritability.", "Polygenicity.", "The effects in EUR and in AFR correlate"):
         assert words in page
+    used, offered = re.search(r"It uses (\d+) of\s+(\d+) predictors", page).groups()
+    assert used == offered
+    assert "which every method has, draws on EUR people" in page
     assert "whole genome" in read_tsv(fitted / "results/summary/coefficients.tsv")["feature"]
 
 

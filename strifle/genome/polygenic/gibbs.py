@@ -64,9 +64,9 @@ def sweep(
 ) -> None:
     """Draw every u anew, and add each study's expected effects Lu to `means`.
 
-    The chains are the last axis of `loadings`, `odds`, `uniform`, `means` and `counts`, and the
-    rows of each study's `z`. A chain has `sizes` entries of `places` and `listed`. `powers` sums
-    the drawn effects' squares and fourth powers, for each chain and study.
+    The chains are the last axis of `loadings`, `precisions`, `odds`, `uniform`, `means` and
+    `counts`, and the rows of each study's `z`. A chain has `sizes` entries of `places` and
+    `listed`. `powers` sums the drawn effects' squares and fourth powers, for each chain and study.
     """
     studies = len(linkage)
     width = scales.shape[1]
@@ -103,7 +103,8 @@ def sweep(
 
         most = eight_of(0)
         for kind in range(kinds):
-            fit, volume = _solved(gram, pull, precisions[kind], factors, centres, kind, studies)
+            precision = eight(precisions, kind, 0)
+            fit, volume = _solved(gram, pull, precision, factors, centres, kind, studies)
             store(evidence, kind, 0, fit)
             store(weights, kind, 0, volume * eight(odds, kind, 0))
             most = larger(most, fit)
@@ -148,7 +149,7 @@ def sweep(
 def _solved(
     gram: Array,
     pull: Array,
-    precision: float,
+    precision: Any,
     factors: Array,
     centres: Array,
     kind: int,

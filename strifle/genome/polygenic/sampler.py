@@ -13,8 +13,8 @@ from strifle.genome.polygenic import gibbs
 from strifle.genome.polygenic.bits import ONE
 from strifle.glm.octets import EIGHT
 
-# What an effect of each size adds to a variant's χ², in all the studies together.
-_VARIANCES = np.array([1.0, 6, 36, 216])
+_SIZES = 4  # of effects
+_SPAN = 216  # the least ratio of the largest size's variance to the smallest's
 # Each effect costs time, so the sizes grow if more variants than both of these would need one.
 _MOST_SHARE = 0.04
 _MOST_EFFECTS = 2400
@@ -107,16 +107,15 @@ def sample(
     expected = expected / np.trace(expected)
     loadings = np.tile(np.linalg.cholesky(expected), (EIGHT, 1, 1))
     signal = np.maximum(_mean_signal(evidence), 20 / variants)
-    most = max(_MOST_SHARE, _MOST_EFFECTS / variants)
-    variances = _VARIANCES * np.maximum(signal / most, 1).mean()
+    variances = _variances(evidence, signal / max(_MOST_SHARE, _MOST_EFFECTS / variants))
     # Each size starts with an equal part of the signal.
-    shares = (signal[:, None] / variances).clip(max=0.8) / len(variances)
+    shares = (signal / variances).T.clip(max=0.8) / _SIZES
     shares = np.column_stack([1 - shares.sum(axis=1), shares])
     kept = []
     for turn in range(_BURN_IN + _KEPT):
         sweep = _Sweep(
             np.ascontiguousarray(loadings.reshape(EIGHT, -1).T, dtype=np.float32),
-            (1 / variances).astype(np.float32),
+            np.ascontiguousarray(1 / variances, dtype=np.float32),
             np.ascontiguousarray((shares[:, 1:] / shares[:, :1]).T, dtype=np.float32),
             rng.random((draws, EIGHT), dtype=np.float32),
             normal,
@@ -133,6 +132,16 @@ def sample(
         shares = rng.gamma(np.column_stack([variants - counts.sum(axis=1), counts]) + 1)
     effects = np.vstack([region.means for region in regions]) / _KEPT
     return Posterior(effects.reshape(-1, studies, EIGHT), *map(np.array, zip(*kept, strict=True)))
+
+
+def _variances(evidence: Sequence[Evidence], affordable: Floats) -> Floats:
+    """For each size and chain, what an effect adds to a variant's χ², in all the studies together.
+
+    An effect far beyond the largest size would be smeared over its neighbours.
+    """
+    strongest = np.max([(region.z**2).sum(axis=0).max(axis=1) for region in evidence], axis=0)
+    smallest = np.maximum(affordable, 1)
+    return np.geomspace(smallest, np.maximum(_SPAN * smallest, strongest / 2), _SIZES)
 
 
 def _mean_signal(evidence: Sequence[Evidence]) -> Floats:
