@@ -194,8 +194,8 @@ def _source(results: Results) -> Iterator[str]:
 
 def _variants(results: Results) -> Iterator[str]:
     yield from unused_genome(results)
-    has_others = len(results.verdicts) or results.prior_variants
-    if results.genome and not (results.has_genome_score or has_others):
+    is_unused = results.genome and not results.has_genome_score
+    if is_unused and not (len(results.verdicts) or results.prior_variants):
         return
     description = "the same method without variants"
     row = results.accuracy(COVARIATES_ONLY)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from strifle.limits import MOST_COMPONENTS, MOST_SCREENED
+from strifle.limits import LEAST_IN_A_GWAS, MOST_COMPONENTS, MOST_SCREENED
 from strifle.paths import expanded
 from strifle.settings.base import OneOrMore, Settings, UserPath
 from strifle.settings.preprocessing import SampleChecks, Thresholds
@@ -88,7 +88,7 @@ class GwasFile(Settings):
     )
     n: int | None = Field(
         None,
-        ge=100,
+        ge=LEAST_IN_A_GWAS,
         description="Its number of people, if the file does not say. With cases and controls, "
         "give 4 / (1/cases + 1/controls).",
     )

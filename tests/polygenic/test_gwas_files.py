@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 from strifle.cohort.populations import group_named
-from strifle.genome.polygenic.gwas import checked, matched, read_gwas
+from strifle.genome.polygenic.gwas import NoSizeError, checked, matched, read_gwas
 from strifle.settings.genotypes import GwasFile
 from tests.genotype_files import variant_table
 from tests.studies import refused
@@ -78,6 +78,12 @@ def test_the_number_of_people_is_the_effective_one_or_the_configs(tmp_path):
     assert account(tmp_path, results().drop("n"), n=7000)[1] == 7000
     with refused("how many people", "Give that as n"):
         account(tmp_path, results().drop("n"))
+
+
+def test_a_number_of_people_may_have_its_thousands_set_apart(tmp_path):
+    assert account(tmp_path, results(n=pl.lit("1,240,026")))[1] == 1_240_026
+    with pytest.raises(NoSizeError):
+        account(tmp_path, results(n=pl.lit("40.026")))
 
 
 def test_a_gwas_that_cannot_serve_stops_with_its_cause(tmp_path):

@@ -147,7 +147,7 @@ def test_a_rare_terms_mean_and_estimate_are_the_same_however_few_have_it():
         masked = masking.model(model, scaling.sd)
         terms = [*masked.covariates, *masked.variants]
         assert [masked.intercept, *(term.coefficient for term in terms)] == [-1, 0.7, 0.3]
-        table = masking.coefficients(coefficient_table(model, scaling))
+        table = masking.coefficients(coefficient_table(model, scaling, []))
         return [term.mean for term in terms], table["estimate"].to_list()
 
     assert shown(1) == shown(4) == shown(10) != shown(100)

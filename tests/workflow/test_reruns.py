@@ -27,6 +27,8 @@ from tests.studies import (
 PRIORS = {"extract_priors", "standardize_priors", "prior_table"}
 ANCHOR = {"code_rule_table", "phenotypes"}
 SCREEN = {"scan_phenotype", "scan_genotypes", "choose_variants"}
+GENOME = {"gather_ancestry", "measure_linkage", "genome_phenotype", "sum_genotypes"}
+GENOME |= {"fit_genome", "score_genome"}
 # As docs/stages.md has them.
 STAGE_RULES = {
     "extract": {
@@ -95,6 +97,7 @@ CHANGES = [
     ({"genotypes": {"build": "GRCh37"}}, MODELS),
     ({"genotypes": {"pcs": 2}}, TRANSFORM | {"principal_components"}),
     ({"genotypes": {"screen": 5}}, FILTER | SCREEN | {"extract_genotypes"}),
+    ({"genotypes": {"whole_genome": True}}, FILTER | GENOME),
     ({"standardize": "target"}, STANDARDIZE),
     (
         {"methods": ["strifle", "stack", "meta", "sas", "stack_plus"]},
@@ -139,7 +142,8 @@ def changed(finished, change):
 
 
 def test_the_table_has_every_section():
-    assert {key for change, _ in CHANGES for key in change} == set(Config.model_fields)
+    elsewhere = {"gwas"}  # in test_whole_genome.py
+    assert {key for change, _ in CHANGES for key in change} | elsewhere == set(Config.model_fields)
 
 
 @on_finished

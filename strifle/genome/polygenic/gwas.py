@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from strifle.errors import InputError, share
+from strifle.limits import LEAST_IN_A_GWAS
 from strifle.readers.genotypes.associations import read_associations
 from strifle.readers.genotypes.candidates import Candidates
 from strifle.readers.genotypes.records import best_records
@@ -42,7 +43,7 @@ def read_gwas(listed: GwasFile, build: str | None) -> tuple[pl.DataFrame, float]
     stated = results["n_effective" if results["n_effective"].count() else "n"]
     usual = stated.filter(stated > 0).quantile(0.9)
     people = listed.n or usual
-    if not people:
+    if not people or people < LEAST_IN_A_GWAS:  # as when 60.026 has a point for its thousands
         raise NoSizeError(
             f"{listed.path} does not say how many people it has. Give that as n, beside its path "
             "under gwas."

@@ -13,6 +13,7 @@ from strifle.readers.genotypes.additive import Rows
 from strifle.readers.genotypes.column_names import STATED
 from strifle.readers.genotypes.layout import Layout
 from strifle.readers.genotypes.weight_columns import says_ratio
+from strifle.readers.table import ROW
 
 _BOUND = r"^(?:[<>]=?|[≤≥])\s*"  # before a number that is only a limit, as in <5
 _DERIVED = ("standard_error", "precision", "lower", "upper", "chi_square", "t", "doubtful")
@@ -83,7 +84,12 @@ class Estimates(Rows):
         return pl.DataFrame(columns, nan_to_null=True)
 
     def sizes(self) -> pl.DataFrame:
-        given = pl.DataFrame({r: first_of(self.cells, _sizes(self.layout, r)) for r in _SIZES})
+        names = {role: _sizes(self.layout, role) for role in _SIZES}
+        written = self.cells.frame.select(*{name for own in names.values() for name in own}, ROW)
+        # A number of people may be written as 60,026.
+        plain = written.with_columns(pl.col(pl.String).str.replace_all(r",(\d{3})\b", "${1}"))
+        cells = Cells(plain, self.cells.origin)
+        given = pl.DataFrame({role: first_of(cells, own) for role, own in names.items()})
         cases = pl.col("cases")
         controls = pl.coalesce(pl.col("n") - cases, "controls")
         return given.with_columns(
