@@ -5,7 +5,7 @@ from pathlib import Path
 
 from strifle.runner.environment import limit_threads
 
-PEERS = ["solver", "protocol", "candidates", "genome_speed", "genome_fit"]
+PEERS = ["solver", "protocol", "candidates", "genome_speed", "genome_fit", "phenome_scale"]
 SPEED = [
     "overhead",
     "scale",
@@ -16,6 +16,7 @@ SPEED = [
     "genome_memory",
     "windows",
     "rounds",
+    "many_studies",
     "genome_scale",
 ]
 ACCURACY = [
@@ -49,6 +50,8 @@ ACCURACY = [
     "lab_values",
     "at_risk",
     "phenotypes",
+    "phenome",
+    "sparse_signs",
 ]
 ROOMS = (
     dict.fromkeys(PEERS, "peers")

@@ -18,6 +18,10 @@ class InputError(ValueError):
     """A mistake in the user's data or settings. The message names the cause and the fix."""
 
 
+class ChangedError(InputError):
+    """The inputs changed during a run, which is no fault of any one study."""
+
+
 class StrifleWarning(UserWarning):
     """Something that a reader of the results should know."""
 

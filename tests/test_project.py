@@ -25,7 +25,7 @@ LAYERS = [
     {"store"},
     {"study"},
     {"config"},
-    {"report", "evaluation", "review", "simulation", "discovery", "demo"},
+    {"report", "evaluation", "review", "simulation", "discovery", "phenome", "demo"},
     {"estimators", "model"},
     {"genome", "timeline"},
     {"readers", "cohort", "preprocessing"},

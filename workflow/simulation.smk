@@ -4,6 +4,8 @@ from pathlib import Path
 from strifle.simulation.options import Simulation
 
 SIMULATION, CONFIG, OUTPUT = Simulation(**config), None, Path()
+STUDIES = {}
+HAS_OVERVIEW = False
 
 
 include: "rules/common.smk"

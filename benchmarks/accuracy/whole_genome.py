@@ -27,6 +27,7 @@ from benchmarks.shared.measure import mean_and_error, show
 from strifle.errors import collected_notes
 
 SEEDS = range(1, 6)  # those from 100 were used in development
+_MORE_SEEDS = range(1, 21)
 
 
 def run(folder: Path) -> None:
@@ -37,6 +38,7 @@ def run(folder: Path) -> None:
         show([{panel: name} | _against_ldpred2(biobank, own) for name, own in parts.items()])
         show([_honesty(found, setting) for setting in ("own", "gwas")])
         show(without_signal(biobank, folder))
+    show([_sparse_gain(biobank_of("msprime", folder), folder)])
 
 
 def ours(biobank: Path, folder: Path) -> pl.DataFrame:
@@ -115,6 +117,19 @@ def _against_ldpred2(biobank: Path, found: pl.DataFrame) -> dict[str, str]:
         "strifle with the GWAS": mean_and_error(found.filter(setting="gwas")["r2"]),
         "LDpred2 on the GWAS": mean_and_error(theirs[2]),
     }
+
+
+def _sparse_gain(biobank: Path, folder: Path) -> dict[str, str]:
+    """A GWAS adds least to a sparse disease, where five draws cannot show whether it helps."""
+    gains = []
+    for seed in _MORE_SEEDS:
+        own, joined = (
+            trial(biobank, Disease(KINDS["sparse"], seed), setting, folder)["r2"]
+            for setting in ("own", "gwas")
+        )
+        gains.append(joined - own)
+    losses = f"{np.sum(np.less(gains, 0))} of {len(gains)}"
+    return {"a GWAS's gain in r², sparse": mean_and_error(gains, "+.3f"), "losses": losses}
 
 
 def _honesty(found: pl.DataFrame, setting: str) -> dict[str, str]:

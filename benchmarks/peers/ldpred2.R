@@ -26,6 +26,7 @@ if (arguments[1] == "linkage") {
 } else {
   known <- readRDS(arguments[2])
   gwas <- bigreadr::fread2(arguments[3])
+  gwas <- gwas[is.finite(gwas$BETA / gwas$SE), ]
   tested <- which(known$ids %in% gwas$ID)
   gwas <- gwas[match(known$ids[tested], gwas$ID), ]
   effects <- data.frame(beta = gwas$BETA, beta_se = gwas$SE, n_eff = gwas$OBS_CT)

@@ -5,6 +5,7 @@ BIGSNPR_RSCRIPT names an Rscript that has bigsnpr, and VIPRS_BIN the folder of V
 
 import os
 from pathlib import Path
+from subprocess import DEVNULL
 
 import numpy as np
 import polars as pl
@@ -29,9 +30,10 @@ def gwas(genotypes: Path, people: pl.DataFrame, phenotype: pl.Expr, out: Path) -
         *PLINK,
         *("--bfile", genotypes.with_suffix(""), "--keep", listed, "--out", out),
         *("--pheno", listed, "--pheno-name", "y", "--covar", listed, "--covar-name", *covariates),
-        *("--glm", "hide-covar", "cols=+a1freq", "--mac", "20"),
+        *("--glm", "hide-covar", "omit-ref", "cols=+a1freq", "--mac", "20"),
     )
     Path(f"{out}.y.glm.linear").replace(out)
+    Path(f"{out}.log").unlink()  # which VIPRS would take for more results
     return cost
 
 
@@ -80,7 +82,7 @@ def viprs_weights(linkage: Path, results: Path, out: Path) -> Cost:
 
 
 def _viprs(program: str, *arguments: object, cwd: Path) -> Cost:
-    return cost_of(Path(os.environ["VIPRS_BIN"], program), *arguments, cwd=cwd)
+    return cost_of(Path(os.environ["VIPRS_BIN"], program), *arguments, cwd=cwd, stderr=DEVNULL)
 
 
 def plink_scores(genotypes: Path, weights: Path) -> Floats:

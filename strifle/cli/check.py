@@ -1,20 +1,18 @@
-"""`strifle check`: all that can be known in seconds."""
+"""All that can be known of a study in seconds."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from strifle.cli.display import console, show_notes, show_table
 from strifle.cohort.features import among
 from strifle.cohort.measurements import require_counted
 from strifle.cohort.participants import Participants
 from strifle.cohort.populations import OTHER, group_named
 from strifle.cohort.preparation import Preparation
 from strifle.cohort.subgroups import levels, read_subgroups
-from strifle.config import Config, load_config
-from strifle.errors import InputError, Problems, collected_notes
+from strifle.config import Config
+from strifle.errors import InputError, Problems
 from strifle.genome.components import component_names
 from strifle.genome.evidence import read_listed
 from strifle.genome.genetic_columns import given_components, require_free_names
@@ -35,17 +33,17 @@ from strifle.model.priors import is_model, read_prior
 from strifle.model.saved import load_model
 from strifle.preprocessing.encoding import encode, feature_names, learn_codings
 from strifle.readers.events.code_list import CodeList, anchor_rows, read_code_list
-from strifle.readers.events.counting import EventReader, unresolved_codes
+from strifle.readers.events.counting import EventReader
 from strifle.readers.events.units import measured_codes
 from strifle.readers.genotypes import open_genotypes
 from strifle.readers.genotypes.base import ListedFile
 from strifle.readers.genotypes.candidates import Candidates, Ranked, read_candidates
 from strifle.readers.genotypes.variants import SCHEMA
 from strifle.readers.table import named_by
-from strifle.review.design import effective_labels, with_design
+from strifle.review.design import with_design
 from strifle.review.soundness import require_sound_study
-from strifle.runner.snapshots import take_snapshots
 from strifle.runner.user_files import megabytes, user_files
+from strifle.settings.events import TOTAL
 from strifle.settings.genotypes import GwasFile, PriorFile
 from strifle.store.output_folder import require_own_folder
 from strifle.study.assembly import Biobank, assemble
@@ -59,7 +57,6 @@ from strifle.timeline.eligibility import Dated
 _QUICK_EVENTS = 100  # megabytes
 _QUICK_VCF = 100  # megabytes
 _QUICK_GWAS = 100  # megabytes
-_MOST_FILES = 10
 
 
 @dataclass(frozen=True)
@@ -70,12 +67,8 @@ class Checked:
     unmatched: list[str]  # a line for each file of events that was read
 
 
-def check_study(config: Config, to_fit: bool = True, counts: bool = False) -> Checked:
-    """Assemble the study as the workflow will, and raise one error that lists every problem.
-
-    Events are read only if that takes seconds, and then only for a timeline, or if it `counts`.
-    """
-    problems = Problems()
+def check_files(config: Config, problems: Problems) -> int | None:
+    """Those that all of a config's studies share. It returns the number of variants to read."""
     variants = None
     with problems.noting():
         require_own_folder(config.output, user_files(config).paths)
@@ -87,15 +80,26 @@ def check_study(config: Config, to_fit: bool = True, counts: bool = False) -> Ch
     for gwas in config.gwas:
         with problems.noting():
             _require_gwas_found(config, gwas)
+    return variants
+
+
+def check_study(
+    config: Config, to_fit: bool = True, counts: bool = False, with_files: bool = True
+) -> Checked:
+    """Assemble the study as the workflow will, and raise one error that lists every problem.
+
+    Events are read only if that takes seconds, and then only for a timeline, or if it `counts`.
+    """
+    problems = Problems()
+    variants = check_files(config, problems) if with_files else None
     reader = None
     with problems.noting():
         reader = _event_reader(config)
     with problems.noting():
-        is_read = bool(counts or config.timeline) and _has_few_events(config)
+        is_read = bool(counts or config.timeline) and has_few_events(config)
         cohort, unmatched = _assembled(config, reader, is_read)
-        uncounted = [
-            name for name in (reader.features if reader else ()) if name not in cohort.counted
-        ]
+        sought = [*config.anchors, TOTAL] if config.diseases else reader.features if reader else []
+        uncounted = [name for name in sought if name not in cohort.counted]
         if to_fit:
             with problems.noting():
                 _require_labels(config, cohort)
@@ -153,7 +157,7 @@ def _require_gwas_found(config: Config, listed: GwasFile) -> None:
 
 def _event_reader(config: Config) -> EventReader | None:
     """Of the codes that discovery is to find, it counts the anchors."""
-    if not config.events:
+    if not config.events or config.diseases:
         return None
     require_counted(config.anchors, measured_codes(config.surrogates).features)
     discover = config.surrogates.discover
@@ -193,7 +197,7 @@ def _quick_passes(
     return Biobank(samples, Dated(config.timeline, roster, unread, anchored=False)), []
 
 
-def _has_few_events(config: Config) -> bool:
+def has_few_events(config: Config) -> bool:
     size = user_files(config, ["events"]).megabytes("events")
     return size < _QUICK_EVENTS and not any(one.url for one in config.events)
 
@@ -272,7 +276,7 @@ def _require_sound_labels(config: Config, cohort: Participants) -> None:
     )
 
 
-def _require_priors_of_others(config: Config, cohort: Participants) -> None:
+def require_priors_of_others(config: Config, cohort: Participants) -> None:
     """By the covariates alone. The run looks at the variants too."""
     models = [one for one in config.priors if is_model(one.files[0]) and not one.other_people]
     if models and (codings := learn_codings(cohort.predictors)):
@@ -316,37 +320,3 @@ def _check_features(
     with problems.noting():
         for column in read_subgroups(config.cohort, config.evaluation.subgroups, cohort.people):
             levels(column, 0)
-
-
-def show_check(path: Path) -> None:
-    config = load_config(path)
-    with collected_notes() as notes, TemporaryDirectory() as folder:
-        if config.databases:
-            config = config.snapshots_in(Path(folder))
-            take_snapshots(config, trial=True)
-        checked = check_study(config, counts=True)
-        if not checked.cohort.counted or config.surrogates.discover:  # or every event was seen
-            counting = Search.of(config).sought()
-            notes += unresolved_codes(config.events, counting, config.cohort.id)
-        _require_priors_of_others(config, checked.cohort)
-    for line in checked.unmatched[:_MOST_FILES]:
-        console.print(line)
-    cohort = checked.cohort
-    flow = cohort.flow.select(column for column in cohort.flow if column.count())
-    rows: list[list[str]] = []
-    for (step,), populations in flow.group_by("step", maintain_order=True):
-        rows.append([step])
-        for _, name, *numbers in populations.iter_rows():
-            rows.append([f"  {name}", *("" if n is None else f"{n:,}" for n in numbers)])
-    show_table(["", *(name.replace("_", " ") for name in flow.columns[2:])], rows)
-    variants = "" if checked.variants is None else f" Variants to read: {checked.variants:,}."
-    surrogates = f"{cohort.surrogates.width + len(checked.uncounted)}"
-    surrogates += ", and those to be discovered" * bool(config.surrogates.discover)
-    console.print(f"Predictors: {cohort.predictors.width}. Surrogates: {surrogates}.{variants}")
-    if "chance" in cohort.people:
-        sizes = effective_labels(cohort.people).items()
-        console.print(
-            "Effective labels: " + ", ".join(f"{n} {size:,.0f}" for n, size in sizes) + "."
-        )
-    show_notes(notes)
-    console.print(f"No problems found. Next: strifle run {path}", style="green")

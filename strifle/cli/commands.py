@@ -102,7 +102,7 @@ def init(
 @app.command()
 def check(config: ConfigPath) -> None:
     """Check the config, the files, their IDs and the labels, without fitting anything."""
-    from strifle.cli.check import show_check
+    from strifle.cli.show_check import show_check
 
     show_check(config)
 
@@ -139,13 +139,24 @@ def review(
     charts: Annotated[int, typer.Option(metavar="N", min=1, help="How many to draw.")],
     output: Annotated[Path, typer.Option(metavar="FILE.csv", help="Where to write them.")],
     snakemake_args: SnakemakeArgs = None,
+    target: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose, if there are several targets.")
+    ] = None,
+    disease: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="For which. Repeat it for more.  [default: all]"),
+    ] = None,
+    redraw: Annotated[
+        bool, typer.Option("--redraw", help="Nobody will review this round's earlier draw.")
+    ] = False,
     cores: Cores = None,
     profile: Profile = None,
 ) -> None:
     """Draw the charts to review next, with known probabilities that favour the informative."""
-    from strifle.cli.review import draw_charts
+    from strifle.cli.review import Request, draw_charts
 
-    draw_charts(config, charts, output, cores, profile, snakemake_args or ())
+    request = Request(charts, output, target, disease or (), redraw)
+    draw_charts(config, request, cores, profile, snakemake_args or ())
 
 
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL.json", help="From summary/models/.")]

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from strifle.cli.display import console, show_table
-from strifle.cli.review import draw_charts
+from strifle.cli.review import Request, draw_charts
 from strifle.cli.run import run_study
 from strifle.config import load_config
 from strifle.demo.nhanes import nhanes_study
@@ -46,7 +46,7 @@ def _heading(text: str) -> None:
 def _review(config: Path, cores: int | None) -> None:
     path, answers = config.with_name("round1.csv"), config.parent / demo_data.FILES["answers"]
     if not path.exists():
-        draw_charts(config, _CHARTS, path, cores, None, ())
+        draw_charts(config, Request(_CHARTS, path, is_redrawn=True), cores, None, ())
     charts = pl.read_csv(path, infer_schema=False, glob=False)
     answers_table = pl.read_csv(answers, infer_schema=False, glob=False)
     charts.update(answers_table, on="id").write_csv(path)

@@ -42,13 +42,13 @@ def run_study(
     warm = not (profile or snakemake_args or dry_run)
     with snakemake_environment(config.output, warm, fits) as environment:
         # Imported only now, so that the other process warms up meanwhile.
-        from strifle.cli.check import check_study
         from strifle.cli.dry_run import show_dry_run
         from strifle.cli.results import show_results
-        from strifle.stages.report.report import publish_variants
+        from strifle.cli.several import check_run, show_overview
+        from strifle.stages.publish.report import publish_variants
 
         with collected_notes():  # the stages give the same notes again
-            check_study(config)
+            check_run(config)
         if dry_run:
             show_dry_run(command, config.output, environment)
             return
@@ -61,10 +61,10 @@ def run_study(
         console.print("Nothing to do: everything is up to date.")
     reported = not snakemake_args or "report" in ran
     if "all" in targets and reported:
-        show_results(config)
+        (show_overview if config.has_overview else show_results)(config)
     else:
         show_notes(run.headed(NOTE_HEADING))
-        if until == "filter_snps":
+        if until == "filter_snps" and not config.has_overview:
             console.print(f"The variants: {publish_variants(config.output)}")
         console.print(f"Results are in {config.output}")
 

@@ -144,17 +144,17 @@ def _measured(model: RiskModel, site: Site, dating: Dating | None, facts: Facts)
         flow.keep(ELIGIBLE_STEP, people["id"])
     if model.family != "binomial" and not site.real_labels:
         reading = Reading(people["population"], [], "cohort.")
-        labels = people["outcome"].alias(outcome.name)
+        labels = people["outcome"].alias(outcome.label)
         reading.require_plain_outcome(labels, None, is_count=model.family == "poisson")
     cells = everyone.among(people["id"]).cells
     values = read_stated(cells, read, facts)
-    used = [*names, outcome.name, outcome.review_probability or "", outcome.review_strata or ""]
+    used = [*names, outcome.label, outcome.review_probability or "", outcome.review_strata or ""]
     others = other_columns(table, id_column, people, used)
     require_sound_labels(people, outcome, values, others, people["risk"].alias("the model's risk"))
 
     labelled = people["outcome"].is_not_null()
     people = people.filter(labelled)
-    _require_labels(people["outcome"], model.family, site.cohort, outcome.name)
+    _require_labels(people["outcome"], model.family, site.cohort, outcome.label)
     columns = [*values, *(subgroup_column(cells, name) for name in subgroups if name not in names)]
     frame = pl.DataFrame([column.filter(labelled) for column in columns])
     covariates = encode(pl.DataFrame([*frame, *people.select(model.computed_columns)]), codings)

@@ -14,6 +14,8 @@ from strifle.preprocessing.encoding import CellRules
 INDEX = "index_date"  # a column of a table of people, and of a review
 HORIZON = "horizon_date"
 CODED = "coded"  # a column of a table of people, until the ineligible leave: who has the anchor
+SEX_STEP = "of the sex that can have the disease"
+UNRELATED_STEP = "or unrelated to it"
 _FILE = "Check that file and its IDs."
 
 

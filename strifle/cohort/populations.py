@@ -38,7 +38,7 @@ def assign_populations(
     if alike:
         note(f"Taken for the population that is spelt nearly so: {cell_values(alike)}.")
     wanted |= {one.lower(): by_words[_words(one)] for one in alike}
-    return written.replace_strict(wanted, default=OTHER)
+    return written.replace_strict(wanted, default=OTHER, return_dtype=pl.String)
 
 
 def population_keys(written: pl.Series) -> pl.Series:

@@ -57,6 +57,24 @@ def in_words(codes: pl.Series) -> pl.Series:
     return codes.str.to_lowercase().replace_strict(_WORDS, default=None, return_dtype=pl.String)
 
 
+def male_code(codes: pl.Series, stated: str | None) -> str | None:
+    """Of a column that `stated_sex` gives, if its codes or its name show that."""
+    present = set(codes.drop_nulls())
+    if present <= {"male", "female"}:
+        return "male"
+    if stated:
+        if stated.lower() not in present:
+            raise InputError(f"diseases.male: nobody has {stated!r} in the column {codes.name!r}.")
+        return stated.lower()
+    if "8507" in present:  # OMOP's concept
+        return "8507"
+    flag = re.fullmatch(r"(?:.*?[_ ]|is)?(fe)?male|sex_(?:(f)|m)", name_key(codes.name))
+    for yes, no in (("1", "0"), *_PAIRS[2:5]):
+        if flag and present <= {yes, no}:
+            return no if any(flag.groups()) else yes
+    return None
+
+
 def _read(table: PersonTable, id_column: str, name: str) -> pl.DataFrame | None:
     try:
         with collected_notes():  # those about the table are given when the study reads it

@@ -12,6 +12,7 @@ from strifle.paths import expanded
 from strifle.settings.base import OneOrMore, Settings, UserPath
 from strifle.settings.cohort import Cohort, Outcome
 from strifle.settings.databases import Located
+from strifle.settings.diseases import ALL, Diseases
 from strifle.settings.events import EventFiles, anchor_feature
 from strifle.settings.features import Predictors, Surrogates, Timeline
 from strifle.settings.genotypes import Genotypes, GwasFile, PriorFile, VariantsInUse
@@ -62,6 +63,9 @@ class Config(Settings):
     seed: Seed = Field(1, description="Seeds every random choice.")
     cohort: Cohort
     outcome: Outcome = Outcome()
+    diseases: Diseases | None = Field(
+        None, description="Many diseases at once: a phenotype for each, and models for some."
+    )
     timeline: Timeline | None = Field(
         None, description="Predict who will get the disease after a day, and not who has it."
     )
@@ -100,13 +104,14 @@ class Config(Settings):
     def snapshots_in(self, folder: Path) -> Self:
         """With each database's `path` at its snapshot, which is all that the stages read."""
         counting, listed = self.surrogates, b""
-        if self.databases and counting.codes and counting.codes.is_file() and not counting.discover:
+        takes_all = counting.discover or self.diseases
+        if self.databases and counting.codes and counting.codes.is_file() and not takes_all:
             listed = counting.codes.read_bytes() + str((counting.exclude, counting.total)).encode()
         asked: tuple[object, ...] = (
             counting.since,
             counting.until,
             counting.count,
-            bool(counting.discover),
+            bool(takes_all),
             listed,
         )
         if self.timeline and self.databases:  # it keeps the days, whatever the windows are
@@ -129,7 +134,12 @@ class Config(Settings):
 
     @property
     def anchored(self) -> bool:
-        return bool(self.anchors)
+        return bool(self.anchors or self.diseases)
+
+    @property
+    def has_overview(self) -> bool:
+        """Whether its studies each have a folder, under one page."""
+        return bool(self.diseases) or len(self.cohort.targets) > 1
 
     @property
     def has_phenotypes(self) -> bool:
@@ -142,13 +152,31 @@ class Config(Settings):
     @property
     def disease(self) -> str:
         """What the results call the outcome."""
-        unnamed = self.anchored and self.outcome.name == Outcome().name
-        return f"the disease behind {self.anchor_names}" if unnamed else self.outcome.name
+        unnamed = self.anchored and self.outcome.label == Outcome().label
+        usual = f"the disease behind {self.anchor_names}" if unnamed else self.outcome.label
+        return self.outcome.name or usual
+
+    @property
+    def names_of_disease(self) -> list[str]:
+        """All by which a list of charts may know it. The first is written there."""
+        anchors = [name.removeprefix(anchor_feature("")) for name in self.anchors]
+        names = [self.outcome.name, self.anchor_names, *anchors, self.outcome.column]
+        return list(dict.fromkeys(filter(None, anchors + names if self.diseases else names)))
+
+    @property
+    def short_name(self) -> str:
+        """The disease's, for a folder."""
+        column = self.outcome.column if self.outcome.label != Outcome().label else None
+        named = None if self.diseases else self.outcome.name or column
+        return named or self.names_of_disease[0]
 
     @property
     def may_have_labels(self) -> bool:
-        """With no column of labels, a second table may still be a round of review."""
-        return bool(self.outcome.column) or len(self.cohort.path) > 1
+        """With no column of labels, a second table may still be a round of review.
+
+        The studies of a list of diseases all make the same files, whichever have labels.
+        """
+        return bool(self.outcome.column or self.diseases) or len(self.cohort.path) > 1
 
     @property
     def repeats(self) -> int:
@@ -158,7 +186,8 @@ class Config(Settings):
     def saved_models(self) -> list[str]:
         """With the code rule, if the evaluation may show that it is the model to use."""
         # Discovery's anchors may all be excluded, and then there is no rule.
-        has_rule = self.surrogates.anchor or (self.anchored and not self.surrogates.exclude)
+        is_listed = self.surrogates.anchor or self.diseases
+        has_rule = is_listed or (self.anchored and not self.surrogates.exclude)
         return [*self.methods, CODE_RULE] if has_rule and self.repeats else self.methods
 
     @property
@@ -235,7 +264,7 @@ class Config(Settings):
     @property
     def weights_sources(self) -> bool:
         """From an anchor, Stack+ uses no density ratio. Discovery's anchors may match nothing."""
-        has_anchor = self.surrogates.anchor or not self.outcome.column
+        has_anchor = self.surrogates.anchor or self.diseases or not self.outcome.column
         methods = (name for name in self.methods if name != WITHOUT_LABELS or not has_anchor)
         return bool(using(Uses.WEIGHTS, methods))
 
@@ -250,6 +279,37 @@ class Config(Settings):
         if given and given.variants and "min_maf" not in given.model_fields_set:
             return given.model_copy(update={"min_maf": LISTED_MIN_MAF})
         return given
+
+    @model_validator(mode="after")
+    def _diseases_agree(self) -> Self:
+        if not self.cohort.target and (not self.diseases or self.diseases.models):
+            raise ValueError("a model needs its population. Add cohort.target or cohort.targets")
+        if not self.diseases:
+            return self
+        models = self.diseases.models
+        if not self.events:
+            raise ValueError("diseases.codes are counted in events. Add the section events")
+        if self.outcome.family != "binomial":
+            raise ValueError("a disease is a binary outcome. Remove outcome.family")
+        if self.timeline or self.surrogates.measurements:
+            raise ValueError(
+                "timeline and surrogates.measurements are for one disease. Remove them, or diseases"
+            )
+        is_its_own = self.surrogates.anchor in ([], [*map(anchor_feature, models)])
+        if self.surrogates.discover or not is_its_own:
+            raise ValueError(
+                "each of the diseases is its own anchor, and finds its own surrogates. Remove "
+                "surrogates.anchor and surrogates.discover"
+            )
+        is_of_one = self.outcome.column or self.outcome.name or isinstance(self.outcome.sex, dict)
+        if is_of_one and (len(models) != 1 or models == [ALL]):
+            raise ValueError(
+                "outcome.column, name and sex are one disease's. Name each disease's labels under "
+                "diseases.labels, and give its sex in the code list's column sex"
+            )
+        if self.methods != [WITHOUT_LABELS] and "methods" in self.model_fields_set:
+            raise ValueError(f"the diseases' models are those of {WITHOUT_LABELS}. Remove methods")
+        return self
 
     @model_validator(mode="after")
     def _anchor_agrees(self) -> Self:
@@ -269,7 +329,7 @@ class Config(Settings):
         return self
 
     def _methods_to_fit(self) -> list[MethodName]:
-        if not self.outcome.column:
+        if not self.outcome.column or self.diseases:
             return [WITHOUT_LABELS]
         if "methods" in self.model_fields_set:
             return self.methods
@@ -312,7 +372,9 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
-        if not (self.predictors.columns or self.predictors.code_lists or self.genotypes):
+        has_models = not self.diseases or self.diseases.models
+        has_predictors = self.predictors.columns or self.predictors.code_lists or self.genotypes
+        if has_models and not has_predictors:
             raise ValueError(
                 "there is nothing to predict from. Give predictors.columns or genotypes"
             )
@@ -336,7 +398,7 @@ class Config(Settings):
         if len({prior.label for prior in self.priors}) < len(self.priors):
             raise ValueError("two priors have one name. Give each its own, with the key name")
         counted = bool(self.surrogates.codes or self.surrogates.total or self.surrogates.discover)
-        counted |= bool(self.surrogates.measurements)
+        counted |= bool(self.surrogates.measurements or self.diseases)
         if self.events and not counted and not self.timeline:
             raise ValueError(
                 "events are given, but not what to count. Add surrogates.codes or discover"

@@ -17,6 +17,7 @@ from strifle.readers.events.account import refuse_ambiguous
 from strifle.readers.events.code_list import CodeList, anchor_rows, read_code_list
 from strifle.readers.events.scanning import Scan
 from strifle.readers.events.streams import Meaning, format_of
+from strifle.readers.events.tally import SparseTally, membership
 from strifle.readers.events.vocabularies import code_key
 from strifle.settings.events import Counting, EventFiles
 from strifle.timeline.reading import WITHIN, Windows
@@ -81,7 +82,7 @@ def discover(
             for group in found or {(g,) for g in usual}:
                 members.setdefault(group, []).append(kind)
     candidates = sorted(members)
-    rolled = counts @ _membership([members[group] for group in candidates], len(meanings))
+    rolled = counts @ membership([members[group] for group in candidates], len(meanings)).T
     population = people["population"].rank("dense").to_numpy().astype(np.intp) - 1
     sample = _sample(len(people))
     chosen, strength = _select(rolled, anchored, population[sample], seed, min_count)
@@ -156,47 +157,23 @@ def code_counts(
     windows: Windows | None,
 ) -> tuple[Any, list[Meaning], list[list[Group]]]:
     """A sparse count for each sampled person and code, what each code means, and its groups."""
-    from scipy import sparse
-
     assert counting.discover is not None
     scan, sample = Scan(ids, counting, by_code=True), _sample(len(ids))
     row = np.full(len(ids), -1, dtype=np.int32)
     row[sample] = np.arange(len(sample))
-    total = sparse.csr_array((len(sample), 0), dtype=np.float32)
-    waiting: list[tuple[Any, Any, Any]] = []
+    tally = SparseTally(len(sample))
     groups: list[list[Group]] = []
-
-    def merged() -> Any:
-        shape = (len(sample), len(scan.meanings))
-        total.resize(shape)
-        repeats, *places = (np.concatenate(parts) for parts in zip(*waiting, strict=True))
-        waiting.clear()
-        return total + sparse.csr_array((repeats, tuple(places)), shape)
-
     for files in events:
         streams = format_of(files).streams(id_column, codes, counting)
         for batch in scan.events(streams, files.origin):
-            if sum(len(part[0]) for part in waiting) > 10_000_000:
-                total = merged()
             keep = row[batch.person] >= 0
             if windows:
                 keep &= windows.period(batch) == WITHIN
-            repeats = batch.repeats[keep].astype(np.float32)
-            kind = batch.kind[keep].astype(np.int32)
-            waiting.append((repeats, row[batch.person[keep]], kind))
+            tally.add(row[batch.person[keep]], batch.kind[keep], batch.repeats[keep])
         written = [meaning.written for meaning in scan.meanings[len(groups) :]]
         anchors = [code for _, code, _ in anchor_rows(counting.discover)]
         groups += rolled_up(written, files.path, anchors)
-    return merged(), scan.meanings, groups
-
-
-def _membership(members: Sequence[Sequence[int]], codes: int) -> Any:
-    from scipy import sparse
-
-    rows = [kind for own in members for kind in own]
-    columns = np.repeat(np.arange(len(members)), [len(own) for own in members])
-    ones = np.ones(len(rows), np.float32)
-    return sparse.csr_array((ones, (rows, columns)), (codes, len(members)))
+    return tally.counts(len(scan.meanings)), scan.meanings, groups
 
 
 def associations(

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats, Indices, Texts
-from strifle.cohort.participants import Participants
+from strifle.cohort.participants import UNRELATED_STEP, Participants
 from strifle.errors import note, people
 from strifle.genome.kinship import SAME_GENOME, Each
 from strifle.genome.markers import ancestry_markers
@@ -91,7 +91,7 @@ def with_families(
     if kept.all():
         return study
     advice = "A source cannot be the target's own families. Take it out of cohort.sources."
-    study = study.only(kept, f"in {target} or unrelated to it", advice)
+    study = study.only(kept, f"in {target} {UNRELATED_STEP}", advice)
     note(f"Left out of the sources as relatives of the target: {people(int((~kept).sum()))}.")
     return study
 

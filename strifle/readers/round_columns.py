@@ -6,6 +6,8 @@ from strifle.readers.table import Table
 
 # The columns that `strifle review` writes.
 ID, PROBABILITY, ROUND = "id", "probability", "review_round"
+DISEASE = "disease"
+SKIP = "skip"  # a label, where a chart is drawn only for the other diseases of its round
 # REDCap, R and people rename them.
 NAMES_PROBABILITY = (
     r"((review|inclusion|sampling|selection|draw) ?)?prob(ability)?( of (review|selection))?"

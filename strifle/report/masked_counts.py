@@ -4,12 +4,14 @@ They are those of cohort.tsv, and of the lists whose rows count the people with 
 """
 
 import math
+import re
 from collections.abc import Container
 from itertools import pairwise
 from typing import Any
 
 import polars as pl
 
+from strifle.errors import CELLS_IN_A_NOTE, PEOPLE_IN_A_NOTE, RARE_CELL_IN_A_NOTE
 from strifle.preprocessing.rare import LEAST_FOR_TEXT, few_carriers, is_small
 
 MASKED = "masked"
@@ -147,3 +149,21 @@ def discovered_codes(
         is_hidden = is_near or (secret and people == everyone)
         counts.append(stand_in(people, min_count) if is_hidden else str(people))
     return codes.with_columns(people=pl.Series(counts, dtype=pl.String))
+
+
+def masked_notes(notes: list[str], min_count: int) -> list[str]:
+    notes = [RARE_CELL_IN_A_NOTE.sub("the cell given in logs/", note) for note in notes]
+    if not min_count:
+        return notes
+
+    def roughly(found: re.Match[str]) -> str:
+        count = int(found[1].replace(",", ""))
+        if is_small(count, min_count):
+            return f"fewer than {min_count} people"
+        rough = float(f"{count:.1g}")
+        if rough < min_count:  # "about 10" would read as a small count
+            rough = 5 * math.ceil(count / 5)
+        return f"about {rough:,.0f} people" if count else found[0]
+
+    notes = [CELLS_IN_A_NOTE.sub("the values given in logs/", note) for note in notes]
+    return [PEOPLE_IN_A_NOTE.sub(roughly, note) for note in notes]

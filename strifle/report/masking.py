@@ -4,7 +4,6 @@ A figure at full precision is often a fraction whose terms are counts. So a figu
 hidden count is left blank, or rounded until many counts would give it.
 """
 
-import math
 import re
 from collections.abc import Iterable
 from functools import cached_property
@@ -15,22 +14,25 @@ import numpy as np
 import polars as pl
 
 from strifle.arrays import Floats
+from strifle.cohort.participants import SEX_STEP, UNRELATED_STEP
 from strifle.cohort.subgroups import MISSING
-from strifle.errors import CELLS_IN_A_NOTE, PEOPLE_IN_A_NOTE, RARE_CELL_IN_A_NOTE
 from strifle.evaluation.code_rule import FIGURES
 from strifle.evaluation.metrics import with_limits
 from strifle.evaluation.performance import THRESHOLDS
 from strifle.model.saved import RiskModel
 from strifle.preprocessing.rare import is_small
 from strifle.report import masked_counts
-from strifle.report.masked_counts import mask_flow, stand_in
+from strifle.report.masked_counts import mask_flow, masked_notes, stand_in
 from strifle.report.masked_levels import Levels, mask_characteristics
 from strifle.report.masked_terms import Terms
+from strifle.review.design import ELIGIBLE_STEP
 
 INTERVAL_COLUMNS = ["debiased", "standard_error", "ci_low", "ci_high", "p_value"]
 # The figures that do not follow the prevalence, as a mean or an MSE does.
 _RANKING = re.compile(r"method|auc|r2|deviance|calibration|measure|surrogates|imputation|weights")
 _BOUNDS_THE_LABELS = re.compile(r"\bfolds\b|have no intervals|too few labels")
+_KIN = f"{UNRELATED_STEP}$"
+_OWN_STEPS = f"{SEX_STEP}|{ELIGIBLE_STEP}|{_KIN}"
 
 
 class Masking:
@@ -44,6 +46,8 @@ class Masking:
     few_labels : the populations with few labels, cases or controls. A model's intercept gives
         their prevalence, so their number of labels is hidden too.
     few_unlabelled : those whose number of people would give a hidden or small count.
+    reduced : in a study `among_others`, those that lost people for a reason of this study's own.
+        Another study may count the rest, and so this one counts none of them.
     """
 
     def __init__(
@@ -52,6 +56,7 @@ class Masking:
         flow: pl.DataFrame,
         characteristics: pl.DataFrame | None = None,
         verdicts: pl.DataFrame | None = None,
+        among_others: bool = False,
     ) -> None:
         self.min_count = min_count
         self.target = flow["population"][0]
@@ -65,22 +70,35 @@ class Masking:
                 self.few_labels.add(name)
             if people - labels < min_count and (people > labels or name in self.few_labels):
                 self.few_unlabelled.add(name)
+        self.reduced = set[str]()
+        self._fewer_labels = set[str]()
+        if among_others and min_count:
+            own = flow.filter(pl.col("step").str.contains(_OWN_STEPS))
+            self.reduced = set(own.filter(pl.col("people_lost") > 0)["population"])
+            # A target's labels are the disease's own. As a source, another study has them too.
+            lost_labels = own.filter(pl.col("labels_lost") > 0, pl.col("step").str.contains(_KIN))
+            self._fewer_labels = set(lost_labels["population"])
+            self.few_unlabelled |= self.reduced
 
     def small(self, *counts: float) -> bool:
         return any(is_small(count, self.min_count) for count in counts)
 
     def flow(self, flow: pl.DataFrame) -> pl.DataFrame:
-        return mask_flow(flow, self.min_count, self.few_unlabelled, self.few_labels)
+        return mask_flow(flow, self.min_count, self.few_unlabelled, self._secret_labels)
+
+    @property
+    def _secret_labels(self) -> set[str]:
+        return self.few_labels | self._fewer_labels
 
     def least_group(self, population: str) -> int:
         """The fewest people for a point of a plot. Any point would tell of hidden labels."""
-        return self.sizes[population] + 1 if population in self.few_labels else self.min_count
+        return self.sizes[population] + 1 if population in self._secret_labels else self.min_count
 
     def effective_size(self, size: float, population: str) -> float | str | None:
         """With even weights, it is the number of labels."""
         if self.small(size):
             return stand_in(size, self.min_count)
-        return None if population in self.few_labels else size
+        return None if population in self._secret_labels else size
 
     def figures(self, table: pl.DataFrame) -> pl.DataFrame:
         """For any table of figures that the labels went into."""
@@ -114,12 +132,21 @@ class Masking:
             hidden = self.small(meet, others) or bool(described)
             decimals = masked_counts.safe_decimals(self.sizes[name])
             row["share"] = None if hidden else round(row["share"], decimals)
-            hidden |= self.small(*charts) or name in self.few_labels
+            hidden |= self.small(*charts) or name in self._secret_labels
             row |= {k: None if hidden or row[k] is None else round(row[k], 2) for k in FIGURES}
         return pl.DataFrame(rows, table.schema).drop("counts")
 
     def characteristics(self, table: pl.DataFrame) -> pl.DataFrame:
-        return mask_characteristics(table, self.min_count, self.few_unlabelled)
+        table = mask_characteristics(table, self.min_count, self.few_unlabelled)
+        return self._uncounted(table, pl.col("population"), ["people", "missing"])
+
+    def _uncounted(
+        self, table: pl.DataFrame, population: pl.Expr, names: list[str]
+    ) -> pl.DataFrame:
+        if not self.reduced:
+            return table
+        hidden = pl.when(population.is_in([*self.reduced])).then(pl.lit(masked_counts.MASKED))
+        return table.with_columns(hidden.otherwise(name).alias(name) for name in names)
 
     @cached_property
     def _levels(self) -> Levels:
@@ -133,7 +160,8 @@ class Masking:
         if not self.min_count:
             return table.drop("estimated_cases")
         size = self.sizes[self.target]
-        return self._levels.subgroups(self._rough(table), size, self.target in self.few_labels)
+        table = self._levels.subgroups(self._rough(table), size, self.target in self.few_labels)
+        return self._uncounted(table, pl.lit(self.target), ["people"])
 
     def thresholds(self, table: pl.DataFrame) -> pl.DataFrame:
         """One is left out if few cases or controls lie beyond it, or between it and another."""
@@ -252,22 +280,8 @@ class Masking:
         return masked_counts.discovered_codes(codes, everyone, self.min_count, secret)
 
     def notes(self, notes: list[str]) -> list[str]:
-        notes = [RARE_CELL_IN_A_NOTE.sub("the cell given in logs/", note) for note in notes]
-        if not self.min_count:
-            return notes
-
-        def roughly(found: re.Match[str]) -> str:
-            count = int(found[1].replace(",", ""))
-            if self.small(count):
-                return f"fewer than {self.min_count} people"
-            rough = float(f"{count:.1g}")
-            if rough < self.min_count:  # "about 10" would read as a small count
-                rough = 5 * math.ceil(count / 5)
-            return f"about {rough:,.0f} people" if count else found[0]
-
         kept = [n for n in notes if not (self.few_labels and _BOUNDS_THE_LABELS.search(n))]
-        kept = [CELLS_IN_A_NOTE.sub("the values given in logs/", note) for note in kept]
-        return [PEOPLE_IN_A_NOTE.sub(roughly, note) for note in kept] + [
+        return masked_notes(kept, self.min_count) + [
             f"{name} has fewer than {self.min_count} labels, cases or controls. Figures that would "
             "tell how many are rounded or left out here. They are all in unmasked/report.html."
             for name in sorted(self.few_labels)

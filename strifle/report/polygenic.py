@@ -75,7 +75,7 @@ def _heritability(results: Results) -> Iterator[str]:
     )
     yield "A score captures only a part of that, which grows with the number of people."
     if results.anchors:
-        yield "The interval takes the estimated phenotype for well calibrated, so it is too narrow."
+        yield "It takes the estimated phenotype for well calibrated, which adds to the doubt."
     elif is_binary:
         yield "It takes the share of cases among the labels for the prevalence."
 

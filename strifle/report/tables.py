@@ -14,9 +14,9 @@ _HARMLESS = r"^[+-]?[\d.]*$"  # an ID such as -77, or the allele -
 
 def write_tsv(frame: pl.DataFrame, path: Path, preamble: str = "", separator: str = "\t") -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    names = _inert(pl.Series(frame.columns, dtype=pl.String))
+    names = inert(pl.Series(frame.columns, dtype=pl.String))
     texts = (pl.String, pl.Enum, pl.Categorical)
-    columns = (_inert(one.cast(pl.String)) if one.dtype in texts else one for one in frame)
+    columns = (inert(one.cast(pl.String)) if one.dtype in texts else one for one in frame)
     safe = pl.DataFrame(dict(zip(names, columns, strict=True)))
     with path.open("wb") as stream:
         stream.write(preamble.encode())
@@ -24,7 +24,7 @@ def write_tsv(frame: pl.DataFrame, path: Path, preamble: str = "", separator: st
         safe.write_csv(stream, separator=separator)
 
 
-def _inert(text: pl.Series) -> pl.Series:
+def inert(text: pl.Series) -> pl.Series:
     text = text.str.replace(HELD_PATTERN, "${1}")
     runs = text.str.contains(_FORMULA) & ~text.str.contains(_HARMLESS)
     return ("'" + text).zip_with(runs.fill_null(False), text).alias(text.name)

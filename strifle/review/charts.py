@@ -18,7 +18,7 @@ from strifle.readers.labels import (
     read_probabilities,
 )
 from strifle.readers.person_table import PersonTable
-from strifle.readers.round_columns import NAMES_PROBABILITY, columns_named
+from strifle.readers.round_columns import DISEASE, NAMES_PROBABILITY, SKIP, columns_named
 from strifle.readers.table import missing_column
 from strifle.review.forms import status_column, without_unread
 from strifle.review.rounds import RESTORE, first_labels, read_draws
@@ -59,7 +59,7 @@ class Review:
         drawn: tuple[str, str] | None,
         is_apart: bool,
     ) -> "Review":
-        label = table.first_of(outcome.name) if outcome.column or drawn else None
+        label = table.first_of(outcome.label) if outcome.column or drawn else None
         stated = table.first_of(*filter(None, [outcome.review_probability])) if not drawn else None
         status = status_column(table, label) if label and outcome.family == "binomial" else None
         return cls(table, id_column, label, status, stated, drawn, is_apart, entry.adjudicated)
@@ -70,7 +70,27 @@ class Review:
 
     def rows(self) -> pl.DataFrame:
         frame = self.table.read([self.id, *self.names])
-        return frame.with_columns(Cells(frame, str(self.table.path)).ids(self.id))
+        cells = Cells(frame, str(self.table.path))
+        frame = frame.with_columns(cells.ids(self.id))
+        if self.drawn and self.label:
+            return frame.filter(cells.text(self.label).str.to_lowercase().ne_missing(SKIP))
+        return frame
+
+    def require_disease(self, names: Sequence[str]) -> None:
+        """A list from `strifle review` says which disease its charts were drawn for."""
+        has_column = self.table.has(DISEASE) and (self.label or "").lower() != DISEASE
+        if not (names and self.drawn and self.is_apart and has_column):
+            return
+        known = {name.casefold() for name in names}
+        cells = Cells(self.table.read([DISEASE]), str(self.table.path))
+        for stated in cells.text(DISEASE).drop_nulls().unique().sort():
+            parts = re.split("; | or ", stated.removeprefix("'").casefold())
+            if known.isdisjoint([*parts, stated.casefold()]):
+                raise InputError(
+                    f"{self.table.path.name} has the charts of {stated!r}, and this study is of "
+                    f"{names[0]!r}. Take it out of cohort.path. If those are one disease, set "
+                    f"outcome.name: {stated!r}."
+                )
 
     def refuse_unused_design(self) -> None:
         """Whatever they have been renamed to, inclusion probabilities lie between 0 and 1."""
@@ -164,7 +184,7 @@ def gather_labels(
     for one in reviews:
         is_unlabelled = not one.ids.is_in(final["id"].implode()).any()
         if one.review.drawn and not one.review.label and is_unlabelled:
-            raise missing_column([one.review.table], outcome.name, "outcome.column")
+            raise missing_column([one.review.table], outcome.label, "outcome.column")
     is_mixed = outcome.family == "binomial" and final["file"].n_unique() > 1
     kept = ["id", "outcome"] + [FILE] * is_mixed + [GUESSED] * final[GUESSED].any()
     return final.rename({"file": FILE}).select(kept)

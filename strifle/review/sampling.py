@@ -70,31 +70,15 @@ class Plan:
             _GENERAL_SHARE + (1 - _GENERAL_SHARE) * _mean_one(self._influence)
         )
         sizes = _EVEN_SHARE + (1 - _EVEN_SHARE) * _mean_one(np.sqrt(variance[self.eligible]))
-        certain, inclusion = np.zeros(len(sizes), dtype=bool), np.zeros(len(self.eligible))
-        while not certain.all():
-            sizes[~certain] *= (charts - certain.sum()) / sizes[~certain].sum()
-            if sizes.max() <= 1:
-                break
-            certain = sizes >= 1
-            sizes[certain] = 1
-        inclusion[self.eligible] = sizes
-        return inclusion
+        return adding_up_to(sizes, self.eligible, charts)
 
     def draw(self, charts: int, rng: np.random.Generator) -> tuple[Indices, Floats]:
-        """Exactly this many people, in random order, and their inclusion probabilities.
-
-        They are evenly spaced along the imputed label, from a random start.
-        """
-        inclusion, shuffled = self.inclusion(charts), rng.permutation(np.flatnonzero(self.eligible))
-        certain = inclusion[shuffled] > 1 - 1e-9
-        rest = shuffled[~certain]
-        rest = rest[np.argsort(self.target.imputed[rest], kind="stable")]
-        marks = rng.random() + np.arange(charts - certain.sum())
-        picked = rest[np.searchsorted(inclusion[rest].cumsum(), marks).clip(max=len(rest) - 1)]
-        drawn = rng.permutation(np.append(shuffled[certain], picked))
+        """Exactly this many people, and their inclusion probabilities."""
+        inclusion = self.inclusion(charts)
+        drawn = evenly_spaced(inclusion, self.target.imputed, charts, rng)
         return drawn, inclusion[drawn]
 
-    def half_width(self, charts: int) -> float:
+    def half_width(self, charts: int, inclusion: Floats | None = None) -> float:
         """Half the width to expect of the AUC's interval after this many more.
 
         For an outcome that is not binary, only its ratios have a meaning.
@@ -104,8 +88,8 @@ class Plan:
         share = done / (done + charts)
         variance = spread.sum() + share**2 * (w * (w - 1).clip(min=0)) @ spread
         if charts:
-            inclusion = self.inclusion(charts)[self.eligible]
-            variance += (1 - share) ** 2 * (1 / inclusion - 1) @ spread[self.eligible]
+            chance = (self.inclusion(charts) if inclusion is None else inclusion)[self.eligible]
+            variance += (1 - share) ** 2 * (1 / chance - 1) @ spread[self.eligible]
         return float(1.96 * np.sqrt(variance) / len(w))
 
     @cached_property
@@ -123,12 +107,47 @@ class Plan:
         return unknown.auc(self.risk).slope ** 2
 
 
+def adding_up_to(sizes: Floats, eligible: Mask, charts: int) -> Floats:
+    """Everyone's inclusion probability, in proportion to these `sizes` of the eligible."""
+    certain = np.zeros(len(sizes), dtype=bool)
+    while not certain.all():
+        sizes[~certain] *= (charts - certain.sum()) / sizes[~certain].sum()
+        if sizes.max() <= 1:
+            break
+        certain = sizes >= 1
+        sizes[certain] = 1
+    inclusion = np.zeros(len(eligible))
+    inclusion[eligible] = sizes
+    return inclusion
+
+
+def evenly_spaced(
+    inclusion: Floats, along: Floats, charts: int, rng: np.random.Generator
+) -> Indices:
+    """So many people, from a random start `along` these values, and then in random order."""
+    shuffled = rng.permutation(np.flatnonzero(inclusion))
+    certain = inclusion[shuffled] > 1 - 1e-9
+    rest = shuffled[~certain]
+    rest = rest[np.argsort(along[rest], kind="stable")]
+    marks = rng.random() + np.arange(charts - certain.sum())
+    picked = rest[np.searchsorted(inclusion[rest].cumsum(), marks).clip(max=len(rest) - 1)]
+    return rng.permutation(np.append(shuffled[certain], picked))
+
+
+def plan_of(people: pl.DataFrame, family: str) -> Plan:
+    return Plan(Target.of(people, family), people["risk"].to_numpy(), family, unreviewed(people))
+
+
+def next_number(people: pl.DataFrame) -> int:
+    return 1 + (people.select(pl.max("round")).item() or 0 if "round" in people else 0)
+
+
 def next_round(
     people: pl.DataFrame, family: str, charts: int, seed: int, outcome: str
 ) -> tuple[pl.DataFrame, Plan]:
     """The table for the reviewer, from the target's people with their `imputed` and `risk`."""
-    plan = Plan(Target.of(people, family), people["risk"].to_numpy(), family, unreviewed(people))
-    number = 1 + (people.select(pl.max("round")).item() or 0 if "round" in people else 0)
+    plan = plan_of(people, family)
+    number = next_number(people)
     drawn, inclusion = plan.draw(charts, np.random.default_rng([seed, number, charts]))
     blank = pl.Series([None] * charts, dtype=pl.String)
     columns = {ID: people["id"][drawn], outcome: blank, COMMENT: blank}

@@ -129,12 +129,12 @@ def _require_right_way(
             if sign is not None and own < -_CONFIRMS:
                 seems = f" By {sign.name!r}, 1 seems to be the case."
             raise InputError(
-                f"The labels {outcome.name!r} of {name} are 1 and 2, and either may be the case."
+                f"The labels {outcome.label!r} of {name} are 1 and 2, and either may be the case."
                 f"{seems} Set outcome.cases: [1] and outcome.controls: [2], or the reverse."
             )
     elif sign is not None and own < -AGAINST:
         raise InputError(
-            f"The labels {outcome.name!r} of {name} run against {sign.name!r}: it is lower in the "
+            f"The labels {outcome.label!r} of {name} run against {sign.name!r}: it is lower in the "
             "cases than in the controls. If they are coded the other way round, say so with "
             "outcome.cases and outcome.controls, and code all tables and populations alike. If "
             f"not, {sign.name!r} is no sign of this outcome."
@@ -164,7 +164,7 @@ def _require_one_coding(
                     score += weight * standard_ranks(values[smaller])
         if link(score, y[smaller]) < -_OPPOSED:
             raise InputError(
-                f"The labels {outcome.name!r} of {pair[0]} and of {pair[1]} seem to be coded "
+                f"The labels {outcome.label!r} of {pair[0]} and of {pair[1]} seem to be coded "
                 "opposite ways: the cases of one look like the controls of the other. Code them "
                 "alike. If they are, say how, with outcome.cases and outcome.controls."
             )
@@ -198,6 +198,6 @@ def _require_random_sample(
             "outcome.random_sample: true."
         )
         if np.nanmin(y[population.eq_missing(name).to_numpy()]) == 1:
-            advice += f" If a blank is a control, set cohort.blank_is_zero: [{outcome.name}]."
+            advice += f" If a blank is a control, set cohort.blank_is_zero: [{outcome.label}]."
         problems.add(f"{doubt} {advice}")
     problems.raise_any()

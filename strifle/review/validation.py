@@ -26,7 +26,7 @@ def labelled_people(table: PersonTable, id_column: str, outcome: Outcome) -> pl.
     table.require(id_column, "The IDs (--id names another column)")
     design = {"probability": outcome.review_probability, "strata": outcome.review_strata}
     given = {f"--review-{kind}": name for kind, name in design.items() if name}
-    for flag, name in (given | {"--outcome": outcome.name}).items():
+    for flag, name in (given | {"--outcome": outcome.label}).items():
         table.require(name, flag)
     drawn = None if given else round_columns(table)
     if not (outcome.states_design or drawn) and (unused := columns_named(table, NAMES_PROBABILITY)):

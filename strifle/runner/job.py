@@ -13,12 +13,13 @@ from typing import Any, TextIO
 
 from pydantic import TypeAdapter
 
-from strifle.errors import InputError, collected_notes
+from strifle.errors import ChangedError, InputError, collected_notes
 from strifle.runner.catalog import stage_of
 from strifle.runner.environment import cache_settings, in_slurm, limit_threads
 from strifle.runner.logs import DISK_FULL, ERROR_HEADING, NOTE_HEADING, is_disk_full
 from strifle.store.files import Files, staged
 from strifle.store.output_folder import record_finish
+from strifle.store.stopped import stopped_by, write_stopped
 
 
 def run_job(task_name: str, threads: str, log_name: str) -> int:
@@ -51,7 +52,7 @@ def run_job(task_name: str, threads: str, log_name: str) -> int:
 def _attempt(task: dict[str, Any], log: TextIO) -> str | None:
     """Run the job, and return what went wrong, if anything."""
     try:
-        _run(task, log)
+        (_run_unless_stopped if task["study"] else _run)(task, log)
     except InputError as error:
         return str(error)
     except MemoryError:
@@ -65,6 +66,23 @@ def _attempt(task: dict[str, Any], log: TextIO) -> str | None:
             f"The details are in {Path(log.name).absolute()}."
         )
     return None
+
+
+def _run_unless_stopped(task: dict[str, Any], log: TextIO) -> None:
+    """For a job of one study among several."""
+    reason = next(filter(None, map(stopped_by, Files.of(task["inputs"]).paths)), None)
+    if reason:
+        print(json.dumps(task["tracked"], indent=2), file=log)
+    else:
+        try:
+            _run(task, log)
+        except ChangedError:
+            raise
+        except InputError as error:
+            reason = str(error)
+    if reason:
+        print(f"The study cannot be fitted. {reason}", file=log)
+        write_stopped(Files.of(task["outputs"]), reason)
 
 
 def _run(task: dict[str, Any], log: TextIO) -> None:

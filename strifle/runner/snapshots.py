@@ -27,6 +27,7 @@ from strifle.readers.events.history import sought_codes
 from strifle.readers.events.omop import key_columns, needed_tables
 from strifle.readers.person_table import birth_columns, read_list
 from strifle.readers.round_columns import (
+    DISEASE,
     ID,
     NAMES_PROBABILITY,
     NAMES_ROUND,
@@ -120,7 +121,7 @@ def _withdrawn(config: Config) -> pl.Series:
 
 def _keys(config: Config) -> set[str]:
     """Of those who are left out, a cohort's snapshot has no column but these."""
-    return {config.cohort.id, config.cohort.population}
+    return {config.cohort.id, *filter(None, [config.cohort.population])}
 
 
 def _wanted_tables(config: Config) -> list[_Wanted] | None:
@@ -133,7 +134,7 @@ def _wanted_tables(config: Config) -> list[_Wanted] | None:
             return None
         if not stand_ins_are_among(table.path, table.id or cohort.id, withdrawn):
             return None
-    ids = studied_ids(cohort)
+    ids = studied_ids(cohort, bool(config.diseases))
     wanted = [
         _Wanted(table, _people(config, table, table.path, ids, withdrawn), _keys(config))
         for table in tables
@@ -142,7 +143,7 @@ def _wanted_tables(config: Config) -> list[_Wanted] | None:
 
 
 def _wanted_events(config: Config) -> list[_Wanted]:
-    ids = studied_ids(config.cohort)
+    ids = studied_ids(config.cohort, bool(config.diseases))
     withdrawn = _withdrawn(config)
     counting = Search.of(config).sought()
     wanted = []
@@ -183,16 +184,16 @@ def _read_cohort(config: Config, progress: Progress) -> list[CohortTable]:
             new.answers = _keys(config)
             snapshots[table.path] = new
             with connected(table) as database:
-                copy_table(
-                    database, new, table.id or cohort.id, [cohort.population], cohort.population
-                )
+                id_column = table.id or cohort.id
+                known = cohort.population or id_column
+                copy_table(database, new, id_column, [known], known)
         partial = [
             table.model_copy(update={"path": snapshots[table.path].folder / "rows"})
             if table.url
             else table
             for table in cohort.path
         ]
-        ids = studied_ids(cohort.model_copy(update={"path": partial}))
+        ids = studied_ids(cohort.model_copy(update={"path": partial}), bool(config.diseases))
         for table in tables:
             new = snapshots[table.path]
             people = _people(config, table, new.folder, ids, withdrawn)
@@ -206,14 +207,14 @@ def _people(
     config: Config, table: CohortTable, snapshot: Path, ids: pl.Series, withdrawn: pl.Series
 ) -> People:
     """Of the `snapshot`, only the header is read."""
-    population = config.cohort.population
+    population = config.cohort.population or table.id or config.cohort.id
     return People(
         ids,
         table.id or config.cohort.id,
         withdrawn,
         columns=_used_columns(config, table, Table(snapshot / "rows")),
         population=population,
-        counted_by=[population, config.outcome.name],
+        counted_by=[population, config.outcome.label],
         kept=[population, ID, PROBABILITY, ROUND],
     )
 
@@ -221,8 +222,10 @@ def _people(
 def _used_columns(config: Config, entry: CohortTable, table: Table) -> list[str]:
     cohort, outcome = config.cohort, config.outcome
     dates = config.timeline.dates.values() if config.timeline else ()
-    optional = (cohort.family, outcome.review_probability, outcome.review_strata)
-    patterns = [cohort.population, outcome.name, *filter(None, optional)]
+    optional = (cohort.population, cohort.family, outcome.review_probability, outcome.review_strata)
+    patterns = [outcome.label, *filter(None, optional)]
+    if config.diseases:
+        patterns += [*config.diseases.labels.values(), *config.diseases.models]
     patterns += [date for date in dates if isinstance(date, str)]
     patterns += config.cohort_predictors.columns
     patterns += config.surrogates.columns + config.evaluation.subgroups
@@ -243,8 +246,8 @@ def _used_columns(config: Config, entry: CohortTable, table: Table) -> list[str]
         found.append("gender_concept_id")
     # Those that say how charts were drawn, and which of them were read.
     design = columns_named(table, NAMES_PROBABILITY) + columns_named(table, NAMES_ROUND)
-    if design and (table.has(outcome.name) or round_columns(table)):
-        found += [ID, *design]
-    if table.has(outcome.name) and (status := status_column(table, outcome.name)):
+    if design and (table.has(outcome.label) or round_columns(table)):
+        found += [ID, DISEASE, *design]
+    if table.has(outcome.label) and (status := status_column(table, outcome.label)):
         found.append(status)
     return sorted({name_key(name) for name in found if table.has(name)})

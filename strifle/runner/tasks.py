@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import cache
 from pathlib import Path
 from typing import Any, cast
@@ -18,28 +18,32 @@ from strifle.runner.watching import token, token_of_part
 from strifle.store.files import Files, staged
 
 _adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
+Values = dict[str, Sequence[Any]]  # of the wildcards
 
 
 @dataclass
 class Task:
-    """A rule of one study. Snakemake calls its methods with each job's wildcards."""
+    """A rule of one run. Snakemake calls its methods with each job's wildcards."""
 
     stage: type[Stage]
-    config: Config
+    config_of: Callable[[Any], Config]  # a job's study's
     output: Path
     part_of: str  # the name of the stage that holds the rule
     wanted: bool  # whether the study has any use for it
     reads: Sequence[str]  # the kinds of the user's files that it opens
     settings: dict[str, Any]  # values, or functions of the wildcards
     stamp: Callable[[], str]  # the output that records what it read
-    each: dict[str, Sequence[Any]] = field(default_factory=dict)  # the wildcards' values
+    each: Values | Callable[[Config], Values]
 
     def __post_init__(self) -> None:
-        self._files = cache(lambda part: user_files(self.config, self.reads, part))
+        self._files: dict[tuple[str, str], Files] = {}
         self._tracked: dict[tuple[str, ...], dict[str, Any]] = {}
 
     def files(self, wildcards: Any) -> Files:
-        return self._files(wildcards.get("part"))
+        key = (wildcards.get("study"), wildcards.get("part"))
+        if key not in self._files:
+            self._files[key] = user_files(self.config_of(wildcards), self.reads, key[1])
+        return self._files[key]
 
     def tracked(self, wildcards: Any) -> dict[str, Any]:
         """The job reruns when this changes. A path counts by its name, so a study can move."""
@@ -56,6 +60,7 @@ class Task:
             "settings": self._as_json(wildcards, str),
             "kinds": self.reads,
             "part": wildcards.get("part"),
+            "study": wildcards.get("study"),
             "reads": self.files(wildcards),
             "inputs": Files.of(input),
             "outputs": Files.of(output),
@@ -74,15 +79,19 @@ class Task:
         tracked = {"rule": self.stage.rule, "settings": settings, "code": package_digest()}
         tracked |= {"files": None, "tables": None}
         if self.reads:
-            tracked["files"] = token(self.files(wildcards), Path(self.stamp().format(**wildcards)))
+            tracked["files"] = token(self.files(wildcards), self._stamp(wildcards))
         if issubclass(self.stage, ReadsTables):
             del settings["config"]
-            tracked["tables"] = token_of_part(self.stage, self.config, Path(self.stamp()))
+            config = self.config_of(wildcards)
+            tracked["tables"] = token_of_part(self.stage, config, self._stamp(wildcards))
         return tracked
+
+    def _stamp(self, wildcards: Any) -> Path:
+        return Path(self.stamp().format(**wildcards))
 
     def _as_json(self, wildcards: Any, spelling: Callable[[Any], str]) -> Any:
         """A field that the rule gives no setting for is the wildcard of that name."""
-        values = {"config": self.config, **wildcards}
+        values = {"config": self.config_of(wildcards), **wildcards}
         for name, value in self.settings.items():
             values[name] = value(wildcards) if callable(value) else value
         known = {one.name for one in fields(cast(Any, self.stage))}
@@ -101,6 +110,6 @@ def package_digest() -> str:
     """Snakemake does not notice a change in a package by itself."""
     digest = hashlib.sha256()
     for path in sorted(PACKAGE.rglob("*")):
-        if path.suffix in (".py", ".html", ".css", ".tsv"):
+        if path.suffix in (".py", ".html", ".css", ".js", ".tsv"):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]

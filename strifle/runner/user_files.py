@@ -32,6 +32,7 @@ _KINDS: dict[str, Callable[[Config], Iterable[Path | None]]] = {
     "events": _events,
     "codes": lambda config: [config.surrogates.codes, config.surrogates.measurements],
     "history": _history,
+    "diseases": lambda config: [config.diseases.codes] if config.diseases else [],
     "map": lambda config: [config.surrogates.discover.map] if config.surrogates.discover else [],
     "candidates": lambda config: config.candidates,
     "genotypes": lambda config: config.genotype_files,

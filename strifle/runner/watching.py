@@ -6,8 +6,9 @@ Dates would not do: a copy makes every file look new, and an older file can be c
 import hashlib
 import json
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any, cast
 
@@ -15,11 +16,12 @@ import polars as pl
 from pydantic import BaseModel
 
 from strifle.config import Config
-from strifle.errors import InputError, collected_notes, listing
+from strifle.errors import ChangedError, InputError, collected_notes, listing
 from strifle.runner.catalog import stage_of
 from strifle.runner.stage import ReadsTables, Stage
 from strifle.runner.user_files import user_files
 from strifle.store.files import Files, staged
+from strifle.store.stopped import stopped_by
 
 _ALWAYS_READ = 1 << 20
 # Biobank genotypes run to terabytes, so a very large file is known by its size and its start.
@@ -38,6 +40,7 @@ def stamp_of_job(stage: Stage, reads: Files, task: dict[str, Any]) -> dict[str, 
     """With all that `require_current` needs to look at the same things again."""
     stamp = stamp_of(reads, task["tracked"]["files"], stage.checksums_up_to)
     stamp |= {"rule": stage.rule, "kinds": task["kinds"], "part": task["part"]}
+    stamp["study"] = task["study"]
     if isinstance(stage, ReadsTables):
         digest = digest_of_part(type(stage), stage.config)
         stamp["tables"] = {"token": task["tracked"]["tables"], "digest": digest}
@@ -87,10 +90,13 @@ def token_of_part(stage: type[ReadsTables], config: Config, stamp: Path) -> str:
     return digest
 
 
-def require_current(config: Config, stamps: Iterable[Path]) -> None:
+def require_current(
+    whole: Config, stamps: Iterable[Path], studies: Mapping[str, Config] = {}
+) -> None:
     """Stop unless each of these jobs read the files as they are now, and so all read the same."""
-    for stamp in stamps:
+    for stamp in filterfalse(stopped_by, stamps):
         last = json.loads(stamp.read_bytes())
+        config = studies.get(last["study"], whole)
         paths = [*filter(Path.is_file, user_files(config, last["kinds"], last["part"]).paths)]
         if len(paths) != len(last["files"]):
             names = {path.name for path in paths} ^ {file["name"] for file in last["files"]}
@@ -119,9 +125,9 @@ def holding_still(reads: Files) -> Iterator[None]:
             raise _changed(changed)
 
 
-def _changed(names: list[str]) -> InputError:
+def _changed(names: list[str]) -> ChangedError:
     which = f" ({listing(names, 3)})" if names else ""
-    return InputError(
+    return ChangedError(
         f"The input files changed during the run{which}, so its results would mix old and new. "
         "Run it again: the steps that read them are redone."
     )

@@ -1,7 +1,7 @@
 """Making Snakemake take a stage's name for all of the stage's rules."""
 
 import json
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,20 +15,23 @@ class WholeStages:
     workflow: Any
     spelled: Callable[[str], str]  # a rule's name in this workflow, whose host may add a prefix
     tasks: Collection[Task]
+    files: Mapping[str, list[str]]  # the outputs of all the jobs of each rule
 
     def widen_options(self) -> None:
         """The targets, and those of --forcerun, --force, --until and --omit-from."""
         given = self.workflow.dag_settings
-        # A rule with wildcards cannot be a target, but the others of its stage need it.
-        plain = {rule.name for rule in self.workflow.rules if not rule.has_wildcards()}
+        # A rule with wildcards cannot be a target, so its files stand for it.
+        wild = {rule.name for rule in self.workflow.rules if rule.has_wildcards()} & {*self.files}
         stages = {self.spelled(name) for name in STAGES}
         unused = {name for name in stages if not self._rules_of([name])}
         unused |= {self.spelled(task.stage.rule) for task in self.tasks if not task.wanted}
         targeted = self._rules_of(given.targets)
         forced = self._rules_of(given.forcerun) | (targeted if given.forcetargets else set())
+        targets = ({*given.targets} - (unused & stages) or {*given.targets}) | targeted
+        files = {path for rule in targets & wild for path in self.files[rule]}
         self.workflow.dag_settings = replace(
             given,
-            targets=({*given.targets} - (unused & stages) or {*given.targets}) | targeted & plain,
+            targets=targets - wild | files,
             forcerun={*given.forcerun} - stages - unused | forced,
             until=set(map(self._end_of, given.until)),
             omit_from={*given.omit_from, *self._rules_of(given.omit_from)},

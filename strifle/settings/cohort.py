@@ -11,6 +11,7 @@ from strifle.settings.base import FamilyName, OneOrMore, Settings, UserPath
 from strifle.settings.databases import NO_PATH, Located
 
 JOINED = " + "  # between the values of a population that has several
+EVERYONE = "study"  # the population, if no column names any
 
 
 def population_name(values: object) -> object:
@@ -70,9 +71,15 @@ class Cohort(Settings):
         min_length=1, description="A table with a row for each person, or several to join on ID."
     )
     id: Name = Field(description="The ID column.")
-    population: Name = Field(description="The column that names each person's population.")
+    population: Name | None = Field(
+        None,
+        description="The column that names each person's population. Without it, everyone is one.",
+    )
     target: Population = Field(
-        description="The population that the model is for, or a list of its values."
+        "", description="The population that the model is for, or a list of its values."
+    )
+    targets: OneOrMore[Population] = Field(
+        [], description="Or several, each of which gets a model and borrows from the others."
     )
     sources: OneOrMore[Population] = Field(
         [], description="The populations to borrow from. Everyone else is counted and left out."
@@ -100,9 +107,33 @@ class Cohort(Settings):
         None, description="A column of family IDs. The evaluation keeps relatives in one fold."
     )
 
+    @property
+    def populations(self) -> list[str]:
+        """Those that are named, the target first."""
+        return [self.target, *self.sources] if self.target else self.sources
+
+    def for_target(self, target: str) -> Self:
+        """The order of the sources does not depend on which of them are targets too."""
+        others = {name.casefold(): name for name in (*self.populations, *self.targets)}
+        del others[target.casefold()]
+        sources = sorted(others.values()) if self.targets else self.sources
+        return self.model_copy(update={"target": target, "targets": [], "sources": sources})
+
     @model_validator(mode="after")
-    def _distinct_populations(self) -> Self:
-        names = [name.casefold() for name in (self.target, *self.sources)]
+    def _populations_agree(self) -> Self:
+        """With several targets, `target` and `sources` become those of the first."""
+        if not self.population:
+            if self.targets or self.sources or self.target not in ("", EVERYONE):
+                raise ValueError("populations are named, but not their column. Add population")
+            object.__setattr__(self, "target", EVERYONE)
+        if self.targets:
+            if self.target not in ("", self.targets[0]):
+                raise ValueError("target and targets say the same. Keep one")
+            if len({name.casefold() for name in self.targets}) < len(self.targets):
+                raise ValueError("a population is named twice in targets. Name each once")
+            object.__setattr__(self, "sources", self.for_target(self.targets[0]).sources)
+            object.__setattr__(self, "target", self.targets[0])
+        names = [name.casefold() for name in self.populations]
         if len(set(names)) < len(names):
             raise ValueError("a population is named twice in target and sources. Name each once")
         return self
@@ -114,6 +145,7 @@ class Outcome(Settings):
         description="The labels. An empty cell means not reviewed. With an anchor, it may be left "
         "out.",
     )
+    name: str | None = Field(None, description="What titles, exports and reviews call it.")
     family: FamilyName = Field("binomial", description="Binary, continuous or a count.")
     cases: OneOrMore[Code] = Field(
         [], description="The codes for a case, if not 1, yes or the like."
@@ -142,9 +174,13 @@ class Outcome(Settings):
     )
 
     @property
-    def name(self) -> str:
+    def label(self) -> str:
         """The labels' column in the files of `strifle review`."""
         return self.column or "label"
+
+    @property
+    def one_sex(self) -> dict[str, str] | None:
+        return self.sex if isinstance(self.sex, dict) else None
 
     @property
     def states_design(self) -> bool:

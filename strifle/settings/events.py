@@ -1,6 +1,7 @@
 """The settings for reading and counting events."""
 
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
@@ -131,3 +132,21 @@ class Counting(Settings):
     @property
     def needs_dates(self) -> bool:
         return bool(self.since or self.until or self.count == "days")
+
+    @property
+    def takes_every_code(self) -> bool:
+        return bool(self.discover)
+
+
+class EveryCode(Counting):
+    """Counting for a list of diseases, any of whose signs may be any code."""
+
+    diseases: UserPath
+
+    @classmethod
+    def of(cls, counting: Counting, diseases: Path) -> Self:
+        return cls(**counting.model_dump(include={*Counting.model_fields}), diseases=diseases)
+
+    @property
+    def takes_every_code(self) -> bool:
+        return True

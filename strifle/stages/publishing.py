@@ -39,6 +39,8 @@ MASKS: dict[str, Callable[..., Any] | None] = {
     "coefficients.tsv": Masking.coefficients,
     "models": Masking.model,
     "notes.txt": Masking.notes,
+    "diseases.tsv": None,  # `report.diseases` masks it as it makes it
+    "populations.tsv": None,  # from the studies' own masked tables
     "prior_variants.tsv": None,  # the priors' own rows
     "scores": None,  # a model's weights
     "report.html": None,  # it and the plots are drawn from what is already masked
@@ -49,10 +51,12 @@ class Publishing(Stage):
     """A stage that writes a file for summary/. Its rule has the input `flow`."""
 
     min_count: int
+    is_one_of_several: bool
 
     def summary(self, inputs: Files) -> "Summary":
         beside = {n: inputs.read_table(n) for n in ("characteristics", "verdicts") if n in inputs}
-        return Summary(Masking(self.min_count, inputs.read_table("flow"), **beside))
+        flow = inputs.read_table("flow")
+        return Summary(Masking(self.min_count, flow, **beside, among_others=self.is_one_of_several))
 
 
 @dataclass(frozen=True)

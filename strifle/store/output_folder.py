@@ -16,12 +16,17 @@ from strifle.errors import InputError
 DATABASES_READ = ".databases.read"  # the output of the rule read_databases
 _OWN = ("stages", "summary", "logs")
 _UNMASKED = "unmasked"
-_PHENOTYPES = "people/phenotypes.tsv"
-_COHORT = "stages/extract/people.parquet"
+# Each of the results that have a row for each person, and the folder of the stage that makes it.
+_PERSONAL = {
+    "people/phenotypes.tsv": "phenotypes",
+    "people/diseases.tsv": "phenome",
+    "people/studies": "studies",
+}
+_LISTS_OF_PEOPLE = ("people.parquet", "roster.parquet")
 
 
 def is_among_results(path: Path, output: Path) -> bool:
-    names = (*_OWN, _UNMASKED, _PHENOTYPES)
+    names = (*_OWN, _UNMASKED, *_PERSONAL)
     return any(path.resolve().is_relative_to(output.resolve() / name) for name in names)
 
 
@@ -31,16 +36,15 @@ def require_own_folder(output: Path, inputs: Iterable[Path]) -> None:
         if is_among_results(path, output):
             raise InputError(f"The input {path} is among the results in {output}. Move it out.")
     stages, summary, logs = (output.resolve() / name for name in _OWN)
-    records = {
-        _PHENOTYPES: (stages / "phenotypes", logs / ".phenotypes.lock"),
-        _UNMASKED: (stages / _UNMASKED, logs / ".draw_report.lock"),
-    }
+    records = {name: [stages / own] for name, own in _PERSONAL.items()}
+    records["people/phenotypes.tsv"].append(logs / ".phenotypes.lock")
+    records[_UNMASKED] = [stages / _UNMASKED, logs / ".draw_report.lock"]
     for name, signs in records.items():
         if (output / name).exists() and not any(map(Path.exists, signs)):
             raise InputError(f"strifle did not make {output / name}. Move it out.")
     # Any job may come first, and each takes its lock before it writes.
     jobs = (lock for lock in logs.glob(".*.lock") if lock.name != ".simulate.lock")
-    if (stages / "extract").exists() or any(jobs):
+    if (stages / "extract").exists() or (stages / "studies").exists() or any(jobs):
         return
     for folder in (stages, summary):
         # Snakemake makes a job's folders while the job is still in the queue.
@@ -61,18 +65,25 @@ def close_to_others(output: Path) -> None:
         (output / name).chmod(0o700)
 
 
+def close_people(path: Path) -> None:
+    """The folder people/, from a file in it."""
+    next(folder for folder in path.parents if folder.name == "people").chmod(0o700)
+
+
 def remove_outdated(output: Path, current: Iterable[Path]) -> None:
     """Remove the files about people that this config does not make, if they could mislead.
 
     A stage's files stay while the cohort is the same, in case the setting is changed back.
     """
     wanted = {os.path.relpath(path, output) for path in current}
-    cohort_made = (output / _COHORT).stat().st_mtime
+    lists = (output / name for name in wanted if name.endswith(_LISTS_OF_PEOPLE))
+    cohort_made = max(path.stat().st_mtime for path in lists)
     for log, (_, names) in _finished_jobs(output).items():
-        paths = [output / name for name in names if name.startswith(("stages/", _PHENOTYPES))]
+        paths = [output / name for name in names if name.startswith(("stages/", "people/"))]
         if wanted.intersection(names) or any(name.startswith("stages/simulat") for name in names):
             continue
-        if _PHENOTYPES in names or any(_is_older(path, cohort_made) for path in paths):
+        is_personal = any(name.startswith("people/") for name in names)
+        if is_personal or any(_is_older(path, cohort_made) for path in paths):
             for path in (*paths, log, _record_of(log)):
                 path.unlink(missing_ok=True)
     for path in (output / "stages").rglob(f"{PARTIAL}*"):  # what killed jobs left

@@ -15,6 +15,7 @@ from strifle.preprocessing.encoding import Coding, positions_of
 from strifle.preprocessing.scaling import Scaling
 from strifle.store.files import Files
 from strifle.store.matrices import StoredMatrix
+from strifle.store.stopped import stopped_by
 from strifle.timeline.follow_up import WEIGHT
 
 
@@ -106,7 +107,7 @@ def save_dimensions(files: Files, people: int, in_study: int, features: int) -> 
 
 def features_megabytes(files: Files, who: str = "in_study", most: int = 10**9) -> float:
     """The memory that these people's features take, or 0 if that is not yet known."""
-    if not files.megabytes("dimensions"):
+    if not files.megabytes("dimensions") or stopped_by(files.one("dimensions")):
         return 0
     size = files.read_json("dimensions")
     return float(4 * min(size[who], most) * size["features"] / 1e6)

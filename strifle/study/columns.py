@@ -30,6 +30,11 @@ class Columns:
     surrogates: list[str]
     home: dict[str, int]
     reviews: list[Review]  # those that are files from `strifle review` are not among `tables`
+    base: int  # the table that says who is in the cohort
+
+    @property
+    def in_use(self) -> list[int]:
+        return sorted({self.base, *self.home.values()})
 
     def read_from(self, table: int, names: Sequence[str] | None = None) -> list[str]:
         return [
@@ -50,13 +55,13 @@ def find_columns(
             opened[open_table(entry)] = entry
     problems.raise_any()
 
-    single = {"cohort.population": cohort.population}
-    optional = {"cohort.family": cohort.family, "outcome.review_strata": outcome.review_strata}
+    optional = {"cohort.population": cohort.population, "cohort.family": cohort.family}
+    optional["outcome.review_strata"] = outcome.review_strata
     if timeline:
         optional |= {f"timeline.{k}": v for k, v in timeline.dates.items() if isinstance(v, str)}
         for table in () if any(table.has("age") for table in opened) else opened:
             table.offer_births()
-    single |= {setting: name for setting, name in optional.items() if name}
+    single = {setting: name for setting, name in optional.items() if name}
     rounds, tables = _find_rounds([*opened], [*single.values(), *predictors, *surrogates], outcome)
     if not tables:
         raise InputError("cohort.path has only review files. Add the table of all the people.")
@@ -85,7 +90,7 @@ def find_columns(
             problems.add(str(missing_column(tables, name, setting)))
     roles = {
         "the ID": [id_of[table] for table in tables if table in id_of],
-        "the population": [cohort.population],
+        "the population": [cohort.population] if cohort.population else [],
         "the outcome": [outcome.column] if outcome.column else [],
         "a predictor": matches(predictors, "predictors.columns"),
         "a surrogate": matches(surrogates, "surrogates.columns"),
@@ -109,7 +114,9 @@ def find_columns(
         with problems.noting():
             require_agreement(names, (first, id_of[first]), (second, id_of[second]))
     problems.raise_any()
-    reviews, in_use = [], [tables[i] for i in set(home.values())]
+    base = home[cohort.population] if cohort.population else 0
+    in_use = [tables[i] for i in {base, *home.values()}]
+    reviews = []
     for table, entry in opened.items():
         is_apart = table not in in_use
         review = Review.of(table, entry, id_of[table], outcome, rounds.get(table), is_apart)
@@ -121,7 +128,8 @@ def find_columns(
                 f"{outcome.column!r}."
             )
     entries, ids = [opened[table] for table in tables], [id_of[table] for table in tables]
-    return Columns(tables, entries, ids, roles["a predictor"], roles["a surrogate"], home, reviews)
+    used = (roles["a predictor"], roles["a surrogate"])
+    return Columns(tables, entries, ids, *used, home, reviews, base)
 
 
 def _id_column(table: Table, own: str | None, usual: str, is_round: bool) -> str:

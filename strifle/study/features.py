@@ -6,7 +6,9 @@ import polars as pl
 
 from strifle.cohort.features import among, cell_rules, read_features, with_measured, with_presence
 from strifle.cohort.measurements import measured_predictors
+from strifle.cohort.preparation import Preparation
 from strifle.cohort.values import Reading
+from strifle.config import Config
 from strifle.errors import InputError, Problems, listing
 from strifle.limits import require_few_columns
 from strifle.preprocessing.encoding import CellRules
@@ -58,6 +60,16 @@ def all_surrogates(
     return pl.DataFrame([*of_tables, *counts])
 
 
+def preparation_of(config: Config) -> Preparation:
+    return Preparation(
+        log1p=config.surrogates.log1p,
+        anchors=config.anchors,
+        utilization=config.surrogates.utilization,
+        is_discovered=config.anchored and not config.surrogates.anchor,
+        min_count=config.report.min_count,
+    )
+
+
 def require_new_names(features: Sequence[str], columns: Sequence[str]) -> None:
     require_few_columns(len(features) + len(columns))
     taken = [name for name in features if name in columns or name == "id"]
@@ -105,7 +117,7 @@ def _require_named_columns(tables: Tables, sections: Sections, from_events: list
     among([*sections.surrogates.present], columns.surrogates, "surrogates.present")
     for setting in ("blank_is_zero", "real_values", "same_units"):
         patterns = [name for name in getattr(cohort, setting) if name != "*"]
-        among(patterns, [*used, sections.outcome.name], f"cohort.{setting}")
+        among(patterns, [*used, sections.outcome.label], f"cohort.{setting}")
 
 
 def _require_plain_outcome(people: pl.DataFrame, sections: Sections) -> None:
@@ -113,7 +125,7 @@ def _require_plain_outcome(people: pl.DataFrame, sections: Sections) -> None:
     outcome = sections.outcome
     if outcome.family == "binomial":
         return
-    stated = cell_rules([outcome.name], [], [], cohort.real_values).get(outcome.name)
+    stated = cell_rules([outcome.label], [], [], cohort.real_values).get(outcome.label)
     reading = Reading(people["population"], cohort.same_units, "cohort.")
-    y = people["outcome"].alias(outcome.name)
+    y = people["outcome"].alias(outcome.label)
     reading.require_plain_outcome(y, stated, is_count=outcome.family == "poisson")

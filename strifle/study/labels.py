@@ -39,7 +39,7 @@ class Labels:
 
 def no_labels(tables: Tables, sections: Sections) -> Labels:
     base = tables.base
-    people = with_populations(base.ids, base.frame, base.table, sections.cohort)
+    people = with_populations(base.ids, base.frame, base.table, sections.cohort).drop("written")
     return Labels(people.with_columns(outcome=pl.lit(None, pl.Float64)), None)
 
 
@@ -49,9 +49,10 @@ def read_labels(tables: Tables, sections: Sections) -> Labels:
     is_withdrawn = pl.col("id").is_in(withdrawn_ids(cohort, tables.base.ids).implode())
     studied = people.filter(pl.col("population") != OTHER, ~is_withdrawn)["id"]
     for charts in tables.reviews:
+        charts.review.require_disease(sections.names_of_disease)
         if charts.review.is_apart:
             tables.account_for(charts.ids, charts.review.table.path)
-    blank_is_zero = name_key(sections.outcome.name) in map(name_key, cohort.blank_is_zero)
+    blank_is_zero = name_key(sections.outcome.label) in map(name_key, cohort.blank_is_zero)
     labels = gather_labels(tables.reviews, studied, sections.outcome, blank_is_zero)
     people = people.join(labels, on="id", how="left", maintain_order="left")
     draws = gather_draws(tables.reviews, studied)

@@ -1,6 +1,7 @@
 """The pass over the events, for everyone on the roster."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Self
 
 import polars as pl
@@ -10,7 +11,7 @@ from strifle.config import Config
 from strifle.readers.events.code_list import CodeList
 from strifle.readers.events.counting import ENOUGH_PEOPLE, EventReader
 from strifle.readers.events.history import History
-from strifle.settings.events import Counting, EventFiles
+from strifle.settings.events import Counting, EventFiles, EveryCode
 from strifle.settings.features import Predictors, Timeline
 from strifle.study.features import require_new_names
 from strifle.timeline.eligibility import Dated, dated, study_history
@@ -40,6 +41,7 @@ class Search:
     timeline: Timeline | None
     anchors: list[str]
     predictors: Predictors
+    diseases: Path | None
 
     @classmethod
     def of(cls, config: Config) -> Self:
@@ -53,6 +55,7 @@ class Search:
             timeline=timeline.without("washout") if timeline else None,
             anchors=config.anchors if timeline else [],
             predictors=config.predictors.only("codes", "measurements"),
+            diseases=config.diseases.codes if config.diseases else None,
         )
 
     def history(self) -> History:
@@ -61,6 +64,8 @@ class Search:
 
     def sought(self) -> Counting:
         """All that is counted, with or without a timeline."""
+        if self.diseases:
+            return EveryCode.of(self.counting, self.diseases)
         return dated(self.counting, self.history()) if self.timeline else self.counting
 
     def reader(self, more: CodeList | None = None) -> EventReader:

@@ -14,7 +14,7 @@ from strifle.readers.columns import Cells
 from strifle.readers.database.people import with_stand_ins
 from strifle.readers.person_table import PersonTable, open_table, read_list
 from strifle.readers.table import missing_column
-from strifle.settings.cohort import JOINED, Cohort
+from strifle.settings.cohort import EVERYONE, JOINED, Cohort
 from strifle.study.tables import Sections
 from strifle.timeline.given_dates import given_dates
 
@@ -28,8 +28,11 @@ def read_roster(config: Config) -> pl.DataFrame:
     of the `family`, the sex and the timeline's dates the passes need.
     """
     cohort = config.cohort
-    people = listed_people(cohort).drop_nulls("group")
-    if config.databases:  # their snapshots hold nobody else
+    people = listed_people(cohort)
+    if config.diseases:  # everyone has a phenotype
+        people = people.with_columns(pl.col("group").fill_null(OTHER))
+    people = people.drop_nulls("group")
+    if config.databases and not config.diseases:  # their snapshots hold nobody else
         people = people.filter(pl.col("population") != OTHER)
     roster = _not_withdrawn(people, cohort).select("id", "group")
     columns = Sections.of(config).columns()
@@ -70,38 +73,56 @@ def roster_predictors(
     return pl.DataFrame(found)
 
 
-def studied_ids(cohort: Cohort) -> pl.Series:
-    """Those of the target and the sources who have not withdrawn."""
-    people = listed_people(cohort).filter(pl.col("population") != OTHER)
+def stated_sample_ids(cohort: Cohort, ids: pl.Series) -> pl.DataFrame:
+    """`FID`, `IID` and `id`, by the cohort alone. With no family, PLINK 2 gives 0."""
+    families = pl.repeat(None, len(ids), dtype=pl.String, eager=True)
+    for entry in cohort.path:
+        table = open_table(entry)
+        if table.has("FID"):
+            id_column = table.require(entry.id or cohort.id, "cohort.id")
+            families = cells_of(table, id_column, ["FID"], ids).text("FID")
+            break
+    return pl.DataFrame({"FID": families.fill_null("0"), "IID": ids, "id": ids})
+
+
+def studied_ids(cohort: Cohort, everyone: bool) -> pl.Series:
+    """Those who have not withdrawn: `everyone`, or those of the target and the sources."""
+    people = listed_people(cohort).filter((pl.col("population") != OTHER) | everyone)
     return _not_withdrawn(people, cohort)["id"]
 
 
 def listed_people(cohort: Cohort) -> pl.DataFrame:
-    """As `with_populations`, from the first table that has the column of populations."""
+    """As `with_populations`, from the first table that has the column of populations, if any."""
     tables = [open_table(entry) for entry in cohort.path]
+    names = [cohort.population] if cohort.population else []
     for entry, table in zip(cohort.path, tables, strict=True):
-        if table.has(cohort.population):
+        if all(map(table.has, names)):
             id_column = table.require(entry.id or cohort.id, "cohort.id")
             with collected_notes():  # the study gives them
-                frame = table.people(id_column, [cohort.population])
+                frame = table.people(id_column, names)
                 return with_populations(frame[id_column], frame, table, cohort)
-    raise missing_column(tables, cohort.population, "cohort.population")
+    raise missing_column(tables, names[0], "cohort.population")
 
 
 def with_populations(
     ids: pl.Series, frame: pl.DataFrame, table: PersonTable, cohort: Cohort
 ) -> pl.DataFrame:
-    """Everyone's `id`, their `population` as the config names it or `OTHER`, and their `group`."""
-    written = Cells(frame, str(table.path)).codes(cohort.population)
-    population = assign_populations(
-        written,
-        [cohort.target, *cohort.sources],
-        f"{table.path}, column {cohort.population!r}",
-        table.codes_behind(cohort.population),
-    )
-    is_pooled = population.str.contains(JOINED, literal=True)
-    group = population_keys(population.zip_with(is_pooled, written))
-    people = pl.DataFrame({"id": ids, "population": population, "group": group})
+    """Everyone's `id`, their `population` as the config names it or `OTHER`, and their `group`.
+
+    `written` is their population as the table has it, or as the config pools it.
+    """
+    written = population = pl.repeat(EVERYONE, len(ids), eager=True)
+    if cohort.population:
+        written = Cells(frame, str(table.path)).codes(cohort.population)
+        population = assign_populations(
+            written,
+            cohort.populations,
+            f"{table.path}, column {cohort.population!r}",
+            table.codes_behind(cohort.population),
+        )
+    written = population.zip_with(population.str.contains(JOINED, literal=True), written)
+    columns = {"population": population, "group": population_keys(written), "written": written}
+    people = pl.DataFrame({"id": ids, **columns})
     return people.sort(pl.col("id").str.len_bytes(), "id")  # 9 comes before 10
 
 

@@ -3,7 +3,7 @@
 import polars as pl
 
 from strifle.cohort.at_risk import ids_of_sex
-from strifle.cohort.participants import Flow
+from strifle.cohort.participants import SEX_STEP, Flow
 from strifle.cohort.populations import OTHER
 from strifle.errors import InputError
 from strifle.genome.genotyped import keep_genotyped
@@ -33,7 +33,7 @@ def select(flow: Flow, tables: Tables, sections: Sections, samples: pl.DataFrame
         keep_genotyped(flow, samples)
     if isinstance(sections.outcome.sex, dict):
         ids = ids_of_sex(columns.tables, columns.ids, sections.outcome.sex)
-        flow.keep("of the sex that can have the disease", ids, advice="Check outcome.sex.")
+        flow.keep(SEX_STEP, ids, advice="Check outcome.sex.")
 
 
 def _require_withdrawn_found(listed: pl.Series, ids: pl.Series, cohort: Cohort) -> None:

@@ -1,6 +1,6 @@
 """The cohort's tables, read once, and who is in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
@@ -26,6 +26,7 @@ class Sections:
     predictors: Predictors
     surrogates: Surrogates
     timeline: Timeline | None
+    names_of_disease: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, config: Config) -> Self:
@@ -34,7 +35,10 @@ class Sections:
         if config.outcome.ineligible:  # the unread are weighted by whether they have the anchor
             used.append("anchor")
         surrogates = config.surrogates.only(*used)
-        return cls(config.cohort, config.outcome, predictors, surrogates, config.timeline)
+        # The name is no change to the study, unless a round of charts may be another disease's.
+        names = config.names_of_disease if len(config.cohort.path) > 1 else []
+        outcome = config.outcome.without("name")
+        return cls(config.cohort, outcome, predictors, surrogates, config.timeline, names)
 
     def columns(self) -> Columns:
         patterns = self.predictors.columns
@@ -59,12 +63,12 @@ class Rows:
 
 
 class Tables:
-    """The columns that a study uses. `base` is the table that gives the populations."""
+    """The columns that a study uses. `base` is the table that says who is in the cohort."""
 
     def __init__(self, sections: Sections) -> None:
         self.columns = sections.columns()
-        self.rows = {i: self._read(i) for i in sorted(set(self.columns.home.values()))}
-        self.base = self.home_of(sections.cohort.population)
+        self.rows = {i: self._read(i) for i in self.columns.in_use}
+        self.base = self.rows[self.columns.base]
         frames = {rows.table: rows.frame for rows in self.rows.values()}
         self.reviews = [
             Charts(one, one.rows() if one.is_apart else frames[one.table])

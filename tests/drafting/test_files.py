@@ -10,7 +10,7 @@ import yaml
 
 from strifle.cli.check import check_study
 from strifle.cli.init import start_config
-from strifle.cli.review import _unlisted_rounds
+from strifle.cli.review import _unlisted_round
 from strifle.errors import collected_notes
 from tests.drafting.drafts import PEOPLE, asked, cohort_of, draft, drafted, events, people
 from tests.studies import ROOT, refused, strifle, write_small_biobank
@@ -92,7 +92,8 @@ def test_names_and_values_stay_text(target):
     [
         ({"t2d": None}, "outcome.column", "No column is plainly labels"),
         ({"ckd": pl.col("t2d").reverse()}, "outcome.column", "'t2d', 'ckd'"),
-        ({"ancestry": None}, "cohort.population", "add a column"),
+        ({"ancestry": None, "zone": pl.col("ancestry").reverse().replace({"AFR": "x", "EUR": "y"})},
+         "cohort.population", "If everyone is one"),
         ({"t2d": pl.col("t2d").replace_strict({1: "A", 0: "B"})}, "outcome.cases", "'a', 'b'"),
         ({"t2d": pl.col("t2d") + 1}, "outcome.cases", "'1', '2'"),
         ({"t2d": pl.when(pl.int_range(PEOPLE).is_between(100, 299)).then(pl.col("age") % 2)},
@@ -121,8 +122,8 @@ def test_rounds_lists_and_shards_are_known_by_their_content():
 
     Path("empty.csv").touch()
     drawn.write_csv("forgotten.csv")
-    (note,) = _unlisted_rounds(config, Path("next.csv"))
-    assert note.startswith("forgotten.csv is a round")
+    assert _unlisted_round(config, Path("next.csv"), target["id"], ["t2d"]) == "forgotten.csv"
+    assert not _unlisted_round(config, Path("next.csv"), table["person_id"][200:], ["t2d"])
 
 
 def test_weights_and_candidates_are_told_apart(tmp_path):

@@ -5,6 +5,7 @@ import pytest
 from scipy.special import expit
 from sklearn.metrics import roc_auc_score
 
+from benchmarks.accuracy.sparse_signs import sparse_trial
 from strifle import StrifleClassifier
 from strifle.method.anchored.identification import identify
 from strifle.method.people import Labelled
@@ -91,3 +92,9 @@ def test_noise_that_relatives_share_is_no_sign():
 
     assert degree(None) > 0
     assert degree(families) == 0
+
+
+@pytest.mark.parametrize("scenario", ["a whole hospital", "only people with an anchor"])
+def test_among_hundreds_of_sparse_surrogates_it_is_as_good_as_phenorm_and_map(scenario):
+    found = sparse_trial(scenario, 100)
+    assert found["Stack+"] > max(found["PheNorm"], found["MAP"]) - 0.005

@@ -22,7 +22,8 @@ from psycopg import sql
 from sqlalchemy.dialects import mssql, mysql, oracle
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
-from strifle.cli.check import check_study, show_check
+from strifle.cli.check import check_study
+from strifle.cli.show_check import show_check
 from strifle.config import config_from
 from strifle.errors import collected_notes
 from strifle.readers.database import connection, copying
@@ -580,7 +581,9 @@ def test_no_snapshot_keeps_someone_who_withdrew_until_they_return(clinic, tmp_pa
         take_snapshots(config := clinic(total=total))
         assert {"mrn1", "mrn2", "mrn4"} - cells_under(folder) == set(gone)
         assert len(list(folder.iterdir())) == 2
-        assert len(studied_ids(config.cohort)) == 30 - len({"mrn1", "mrn2"} & set(gone))
+        assert len(studied_ids(config.cohort, everyone=False)) == 30 - len(
+            {"mrn1", "mrn2"} & set(gone)
+        )
 
 
 def test_only_what_strifle_made_is_removed(clinic, tmp_path):

@@ -50,9 +50,11 @@ def test_the_scan_finds_the_causal_loci_and_the_report_shows_it(study):
     leads = read_tsv(folder / "results/summary/screen.tsv")["variant"]
     loci = (leads.str.slice(2).cast(int) - 1) // DESIGN.linked
     assert len(leads) == 60
-    assert {(int(name[2:]) - 1) // DESIGN.linked for name in truth.causal} == set(loci[:4])
+    causal = {(int(name[2:]) - 1) // DESIGN.linked for name in truth.causal}
+    assert causal <= set(loci[:6])  # the weakest is no stronger than chance's best
     # The rest were chosen by chance, and the sources' fits must not take them for real.
-    weights = model.variant_table().with_columns(real=pl.col("id").is_in(leads[:4].implode()))
+    real = leads.filter(loci.is_in([*causal]))
+    weights = model.variant_table().with_columns(real=pl.col("id").is_in(real.implode()))
     assert (weights["weight"] ** 2).filter(weights["real"]).sum() > 0.8 * (
         weights["weight"] ** 2
     ).sum()

@@ -142,7 +142,7 @@ def changed(finished, change):
 
 
 def test_the_table_has_every_section():
-    elsewhere = {"gwas"}  # in test_whole_genome.py
+    elsewhere = {"gwas", "diseases"}  # in test_whole_genome.py and test_many_studies.py
     assert {key for change, _ in CHANGES for key in change} | elsewhere == set(Config.model_fields)
 
 

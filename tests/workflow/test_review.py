@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from tests.studies import arrays, read_tsv, strifle, write_config
+from tests.studies import arrays, checked, cohort_table, read_tsv, refused, strifle, write_config
 
 X, Y, SURROGATES, POPULATION = arrays(labels=900, unlabelled=0, p=4)
 IDS = [f"={i:04d}" if i % 2 else f"{i:05d}" for i in range(len(Y))]
@@ -40,7 +40,7 @@ def test_two_rounds_from_no_labels_at_all(tmp_path):
         printed = strifle("review", config, "--charts", charts, "--output", path)
         assert all(word in printed for word in ("50", "100", "200", "narrower"))
         table = pl.read_csv(path, infer_schema=False)
-        assert table.columns == ["id", "t2d", "comment", "probability", "review_round"]
+        assert table.columns == ["id", "t2d", "comment", "probability", "review_round", "disease"]
         assert not table["id"].str.starts_with("=").any()
         rows = [IDS.index(name.removeprefix("'")) for name in table["id"]]
         drawn += rows
@@ -81,3 +81,20 @@ def test_an_enriched_review_stops_and_its_strata_correct_it(tmp_path):
     truth = roc_auc_score(Y[[IDS.index(one) for one in held["id"]]], held["stack_plus"])
     assert row["auc_assisted"] == pytest.approx(truth, abs=0.06)
     assert row["auc_assisted_low"] < truth < row["auc_assisted_high"] < truth + 0.2
+
+
+def test_one_diseases_charts_do_not_pass_for_anothers(tmp_path):
+    table = cohort_table().drop("t2d").with_columns(asthma_code="lab", gout_code="lab")
+    charts = table[:80:2].select(id="person_id", label=(pl.col("lab") > 1) + 0, review_round=1)
+    charts = charts.with_columns(probability=2 / 3, disease=pl.lit("asthma_code"))
+    charts.write_csv(tmp_path / "round1.csv")
+
+    def labels(anchor, **outcome):
+        changes = {"cohort": {"path": ["cohort.csv", "round1.csv"]}}
+        changes["outcome"] = {"column": None, **outcome}
+        changes["surrogates"] = {"columns": [anchor], "anchor": anchor}
+        return checked(tmp_path, table, **changes)[0].people["outcome"].count()
+
+    assert labels("asthma_code") == labels("gout_code", name="asthma_code") == 40
+    with refused("has the charts of 'asthma_code'", "outcome.name"):
+        labels("gout_code")

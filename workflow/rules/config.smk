@@ -12,6 +12,7 @@ from strifle.runner.logs import ERROR_HEADING
 from strifle.runner.one_config import require_one_study, require_same_config
 from strifle.runner.user_files import megabytes, user_files
 from strifle.store.output_folder import require_own_folder
+from strifle.study.studies import studies_of
 
 
 @contextmanager
@@ -37,6 +38,7 @@ with as_workflow_error():
         CHECKED[id(config)] = config, config_from(config, source, workflow.configfiles)
         hide_passwords(config)
     CONFIG = CHECKED[id(config)][1]
+    STUDIES = studies_of(CONFIG)  # each one's config, if there is an overview of several
     INPUTS = user_files(CONFIG).paths
     if workflow.is_main_process:
         require_own_folder(CONFIG.output, INPUTS)
@@ -59,10 +61,11 @@ if set("{}[*?") & set(str(OUTPUT)):
         f"{OUTPUT} would be read as a pattern. Give output a name with no bracket, brace, * or ?."
     )
 SIMULATION = CONFIG.simulation
+HAS_OVERVIEW = CONFIG.has_overview
 
 # A small study's jobs take seconds, so a cluster is given them in two groups.
 SMALL = all(map(Path.is_file, INPUTS)) and megabytes(INPUTS) < 50
 # A pass over the genome comes after some jobs of each, which would then wait for one another.
 IS_GROUPED = SMALL and not (CONFIG.scans or CONFIG.whole_genome)
-EXTRACTION = "extract" if IS_GROUPED else None
+EXTRACTION = "extract" if IS_GROUPED and not HAS_OVERVIEW else None
 FITS = "fit" if IS_GROUPED else None

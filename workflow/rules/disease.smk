@@ -1,5 +1,4 @@
 # The disease's level: its surrogates and its variants. No label of the target is read.
-from strifle.cohort.preparation import Preparation
 from strifle.genome.blocks import genome_blocks
 from strifle.genome.linkage import to_clump
 from strifle.stages.disease.choose_variants import ChooseVariants
@@ -8,14 +7,10 @@ from strifle.stages.disease.extract_genotypes import ExtractGenotypes
 from strifle.stages.disease.extract_surrogates import ExtractSurrogates
 from strifle.stages.disease.scan_genotypes import ScanGenotypes
 from strifle.stages.disease.scan_phenotype import ScanPhenotype
+from strifle.study.features import preparation_of
 
-PREPARATION = Preparation(
-    log1p=CONFIG.surrogates.log1p,
-    anchors=CONFIG.anchors,
-    utilization=CONFIG.surrogates.utilization,
-    is_discovered=CONFIG.anchored and not CONFIG.surrogates.anchor,
-    min_count=CONFIG.report.min_count,
-)
+PREPARATION = of_study(preparation_of)
+COUNTS_ONE_LIST = CONFIG.events and not (CONFIG.timeline or CONFIG.diseases)
 
 
 rule discover_codes:
@@ -79,7 +74,7 @@ rule extract_surrogates:
         **job(
             ExtractSurrogates,
             part_of="extract",
-            wanted=bool(CONFIG.surrogates.discover or (CONFIG.events and not CONFIG.timeline)),
+            wanted=bool(CONFIG.surrogates.discover or COUNTS_ONE_LIST),
             reads=["events", "codes", "history"],
             search=Search.of(CONFIG),
         ),
@@ -88,6 +83,7 @@ rule extract_surrogates:
 
 
 COUNTING = ExtractSurrogates if JOBS[ExtractSurrogates].wanted else ExtractTimeline
+SURROGATES = DiseaseSurrogates if CONFIG.diseases else COUNTING
 # What a study is assembled from, besides the cohort's tables.
 PASSES = dict(
     checks=if_wanted(ExtractSamples, "checks"),
@@ -96,9 +92,12 @@ PASSES = dict(
     dates=if_wanted(ExtractTimeline, "dates"),
     before=if_wanted(ExtractTimeline, "predictors"),
     history=if_wanted(ExtractTimeline, "history"),
-    counts=if_wanted(COUNTING, "counts"),
-    mentions=if_wanted(COUNTING, "mentions"),
+    counts=if_wanted(SURROGATES, "counts"),
+    mentions=if_wanted(SURROGATES, "mentions"),
 )
+# A scan is a study's own. Any other choice of variants is read once, for all the studies.
+CHOSEN = STUDY if CONFIG.scans else STAGES
+CHOSEN_LOGS = STUDY_LOGS if CONFIG.scans else LOGS
 
 
 rule scan_phenotype:
@@ -108,11 +107,11 @@ rule scan_phenotype:
         components=if_wanted(PrincipalComponents, "scores"),
         made=made_by_rules(ScanPhenotype),
     output:
-        scan=STAGES / "screen/phenotype/scan.npz",
-        stamp=STAGES / "screen/phenotype/stamp.json",
-        notes=STAGES / "screen/phenotype/notes.json",
+        scan=CHOSEN / "screen/phenotype/scan.npz",
+        stamp=CHOSEN / "screen/phenotype/stamp.json",
+        notes=CHOSEN / "screen/phenotype/notes.json",
     log:
-        LOGS / "scan_phenotype.log",
+        CHOSEN_LOGS / "scan_phenotype.log",
     resources:
         mem_mb=memory(1000, per_mb=60, of=cohort_size),
         runtime=minutes(15, per_gb=60, of=cohort_size),
@@ -132,16 +131,16 @@ rule scan_genotypes:
     """Test each variant of one block of the genome against that phenotype."""
     input:
         samples=SAMPLES,
-        scan=STAGES / "screen/phenotype/scan.npz",
+        scan=CHOSEN / "screen/phenotype/scan.npz",
         made=made_by_rules(ScanGenotypes),
     output:
-        best=STAGES / "screen/blocks/{part}-{block}.best.parquet",
-        points=STAGES / "screen/blocks/{part}-{block}.points.parquet",
-        histogram=STAGES / "screen/blocks/{part}-{block}.histogram.npy",
-        stamp=STAGES / "screen/blocks/{part}-{block}.stamp.json",
-        notes=STAGES / "screen/blocks/{part}-{block}.notes.json",
+        best=CHOSEN / "screen/blocks/{part}-{block}.best.parquet",
+        points=CHOSEN / "screen/blocks/{part}-{block}.points.parquet",
+        histogram=CHOSEN / "screen/blocks/{part}-{block}.histogram.npy",
+        stamp=CHOSEN / "screen/blocks/{part}-{block}.stamp.json",
+        notes=CHOSEN / "screen/blocks/{part}-{block}.notes.json",
     log:
-        LOGS / "scan_genotypes/{part}-{block}.log",
+        CHOSEN_LOGS / "scan_genotypes/{part}-{block}.log",
     resources:
         mem_mb=memory(1000, per_mb=12, of=longest_listing),
         runtime=minutes(15, per_gb=2, of=size_of("genotypes")),
@@ -169,12 +168,12 @@ rule choose_variants:
         histograms=if_wanted(ScanGenotypes, "histogram"),
         made=made_by_rules(ChooseVariants),
     output:
-        candidates=STAGES / "screen/candidates.parquet",
-        about=STAGES / "screen/about.json",
-        stamp=STAGES / "screen/stamp.json",
-        notes=STAGES / "screen/notes.json",
+        candidates=CHOSEN / "screen/candidates.parquet",
+        about=CHOSEN / "screen/about.json",
+        stamp=CHOSEN / "screen/stamp.json",
+        notes=CHOSEN / "screen/notes.json",
     log:
-        LOGS / "choose_variants.log",
+        CHOSEN_LOGS / "choose_variants.log",
     group:
         EXTRACTION
     resources:
@@ -206,13 +205,13 @@ rule extract_genotypes:
         screen=if_wanted(ChooseVariants, "about"),
         made=made_by_rules(ExtractGenotypes),
     output:
-        chance=STAGES / "extract/genotypes/{part}.chance.npy",
-        dosages=STAGES / "extract/genotypes/{part}.npy",
-        variants=STAGES / "extract/genotypes/{part}.parquet",
-        stamp=STAGES / "extract/genotypes/{part}.stamp.json",
-        notes=STAGES / "extract/genotypes/{part}.notes.json",
+        chance=CHOSEN / "extract/genotypes/{part}.chance.npy",
+        dosages=CHOSEN / "extract/genotypes/{part}.npy",
+        variants=CHOSEN / "extract/genotypes/{part}.parquet",
+        stamp=CHOSEN / "extract/genotypes/{part}.stamp.json",
+        notes=CHOSEN / "extract/genotypes/{part}.notes.json",
     log:
-        LOGS / "extract_genotypes/{part}.log",
+        CHOSEN_LOGS / "extract_genotypes/{part}.log",
     group:
         EXTRACTION
     resources:

@@ -4,9 +4,7 @@ from strifle.stages.evaluate.evaluate import Evaluate
 from strifle.stages.evaluate.evaluate_everyone import EvaluateEveryone, repeats_of_everyone
 from strifle.stages.evaluate.evaluate_repeat import EvaluateRepeat
 
-REPEATS = range(1, CONFIG.repeats + 1)
-REPEATS_OF_EVERYONE = repeats_of_everyone(CONFIG)
-# The first of those fits Stack+ again without each source and each of a prior's two scores.
+# The first repeat of evaluate_everyone fits Stack+ again without each source and each prior's two scores.
 MOST_BORROWED = len(CONFIG.cohort.sources) + 2 * len(CONFIG.priors)
 
 
@@ -14,15 +12,15 @@ rule evaluate_repeat:
     """Predict each labelled target person from fits that left them out."""
     input:
         **PREPARED,
-        weights=STAGES / "density_ratio/weights.parquet",
+        weights=STUDY / "density_ratio/weights.parquet",
         prior_scores=if_wanted(StandardizePriors, "scores"),
         prior_terms=if_wanted(StandardizePriors, "terms"),
         lessons=if_wanted(SourceLessons, "lessons"),
     output:
-        predictions=STAGES / "evaluate/{repeat}.parquet",
-        notes=STAGES / "evaluate/{repeat}.notes.json",
+        predictions=STUDY / "evaluate/{repeat}.parquet",
+        notes=STUDY / "evaluate/{repeat}.notes.json",
     log:
-        LOGS / "evaluate_repeat/{repeat}.log",
+        STUDY_LOGS / "evaluate_repeat/{repeat}.log",
     resources:
         mem_mb=memory(1000, per_mb=10, of=anchored_size),
         runtime=minutes(15, per_gb=1500, of=features_size),
@@ -31,7 +29,7 @@ rule evaluate_repeat:
             EvaluateRepeat,
             part_of="evaluate",
             wanted=CONFIG.evaluation.repeats > 0,
-            each=dict(repeat=REPEATS),
+            each=lambda config: dict(repeat=range(1, config.repeats + 1)),
             **FITTING,
             fit=CONFIG.fit,
             methods=sorted(CONFIG.methods),
@@ -46,16 +44,16 @@ rule evaluate_everyone:
     """Predict the unlabelled in the same way too, for the assisted metrics and the gains."""
     input:
         **PREPARED,
-        weights=STAGES / "density_ratio/weights.parquet",
+        weights=STUDY / "density_ratio/weights.parquet",
         prior_scores=if_wanted(StandardizePriors, "scores"),
         prior_terms=if_wanted(StandardizePriors, "terms"),
         lessons=if_wanted(SourceLessons, "lessons"),
     output:
-        predictions=STAGES / "evaluate_everyone/{repeat}.parquet",
-        surrogates=STAGES / "evaluate_everyone/{repeat}.surrogates.json",
-        notes=STAGES / "evaluate_everyone/{repeat}.notes.json",
+        predictions=STUDY / "evaluate_everyone/{repeat}.parquet",
+        surrogates=STUDY / "evaluate_everyone/{repeat}.surrogates.json",
+        notes=STUDY / "evaluate_everyone/{repeat}.notes.json",
     log:
-        LOGS / "evaluate_everyone/{repeat}.log",
+        STUDY_LOGS / "evaluate_everyone/{repeat}.log",
     resources:
         mem_mb=memory(1000, per_mb=10, of=anchored_size),
         runtime=minutes(15, per_gb=1500 + 500 * MOST_BORROWED, of=features_size),
@@ -64,7 +62,7 @@ rule evaluate_everyone:
             EvaluateEveryone,
             part_of="evaluate",
             wanted=CONFIG.evaluation.repeats > 0,
-            each=dict(repeat=REPEATS_OF_EVERYONE),
+            each=lambda config: dict(repeat=repeats_of_everyone(config)),
             **FITTING,
             fit=CONFIG.fit,
             methods=sorted(CONFIG.methods),
@@ -78,19 +76,17 @@ rule evaluate_everyone:
 rule evaluate:
     """Measure each method's accuracy over the repeats."""
     input:
-        predictions=expand(STAGES / "evaluate/{repeat}.parquet", repeat=REPEATS),
-        everyone=expand(STAGES / "evaluate_everyone/{repeat}.parquet", repeat=REPEATS_OF_EVERYONE),
-        surrogates=expand(
-            STAGES / "evaluate_everyone/{repeat}.surrogates.json", repeat=REPEATS_OF_EVERYONE
-        ),
-        codings=STAGES / "transform/codings.json",
-        borrowed=STAGES / "outcome/borrowed.json",
+        predictions=of_own_study(EvaluateRepeat, "predictions"),
+        everyone=of_own_study(EvaluateEveryone, "predictions"),
+        surrogates=of_own_study(EvaluateEveryone, "surrogates"),
+        codings=STUDY / "transform/codings.json",
+        borrowed=STUDY / "outcome/borrowed.json",
     output:
-        metrics=STAGES / "evaluate/metrics.tsv",
-        phenotyping=STAGES / "evaluate/phenotyping.json",
-        borrowed=STAGES / "evaluate/borrowed.json",
+        metrics=STUDY / "evaluate/metrics.tsv",
+        phenotyping=STUDY / "evaluate/phenotyping.json",
+        borrowed=STUDY / "evaluate/borrowed.json",
     log:
-        LOGS / "evaluate.log",
+        STUDY_LOGS / "evaluate.log",
     localrule: True
     resources:
         mem_mb=memory(1000),
@@ -111,18 +107,18 @@ rule evaluate:
 rule assess:
     """Write the calibration curves, and the best model's thresholds, subgroups and odds ratios."""
     input:
-        people=STAGES / "extract/people.parquet",
-        predictors=STAGES / "transform/predictors.npy",
+        people=STUDY / "extract/people.parquet",
+        predictors=STUDY / "transform/predictors.npy",
         subgroups=if_wanted(ExtractSubgroups, "subgroups"),
-        everyone=expand(STAGES / "evaluate_everyone/{repeat}.parquet", repeat=REPEATS_OF_EVERYONE),
-        metrics=STAGES / "evaluate/metrics.tsv",
+        everyone=of_own_study(EvaluateEveryone, "predictions"),
+        metrics=STUDY / "evaluate/metrics.tsv",
     output:
-        tables=expand(STAGES / "assess/{name}.parquet", name=assessed(CONFIG)),
+        tables=[STUDY / f"assess/{name}.parquet" for name in assessed(CONFIG)],
         unpooled=(
-            [STAGES / "assess/unpooled/subgroups.parquet"] if CONFIG.evaluation.subgroups else []
+            [STUDY / "assess/unpooled/subgroups.parquet"] if CONFIG.evaluation.subgroups else []
         ),
     log:
-        LOGS / "assess.log",
+        STUDY_LOGS / "assess.log",
     localrule: True
     resources:
         mem_mb=memory(1000),

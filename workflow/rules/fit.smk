@@ -13,7 +13,7 @@ from strifle.stages.fit.source_lessons import SourceLessons
 NO_WEIGHTS = DensityRatioOptions(method="none")
 # What every fit is told. A rule takes out of `fit` the keys whose change must not rerun it.
 FITTING = dict(
-    target=CONFIG.cohort.target,
+    target=TARGET,
     unpenalized=CONFIG.predictors.unpenalized,
     whole_genome=CONFIG.whole_genome,
 )
@@ -24,11 +24,11 @@ rule density_ratio:
     input:
         **PREPARED,
     output:
-        weights=STAGES / "density_ratio/weights.parquet",
-        diagnostics=STAGES / "density_ratio/diagnostics.json",
-        notes=STAGES / "density_ratio/notes.json",
+        weights=STUDY / "density_ratio/weights.parquet",
+        diagnostics=STUDY / "density_ratio/diagnostics.json",
+        notes=STUDY / "density_ratio/notes.json",
     log:
-        LOGS / "density_ratio.log",
+        STUDY_LOGS / "density_ratio.log",
     group:
         FITS
     resources:
@@ -39,7 +39,7 @@ rule density_ratio:
         **job(
             DensityRatio,
             part_of="density_ratio",
-            target=CONFIG.cohort.target,
+            target=TARGET,
             seed=CONFIG.seed,
             standardize=CONFIG.standardize,
             density_ratio=CONFIG.density_ratio if CONFIG.weights_sources else NO_WEIGHTS,
@@ -54,10 +54,10 @@ rule source_lessons:
         **PREPARED,
         prior_scores=if_wanted(StandardizePriors, "scores"),
     output:
-        lessons=STAGES / "lessons/lessons.json",
-        notes=STAGES / "lessons/notes.json",
+        lessons=STUDY / "lessons/lessons.json",
+        notes=STUDY / "lessons/notes.json",
     log:
-        LOGS / "source_lessons.log",
+        STUDY_LOGS / "source_lessons.log",
     group:
         FITS
     resources:
@@ -81,15 +81,15 @@ rule meta_learning:
     """Fit the models that impute labels from predictors and surrogates."""
     input:
         **PREPARED,
-        weights=STAGES / "density_ratio/weights.parquet",
+        weights=STUDY / "density_ratio/weights.parquet",
         prior_scores=if_wanted(StandardizePriors, "scores"),
         lessons=if_wanted(SourceLessons, "lessons"),
     output:
-        fits=STAGES / "meta_learning/fits.json",
-        mixing=STAGES / "meta_learning/mixing.json",
-        notes=STAGES / "meta_learning/notes.json",
+        fits=STUDY / "meta_learning/fits.json",
+        mixing=STUDY / "meta_learning/mixing.json",
+        notes=STUDY / "meta_learning/notes.json",
     log:
-        LOGS / "meta_learning.log",
+        STUDY_LOGS / "meta_learning.log",
     group:
         FITS
     resources:
@@ -114,14 +114,14 @@ rule detect_transfer:
     """Test whether borrowing from each source helps."""
     input:
         **PREPARED,
-        weights=STAGES / "density_ratio/weights.parquet",
-        diagnostics=STAGES / "density_ratio/diagnostics.json",
+        weights=STUDY / "density_ratio/weights.parquet",
+        diagnostics=STUDY / "density_ratio/diagnostics.json",
     output:
-        decisions=STAGES / "transfer_detection/decisions.json",
-        summary=STAGES / "transfer_detection/transfer.json",
-        notes=STAGES / "transfer_detection/notes.json",
+        decisions=STUDY / "transfer_detection/decisions.json",
+        summary=STUDY / "transfer_detection/transfer.json",
+        notes=STUDY / "transfer_detection/notes.json",
     log:
-        LOGS / "detect_transfer.log",
+        STUDY_LOGS / "detect_transfer.log",
     group:
         FITS
     resources:
@@ -144,20 +144,20 @@ rule outcome_models:
     """Fit the risk models to the imputed labels."""
     input:
         **PREPARED,
-        weights=STAGES / "density_ratio/weights.parquet",
+        weights=STUDY / "density_ratio/weights.parquet",
         prior_scores=if_wanted(StandardizePriors, "scores"),
         lessons=if_wanted(SourceLessons, "lessons"),
-        imputation=STAGES / "meta_learning/fits.json",
-        decisions=STAGES / "transfer_detection/decisions.json",
-        predictors=STAGES / "transform/predictors.npy",
-        surrogates=STAGES / "transform/surrogates.npy",
+        imputation=STUDY / "meta_learning/fits.json",
+        decisions=STUDY / "transfer_detection/decisions.json",
+        predictors=STUDY / "transform/predictors.npy",
+        surrogates=STUDY / "transform/surrogates.npy",
     output:
-        fits=STAGES / "outcome/fits.json",
-        borrowed=STAGES / "outcome/borrowed.json",
-        phenotypes=STAGES / "outcome/phenotypes.parquet",
-        notes=STAGES / "outcome/notes.json",
+        fits=STUDY / "outcome/fits.json",
+        borrowed=STUDY / "outcome/borrowed.json",
+        phenotypes=STUDY / "outcome/phenotypes.parquet",
+        notes=STUDY / "outcome/notes.json",
     log:
-        LOGS / "outcome_models.log",
+        STUDY_LOGS / "outcome_models.log",
     group:
         FITS
     resources:
@@ -182,16 +182,16 @@ rule intervals:
     """Debias the risk models' coefficients, and give their intervals."""
     input:
         **PREPARED,
-        weights=STAGES / "density_ratio/weights.parquet",
+        weights=STUDY / "density_ratio/weights.parquet",
         prior_scores=if_wanted(StandardizePriors, "scores"),
         lessons=if_wanted(SourceLessons, "lessons"),
-        fits=STAGES / "outcome/fits.json",
-        decisions=STAGES / "transfer_detection/decisions.json",
+        fits=STUDY / "outcome/fits.json",
+        decisions=STUDY / "transfer_detection/decisions.json",
     output:
-        intervals=STAGES / "outcome/intervals.parquet",
-        notes=STAGES / "outcome/intervals.notes.json",
+        intervals=STUDY / "outcome/intervals.parquet",
+        notes=STUDY / "outcome/intervals.notes.json",
     log:
-        LOGS / "intervals.log",
+        STUDY_LOGS / "intervals.log",
     group:
         FITS
     threads: 1 if SMALL else 2
@@ -216,12 +216,12 @@ rule baselines:
     """Fit the methods that impute nothing."""
     input:
         **PREPARED,
-        weights=STAGES / "density_ratio/weights.parquet",
+        weights=STUDY / "density_ratio/weights.parquet",
     output:
-        fits=STAGES / "baselines/fits.json",
-        notes=STAGES / "baselines/notes.json",
+        fits=STUDY / "baselines/fits.json",
+        notes=STUDY / "baselines/notes.json",
     log:
-        LOGS / "baselines.log",
+        STUDY_LOGS / "baselines.log",
     group:
         FITS
     resources:

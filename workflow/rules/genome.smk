@@ -7,7 +7,7 @@ from strifle.stages.disease.genome_phenotype import GenomePhenotype
 from strifle.stages.disease.score_genome import ScoreGenome
 from strifle.stages.disease.sum_genotypes import SumGenotypes
 
-GENOME = STAGES / "genome"
+GENOME = STUDY / "genome"
 BLOCKS = genome_blocks(CONFIG.genotype_files if CONFIG.whole_genome else [])
 BLOCK_NUMBERS = {pair: number for number, pair in enumerate(zip(BLOCKS["part"], BLOCKS["block"]))}
 ANCESTRY = BIOBANK / "ancestry/ancestry.npy"
@@ -85,7 +85,7 @@ rule genome_phenotype:
         stamp=GENOME / "phenotype/stamp.json",
         notes=GENOME / "phenotype/notes.json",
     log:
-        LOGS / "genome_phenotype.log",
+        STUDY_LOGS / "genome_phenotype.log",
     resources:
         mem_mb=memory(1000, per_mb=60, of=cohort_size),
         runtime=minutes(15, per_gb=60, of=cohort_size),
@@ -94,7 +94,7 @@ rule genome_phenotype:
             GenomePhenotype,
             part_of="genome",
             wanted=CONFIG.whole_genome,
-            target=CONFIG.cohort.target,
+            target=TARGET,
             preparation=PREPARATION,
             fit=CONFIG.fit.only("family", "seed", "tuning"),
         ),
@@ -113,7 +113,7 @@ rule sum_genotypes:
         sums=GENOME / "sums/{part}-{block}.npy",
         stamp=GENOME / "sums/{part}-{block}.stamp.json",
     log:
-        LOGS / "sum_genotypes/{part}-{block}.log",
+        STUDY_LOGS / "sum_genotypes/{part}-{block}.log",
     resources:
         mem_mb=memory(1000, per_mb=12, of=longest_listing),
         runtime=minutes(15, per_gb=2, of=size_of("genotypes")),
@@ -152,7 +152,7 @@ rule check_gwas:
         stamp=GENOME / "gwas/{part}.stamp.json",
         notes=GENOME / "gwas/{part}.notes.json",
     log:
-        LOGS / "check_gwas/{part}.log",
+        STUDY_LOGS / "check_gwas/{part}.log",
     threads: 1 if SMALL else 2
     resources:
         mem_mb=memory(1500, per_mb=1, of=gwas_size, at_most=32_000),
@@ -182,7 +182,7 @@ rule fit_genome:
         weights=GENOME / "fit/weights.parquet",
         about=GENOME / "fit/about.json",
     log:
-        LOGS / "fit_genome.log",
+        STUDY_LOGS / "fit_genome.log",
     threads: 1 if SMALL else 4
     resources:
         mem_mb=memory(1500, per_mb=2, of=input_size("linkage", "gwas_linkage")),
@@ -209,7 +209,7 @@ rule score_genome:
         scores=GENOME / "scores/{part}-{block}.npy",
         stamp=GENOME / "scores/{part}-{block}.stamp.json",
     log:
-        LOGS / "score_genome/{part}-{block}.log",
+        STUDY_LOGS / "score_genome/{part}-{block}.log",
     resources:
         mem_mb=memory(1000, per_mb=12, of=longest_listing),
         runtime=minutes(15, per_gb=2, of=size_of("genotypes")),

@@ -8,6 +8,8 @@ from strifle.stages.prepare.transform import Transform
 from strifle.stages.prepare.variant_table import VariantTable
 from strifle.study.tables import Sections
 
+MASKING = dict(min_count=CONFIG.report.min_count, is_one_of_several=HAS_OVERVIEW)
+
 
 rule extract_cohort:
     """Select the study's people, give them their labels, and account for who is left out."""
@@ -15,15 +17,15 @@ rule extract_cohort:
         **PASSES,
         made=made_by_rules(ExtractCohort),
     output:
-        people=STAGES / "extract/people.parquet",
-        predictors=STAGES / "extract/predictors.parquet",
-        surrogates=STAGES / "extract/surrogates.parquet",
-        flow=STAGES / "extract/flow.parquet",
-        columns=STAGES / "extract/columns.json",
-        stamp=STAGES / "extract/cohort.stamp.json",
-        notes=STAGES / "extract/cohort.notes.json",
+        people=STUDY / "extract/people.parquet",
+        predictors=STUDY / "extract/predictors.parquet",
+        surrogates=STUDY / "extract/surrogates.parquet",
+        flow=STUDY / "extract/flow.parquet",
+        columns=STUDY / "extract/columns.json",
+        stamp=STUDY / "extract/cohort.stamp.json",
+        notes=STUDY / "extract/cohort.notes.json",
     log:
-        LOGS / "extract_cohort.log",
+        STUDY_LOGS / "extract_cohort.log",
     group:
         EXTRACTION
     resources:
@@ -35,7 +37,7 @@ rule extract_cohort:
             ExtractCohort,
             part_of="extract",
             reads=["tables", "withdrawn", "codes"],
-            sections=Sections.of(CONFIG),  # cohort, outcome, timeline, and the choice of columns
+            sections=of_study(Sections.of),  # cohort, outcome, timeline, and the choice of columns
         ),
     shell:
         "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
@@ -44,13 +46,13 @@ rule extract_cohort:
 rule extract_subgroups:
     """Read the columns within whose levels the accuracy is measured."""
     input:
-        people=STAGES / "extract/people.parquet",
+        people=STUDY / "extract/people.parquet",
         made=made_by_rules(ExtractSubgroups),
     output:
-        subgroups=STAGES / "extract/subgroups.parquet",
-        stamp=STAGES / "extract/subgroups.stamp.json",
+        subgroups=STUDY / "extract/subgroups.parquet",
+        stamp=STUDY / "extract/subgroups.stamp.json",
     log:
-        LOGS / "extract_subgroups.log",
+        STUDY_LOGS / "extract_subgroups.log",
     group:
         EXTRACTION
     resources:
@@ -63,7 +65,7 @@ rule extract_subgroups:
             part_of="extract",
             wanted=bool(CONFIG.evaluation.subgroups),
             reads=["tables"],
-            cohort=CONFIG.cohort,
+            cohort=of_study(lambda config: config.cohort),
             columns=CONFIG.evaluation.subgroups,
         ),
     shell:
@@ -73,15 +75,15 @@ rule extract_subgroups:
 rule filter_variants:
     """Filter the variants by call rate, frequency and correlation."""
     input:
-        people=STAGES / "extract/people.parquet",
+        people=STUDY / "extract/people.parquet",
         candidates=if_wanted(ChooseVariants, "candidates"),
         dosages=DOSAGES,
         variants=if_wanted(ExtractGenotypes, "variants"),
     output:
-        verdicts=STAGES / "filter_snps/verdicts.parquet",
-        notes=STAGES / "filter_snps/notes.json",
+        verdicts=STUDY / "filter_snps/verdicts.parquet",
+        notes=STUDY / "filter_snps/notes.json",
     log:
-        LOGS / "filter_variants.log",
+        STUDY_LOGS / "filter_variants.log",
     group:
         FITS
     resources:
@@ -92,7 +94,7 @@ rule filter_variants:
         **job(
             FilterVariants,
             part_of="filter_snps",
-            target=CONFIG.cohort.target,
+            target=TARGET,
             candidates=CONFIG.candidates,
             thresholds=THRESHOLDS,
             min_count=CONFIG.report.min_count,
@@ -104,12 +106,12 @@ rule filter_variants:
 rule variant_table:
     """Write what became of each variant."""
     input:
-        flow=STAGES / "extract/flow.parquet",
-        verdicts=STAGES / "filter_snps/verdicts.parquet",
+        flow=STUDY / "extract/flow.parquet",
+        verdicts=STUDY / "filter_snps/verdicts.parquet",
     output:
         table=shown("variants.tsv", "Data"),
     log:
-        LOGS / "variant_table.log",
+        STUDY_LOGS / "variant_table.log",
     localrule: True
     resources:
         mem_mb=memory(1000),
@@ -118,7 +120,7 @@ rule variant_table:
         **job(
             VariantTable,
             part_of="filter_snps",
-            min_count=CONFIG.report.min_count,
+            **MASKING,
         ),
     shell:
         "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
@@ -127,20 +129,20 @@ rule variant_table:
 rule transform:
     """Code categories as indicators, and take log(1+x) of counts."""
     input:
-        people=STAGES / "extract/people.parquet",
-        predictors=STAGES / "extract/predictors.parquet",
-        columns=STAGES / "extract/columns.json",
-        surrogates=STAGES / "extract/surrogates.parquet",
+        people=STUDY / "extract/people.parquet",
+        predictors=STUDY / "extract/predictors.parquet",
+        columns=STUDY / "extract/columns.json",
+        surrogates=STUDY / "extract/surrogates.parquet",
         components=if_wanted(PrincipalComponents, "scores"),
         about=if_wanted(PrincipalComponents, "about"),
     output:
-        predictors=STAGES / "transform/predictors.npy",
-        surrogates=STAGES / "transform/surrogates.npy",
-        codings=STAGES / "transform/codings.json",
-        anchor=STAGES / "transform/anchor.npz",
-        notes=STAGES / "transform/notes.json",
+        predictors=STUDY / "transform/predictors.npy",
+        surrogates=STUDY / "transform/surrogates.npy",
+        codings=STUDY / "transform/codings.json",
+        anchor=STUDY / "transform/anchor.npz",
+        notes=STUDY / "transform/notes.json",
     log:
-        LOGS / "transform.log",
+        STUDY_LOGS / "transform.log",
     group:
         FITS
     resources:
@@ -151,8 +153,8 @@ rule transform:
         **job(
             Transform,
             part_of="transform",
-            target=CONFIG.cohort.target,
-            outcome=CONFIG.outcome,
+            target=TARGET,
+            outcome=of_study(lambda config: config.outcome.without("name")),
             preparation=PREPARATION,
             rare_in=CONFIG.surrogates.anchor_rare_in,
             given_pcs=CONFIG.given_pcs,
@@ -164,11 +166,11 @@ rule transform:
 rule standardize:
     """Fill missing values, and standardise every feature."""
     input:
-        people=STAGES / "extract/people.parquet",
-        predictors=STAGES / "transform/predictors.npy",
-        surrogates=STAGES / "transform/surrogates.npy",
-        codings=STAGES / "transform/codings.json",
-        verdicts=STAGES / "filter_snps/verdicts.parquet",
+        people=STUDY / "extract/people.parquet",
+        predictors=STUDY / "transform/predictors.npy",
+        surrogates=STUDY / "transform/surrogates.npy",
+        codings=STUDY / "transform/codings.json",
+        verdicts=STUDY / "filter_snps/verdicts.parquet",
         dosages=DOSAGES,
         scan=if_wanted(ScanPhenotype, "scan"),
         chance=if_wanted(ExtractGenotypes, "chance"),
@@ -176,13 +178,13 @@ rule standardize:
         phenotypes=if_wanted(GenomePhenotype, "phenotypes"),
         populations=if_wanted(GenomePhenotype, "populations"),
     output:
-        genome=STAGES / "standardize/genome.npy",
-        features=STAGES / "standardize/features.npy",
-        scaling=STAGES / "standardize/scaling.json",
-        dimensions=STAGES / "standardize/dimensions.json",
-        notes=STAGES / "standardize/notes.json",
+        genome=STUDY / "standardize/genome.npy",
+        features=STUDY / "standardize/features.npy",
+        scaling=STUDY / "standardize/scaling.json",
+        dimensions=STUDY / "standardize/dimensions.json",
+        notes=STUDY / "standardize/notes.json",
     log:
-        LOGS / "standardize.log",
+        STUDY_LOGS / "standardize.log",
     group:
         FITS
     resources:
@@ -193,7 +195,7 @@ rule standardize:
         **job(
             Standardize,
             part_of="standardize",
-            target=CONFIG.cohort.target,
+            target=TARGET,
             standardize=CONFIG.standardize,
         ),
     shell:
@@ -202,12 +204,12 @@ rule standardize:
 
 # What every fit reads.
 PREPARED = dict(
-    people=STAGES / "extract/people.parquet",
-    codings=STAGES / "transform/codings.json",
-    anchor=STAGES / "transform/anchor.npz",
-    features=STAGES / "standardize/features.npy",
-    scaling=STAGES / "standardize/scaling.json",
-    dimensions=STAGES / "standardize/dimensions.json",
+    people=STUDY / "extract/people.parquet",
+    codings=STUDY / "transform/codings.json",
+    anchor=STUDY / "transform/anchor.npz",
+    features=STUDY / "standardize/features.npy",
+    scaling=STUDY / "standardize/scaling.json",
+    dimensions=STUDY / "standardize/dimensions.json",
 )
 
 
@@ -215,20 +217,20 @@ rule standardize_priors:
     """Put the priors' scores on the study's scale."""
     input:
         **PREPARED,
-        predictors=STAGES / "transform/predictors.npy",
+        predictors=STUDY / "transform/predictors.npy",
         facts=if_wanted(ExtractPriors, "facts"),
         totals=if_wanted(ExtractPriors, "totals"),
         variants=if_wanted(ExtractPriors, "variants"),
         made=made_by_rules(StandardizePriors),
     output:
-        scores=STAGES / "priors/scores.parquet",
-        sums=STAGES / "priors/sums.parquet",
-        variants=STAGES / "priors/variants.parquet",
-        terms=STAGES / "priors/terms.json",
-        stamp=STAGES / "priors/stamp.json",
-        notes=STAGES / "priors/notes.json",
+        scores=STUDY / "priors/scores.parquet",
+        sums=STUDY / "priors/sums.parquet",
+        variants=STUDY / "priors/variants.parquet",
+        terms=STUDY / "priors/terms.json",
+        stamp=STUDY / "priors/stamp.json",
+        notes=STUDY / "priors/notes.json",
     log:
-        LOGS / "standardize_priors.log",
+        STUDY_LOGS / "standardize_priors.log",
     group:
         FITS
     resources:
@@ -241,7 +243,7 @@ rule standardize_priors:
             part_of="priors",
             wanted=bool(CONFIG.priors),
             reads=["priors"],
-            target=CONFIG.cohort.target,
+            target=TARGET,
             standardize=CONFIG.standardize,
             priors=CONFIG.priors,
         ),

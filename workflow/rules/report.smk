@@ -1,4 +1,4 @@
-# The saved models and the report.
+# A study's saved models and its report.
 from strifle.model.timeline import layout_of
 from strifle.runner.user_files import KINDS
 from strifle.stages.plots import plots
@@ -9,9 +9,7 @@ from strifle.stages.report.models import Models
 from strifle.stages.report.phenotypes import Phenotypes
 from strifle.stages.report.prior_table import PriorTable
 from strifle.stages.report.provenance import Provenance
-from strifle.stages.report.report import Report
 from strifle.stages.report.score_distributions import ScoreDistributions
-from strifle.store.output_folder import ask_again_if_unpublished
 
 EXPORTED = CONFIG.saved_models if CONFIG.genotypes else []
 SAVED_TIMELINE = CONFIG.timeline and dict(
@@ -25,25 +23,25 @@ PLOTS = plots(CONFIG)
 rule score_distributions:
     """Measure each model's genetic score against ancestry, for percentiles."""
     input:
-        people=STAGES / "extract/people.parquet",
-        outcome=STAGES / "outcome/fits.json",
-        baselines=STAGES / "baselines/fits.json",
-        codings=STAGES / "transform/codings.json",
-        predictors=STAGES / "transform/predictors.npy",
-        scaling=STAGES / "standardize/scaling.json",
-        verdicts=STAGES / "filter_snps/verdicts.parquet",
+        people=STUDY / "extract/people.parquet",
+        outcome=STUDY / "outcome/fits.json",
+        baselines=STUDY / "baselines/fits.json",
+        codings=STUDY / "transform/codings.json",
+        predictors=STUDY / "transform/predictors.npy",
+        scaling=STUDY / "standardize/scaling.json",
+        verdicts=STUDY / "filter_snps/verdicts.parquet",
         dosages=DOSAGES,
         prior_terms=if_wanted(StandardizePriors, "terms"),
         prior_sums=if_wanted(StandardizePriors, "sums"),
-        genome=STAGES / "standardize/genome.npy",
+        genome=STUDY / "standardize/genome.npy",
         genome_fit=if_wanted(FitGenome, "about"),
         genome_weights=if_wanted(FitGenome, "weights"),
         loadings=if_wanted(PrincipalComponents, "loadings"),
         projected=if_wanted(PrincipalComponents, "projected"),
     output:
-        distributions=STAGES / "models/distributions.json",
+        distributions=STUDY / "models/distributions.json",
     log:
-        LOGS / "score_distributions.log",
+        STUDY_LOGS / "score_distributions.log",
     localrule: SMALL
     resources:
         mem_mb=memory(1000),
@@ -53,7 +51,7 @@ rule score_distributions:
             ScoreDistributions,
             part_of="report",
             wanted=bool(CONFIG.genotypes),
-            target=CONFIG.cohort.target,
+            target=TARGET,
             methods=sorted(CONFIG.saved_models),
             min_count=CONFIG.report.min_count,
         ),
@@ -64,29 +62,29 @@ rule score_distributions:
 rule models:
     """Save each method's model, its exports, and a table of the coefficients."""
     input:
-        flow=STAGES / "extract/flow.parquet",
-        outcome=STAGES / "outcome/fits.json",
-        baselines=STAGES / "baselines/fits.json",
+        flow=STUDY / "extract/flow.parquet",
+        outcome=STUDY / "outcome/fits.json",
+        baselines=STUDY / "baselines/fits.json",
         intervals=if_wanted(Intervals, "intervals"),
-        characteristics=STAGES / "characteristics/characteristics.parquet",
-        codings=STAGES / "transform/codings.json",
-        scaling=STAGES / "standardize/scaling.json",
-        verdicts=STAGES / "filter_snps/verdicts.parquet",
+        characteristics=STUDY / "characteristics/characteristics.parquet",
+        codings=STUDY / "transform/codings.json",
+        scaling=STUDY / "standardize/scaling.json",
+        verdicts=STUDY / "filter_snps/verdicts.parquet",
         prior_terms=if_wanted(StandardizePriors, "terms"),
         prior_variants=if_wanted(StandardizePriors, "variants"),
         genome_weights=if_wanted(FitGenome, "weights"),
         distributions=if_wanted(ScoreDistributions, "distributions"),
         history=if_wanted(ExtractTimeline, "history"),
     output:
-        models=expand(SUMMARY / "models/{method}.json", method=CONFIG.saved_models),
-        plink=expand(SUMMARY / "scores/{method}.plink.tsv", method=EXPORTED),
-        loci=expand(SUMMARY / "scores/{method}.loci.tsv", method=EXPORTED),
-        catalog=expand(SUMMARY / "scores/{method}.pgs.txt", method=EXPORTED),
+        models=[SUMMARY / f"models/{method}.json" for method in CONFIG.saved_models],
+        plink=[SUMMARY / f"scores/{method}.plink.tsv" for method in EXPORTED],
+        loci=[SUMMARY / f"scores/{method}.loci.tsv" for method in EXPORTED],
+        catalog=[SUMMARY / f"scores/{method}.pgs.txt" for method in EXPORTED],
         table=shown("coefficients.tsv", "Model"),
-        coefficients=STAGES / "models/coefficients.parquet",
-        notes=STAGES / "models/notes.json",
+        coefficients=STUDY / "models/coefficients.parquet",
+        notes=STUDY / "models/notes.json",
     log:
-        LOGS / "models.log",
+        STUDY_LOGS / "models.log",
     localrule: SMALL or not (CONFIG.priors or CONFIG.whole_genome)
     resources:
         mem_mb=memory(1000, per_mb=25, of=input_size("prior_variants", "genome_weights")),
@@ -95,15 +93,15 @@ rule models:
         **job(
             Models,
             part_of="report",
-            min_count=CONFIG.report.min_count,
+            **MASKING,
             methods=CONFIG.saved_models,
             title=CONFIG.report.title,
-            outcome=CONFIG.disease,
+            outcome=of_study(lambda config: config.disease),
             family=CONFIG.outcome.family,
-            population=CONFIG.cohort.target,
+            population=TARGET,
             id_column=CONFIG.cohort.id,
             build=CONFIG.build,
-            sex=CONFIG.outcome.sex if isinstance(CONFIG.outcome.sex, dict) else None,
+            sex=of_study(lambda config: config.outcome.one_sex),
             timeline=SAVED_TIMELINE,
         ),
     shell:
@@ -113,12 +111,12 @@ rule models:
 rule prior_table:
     """Write what became of each of the priors' variants."""
     input:
-        flow=STAGES / "extract/flow.parquet",
-        variants=STAGES / "priors/variants.parquet",
+        flow=STUDY / "extract/flow.parquet",
+        variants=STUDY / "priors/variants.parquet",
     output:
         table=SUMMARY / "prior_variants.tsv",
     log:
-        LOGS / "prior_table.log",
+        STUDY_LOGS / "prior_table.log",
     localrule: SMALL
     resources:
         mem_mb=memory(1000, per_mb=10, of=input_size("variants")),
@@ -128,7 +126,7 @@ rule prior_table:
             PriorTable,
             part_of="report",
             wanted=bool(CONFIG.priors),
-            min_count=CONFIG.report.min_count,
+            **MASKING,
         ),
     shell:
         "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
@@ -137,12 +135,12 @@ rule prior_table:
 rule code_rule_table:
     """Write how many people meet the code rule, and its sensitivity and PPV."""
     input:
-        people=STAGES / "extract/people.parquet",
-        anchor=STAGES / "transform/anchor.npz",
+        people=STUDY / "extract/people.parquet",
+        anchor=STUDY / "transform/anchor.npz",
     output:
-        table=STAGES / "code_rule/code_rule.parquet",
+        table=STUDY / "code_rule/code_rule.parquet",
     log:
-        LOGS / "code_rule_table.log",
+        STUDY_LOGS / "code_rule_table.log",
     localrule: True
     resources:
         mem_mb=memory(1000),
@@ -161,14 +159,14 @@ rule code_rule_table:
 rule characteristics:
     """Write the table that describes each population."""
     input:
-        people=STAGES / "extract/people.parquet",
-        predictors=STAGES / "extract/predictors.parquet",
+        people=STUDY / "extract/people.parquet",
+        predictors=STUDY / "extract/predictors.parquet",
         subgroups=if_wanted(ExtractSubgroups, "subgroups"),
     output:
-        table=STAGES / "characteristics/characteristics.parquet",
-        unpooled=STAGES / "characteristics/unpooled/characteristics.parquet",
+        table=STUDY / "characteristics/characteristics.parquet",
+        unpooled=STUDY / "characteristics/unpooled/characteristics.parquet",
     log:
-        LOGS / "characteristics.log",
+        STUDY_LOGS / "characteristics.log",
     localrule: True
     resources:
         mem_mb=memory(1000),
@@ -177,7 +175,7 @@ rule characteristics:
         **job(
             Characteristics,
             part_of="report",
-            populations=[CONFIG.cohort.target, *CONFIG.cohort.sources],
+            populations=of_study(lambda config: config.cohort.populations),
             min_count=CONFIG.report.min_count,
         ),
     shell:
@@ -187,15 +185,15 @@ rule characteristics:
 rule phenotypes:
     """Write each person's probability of having the disease. It is private, like stages/."""
     input:
-        people=STAGES / "extract/people.parquet",
-        phenotypes=STAGES / "outcome/phenotypes.parquet",
+        people=STUDY / "extract/people.parquet",
+        phenotypes=STUDY / "outcome/phenotypes.parquet",
         samples=if_wanted(ExtractSamples, "samples"),
         made=made_by_rules(Phenotypes),
     output:
-        table=OUTPUT / "people/phenotypes.tsv",
-        stamp=STAGES / "phenotypes/stamp.json",
+        table=OUTPUT / "people" / OWN / "phenotypes.tsv",
+        stamp=STUDY / "phenotypes/stamp.json",
     log:
-        LOGS / "phenotypes.log",
+        STUDY_LOGS / "phenotypes.log",
     localrule: True
     resources:
         mem_mb=memory(1000),
@@ -206,7 +204,7 @@ rule phenotypes:
             part_of="report",
             wanted=CONFIG.has_phenotypes,
             reads=["tables"],
-            cohort=CONFIG.cohort,
+            cohort=of_study(lambda config: config.cohort),
         ),
     shell:
         "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
@@ -241,7 +239,9 @@ rule provenance:
 
 
 NOTES = outputs_so_far("notes")
-STAMPS = ancient(outputs_so_far("stamp"))  # a stamp is rewritten when its study moves
+STAMPS = ancient(
+    outputs_so_far("stamp", only_own=True)
+)  # a stamp is rewritten when its study moves
 TABLES = if_wanted(Assess, "tables") + if_wanted(Characteristics, "table")
 TABLES += if_wanted(CodeRuleTable, "table")
 WANTED = {
@@ -252,7 +252,7 @@ WANTED = {
     "metrics.tsv": JOBS[Evaluate].wanted,
     "phenotyping.json": JOBS[Evaluate].wanted,
     "borrowed.tsv": "borrowed" in PLOTS,
-    "matched_codes.tsv": CONFIG.events,
+    "matched_codes.tsv": JOBS[COUNTING].wanted,
     "discovered_codes.tsv": CONFIG.surrogates.discover,
     "screen.tsv": CONFIG.scans,
     "genome.json": CONFIG.whole_genome,
@@ -269,11 +269,11 @@ CATEGORIES |= {"metrics.tsv": "Accuracy", "transfer.json": "Model"}
 rule draw_report:
     """Mask the tables, draw the plots and write the report. Do the same without masking."""
     input:
-        people=STAGES / "extract/people.parquet",
-        flow=STAGES / "extract/flow.parquet",
-        verdicts=STAGES / "filter_snps/verdicts.parquet",
-        codings=STAGES / "transform/codings.json",
-        predictors=STAGES / "transform/predictors.npy",
+        people=STUDY / "extract/people.parquet",
+        flow=STUDY / "extract/flow.parquet",
+        verdicts=STUDY / "filter_snps/verdicts.parquet",
+        codings=STUDY / "transform/codings.json",
+        predictors=STUDY / "transform/predictors.npy",
         components=if_wanted(PrincipalComponents, "about"),
         screen=if_wanted(ChooseVariants, "about"),
         candidates=if_wanted(ChooseVariants, "candidates"),
@@ -283,17 +283,17 @@ rule draw_report:
         points=if_wanted(ScanGenotypes, "points"),
         discovered=if_wanted(DiscoverCodes, "codes"),
         matched_codes=if_wanted(COUNTING, "matched_codes"),
-        weights=STAGES / "density_ratio/weights.parquet",
-        mixing=STAGES / "meta_learning/mixing.json",
-        borrowed=if_wanted(Evaluate, "borrowed") or STAGES / "outcome/borrowed.json",
+        weights=STUDY / "density_ratio/weights.parquet",
+        mixing=STUDY / "meta_learning/mixing.json",
+        borrowed=if_wanted(Evaluate, "borrowed") or STUDY / "outcome/borrowed.json",
         prior_variants=if_wanted(StandardizePriors, "variants"),
-        transfer=STAGES / "transfer_detection/transfer.json",
-        coefficients=STAGES / "models/coefficients.parquet",
-        predictions=expand(STAGES / "evaluate/{repeat}.parquet", repeat=REPEATS),
+        transfer=STUDY / "transfer_detection/transfer.json",
+        coefficients=STUDY / "models/coefficients.parquet",
+        predictions=of_own_study(EvaluateRepeat, "predictions"),
         metrics=if_wanted(Evaluate, "metrics"),
         phenotyping=if_wanted(Evaluate, "phenotyping"),
         tables=TABLES,
-        characteristics=STAGES / "characteristics/characteristics.parquet",
+        characteristics=STUDY / "characteristics/characteristics.parquet",
         unpooled=if_wanted(Assess, "unpooled") + if_wanted(Characteristics, "unpooled"),
         provenance=STAGES / "provenance/provenance.json",
         notes=NOTES,
@@ -302,11 +302,12 @@ rule draw_report:
     output:
         summary=[SUMMARY / name for name in DRAWN],
         unmasked=[
-            STAGES / "unmasked" / name for name in (*DRAWN, "variants.tsv", "coefficients.tsv")
+            STAGES / "unmasked" / OWN / name
+            for name in (*DRAWN, "variants.tsv", "coefficients.tsv")
         ],
-        ready=STAGES / "ready.json",
+        ready=STUDY / "ready.json",
     log:
-        LOGS / "draw_report.log",
+        STUDY_LOGS / "draw_report.log",
     localrule: True
     threads: 2
     resources:
@@ -316,40 +317,8 @@ rule draw_report:
         **job(
             DrawReport,
             part_of="report",
-            min_count=CONFIG.report.min_count,
-            config=CONFIG.without("simulation"),
-        ),
-    shell:
-        "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"
-
-
-MADE = made_so_far()
-NAMES = [str(Path(path).relative_to(SUMMARY)) for path in MADE if SUMMARY in Path(path).parents]
-ask_again_if_unpublished(STAGES / "ready.json", OUTPUT / "unmasked/report.html")
-
-
-rule report:
-    """Replace summary/ and unmasked/, each at once, now that all their files are made."""
-    input:
-        summary=as_inputs(SUMMARY / name for name in NAMES),
-        unmasked=if_wanted(DrawReport, "unmasked"),
-        phenotypes=if_wanted(Phenotypes, "table"),
-        ready=STAGES / "ready.json",
-        current=ancient(as_inputs(path for path in MADE if SUMMARY not in Path(path).parents)),
-    output:
-        page=published("report.html"),
-        files=[published(name) for name in NAMES if name != "report.html"],
-        unmasked=OUTPUT / "unmasked/report.html",
-    log:
-        LOGS / "report.log",
-    localrule: True
-    resources:
-        mem_mb=memory(500),
-        runtime=minutes(15),
-    params:
-        **job(
-            Report,
-            part_of="report",
+            **MASKING,
+            config=of_study(lambda config: config.without("simulation")),
         ),
     shell:
         "{params.python:q} -m strifle.runner {params.task:q} {threads} {log:q}"

@@ -7,17 +7,17 @@ rule plan_review:
     input:
         **PREPARED,
     output:
-        plan=STAGES / "review/plan.parquet",
-        notes=STAGES / "review/plan.json",
+        plan=STUDY / "review/plan.parquet",
+        notes=STUDY / "review/plan.json",
     log:
-        LOGS / "plan_review.log",
+        STUDY_LOGS / "plan_review.log",
     resources:
         mem_mb=memory(1000, per_mb=8, of=anchored_size),
         runtime=minutes(15, per_gb=60, of=anchored_size),
     params:
         **job(
             PlanReview,
-            target=CONFIG.cohort.target,
+            target=TARGET,
             fit=CONFIG.fit.only("family", "seed", "tuning"),
         ),
     shell:

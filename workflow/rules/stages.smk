@@ -19,7 +19,7 @@ for stage_name in catalog.STAGES:
             stage_name
         input:
             [
-                if_wanted(task.stage, output)
+                each_study(task.stage, output)
                 for task in JOBS.values()
                 if task.part_of == stage_name
                 for output in outputs_of(task.stage).keys()
@@ -31,7 +31,8 @@ for stage_name in catalog.STAGES:
 # that overrides a rule reads these files again, and `rules` then forgets the others' prefix.
 NAMES_HERE = [*catalog.STAGES, *(stage.rule for stage in JOBS), "read_databases"]
 SPELLED = {name: getattr(rules, name).rule.name for name in NAMES_HERE}
-WHOLE = WholeStages(workflow, lambda name: SPELLED.get(name, name), JOBS.values())
+FILES_OF = {SPELLED[stage.rule]: of_all_studies(stage, outputs_of(stage)) for stage in JOBS}
+WHOLE = WholeStages(workflow, lambda name: SPELLED.get(name, name), JOBS.values(), FILES_OF)
 
 
 def execute_whole(execute):
@@ -47,9 +48,9 @@ def execute_whole(execute):
         if workflow.dryrun:
             return
         remove_unused(CONFIG)
-        if not WHOLE.outputs("ready"):  # or else draw_report has looked
+        if not WHOLE.outputs("ready"):  # or else the reports' rules have looked
             with as_workflow_error():
-                require_current(CONFIG, WHOLE.outputs("stamp"))
+                require_current(CONFIG, WHOLE.outputs("stamp"), STUDIES)
         for note in WHOLE.notes():
             logger.warning(f"{NOTE_HEADING}{note}")
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from strifle.cli.drafting import names
+from strifle.cli.drafting.diseases import diseases_section, guess_for_diseases, lists_diseases
 from strifle.cli.drafting.events import guess_event_columns
 from strifle.cli.drafting.features import Features, guess_predictors, lacks_ages
 from strifle.cli.drafting.files import Sorted, sort_files
@@ -15,13 +16,15 @@ from strifle.cli.drafting.linking import Linked, link_tables, samples_found
 from strifle.cli.drafting.study import guess_study
 from strifle.cli.drafting.tables import Glance, People
 from strifle.errors import collected_notes, listing
-from strifle.readers.events.code_list import read_code_list
+from strifle.readers.events.code_list import CodeList, read_code_list
+from strifle.readers.events.disease_list import read_diseases
 from strifle.readers.table import name_key
 
 Section = dict[str, Any]
 
 _SIGNS = {
     "codes": "it has the columns feature and code.",
+    "diseases": "it is a map of phecodes, or lists many diseases.",
     "variants": "it lists variants, or a GWAS's results.",
     "exclude": "it has one column, and is named like a list of people to leave out.",
     "priors": "weights for a score, or a saved model.",
@@ -45,10 +48,16 @@ def draft_config(paths: Sequence[Path]) -> Draft:
         linked = link_tables(files.tables, files.rounds, list(files.genotypes.values()))
         events = _events(files, linked)
         study = guess_study(linked, events, files.single.get("codes") if events else None)
+        is_of_one = study.outcome.settings or "diseases" in files.single
+        if "codes" in files.single and not is_of_one and lists_diseases(files.single["codes"]):
+            files.take("diseases", files.single.pop("codes"))
+        diseases = _path_of(files, "diseases").get("diseases") if events else None
+        if diseases:
+            study = guess_for_diseases(linked.people)
         notes = list(_notes(files, linked))
     features = study.features
     everyone = linked.people[0]
-    is_dated = any(one.get("date") or one["format"] != "table" for one in events)
+    is_dated = not diseases and any(one.get("date") or one["format"] != "table" for one in events)
     timeline = _timeline(everyone) if is_dated and study.outcome.is_binary else {}
     if timeline and lacks_ages(linked.people):
         features.predictors["age"] = "at the index date, from the date of birth"
@@ -58,14 +67,15 @@ def draft_config(paths: Sequence[Path]) -> Draft:
             "timeline: {index: A_COLUMN_OR_DATE, washout: 365, horizon: 1825}."
         )
 
-    populations = [*study.roles["target"].names, *study.roles["sources"].names]
+    named = (study.roles[key] for key in ("target", "targets", "sources") if key in study.roles)
+    populations = [name for guess in named for name in guess.names]
     gwas = guess_gwas(files, populations)
     unused = files.unused | linked.unused | {one.path: "it has one column" for one in files.lists}
-    if "codes" in files.single and not events:
-        unused[files.single["codes"]] = "it is a code list, but no events were given"
+    for key in () if events else files.single.keys() & {"codes", "diseases"}:
+        unused[files.single[key]] = "it is a code list, but no events were given"
     if "variants" in files.single and not files.genotypes:
         unused[files.single["variants"]] = "it lists variants, but no genotypes were given"
-    has_sources = bool(study.roles["sources"].value)
+    has_sources = "sources" in study.roles and bool(study.roles["sources"].value)
     genotypes: Section = {}
     if files.genotypes:
         genotypes["path"] = Guess([*files.genotypes], _SIGNS["genotypes"])
@@ -78,6 +88,7 @@ def draft_config(paths: Sequence[Path]) -> Draft:
         "seed": 1,
         "cohort": _cohort(linked) | study.roles | _cells(features) | _exclude(files, everyone),
         "outcome": study.outcome.settings,
+        "diseases": diseases and diseases_section(diseases),
         "timeline": timeline,
         "predictors": guess_predictors(
             linked.people, features, study.outcome.name, bool(genotypes)
@@ -90,6 +101,8 @@ def draft_config(paths: Sequence[Path]) -> Draft:
         "methods": ["stack_plus"] if study.surrogates else ["stack_plus", *rivals],
         "evaluation": {"repeats": 20},
     }
+    if diseases:  # which settles the surrogates and the method
+        settings |= {"surrogates": _path_of(files, "codes"), "methods": None}
     given = {key: value for key, value in settings.items() if value}
     return Draft(given, features.left_out, unused, notes, study.needs_review)
 
@@ -174,6 +187,8 @@ def _events(files: Sorted, linked: Linked) -> list[Section]:
         for kind, path in files.exports
     ]
     codes = read_code_list(files.single.get("codes"))
+    if "diseases" in files.single:
+        codes += CodeList.of(read_diseases(files.single["diseases"]).rows)
     for table, key in linked.events.items():
         columns = guess_event_columns(table, key, codes)
         path = Guess(table.path, "its rows are events, since IDs recur or it holds only codes.")

@@ -10,6 +10,7 @@ from strifle.cli.drafting.tables import Glance
 from strifle.errors import InputError, Problems
 from strifle.model.priors import read_prior
 from strifle.paths import expanded
+from strifle.readers.events.disease_list import is_phecode_map
 from strifle.readers.events.meds import is_meds
 from strifle.readers.events.omop import OMOP_EVENTS, is_omop
 from strifle.readers.genotypes import FORMATS, genotype_set, open_genotypes
@@ -37,7 +38,7 @@ class Sorted:
     exports: list[tuple[str, Path]] = field(default_factory=list)  # OMOP and MEDS events
     priors: list[Path] = field(default_factory=list)
     gwas: list[Path] = field(default_factory=list)
-    single: dict[str, Path] = field(default_factory=dict)  # by key: codes, variants, exclude
+    single: dict[str, Path] = field(default_factory=dict)  # by key, such as codes or variants
     second: dict[str, Path] = field(default_factory=dict)  # for a key that takes one
     lists: list[Glance] = field(default_factory=list)  # of one column, and no telling name
     unused: dict[Path, str] = field(default_factory=dict)
@@ -162,6 +163,8 @@ def _sort_table(table: Glance, found: Sorted) -> None:
         table.table.has(ID) or not table.cells.text(table.table.spellings(drawn[0])[0]).has_nulls()
     ):
         found.rounds.append(table)
+    elif is_phecode_map(table.table):
+        found.take("diseases", table.path)
     elif table.table.has("feature") and table.table.has("code"):
         found.take("codes", table.path)
     elif len(table.names) < 30 and any(t.str.contains(_VARIANT).sum() > len(t) / 2 for t in texts):

@@ -10,6 +10,7 @@ from strifle.cli.drafting.guess import Guess, chosen, placeholder, question, rea
 from strifle.cli.drafting.outcome import Outcome
 from strifle.cli.drafting.tables import Column, People
 from strifle.readers.ids import tidy_names
+from strifle.settings.cohort import EVERYONE
 
 _FEWEST_NAMED = 5  # a rarer level could point to a person
 _FEWEST_LABELS = 10  # fewer are strays, if other populations have more
@@ -17,7 +18,12 @@ _FEWEST_LENT = 50  # people with no labels; fewer have nothing to lend
 _FAR_MORE = 1.5  # times as many people
 _SOURCE_LABELS = 300  # a lone population with this many is likelier a source than the target
 _WHICH = "Which population is the model for?"
+_OR_SEVERAL = " For a model in each of several, list them as targets instead."
 _OPEN_SOURCES = Guess([placeholder("source")], "The other populations to borrow from, if any.")
+_EVERYONE = {
+    "target": Guess(EVERYONE, "no column names populations, so everyone is taken to be one."),
+    "sources": Guess([], "there is no other population."),
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,44 @@ def guess_populations(
     tables: Sequence[People], outcome: Outcome, anchored: bool
 ) -> tuple[dict[str, Guess], set[str]]:
     """The settings, and the populations that have no labels."""
+    guess, column = _column(tables, outcome)
+    if guess is None:
+        has_labels = outcome.labels is not None and len(outcome.labels)
+        return dict(_EVERYONE), set() if has_labels else {EVERYONE}
+    if column is None:
+        return {
+            "population": guess,
+            "target": question("target", _WHICH),
+            "sources": _OPEN_SOURCES,
+        }, set()
+    found = _count(column, outcome)
+    unlabelled = {one.name for one in found if (outcome.column or anchored) and not one.labels}
+    return {"population": guess, **_roles(found, anchored)}, unlabelled
+
+
+def guess_targets(tables: Sequence[People]) -> dict[str, Guess]:
+    """For a list of diseases. Without them, the phenotypes can still be made."""
+    outcome = Outcome({})
+    guess, column = _column(tables, outcome)
+    if guess is None or column is None:
+        return {"population": guess} if guess else {}
+    found = [
+        one
+        for one in _count(column, outcome)
+        if one.people >= _FEWEST_LENT and not names.says(one.name, names.NO_POPULATION)
+    ]
+    targets = [one for one in found if not one.is_reference] or found
+    sources = [one for one in found if one not in targets]
+    why = f"each gets its own models, and borrows from the others: {_listed(targets)}."
+    roles = {"population": guess, "targets": Guess([one.name for one in targets], why)}
+    if sources:
+        why = "it is the usual source. Move it to targets if it is to have models too."
+        roles["sources"] = Guess([one.name for one in sources], why)
+    return roles
+
+
+def _column(tables: Sequence[People], outcome: Outcome) -> tuple[Guess | None, Column | None]:
+    """The guess, unless no column could name populations, and its column, unless it is open."""
     everyone = len(tables[0].ids)
     columns = [
         column
@@ -48,26 +92,18 @@ def guess_populations(
     evidence = {column: _evidence(column, outcome) for column in columns}
     scores = {column: sum(own.values()) for column, own in evidence.items()}
     ranked = sorted((c for c in columns if scores[c] > 0), key=lambda column: -scores[column])
-    if not ranked or scores[ranked[0]] < 2:
-        advice = "" if ranked else " With one population, add a column that names it."
-        candidates = [column.name for column in ranked]
-        return _left_open(f"No column plainly names populations.{advice}", candidates), set()
+    if not ranked:
+        return None, None
     best = ranked[0]
+    if scores[best] < 2:
+        asked = (
+            "No column plainly names populations. If everyone is one, delete the populations' keys."
+        )
+        return question("population", asked, (column.name for column in ranked)), None
     tied = sorted({column.name for column in ranked if scores[column] == scores[best]})
     if len(tied) > 1:
-        return _left_open("Several columns could name the populations.", tied), set()
-    guess = chosen(best.name, reasons(evidence[best]), (column.name for column in ranked))
-    found = _count(best, outcome)
-    unlabelled = {one.name for one in found if (outcome.column or anchored) and not one.labels}
-    return {"population": guess, **_roles(found, anchored)}, unlabelled
-
-
-def _left_open(why: str, candidates: Sequence[str]) -> dict[str, Guess]:
-    return {
-        "population": question("population", why, candidates),
-        "target": question("target", _WHICH),
-        "sources": _OPEN_SOURCES,
-    }
+        return question("population", "Several columns could name the populations.", tied), None
+    return chosen(best.name, reasons(evidence[best]), (column.name for column in ranked)), best
 
 
 def _evidence(column: Column, outcome: Outcome) -> dict[str, float]:
@@ -112,7 +148,7 @@ def _roles(found: Sequence[_Population], anchored: bool) -> dict[str, Guess]:
     labelled = labelled if len(labelled) > 1 else [one for one in real if one.labels]
     target, why = _target(real, labelled, anchored)
     if target is None:
-        guess = question("target", _WHICH + _described("Candidates", found))
+        guess = question("target", _WHICH + _described("Candidates", found) + _OR_SEVERAL)
         return {"target": guess, "sources": _OPEN_SOURCES}
     # With an anchor, a source needs no labels.
     lenders = [one for one in real if one in labelled or (anchored and one.people >= _FEWEST_LENT)]

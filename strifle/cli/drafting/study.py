@@ -70,8 +70,8 @@ def guess_study(linked: Linked, events: Sequence[dict[str, Any]], codes: Path | 
         outcome = outcome if outcome.settings else _hidden_labels(anchors, coded, signs)
 
     roles, unlabelled = guess_populations(tables, outcome, anchored=False)
-    family = _family(tables[0])
-    named = [roles["population"], *family.values(), *outcome.settings.values()]
+    family = guess_family(tables[0])
+    named = [*filter(None, [roles.get("population")]), *family.values(), *outcome.settings.values()]
     taken = [guess.value for guess in named if isinstance(guess.value, str)]
     taken += [table.id for table in tables]
     # The only diagnosis shows what follows from it, though it has yet to be confirmed.
@@ -129,7 +129,7 @@ def _open_labels(candidates: Sequence[str]) -> Outcome:
     return Outcome({"column": guess})
 
 
-def _family(everyone: People) -> dict[str, Guess]:
+def guess_family(everyone: People) -> dict[str, Guess]:
     for column in everyone.columns:
         many = column.levels is None or len(column.levels) >= len(everyone.ids) / 10
         if names.says(column.name, names.FAMILY) and many:

@@ -7,6 +7,7 @@ cohort:
   id: person_id
   population: ancestry      # the column that names each person's population
   target: AFR               # the population that the model is for
+  # targets: [AFR, AMR]     # or several, each with a model of its own
   sources: [EUR]            # the populations to borrow from
 
 outcome:                    # with an anchor and no charts yet, leave this section out
@@ -25,6 +26,10 @@ surrogates:                 # hint at the outcome; used to fit the model, never 
 
 # events:                   # formats: table, omop, meds
 #   - {format: table, path: prescriptions.csv, code: drug}
+
+# diseases:                 # many at once, from the events, in place of outcome and surrogates
+#   codes: phecodes.csv     # a code list or a phecode map: each gets a phenotype
+#   models: [t2d, asthma]   # those that get risk models too
 
 # timeline:                 # to predict onset, and not existing disease; the events need dates
 #   index: enrolled         # a column of dates, or one date

@@ -6,6 +6,7 @@ their association with it is measured among people of the same utilisation and p
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 
@@ -23,6 +24,11 @@ _LEAST_RELIABILITY = 0.6  # of the surrogate that does
 _FALSE_ALARMS = 0.001  # of one test
 _COPY = 0.8  # the share of a surrogate's variance that the anchor explains
 _MOST_OF_A_KIND = 10_000  # people with the anchor, and people without it
+# More signs than both of these allow are screened. Otherwise even idle ones help to measure care.
+_MANY_SIGNS = 20
+_CODED_PER_SIGN = 30
+_LEAST_Z = 3
+_MOST_SCREENED = 50_000  # people
 _MOST_PREDICTORS = 20
 _CURVED_PREDICTORS = 3
 _CODED_PER_PREDICTOR = 5
@@ -32,7 +38,7 @@ _LOGISTIC = get_family("binomial")
 
 @dataclass(frozen=True)
 class Identification:
-    anchor: Anchor  # whose columns include its copies
+    anchor: Anchor  # whose columns include its copies, and the surrogates that say nothing
     degrees: Floats  # for each population: 0 if only the anchor tells, and 1 if others clearly do
 
 
@@ -43,8 +49,43 @@ def identify(populations: Sequence[Labelled], n_predictors: int, anchor: Anchor)
     """
     anchor = _with_copies([people.features[:, n_predictors:] for people in populations], anchor)
     lows, highs = np.transpose([_association(one, n_predictors, anchor) for one in populations])
+    signs = populations[0].features.shape[1] - n_predictors - len(anchor.columns)
+    coded = sum(np.count_nonzero(people.features[:, -1]) for people in populations)
+    if signs > max(_MANY_SIGNS, coded / _CODED_PER_SIGN):
+        z = _screen(populations, n_predictors, anchor)
+        # Among hundreds of surrogates, a test of them all would miss a few clear ones.
+        is_clear = z > -NormalDist().inv_cdf(_FALSE_ALARMS / len(z) / 2)
+        clear = _only(is_clear, anchor)
+        if is_clear.any():
+            limits = np.transpose([_association(one, n_predictors, clear) for one in populations])
+            lows, highs = np.maximum([lows, highs], limits)
+        anchor = _only(z > _LEAST_Z, anchor)
     association = np.minimum(highs, lows.max())
     return Identification(anchor, np.interp(association, [_NO_SIGN, _CLEAR_SIGN], [0, 1]))
+
+
+def _screen(populations: Sequence[Labelled], p: int, anchor: Anchor) -> Floats:
+    """Each surrogate's |z| with the logarithm of the count, beyond utilisation and predictors."""
+    sums = 0.0
+    variances = 0.0
+    for people in populations:
+        rows = thinned(len(people), _MOST_SCREENED)
+        features = people.features[rows].astype(float)
+        logs = np.log1p(features[:, -1])
+        surrogates = features[:, p:-1]
+        use = surrogates[:, np.arange(surrogates.shape[1]) == anchor.utilization]
+        known = _orthonormal(_other_causes(features[:, :p], use, 1.0 * (logs > np.median(logs))))
+        logs -= known @ (known.T @ logs)
+        products = (surrogates - known @ (known.T @ surrogates)) * logs[:, None]
+        sums += products.sum(axis=0)
+        variances += (products**2).sum(axis=0)
+    z = np.abs(sums) / np.sqrt(variances + 1e-9)
+    return np.where(np.isin(np.arange(len(z)), anchor.columns), 0, z)
+
+
+def _only(is_sign: Mask, anchor: Anchor) -> Anchor:
+    others = set(np.flatnonzero(~is_sign).tolist()) - {anchor.utilization}
+    return replace(anchor, columns=tuple(sorted(others | set(anchor.columns))))
 
 
 def _with_copies(populations: Sequence[Matrix], anchor: Anchor) -> Anchor:
@@ -64,8 +105,10 @@ def _with_copies(populations: Sequence[Matrix], anchor: Anchor) -> Anchor:
 
 def _association(people: Labelled, p: int, anchor: Anchor) -> tuple[float, float]:
     """Its lower and upper limits. A code that is mostly wrong shows it only when it is repeated."""
-    cuts = (0,) if anchor.utilization is None else (0, 1)
-    passed = [people.features[:, -1] > cut for cut in cuts]
+    count = people.features[:, -1]
+    # Where nearly everyone has the anchor, as in a screened cohort, only its count tells.
+    cuts = {0} if anchor.utilization is None else {0, 1, float(np.median(count))}
+    passed = [count > cut for cut in cuts]
     limits = [_score_test(people, p, anchor, who) for who in passed if 0 < who.mean() < 1]
     low, high = np.max(limits, axis=0) if limits else (0.0, np.inf)
     return float(low), float(high)

@@ -22,8 +22,9 @@ from strifle.method.fitting import Linear
 from strifle.method.study import Anchor
 
 _LOGISTIC = get_family("binomial")
-_CUTS = (0, 1, 3)  # the count is read as 0, 1, 2 to 3, or more
-_SLOPES = np.array([[1, 1], [1, 0], [1, 0]])  # each cut's, from γ and δ
+_CUTS = (0, 1, 3, 7, 15, 31)  # the count is read as 0, 1, 2 to 3, 4 to 7, and so on
+_SLOPES = np.array([[1, cut == 0] for cut in _CUTS])  # each cut's, from γ and δ
+_FREE_SIGNS = 8  # With more, each has a smaller prior SD, down to a quarter.
 # The prior guess of the anchor's sensitivity and PPV. It ties the class to the disease.
 _ACCURACY = 0.75
 # That prior weighs as much as it would against this many people with the anchor, however many
@@ -78,11 +79,16 @@ class _Steps:
 class Posterior:
     """Of all the parameters in one vector: ρ, θ, each population's c, α, γ and δ.
 
-    Each of `populations` has its people's surrogates and then their count.
+    Each of `populations` has its people's surrogates and then their count. If they are a sample,
+    `weights` says how many people each stands for.
     """
 
     def __init__(
-        self, populations: Sequence[Matrix], scores: Sequence[Floats], anchor: Anchor
+        self,
+        populations: Sequence[Matrix],
+        scores: Sequence[Floats],
+        anchor: Anchor,
+        weights: Sequence[Floats] | None = None,
     ) -> None:
         groups, stacked = len(populations), np.vstack(populations)
         group = np.repeat(np.arange(groups), [len(people) for people in populations])
@@ -96,16 +102,20 @@ class Posterior:
         self._use = surrogates[:, self._is_use].sum(axis=1, dtype=float)[steps.person]
         self._cell, cells = group[steps.person] * len(_CUTS) + steps.cut, groups * len(_CUTS)
 
-        passed = np.bincount(self._cell, steps.passed, cells)
-        prevalence, coding = _guess(_passing_rates(steps, self._cell, groups), _ACCURACY)
+        self._weights = np.concatenate(weights) if weights else np.ones(len(count))
+        passed = np.bincount(self._cell, steps.passed * self._weights[steps.person], cells)
+        rates = _passing_rates(steps, self._cell, groups, self._weights)
+        prevalence, coding = _guess(rates, _ACCURACY)
         # ρ is 1 by Bayes' rule, if the predictors bear on the surrogates only through the disease.
         signs = np.zeros(self._is_sign.sum())
         use = np.zeros(2)
         self.prior = np.concatenate([[1], signs, _LOGISTIC.link(prevalence), coding.ravel(), use])
 
-        coded, width = (count > 0).sum(), self._design.shape[1]
+        coded = self._weights @ (count > 0)
+        width = self._design.shape[1]
         firm = np.full(coding.size + len(use), max(1, coded / _PRIOR_PEOPLE))
         self._precision = np.append(np.ones(width), firm)
+        self._precision[1 : 1 + len(signs)] = np.clip(len(signs) / _FREE_SIGNS, 1, 4) ** 2
         # The rough size of each posterior SD, which only speeds the search.
         curvature = np.concatenate([np.full(width, coded), np.tile(passed, 2) / 3, use + coded]) / 3
         self.scale = 1 / np.sqrt(self._precision + curvature)
@@ -123,13 +133,13 @@ class Posterior:
         (loss_before, risk), (loss_after, case) = (
             _LOGISTIC.loss_and_mean(np.zeros(1), log_odds) for log_odds in (before, after)
         )
-        likelihood = (as_control - loss_before + loss_after).sum()
+        likelihood = self._weights @ (as_control - loss_before + loss_after)
 
         pull = self._precision * (values - self.prior)
-        membership = np.array([1 - case[steps.person], case[steps.person]])
+        membership = (np.array([1 - case, case]) * self._weights)[:, steps.person]
         residuals = (1 - 2 * steps.passed) * np.expm1(each) * membership
         gradient: list[NDArray[Any]] = [
-            (case - risk) @ self._design,
+            (self._weights * (case - risk)) @ self._design,
             *(np.bincount(self._cell, own, coding.shape[1]) for own in residuals),
             np.bincount(steps.cut, residuals.sum(axis=0) * self._use, len(_CUTS)) @ _SLOPES,
         ]
@@ -148,18 +158,25 @@ class Posterior:
 
 
 def fit_latent_classes(
-    populations: Sequence[Matrix], found: Identification, scores: Sequence[Floats] | None = None
+    populations: Sequence[Matrix],
+    found: Identification,
+    scores: Sequence[Floats] | None = None,
+    weights: Sequence[Floats] | None = None,
 ) -> list[LatentClass]:
     """From each population's surrogates and count, and perhaps its x.
 
     It is the posterior mode as far as the class is identified, and otherwise the anchor itself.
     """
     scores = scores or [np.zeros(len(people)) for people in populations]
-    classes = [_as_coded(*pair) for pair in zip(populations, scores, strict=True)]
+    weights = weights or [np.ones(len(people)) for people in populations]
+    classes = [_as_coded(*own) for own in zip(populations, scores, weights, strict=True)]
     kept = [k for k, degree in enumerate(found.degrees) if degree]
     if kept:
         modes = posterior_mode(
-            [populations[k] for k in kept], [scores[k] for k in kept], found.anchor
+            [populations[k] for k in kept],
+            [scores[k] for k in kept],
+            found.anchor,
+            [weights[k] for k in kept],
         )
         for k, mode in zip(kept, modes, strict=True):
             classes[k] = classes[k].towards(mode, found.degrees[k])
@@ -167,11 +184,14 @@ def fit_latent_classes(
 
 
 def posterior_mode(
-    populations: Sequence[Matrix], scores: Sequence[Floats], anchor: Anchor
+    populations: Sequence[Matrix],
+    scores: Sequence[Floats],
+    anchor: Anchor,
+    weights: Sequence[Floats] | None = None,
 ) -> list[LatentClass]:
     from scipy.optimize import minimize
 
-    posterior = Posterior(populations, scores, anchor)
+    posterior = Posterior(populations, scores, anchor, weights)
     prior, scale = posterior.prior, posterior.scale
 
     def objective(steps: Floats) -> tuple[float, Floats]:
@@ -182,16 +202,16 @@ def posterior_mode(
     return posterior.by_population(prior + best * scale)
 
 
-def _as_coded(people: Matrix, score: Floats) -> LatentClass:
+def _as_coded(people: Matrix, score: Floats, weights: Floats) -> LatentClass:
     """The class of those who have the anchor. It leaves a little doubt, for charts to work on."""
     from scipy.optimize import brentq
 
     steps = _Steps(people[:, -1])
-    rate = _passing_rates(steps, steps.cut, 1)
+    rate = _passing_rates(steps, steps.cut, 1, weights)
     prevalence, coding = _guess(rate, _TRUSTED_ACCURACY)
 
     def excess(intercept: float) -> float:
-        return float(_LOGISTIC.mean(intercept + score).mean() - prevalence[0])
+        return float(np.average(_LOGISTIC.mean(intercept + score), weights=weights) - prevalence[0])
 
     reach = 30 + np.abs(score).max()
     none = np.zeros(people.shape[1] - 1)
@@ -199,11 +219,12 @@ def _as_coded(people: Matrix, score: Floats) -> LatentClass:
     return LatentClass(signs, 1.0, coding[:, 0], np.tile(none, (len(_CUTS), 1)))
 
 
-def _passing_rates(steps: _Steps, cell: Indices, groups: int) -> Floats:
+def _passing_rates(steps: _Steps, cell: Indices, groups: int, weights: Floats) -> Floats:
     """For each population and cut, the share who pass it among those who reach it."""
     cells = groups * len(_CUTS)
-    passed = np.bincount(cell, steps.passed, cells)
-    return ((passed + 0.5) / (np.bincount(cell, None, cells) + 1)).reshape(groups, -1)
+    reached = weights[steps.person]
+    passed = np.bincount(cell, steps.passed * reached, cells)
+    return ((passed + 0.5) / (np.bincount(cell, reached, cells) + 1)).reshape(groups, -1)
 
 
 def _guess(rate: Floats, accuracy: float) -> tuple[Floats, Floats]:

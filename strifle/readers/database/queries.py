@@ -124,7 +124,7 @@ class EventQuery(Copier):
         with collected_notes():
             streams = format_of(local).streams(id_column, codes, self.counting)
             rare: list[Bearing | None] = [None] * len(streams)
-            if self.database.dialect in _GROUPS_EXACTLY and not self.counting.discover:
+            if self.database.dialect in _GROUPS_EXACTLY and not self.counting.takes_every_code:
                 rare = bearing_codes(streams, codes)
         for table, bearing in zip(tables, rare, strict=True):
             self.snapshot.restart(table.name, self.people)

@@ -173,16 +173,20 @@ def code_rows(path: Path | None, setting: str) -> list[Row]:
     if path is None:
         return []
     table = Table(path)
-    names = [table.require(name, setting) for name in ("feature", "code")]
-    column = _vocabulary_column(table)
-    frame = table.read([*names, column] if column else names)
-    cells = Cells(frame, str(path))
-    features = cells.codes("feature")
-    codes = as_codes(frame["code"]).str.strip_chars()
-    cells.refuse("feature", features.is_null(), "Every row needs the name of a feature.")
-    cells.refuse("code", codes == "", "Every row needs a code.")
-    cells.refuse("code", codes.str.contains(r"\*."), "A * may only end a code, as in E11*.")
-    vocabularies = as_codes(frame[column]).to_list() if column else [""] * len(frame)
+    return rows_in(table, table.require("feature", setting), table.require("code", setting))
+
+
+def rows_in(table: Table, feature: str, code: str, vocabulary: str = "") -> list[Row]:
+    """From the columns of these names. The `vocabulary` serves if no column has one."""
+    column = _vocabulary_column(table, code)
+    frame = table.read([feature, code, column] if column else [feature, code])
+    cells = Cells(frame, str(table.path))
+    features = cells.codes(feature)
+    codes = as_codes(frame[code]).str.strip_chars()
+    cells.refuse(feature, features.is_null(), "Every row needs the name of a feature.")
+    cells.refuse(code, codes == "", "Every row needs a code.")
+    cells.refuse(code, codes.str.contains(r"\*."), "A * may only end a code, as in E11*.")
+    vocabularies = as_codes(frame[column]).to_list() if column else [vocabulary] * len(frame)
     # summary/ writes text that a spreadsheet would run with a leading apostrophe.
     codes = codes.str.replace(r"^'(\s*[=+\-@])", "${1}")
     codes = codes.str.replace(r"^(\d{4,})\.0+$", "${1}")  # a concept ID that was a float
@@ -197,16 +201,16 @@ def _tidied(rows: tuple[Row, ...]) -> dict[Row, None]:
     )
 
 
-def _vocabulary_column(table: Table) -> str | None:
+def _vocabulary_column(table: Table, code: str) -> str | None:
     """Maps have many names for it, such as vocabulary_id and flag, so its values tell too."""
     if table.has("vocabulary"):
         return "vocabulary"
     others = [name for name in table.columns if len(table.spellings(name)) == 1]
-    others = [name for name in others if name.lower() not in ("feature", "code")]
-    head = next(table.batches(["code", *others]), None) if others else None
+    others = [name for name in others if name.lower() not in ("feature", code.lower())]
+    head = next(table.batches([code, *others]), None) if others else None
     if head is None:
         return None
-    found = [name for name in others if _holds_vocabularies(head[name], head["code"])]
+    found = [name for name in others if _holds_vocabularies(head[name], head[code])]
     if len({tuple(as_codes(head[name])) for name in found}) > 1:
         raise InputError(
             f"{table.path} has vocabularies in the columns {listing(found)}. Rename the one that "

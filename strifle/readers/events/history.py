@@ -5,8 +5,9 @@ from typing import Literal
 from pydantic import BaseModel
 
 from strifle.readers.events.code_list import CodeList, Row, anchor_rows, read_code_list
+from strifle.readers.events.disease_list import read_diseases
 from strifle.readers.events.units import Conversions, measured_codes
-from strifle.settings.events import Counting
+from strifle.settings.events import Counting, EveryCode
 
 ANCHOR = "\0anchor"  # no listed feature can have this name
 EXCLUDE = "\0timeline.exclude"
@@ -84,6 +85,8 @@ def listed_codes(counting: Counting) -> CodeList:
 
 
 def sought_codes(counting: Counting) -> CodeList:
-    """The listed codes and discovery's anchors."""
+    """The listed codes, and discovery's anchors or the diseases."""
     anchors = anchor_rows(counting.discover) if counting.discover else []
+    if isinstance(counting, EveryCode):
+        anchors = read_diseases(counting.diseases).rows
     return listed_codes(counting) + CodeList.of(anchors)

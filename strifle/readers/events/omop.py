@@ -138,7 +138,12 @@ def key_columns(domain: str, codes: CodeList, counting: Counting) -> dict[str, s
     stem = "cause" if domain == "death" else domain
     found = {"standard": f"{stem}_concept_id", "source": f"{stem}_source_concept_id"}
     # That of a condition also shows which rows are one diagnosis.
-    if domain == "condition" or counting.discover or counting.exclude or bare_entries(codes):
+    if (
+        domain == "condition"
+        or counting.takes_every_code
+        or counting.exclude
+        or bare_entries(codes)
+    ):
         found["value"] = f"{stem}_source_value"
     return found | _QUALIFIERS.get(domain, {})
 
@@ -160,7 +165,7 @@ def needed_tables(codes: CodeList, counting: Counting) -> set[str]:
     if history_of(counting):  # what is excluded from the surrogates may still be a predictor
         needed |= {*OMOP_EVENTS.values(), *OMOP_OBSERVATION}
     has_codes = len(listed_ids(codes)) < len(codes.entries)
-    if excluded_vocabularies(counting) or counting.discover or has_codes:
+    if excluded_vocabularies(counting) or counting.takes_every_code or has_codes:
         needed |= {"concept", "concept_relationship"}
     if codes.entries and with_descendants(counting):
         needed.add("concept_ancestor")

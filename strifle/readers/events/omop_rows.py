@@ -89,7 +89,7 @@ class OmopRows:
         matches, doubt = self._matches(domain, row)
         parts = concepts.parts.get(row.standard, ()) if row.source in (0, row.standard) else ()
         written = ("omop", str(row.standard), str(row.source))
-        if (matches or parts or self._counting.discover) and self._is_denied(domain, row):
+        if (matches or parts or self._counting.takes_every_code) and self._is_denied(domain, row):
             doubt = _DENIED if matches else None
             matches = []
             parts = ()

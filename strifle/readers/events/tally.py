@@ -1,5 +1,8 @@
 """Running counts of events, for each person and feature."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +10,7 @@ from strifle.arrays import Indices, Integers
 
 DAY_BITS = 23  # room for the years 1 to 9999
 _BUCKETS = 64
+_MOST_WAITING = 10_000_000  # events
 
 
 class Tally:
@@ -32,6 +36,46 @@ class Tally:
                 cell = _distinct(np.concatenate(parts)) >> DAY_BITS
                 np.add.at(self._counts.ravel(), cell, np.int32(1))
         return self._counts
+
+
+class SparseTally:
+    """For each person and kind of event, however many kinds turn up."""
+
+    def __init__(self, people: int) -> None:
+        self._people = people
+        self._parts: list[Any] = []
+        self._waiting: list[tuple[NDArray[Any], ...]] = []
+
+    def add(self, person: NDArray[Any], kind: Indices, repeats: Integers) -> None:
+        own = (repeats.astype(np.float32), person.astype(np.int32), kind.astype(np.int32))
+        self._waiting.append(own)
+        if sum(len(part[0]) for part in self._waiting) > _MOST_WAITING:
+            self._parts = [self.counts(0)]
+
+    def counts(self, kinds: int) -> Any:
+        """With at least so many columns."""
+        from scipy import sparse
+
+        if self._waiting:
+            repeats, person, kind = map(np.concatenate, zip(*self._waiting, strict=True))
+            self._waiting.clear()
+            shape = (self._people, kind.max(initial=0) + 1)
+            self._parts.append(sparse.csr_array((repeats, (person, kind)), shape))
+        shape = (self._people, max([kinds, *(part.shape[1] for part in self._parts)]))
+        total = sparse.csr_array(shape, dtype=np.float32)
+        for part in self._parts:
+            part.resize(shape)
+            total = total + part if total.nnz else part
+        return total
+
+
+def membership(columns: Sequence[Sequence[int]], width: int) -> Any:
+    """A sparse matrix, whose rows have a 1 in these columns."""
+    from scipy import sparse
+
+    ends = np.cumsum([0, *map(len, columns)], dtype=np.int32)
+    places = np.array([place for own in columns for place in own], dtype=np.int32)
+    return sparse.csr_array((np.ones(len(places), np.float32), places, ends), (len(columns), width))
 
 
 class FirstPeople:

@@ -9,6 +9,7 @@ from strifle.runner.stage import Files, Stage
 from strifle.stages.plots import PLOTS
 from strifle.stages.publishing import MASKS
 from strifle.store.output_folder import remove_outdated
+from strifle.store.stopped import stopped_by
 from strifle.store.swapping import swap_in
 
 _RECORD = "stages/report/summary.txt"
@@ -39,7 +40,11 @@ def publish_variants(output: Path) -> Path:
 
 
 def _by_name(paths: list[Path], folder: Path) -> dict[str, Path]:
-    return {str(path.relative_to(folder)): path for path in paths}
+    """Without the files of any study that could not be finished."""
+    stopped = {path.parent for path in paths if path.name == "report.html" and stopped_by(path)}
+    return {
+        str(path.relative_to(folder)): path for path in paths if stopped.isdisjoint(path.parents)
+    }
 
 
 def _could_be_ours(name: str) -> bool:
@@ -50,5 +55,5 @@ def _could_be_ours(name: str) -> bool:
         rf"models/({methods})\.json|plots/({plots})\.(png|pdf)"
         rf"|scores/({methods})\.(plink\.tsv|loci\.tsv|pgs\.txt)"
     )
-    name = name.replace(PARTIAL, "")
+    name = re.sub(r"^studies/[^/]+/[^/]+/", "", name.replace(PARTIAL, ""))
     return name in MASKS or bool(re.fullmatch(nested, name))
