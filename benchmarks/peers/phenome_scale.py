@@ -75,6 +75,7 @@ def write_diagnoses(path: Path, phecodes: Path, each: int = 500) -> None:
     """Each person has about 60 of the map's codes, which recur. A few are far the commonest."""
     rng = np.random.default_rng(0)
     codes = pl.read_csv(phecodes, infer_schema=False).select("ICD", "flag").unique().sort("*")
+    codes = codes.filter(~pl.col("ICD").str.contains("-"))  # the headings of blocks are not billed
     codes = codes.select("ICD", vocabulary_id="ICD" + pl.col("flag") + "CM")
     shares = rng.permutation(1 / np.arange(10, len(codes) + 10) ** 1.2)
     with path.open("wb") as stream:

@@ -173,7 +173,7 @@ def code_counts(
         written = [meaning.written for meaning in scan.meanings[len(groups) :]]
         anchors = [code for _, code, _ in anchor_rows(counting.discover)]
         groups += rolled_up(written, files.path, anchors)
-    return tally.counts(len(scan.meanings)), scan.meanings, groups
+    return tally.counts(len(scan.meanings)).tocsr(), scan.meanings, groups
 
 
 def associations(

@@ -1,7 +1,7 @@
 """One pass over the events, which counts every disease and every other code."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,18 +71,21 @@ class PhenomeReader(EventReader):
         by_kind = SparseTally(len(ids))
         width = len(self._codes.features)
         days = Tally(len(ids), width, True) if self.counting.count == "days" else None
-        groups: list[list[Group]] = []
+        groups: dict[int, list[Group]] = {}  # of the kinds that are not listed
         features: list[list[int]] = []  # of each kind
         some_codes = [code for _, code, _ in self._listed.rows[:: len(self._listed.rows) // 50 + 1]]
         for entry, streams in zip(self.files, self._streams, strict=True):
+            first = len(scan.meanings)
             for batch in Parents(entry, streams, self._codes, self.counting, ids).events(scan):
                 features += [self._features_of(one) for one in scan.meanings[len(features) :]]
                 by_kind.add(batch.person, batch.kind, batch.repeats)
                 if days:
                     rows, own = membership(features, width)[batch.kind].nonzero()
                     days.add(batch.person[rows], own, batch.day[rows], batch.repeats[rows])
-            written = [meaning.written for meaning in scan.meanings[len(groups) :]]
-            groups += rolled_up(written, entry.path, some_codes)
+            met = enumerate(scan.meanings[first:], first)
+            written = {kind: one.written for kind, one in met if _counts(one) and not one.matches}
+            found = rolled_up([*written.values()], entry.path, some_codes)
+            groups |= zip(written, found, strict=True)
         features += [self._features_of(one) for one in scan.meanings[len(features) :]]
         events = by_kind.counts(len(scan.meanings))
         self._account(scan, events.sum(axis=0))
@@ -90,9 +93,8 @@ class PhenomeReader(EventReader):
         order = np.roll(np.arange(width), len(self._listed.names))  # the diseases first
         members = membership(features, width)[:, order]
         listed = sparse.csc_array(days.counts()[:, order]) if days else events @ members
-        is_counted = np.array([not one.excluded_by and one.vital != CAUSE for one in scan.meanings])
-        is_other = is_counted & (members.sum(axis=1) == 0)
-        names, others = _other_codes(events, groups, is_other, max(least_people, LEAST_FOR_A_SIGN))
+        is_counted = np.array([*map(_counts, scan.meanings)])
+        names, others = _other_codes(events, groups, max(least_people, LEAST_FOR_A_SIGN))
         shared = (members.T @ members).tocsr()[: len(self._listed.names)]
         shared.resize(len(self._listed.names), width + len(names))
         return Counts(
@@ -125,11 +127,15 @@ class PhenomeReader(EventReader):
         self._account_for_exclusions(scan)
 
 
+def _counts(meaning: Meaning) -> bool:
+    return not meaning.excluded_by and meaning.vital != CAUSE
+
+
 def _other_codes(
-    events: Any, groups: Sequence[Sequence[Group]], is_other: Mask, least_people: int
+    events: Any, groups: Mapping[int, Sequence[Group]], least_people: int
 ) -> tuple[list[str], Any]:
     """The names and the counts of the groups, in an order that the events' does not change."""
-    kept = [own if is_kept else [] for own, is_kept in zip(groups, is_other, strict=True)]
+    kept = [groups.get(kind, ()) for kind in range(events.shape[1])]
     every = sorted({group for own in kept for group in own})
     numbers = {group: number for number, group in enumerate(every)}
     members = membership([[numbers[group] for group in own] for own in kept], len(every))

@@ -71,12 +71,24 @@ def _missed_more_than(figures: pl.DataFrame) -> pl.Series:
     """
     share = pl.col("coded_likely") / pl.col("likely")
     own = figures.with_row_index("row").filter(pl.col("likely") >= _LEAST_LIKELY)
-    own = own.select("row", "number", "population", "likely", "coded_likely", share=share)
+    own = own.select(
+        "row",
+        "number",
+        "population",
+        "likely",
+        "coded_likely",
+        share=share,
+        sensitivity=pl.col("coded_cases") / pl.col("cases"),
+    )
     pairs = own.join(own, "number").filter(pl.col("row") != pl.col("row_right"))
     pooled = pl.sum_horizontal("^coded_likely.*$") / pl.sum_horizontal("^likely.*$")
     error = (pooled * (1 - pooled) * (1 / pl.col("likely") + 1 / pl.col("likely_right"))).sqrt()
     gap = pl.col("share_right") - pl.col("share")
     least = -NormalDist().inv_cdf(0.05 / max(len(pairs), 1))
-    worse = pairs.filter(gap > _LEAST_GAP, gap > least * error).sort("share_right", "row_right")
+    # A lower prevalence alone lowers that share a little, but not the estimated sensitivity.
+    is_missed = pl.col("sensitivity_right") - pl.col("sensitivity") > _LEAST_GAP
+    worse = pairs.filter(gap > _LEAST_GAP, gap > least * error, is_missed).sort(
+        "share_right", "row_right"
+    )
     best = dict(worse[["row", "population_right"]].iter_rows())
     return pl.Series([best.get(row) for row in range(len(figures))], dtype=pl.String)

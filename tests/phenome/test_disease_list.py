@@ -2,6 +2,7 @@
 
 import pytest
 
+from strifle.readers.events.code_list import CodeList
 from strifle.readers.events.disease_list import read_diseases
 from tests.studies import refused
 
@@ -64,3 +65,10 @@ def test_a_code_lists_names_make_no_family(tmp_path):
 def test_an_unknown_sex_is_refused(tmp_path):
     with refused("column 'sex'", "'1'"):
         listed(tmp_path, "feature,code,sex\nprostate,C61,1\n")
+
+
+def test_a_block_in_a_map_is_a_heading_and_in_a_short_list_is_a_range(tmp_path):
+    rows = [("other", "M00-M99", ""), ("gout", "M10.0", "")]
+    whole = rows + [("filler", f"Z{n // 100:02d}.{n % 100}", "") for n in range(5000)]
+    assert [len(CodeList.of(own).in_cell("M10.0")) for own in (rows, whole)] == [2, 1]
+    assert listed(tmp_path, "phecode,ICD\n709,M00-M99\n274,M10.0\n").names == ["274"]

@@ -49,8 +49,9 @@ def test_a_code_is_called_worse_only_if_the_gap_is_clear():
             "missed_more_than"
         ].to_list()
 
-    assert verdict(coded_likely=50) == [None, "A"]
-    assert verdict(coded_likely=76) == verdict(likely=10, coded_likely=1) == [None, None]
+    assert verdict(coded_likely=50, coded_cases=300.0) == [None, "A"]
+    assert verdict(coded_likely=50) == [None, None]
+    assert verdict(likely=10, coded_likely=1, coded_cases=300.0) == [None, None]
 
 
 def studies(*aucs):

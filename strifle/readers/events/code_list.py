@@ -12,7 +12,7 @@ import polars as pl
 from strifle.errors import InputError, listing
 from strifle.names import held
 from strifle.readers.columns import Cells
-from strifle.readers.events.notation import as_phecode, code_in, forms_of, placeholders
+from strifle.readers.events.notation import as_phecode, code_in, forms_of, headings, placeholders
 from strifle.readers.events.vocabularies import (
     code_key,
     could_be,
@@ -149,7 +149,8 @@ def _numbered(rows: tuple[Row, ...]) -> tuple[list[Entry], list[str]]:
 
 @lru_cache(maxsize=8)
 def _index(entries: tuple[Entry, ...]) -> dict[str, list[tuple[int, str]]]:
-    literal = placeholders(entry.code for entry in entries)
+    written = [entry.code for entry in entries]
+    literal = placeholders(written) | headings(written)
     found = defaultdict(list)
     for number, (_, code, vocabulary) in enumerate(entries):
         for form in [code] if code in literal else forms_of(code, vocabulary):

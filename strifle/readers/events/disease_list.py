@@ -10,6 +10,7 @@ import polars as pl
 from strifle.errors import InputError, listing
 from strifle.readers.columns import Cells
 from strifle.readers.events.code_list import Row, rows_in
+from strifle.readers.events.notation import is_block
 from strifle.readers.table import Table
 
 _SETTING = "diseases.codes"
@@ -46,7 +47,8 @@ def _read(path: Path, _modified: int) -> DiseaseList:
         code = str(table.first_of(*_CODES))
         vocabulary = code.upper() if re.search(r"\d", code) else ""
         rows = rows_in(table, table.first_of("phecode_unrolled") or name, code, vocabulary)
-        rows = _rolled_up(rows)
+        # A map names each code that it means. M00-M99 there is a heading, and not all below it.
+        rows = _rolled_up([row for row in rows if not is_block(row[1])])
     else:
         name = table.require("feature", _SETTING)
         rows = rows_in(table, name, table.require("code", _SETTING))

@@ -5,7 +5,7 @@ event's cell may hold more than its code: a description, a prefix or padding.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import product
 from string import digits
@@ -47,6 +47,7 @@ _DESCRIBED = [
 # Hospital statistics pad to four characters with X, and mark dagger and asterisk codes.
 _PADDED = re.compile(r"(?i)([A-Z]\d\d)\.?[X-]{1,2}|([A-Z]\d\d\.?\d{0,2})[-+*†]|(\d{4,})\.0+")
 _NUMBER = re.compile(r"(\d+)(?:\.(\d*))?")
+_WHOLE_MAP = 5000  # rows
 _LIKE_A_CODE = re.compile(r"(?<![A-Za-z\d])(?:[A-Za-z]\d\d[A-Za-z\d.]*|\d{3,}[.-]\d+)")
 
 
@@ -77,9 +78,22 @@ def is_unread_pattern(code: str, vocabulary: str) -> bool:
 
 def placeholders(codes: Iterable[str]) -> set[str]:
     """Starts such as T36.0X, whose X is no wildcard in a list that also has T36.0X1."""
-    filled = (code for code in codes if "X" in code)
-    starts = (code[:end] for code in filled for end in range(4, len(code.rstrip("X"))))
-    return {start for start in starts if start.endswith("X")}
+    filled = (code for code in codes if "X" in code or "x" in code)
+    starts = (code[:end] for code in filled for end in range(4, len(code.rstrip("Xx"))))
+    return {start for start in starts if start.endswith(("X", "x"))}
+
+
+def is_block(code: str) -> bool:
+    return "-" in code and bool(_RANGE.fullmatch(code))
+
+
+def headings(codes: Sequence[str]) -> set[str]:
+    """Blocks such as M00-M99 in a whole map, which gives their codes to other features."""
+    if len(codes) < _WHOLE_MAP:
+        return set()
+    blocks = set(filter(is_block, codes))
+    categories = {f"{code[:3]}*" for code in codes if code not in blocks}
+    return {block for block in blocks if categories.intersection(_of_range(block))}
 
 
 def _phecode(form: str) -> str:

@@ -1,7 +1,8 @@
 """One pass over the events: whose each is, what it means, and whether it is in the window."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
 from itertools import repeat
@@ -20,13 +21,14 @@ from strifle.readers.events.history import history_of
 from strifle.readers.events.streams import MADE_BOUND, Meaning, Stream
 from strifle.readers.ids import no_overlap
 from strifle.readers.matching import FileMatch, IdAccount
-from strifle.readers.table import ROW
+from strifle.readers.table import ROW, Table
 from strifle.settings.events import REPEATS, Counting
 
 _PERSON = "\0person"
 _FUTURE = Doubt("have dates in the future, and were left out")
 _MOST_UNDATED = 0.5
 _KIND_BITS = 32
+_AHEAD = 4  # batches
 STATIC_DAY = 1  # that of a fact with no time, which comes before every index date
 _MOST_EVENTS = 10**8  # in a row
 
@@ -174,10 +176,7 @@ class Scan:
         """The study's people's rows, and whose each is. Each file answers for its own IDs."""
         for table in stream.tables:
             file = FileMatch(self.account.roster, table.path)
-            for batch in table.batches([*stream.columns, *filter(table.has, [REPEATS])]):
-                Cells(batch, str(table.path)).require_digits(stream.id)
-                person = file.find(batch, stream.id, stream.keys)
-                batch = batch.with_columns(pl.Series(_PERSON, person)).filter(person >= 0)
+            for batch in read_ahead(_ours(table, stream, file)):
                 batch = stream.reshape(batch)
                 yield batch, batch[_PERSON].to_numpy(), str(table.path)
             name = stream.name
@@ -207,6 +206,24 @@ class Scan:
         if not (since or until):
             return day, inside | (day == 0)
         return day, inside | blank if undated_are_static else inside
+
+
+def _ours(table: Table, stream: Stream, file: FileMatch) -> Iterator[pl.DataFrame]:
+    for batch in table.batches([*stream.columns, *filter(table.has, [REPEATS])]):
+        Cells(batch, str(table.path)).require_digits(stream.id)
+        person = file.find(batch, stream.id, stream.keys)
+        yield batch.with_columns(pl.Series(_PERSON, person)).filter(person >= 0)
+
+
+def read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Another core reads the next ones meanwhile."""
+    with ThreadPoolExecutor(1) as reader:
+        waiting = deque(reader.submit(next, batches, None) for _ in range(_AHEAD))
+        batch = waiting.popleft().result()
+        while batch is not None:
+            waiting.append(reader.submit(next, batches, None))
+            yield batch
+            batch = waiting.popleft().result()
 
 
 def _hashable(key: pl.Series) -> pl.Series:

@@ -60,9 +60,10 @@ class SparseTally:
             repeats, person, kind = map(np.concatenate, zip(*self._waiting, strict=True))
             self._waiting.clear()
             shape = (self._people, kind.max(initial=0) + 1)
-            self._parts.append(sparse.csr_array((repeats, (person, kind)), shape))
+            # Events mostly come person by person, so this leaves little to sort.
+            self._parts.append(sparse.csc_array((repeats, (person, kind)), shape))
         shape = (self._people, max([kinds, *(part.shape[1] for part in self._parts)]))
-        total = sparse.csr_array(shape, dtype=np.float32)
+        total = sparse.csc_array(shape, dtype=np.float32)
         for part in self._parts:
             part.resize(shape)
             total = total + part if total.nnz else part
