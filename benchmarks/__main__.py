@@ -52,6 +52,7 @@ ACCURACY = [
     "phenotypes",
     "phenome",
     "sparse_signs",
+    "overview_claims",
 ]
 ROOMS = (
     dict.fromkeys(PEERS, "peers")

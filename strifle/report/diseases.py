@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from statistics import NormalDist
 
-import numpy as np
 import polars as pl
 
 from strifle.cohort.populations import population_keys
 from strifle.phenome.estimation import Basis
+from strifle.report.masked_counts import round_steps
 
-_STEPS = np.outer(10.0 ** np.arange(-6, 1), [1, 2, 5]).ravel()
 _LEAST_LIKELY = 20  # people of a population, for a comparison
 _LEAST_GAP = 0.1  # between two shares of them
 
@@ -18,14 +17,14 @@ def diseases_table(figures: pl.DataFrame, min_count: int) -> pl.DataFrame:
     """diseases.tsv. A parent's people may be a child's and a few more, so each share is rounded to
     steps of at least `min_count` people. Round steps do not give a population's size away.
     """
-    sizes = figures["people"].to_numpy().clip(min=1)
-    steps = pl.Series(_STEPS[_STEPS.searchsorted(np.minimum(min_count / sizes, 1))])
+    steps = pl.Series(round_steps(figures["people"], min_count))
     people = pl.col("people")
     others = people - pl.col("coded")
     is_shown = (people >= max(2 * min_count, 1)) & ~pl.col("coded").is_between(1, min_count, "left")
     is_shown &= ~others.is_between(1, min_count, "left")
     has_evidence = (pl.col("basis") == Basis.SIGNS) | pl.col("has_charts")
     is_estimated = is_shown & has_evidence & (pl.col("coded") > 0)
+    is_estimated &= pl.col("cases") >= min_count
 
     def share(count: str, where: pl.Expr) -> pl.Expr:
         return pl.when(where).then(((pl.col(count) / people / steps).round() * steps).round(6))

@@ -9,8 +9,11 @@ from collections.abc import Container
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
+from strifle.arrays import Floats
 from strifle.errors import CELLS_IN_A_NOTE, PEOPLE_IN_A_NOTE, RARE_CELL_IN_A_NOTE
 from strifle.preprocessing.rare import LEAST_FOR_TEXT, few_carriers, is_small
 
@@ -83,6 +86,12 @@ def _mask_steps(steps: list[dict[str, Any]], min_count: int, secrets: Container[
 def safe_decimals(size: int) -> int:
     """A share of so many people, with no more decimals than this, could be any number of them."""
     return int(math.log10(size))
+
+
+def round_steps(sizes: ArrayLike, min_count: int) -> Floats:
+    """For shares of so many people, round steps that each hold `min_count` or more of them."""
+    steps = np.outer(10.0 ** np.arange(-6, 1), [1, 2, 5]).ravel()
+    return np.asarray(steps[steps.searchsorted(np.minimum(min_count / np.maximum(sizes, 1), 1))])
 
 
 def rare_variants(verdicts: pl.DataFrame, name: str, size: int, min_count: int) -> pl.Series:

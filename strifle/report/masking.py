@@ -62,6 +62,7 @@ class Masking:
         self.target = flow["population"][0]
         self._characteristics = characteristics
         self._verdicts = verdicts
+        self._among_others = among_others
         last = flow.drop_nulls("labels").unique("population", keep="last", maintain_order=True)
         self.sizes: dict[str, int] = dict(last["population", "people"].iter_rows())
         self.few_labels, self.few_unlabelled = set[str](), set[str]()
@@ -131,6 +132,9 @@ class Masking:
             name, (*charts, meet, others) = row["population"], row["counts"]
             hidden = self.small(meet, others) or bool(described)
             decimals = masked_counts.safe_decimals(self.sizes[name])
+            if self._among_others:  # one of which may be of a parent phecode
+                step = float(masked_counts.round_steps(self.sizes[name], self.min_count))
+                row["share"] = round(row["share"] / step) * step
             row["share"] = None if hidden else round(row["share"], decimals)
             hidden |= self.small(*charts) or name in self._secret_labels
             row |= {k: None if hidden or row[k] is None else round(row[k], 2) for k in FIGURES}

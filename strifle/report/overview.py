@@ -66,8 +66,7 @@ def render_overview(
     studies: pl.DataFrame, diseases: pl.DataFrame, notes: list[str], title: str | None, masked: bool
 ) -> str:
     script = (files("strifle.report") / "templates/filter.js").read_text(encoding="utf-8")
-    groups = diseases.partition_by("disease", maintain_order=True) if len(diseases) else []
-    rows = [own.to_dicts() for own in groups]
+    rows = _by_disease(diseases) if len(diseases) else []
     # A whole map has hundreds of diseases that nobody has.
     shown = [own for own in rows if any(row["coded_share"] for row in own)]
     shown.sort(key=lambda own: not any(row["missed_more_than"] for row in own))
@@ -90,3 +89,10 @@ def render_overview(
         script=script,
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def _by_disease(diseases: pl.DataFrame) -> list[list[dict[str, Any]]]:
+    """Without any population that is too small to show anything, unless all are."""
+    has_figures = (pl.col("coded_share") > 0).any().over("population")
+    kept = diseases.filter(has_figures | ~has_figures.any())
+    return [own.to_dicts() for own in kept.partition_by("disease", maintain_order=True)]

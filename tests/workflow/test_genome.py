@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 
 import numpy as np
 import polars as pl
@@ -259,3 +260,14 @@ def test_the_ancestry_plot_draws_nothing_around_a_few_people():
     near, levels = density(np.vstack([crowd, np.full((4, 2), 12)]), edges, least=5)
     assert levels
     assert near[100:, 100:].max() < min(levels)
+
+
+@together
+@pytest.mark.slow
+def test_each_of_two_targets_has_a_scan_of_the_other(study, tmp_path):
+    folder = shutil.copytree(study[0], tmp_path / "study")
+    both = {"cohort": {"target": "", "targets": ["target", "source"], "sources": []}}
+    summary = run(folder, config_for(pcs=3, screen=60), both, {"evaluation": {"repeats": 0}})
+    alone = read_tsv(study[0] / "results/summary/screen.tsv")
+    assert read_tsv(summary / "studies/code/target/screen.tsv").equals(alone)
+    assert not read_tsv(summary / "studies/code/source/screen.tsv").equals(alone)

@@ -306,3 +306,18 @@ def test_a_few_dozen_unlinked_variants_and_counted_events_serve_too(tmp_path):
     strifle("run", write_config(tmp_path, BIOBANK_SETTINGS, genotypes={"whole_genome": True}))
     assert about(tmp_path)["variants"] > 20
     assert read_tsv(tmp_path / "results/summary/metrics.tsv")["auc"][0] > 0.55
+
+
+@pytest.mark.slow
+def test_two_targets_share_the_linkage_and_one_of_them_may_then_stand_alone(study, fitted, biobank):
+    both = {"cohort": {"target": "", "targets": ["AFR", "EUR"], "sources": []}}
+    assert not planned(configured(study, biobank, both)).keys() & BIOBANK
+    strifle("run", study / "config.yaml")
+    summary = study / "results/summary"
+    assert not (summary / "models").exists()
+    (own,) = summary.glob("studies/*/AFR/genome.json")
+    assert json.loads(own.read_bytes()) == about(fitted)
+    assert json.loads((own.parents[1] / "EUR/genome.json").read_bytes())["is_used"]
+    strifle("run", configured(study, biobank))
+    assert not (summary / "studies").exists()
+    assert "The whole genome" in (summary / "report.html").read_text()
