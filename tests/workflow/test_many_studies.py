@@ -268,7 +268,9 @@ def test_the_how_to_pages_study_runs(public_data, tmp_path):
 
 @pytest.mark.service
 def test_on_slurm_a_new_disease_submits_only_its_own_jobs(study):
-    before = {path: path.stat().st_mtime for path in study.glob("results/logs/**/*.log")}
+    logs = study.glob("results/logs/**/*.log")
+    # A copy tries the stopped study again.
+    before = {path: path.stat().st_mtime for path in logs if "absent" not in path.parts}
     config = configured(study, {"diseases": {"models": [COMMON, "absent", OF_ONE_SEX]}})
     with one_node_slurm() as slurm:
         command = [*STRIFLE, "run", config, "--profile", "slurm", "--", *POLLING]
