@@ -171,6 +171,7 @@ def results_of(design: Design, seed: int, held: HeldOut, scores: Floats) -> Resu
         "phenotyping": phenotyping([held], scores[None], seed),
         "transfer": {"sources": {}},
         "surrogates": 5,
+        "genome": {},
         "notes": [],
     }
     known["exact_metrics"] = known["metrics"]
